@@ -1,0 +1,81 @@
+#include <vector>
+
+#include "bindings/common.hpp"
+#include "data/answers.hpp"
+#include "recall/table.hpp"
+
+namespace recallsurv::bindings {
+namespace {
+
+HeldRows make_rows(Array<double> lower, Array<double> upper, Optional<double> age,
+                   Optional<std::uint8_t> label) {
+  const auto n = static_cast<std::size_t>(lower.size());
+  if (age.has_value() != label.has_value()) throw std::invalid_argument("age goes with label");
+  const Rows rows{n, lower.data(), view(upper, n), view(age, n), view(label, n)};
+  return {rows, std::move(lower), std::move(upper), std::move(age), std::move(label)};
+}
+
+py::tuple windows(const HeldRows& answers, int exact, int none, int workers) {
+  Array<double> lower(answers.size), upper(answers.size);
+  double *low = lower.mutable_data(), *high = upper.mutable_data();
+  if (!answers.age) throw std::invalid_argument("answers need ages");
+  const bool sound = without_gil(
+      workers, [&](Team& team) { return answer_windows(answers, exact, none, low, high, team); });
+  return py::make_tuple(lower, upper, sound);
+}
+
+// Python objects are told apart by a dict. A column mostly repeats the same few objects, so the
+// last one seen at each address is remembered.
+std::vector<std::size_t> factorize_objects(PyObject* const* items, std::size_t n, Index* codes) {
+  std::vector<std::size_t> first_rows;
+  std::vector<std::pair<py::object, Index>> recent(256);
+  py::dict known;
+  for (std::size_t i = 0; i < n; ++i) {
+    const py::handle item = items[i] ? items[i] : Py_None;
+    auto& slot = recent[reinterpret_cast<std::uintptr_t>(item.ptr()) / 16 % recent.size()];
+    if (!slot.first.is(item)) {
+      slot.first = py::reinterpret_borrow<py::object>(item);
+      if (PyObject* code = PyDict_GetItemWithError(known.ptr(), item.ptr())) {
+        slot.second = py::handle(code).cast<Index>();
+      } else {
+        if (PyErr_Occurred()) throw py::error_already_set();
+        known[item] = slot.second = static_cast<Index>(first_rows.size());
+        first_rows.push_back(i);
+      }
+    }
+    codes[i] = slot.second;
+    if (i % 65536 == 65535 && PyErr_CheckSignals() != 0) throw py::error_already_set();
+  }
+  return first_rows;
+}
+
+py::tuple factorize_column(const py::array& column, int workers) {
+  if (column.ndim() != 1 || !(column.flags() & py::array::c_style)) {
+    throw std::invalid_argument("the column must be contiguous");
+  }
+  const auto n = static_cast<std::size_t>(column.size());
+  const auto width = static_cast<std::size_t>(column.itemsize());
+  const void* items = column.data();
+  Array<Index> codes(n);
+  Index* out = codes.mutable_data();
+  const std::vector<std::size_t> first_rows =
+      column.dtype().kind() == 'O'
+          ? factorize_objects(static_cast<PyObject* const*>(items), n, out)
+          : without_gil(workers, [&](Team& team) {
+              return factorize(static_cast<const unsigned char*>(items), n, width, out, team);
+            });
+  return py::make_tuple(codes, to_array(first_rows));
+}
+
+}  // namespace
+
+void bind_data(py::module_& module) {
+  py::class_<HeldRows>(module, "Rows").def(py::init(&make_rows));
+  py::class_<RecallTable>(module, "RecallTable")
+      .def(py::init<>())
+      .def(py::init<std::vector<double>, std::vector<double>, int>());
+  module.def("answer_windows", &windows);
+  module.def("factorize", &factorize_column);
+}
+
+}  // namespace recallsurv::bindings

@@ -1,0 +1,9 @@
+#include "bindings/common.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace recallsurv::bindings;
+  module.doc() = "The compiled kernels of recallsurv. Private: use the package's functions.";
+  bind_data(module);
+  bind_bootstrap(module);
+  bind_npmle(module);
+}

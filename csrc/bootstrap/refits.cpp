@@ -1,0 +1,62 @@
+#include "bootstrap/refits.hpp"
+
+#include <algorithm>
+#include <memory>
+
+namespace recallsurv {
+namespace {
+
+// A cumulative mass this near a probability has reached it. Python's `quantile` uses the same.
+constexpr double kQuantileSlack = 1e-8;
+
+// `make()` gives each worker its solver; refit(solver, weights, team, row) says if it succeeded.
+template <class Make, class Refit>
+void run(const Refits& refits, std::size_t width, Team& team, Make make, Refit refit) {
+  struct Desk {
+    decltype(make()) solver;
+    Buffer<double> row_weights, unit_weights;
+  };
+  std::vector<std::unique_ptr<Desk>> desks(std::min(team.workers(), refits.count));
+  team.run(refits.count, [&](std::size_t i, std::size_t worker) {
+    if (!desks[worker]) desks[worker].reset(new Desk{make(), {}, {}});
+    Desk& desk = *desks[worker];
+    Team alone(&team);
+    const double* weights =
+        refits.resampler.draw(refits.first + i, desk.row_weights, desk.unit_weights);
+    double* row = refits.values + i * width;
+    if (!refit(desk.solver, weights, alone, row)) std::fill_n(row, width, kNaN);
+    ++refits.done;
+  });
+}
+
+}  // namespace
+
+void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& table,
+                 const NpmleOptions& options, const std::vector<double>& times,
+                 const std::vector<double>& probabilities, Team& team) {
+  const Layout layout = lay_out(rows, table, team);
+  const auto refit = [&](NpmleSolver& solver, const double* weights, Team& alone, double* out) {
+    const NpmleFit& fit = solver.refit(layout, weights, alone);
+    if (!fit.converged || fit.total == 0) return false;
+    const std::size_t n = fit.mass.size();
+    std::size_t j = 0;
+    double below = 0;
+    for (const double time : times) {
+      for (; j < n && fit.upper[j] <= time; ++j) below += fit.mass[j];
+      *out++ = j == n ? 1 : std::min(below, 1.0);
+    }
+    j = 0;
+    below = fit.mass[0];
+    for (const double probability : probabilities) {
+      while (j + 1 < n && below < probability - kQuantileSlack) below += fit.mass[++j];
+      *out++ = fit.upper[j];
+    }
+    std::copy(fit.table.begin(), fit.table.end(), out);
+    return true;
+  };
+  run(
+      refits, times.size() + probabilities.size() + table.size(), team,
+      [&] { return NpmleSolver(table, options); }, refit);
+}
+
+}  // namespace recallsurv

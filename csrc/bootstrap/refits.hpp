@@ -1,0 +1,28 @@
+// Refitting many resamples, one to a thread at a time.
+#pragma once
+
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "bootstrap/resampler.hpp"
+#include "npmle/solver.hpp"
+#include "threads/team.hpp"
+
+namespace recallsurv {
+
+// Resamples first .. first + count - 1. Each writes one row of `values`, all NaN if it failed.
+struct Refits {
+  const Resampler& resampler;
+  std::size_t first, count;
+  double* values;
+  std::atomic<std::size_t>& done;
+};
+
+// A row is the cdf at `times`, the quantiles at `probabilities` (both increasing), and the table.
+void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& table,
+                 const NpmleOptions& options, const std::vector<double>& times,
+                 const std::vector<double>& probabilities, Team& team);
+
+}  // namespace recallsurv

@@ -1,0 +1,23 @@
+// Single passes over raw survey columns.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "data/rows.hpp"
+#include "threads/team.hpp"
+
+namespace recallsurv {
+
+// Turns the bounds that came with each answer into the window that holds its event. `exact` and
+// `none` are the codes of those labels, or -1. Returns false if any row contradicts itself.
+bool answer_windows(const Rows& answers, int exact, int none, double* lower, double* upper,
+                    Team& team);
+
+// Numbers the distinct values among `n` items of `width` bytes, in order of appearance. Writes a
+// code an item, and returns the first item with each code.
+std::vector<std::size_t> factorize(const unsigned char* items, std::size_t n, std::size_t width,
+                                   Index* codes, Team& team);
+
+}  // namespace recallsurv

@@ -1,0 +1,297 @@
+#include "npmle/likelihood.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace recallsurv {
+namespace {
+
+// Added to a probability that may be zero where its weight is zero too, in place of a branch.
+constexpr double kTiny = 1e-300;
+// Every cell is given this much curvature, relative to the total weight, so that directions in
+// which the likelihood is flat have a finite Newton step.
+constexpr double kRidge = 1e-9;
+
+// A lower bound on log(1 + x) - x that is tight for small x and needs no logarithm there.
+double log_remainder(double x) {
+  if (std::abs(x) < 0.25) return x * x * (x * (1.0 / 3 - x * (1.0 / 3)) - 0.5);
+  return x > -1 + 1e-9 ? std::log1p(x) - x : -kInf;
+}
+
+// The logarithms of many probabilities are nearly all of weight 1; those are multiplied first.
+class LogSum {
+ public:
+  void add(double weight, double probability) {
+    if (weight == 1 && probability > 1e-100) {
+      product_ *= probability;
+      if (product_ < 1e-200) flush();
+    } else if (weight > 0) {
+      sum_ += weight * std::log(probability);
+    }
+  }
+  double total() {
+    flush();
+    return sum_;
+  }
+
+ private:
+  void flush() {
+    sum_ += std::log(product_);
+    product_ = 1;
+  }
+  double sum_ = 0, product_ = 1;
+};
+
+}  // namespace
+
+void Likelihood::accumulate_mass() {
+  const std::size_t n = problem_->n_cells;
+  const double* mass = point_->mass.data();
+  Prefix* prefix = renew(prefix_, n + 1);
+  Prefix at = prefix[0] = {0, 0};
+  for (std::size_t j = 0; j < n; ++j) {
+    const double sum = at.sum + mass[j], added = sum - at.sum;
+    at = prefix[j + 1] = {sum, at.error + ((at.sum - (sum - added)) + (mass[j] - added))};
+  }
+}
+
+// Starts `slopes_` as the change of slope at each node. Returns the slope before the first node.
+template <bool kCurvature>
+double Likelihood::add_open_rows() {
+  const std::size_t n = problem_->n_cells;
+  const double *below = problem_->below.data(), *above = problem_->above.data();
+  const Prefix *prefix = prefix_.data(), top = prefix[n];
+  double* change = renew(slopes_, n + 1);
+  double* diagonal = kCurvature ? renew(open_diagonal_, n + 1) : nullptr;
+  double first = 0;
+  for (std::size_t j = 0; j <= n; ++j) {
+    const double before = 1 / (prefix[j].sum + kTiny);
+    const double after = 1 / (between(prefix[j], top) + kTiny);
+    const double falls = below[j] * before, rises = above[j] * after;
+    change[j] = rises - falls;
+    first += falls;
+    if (kCurvature) diagonal[j] = falls * before + rises * after;
+  }
+  if (kCurvature) std::copy_n(diagonal, n + 1, renew(diagonal_, n + 1));
+  return first;
+}
+
+template <bool kCurvature>
+void Likelihood::add_runs() {
+  const Prefix* prefix = prefix_.data();
+  double *change = slopes_.data(), *diagonal = diagonal_.data();
+  double* inverses = kCurvature ? renew(run_inverse_, problem_->runs.size()) : nullptr;
+  for (const Problem::Run run : problem_->runs) {
+    const double inverse = 1 / between(prefix[run.lo], prefix[run.hi]);
+    const double slope = run.weight * inverse;
+    change[run.lo] += slope;
+    change[run.hi] -= slope;
+    if (!kCurvature) continue;
+    *inverses++ = inverse;
+    diagonal[run.lo] += slope * inverse;
+    diagonal[run.hi] += slope * inverse;
+  }
+}
+
+template <bool kCurvature>
+void Likelihood::add_mixtures() {
+  const Prefix* prefix = prefix_.data();
+  const Piece* pieces = problem_->pieces.data();
+  const double* table = point_->table.data();
+  const std::size_t width = problem_->n_pieces;
+  double *change = slopes_.data(), *diagonal = diagonal_.data(), *slopes = table_slopes_.data();
+  double* masses = renew(piece_mass_, problem_->pieces.size());
+  double* inverses = renew(mixture_inverse_, problem_->mixtures.size());
+  for (const Problem::Mixture row : problem_->mixtures) {
+    double probability = 0;
+    for (Index i = row.first; i < row.last; ++i) {
+      masses[i] = between(prefix[pieces[i].lo], prefix[pieces[i].hi]);
+      probability += table[pieces[i].entry] * masses[i];
+    }
+    const double inverse = *inverses++ = 1 / probability;
+    const double slope = row.weight * inverse, bend = slope * inverse;
+    double carried = 0;  // the factor of the piece before, where the two share a node
+    for (Index i = row.first; i < row.last; ++i) {
+      const Piece piece = pieces[i];
+      const double factor = table[piece.entry];
+      change[piece.lo] += slope * factor;
+      change[piece.hi] -= slope * factor;
+      slopes[piece.entry] += slope * masses[i];
+      if (!kCurvature) continue;
+      diagonal[piece.lo] += bend * (factor - carried) * (factor - carried);
+      carried = i + 1 < row.last && pieces[i + 1].lo == piece.hi ? factor : 0;
+      diagonal[piece.hi] += bend * (factor - carried) * (factor - carried);
+      // Later pieces have lower entries, so this fills the lower triangle of the label's block.
+      double* pairs = &table_curvature_[piece.entry * width] - (piece.entry - piece.entry % width);
+      for (Index k = i; k < row.last; ++k) pairs[pieces[k].entry] += bend * masses[i] * masses[k];
+    }
+  }
+}
+
+template <bool kCurvature>
+void Likelihood::evaluate_all() {
+  const std::size_t n = problem_->n_cells, entries = point_->table.size();
+  const std::size_t width = problem_->n_pieces;
+  table_slopes_.resize(entries);
+  entry_curvature_.resize(entries);
+  for (std::size_t e = 0; e < entries; ++e) {
+    table_slopes_[e] = problem_->entry_weight[e] / (point_->table[e] + kTiny);
+    entry_curvature_[e] = table_slopes_[e] / (point_->table[e] + kTiny);
+  }
+  if (kCurvature) table_curvature_.assign(entries * width, 0.0);
+
+  accumulate_mass();
+  double level = add_open_rows<kCurvature>();
+  add_runs<kCurvature>();
+  add_mixtures<kCurvature>();
+
+  const double *single = problem_->single.data(), *mass = point_->mass.data();
+  double *slopes = slopes_.data(), *tie = kCurvature ? renew(tie_, n) : nullptr;
+  const double ridge = kRidge * problem_->total;
+  double steepest = 0;
+  for (std::size_t j = 0; j < n; ++j) {
+    const double inverse = 1 / (mass[j] + kTiny), own = single[j] * inverse;
+    level += slopes[j];
+    slopes[j] = level + own;
+    steepest = std::max(steepest, level + own);
+    if (kCurvature) tie[j] = own * inverse + ridge;
+  }
+  slopes_.pop_back();
+  gap_ = std::isfinite(level) ? std::max(steepest - problem_->total, 0.0) : kInf;
+
+  for (std::size_t e = 0; kCurvature && e < entries; ++e) {
+    const std::size_t l = e % width;
+    table_curvature_[e * width + l] += entry_curvature_[e];
+    for (std::size_t k = 0; k < l; ++k) {
+      table_curvature_[(e - l + k) * width + l] = table_curvature_[e * width + k];
+    }
+  }
+}
+
+void Likelihood::evaluate(const Problem& problem, const Estimate& point, bool with_curvature) {
+  problem_ = &problem;
+  point_ = &point;
+  damping_ = 0;
+  with_curvature ? evaluate_all<true>() : evaluate_all<false>();
+}
+
+double Likelihood::value() const {
+  const Problem& problem = *problem_;
+  const std::size_t n = problem.n_cells;
+  LogSum sum;
+  for (std::size_t j = 0; j < n; ++j) sum.add(problem.single[j], point_->mass[j]);
+  for (std::size_t j = 0; j <= n; ++j) {
+    sum.add(problem.below[j], between(prefix_[0], prefix_[j]));
+    sum.add(problem.above[j], between(prefix_[j], prefix_[n]));
+  }
+  for (const Problem::Run& run : problem.runs) {
+    sum.add(run.weight, between(prefix_[run.lo], prefix_[run.hi]));
+  }
+  for (std::size_t i = 0; i < problem.mixtures.size(); ++i) {
+    sum.add(problem.mixtures[i].weight, 1 / mixture_inverse_[i]);
+  }
+  for (std::size_t e = 0; e < point_->table.size(); ++e) {
+    sum.add(problem.entry_weight[e], point_->table[e]);
+  }
+  return sum.total();
+}
+
+void Likelihood::damp(double damping) {
+  const double added = damping - std::exchange(damping_, damping);
+  if (added == 0) return;
+  // An empty cell or entry counts as holding a little, or it could never gain any.
+  const std::size_t n = problem_->n_cells, width = problem_->n_pieces;
+  const double little = 1 / static_cast<double>(n);
+  for (std::size_t j = 0; j < n; ++j)
+    tie_[j] += added * problem_->total / (point_->mass[j] + little);
+  std::vector<double> answers(width, 0.01 * problem_->total / static_cast<double>(width + 1));
+  const std::vector<double>& table = point_->table;
+  for (std::size_t e = 0; e < table.size(); ++e) answers[e % width] += table[e] * table_slopes_[e];
+  for (std::size_t e = 0; e < table.size(); ++e) {
+    const double more = added * answers[e % width] / (table[e] + 0.1);
+    entry_curvature_[e] += more;
+    table_curvature_[e * width + e % width] += more;
+  }
+}
+
+void Likelihood::bend(const Direction& direction, Direction& product) const {
+  const std::size_t n = problem_->n_cells;
+  const double *x = direction.cdf.data(), *tie = tie_.data(), *open = open_diagonal_.data();
+  double* y = renew(product.cdf, n + 1);
+  y[0] = y[n] = 0;
+  for (std::size_t j = 1; j < n; ++j) {
+    y[j] = open[j] * x[j] + tie[j - 1] * (x[j] - x[j - 1]) - tie[j] * (x[j + 1] - x[j]);
+  }
+  const double* inverses = run_inverse_.data();
+  for (const Problem::Run run : problem_->runs) {
+    const double inverse = *inverses++;
+    const double pull = run.weight * inverse * inverse * (x[run.hi] - x[run.lo]);
+    y[run.hi] += pull;
+    y[run.lo] -= pull;
+  }
+
+  const double *table = point_->table.data(), *dt = direction.table.data();
+  product.table.resize(direction.table.size());
+  double* yt = product.table.data();
+  for (std::size_t e = 0; e < product.table.size(); ++e) yt[e] = entry_curvature_[e] * dt[e];
+  const Piece* pieces = problem_->pieces.data();
+  const double* masses = piece_mass_.data();
+  inverses = mixture_inverse_.data();
+  for (const Problem::Mixture row : problem_->mixtures) {
+    double moved = 0;
+    for (Index i = row.first; i < row.last; ++i) {
+      const Piece piece = pieces[i];
+      moved += table[piece.entry] * (x[piece.hi] - x[piece.lo]) + dt[piece.entry] * masses[i];
+    }
+    const double inverse = *inverses++, slope = row.weight * inverse;
+    const double pull = slope * inverse * moved;
+    for (Index i = row.first; i < row.last; ++i) {
+      const Piece piece = pieces[i];
+      // The terms in `slope` come from the product of table and mass; they are why the likelihood
+      // is not concave in the two together.
+      const double part = pull * table[piece.entry] - slope * dt[piece.entry];
+      y[piece.hi] += part;
+      y[piece.lo] -= part;
+      yt[piece.entry] += pull * masses[i] - slope * (x[piece.hi] - x[piece.lo]);
+    }
+  }
+  y[0] = y[n] = 0;
+}
+
+double Likelihood::remainder(const Direction& step, const double* mass_step, double length) const {
+  const Problem& problem = *problem_;
+  const std::size_t n = problem.n_cells;
+  const double *x = step.cdf.data(), *table = point_->table.data(), *dt = step.table.data();
+  double sum = 0;
+  // A term without weight is given a change of zero, whatever happens to its probability.
+  const auto add = [&](double weight, double change, double probability) {
+    sum += weight * log_remainder(length * change * (weight > 0) / (probability + kTiny));
+  };
+  for (std::size_t j = 0; j < n; ++j) {
+    add(problem.single[j], mass_step[j], point_->mass[j]);
+    add(problem.below[j], x[j], prefix_[j].sum);
+    add(problem.above[j], -x[j], between(prefix_[j], prefix_[n]));
+  }
+  for (std::size_t e = 0; e < step.table.size(); ++e) add(problem.entry_weight[e], dt[e], table[e]);
+  const double* inverses = run_inverse_.data();
+  for (const Problem::Run run : problem.runs) {
+    sum += run.weight * log_remainder(length * (x[run.hi] - x[run.lo]) * *inverses++);
+  }
+  inverses = mixture_inverse_.data();
+  for (const Problem::Mixture row : problem.mixtures) {
+    double linear = 0, crossed = 0;
+    for (Index i = row.first; i < row.last; ++i) {
+      const Piece piece = problem.pieces[i];
+      const double moved = x[piece.hi] - x[piece.lo];
+      linear += table[piece.entry] * moved + dt[piece.entry] * piece_mass_[i];
+      crossed += dt[piece.entry] * moved;
+    }
+    const double scale = length * *inverses++;
+    crossed *= length * scale;
+    sum += row.weight * (crossed + log_remainder(linear * scale + crossed));
+  }
+  return sum;
+}
+
+}  // namespace recallsurv

@@ -1,0 +1,81 @@
+// The log-likelihood of a Problem around one point: its value, slopes and curvature. Every pass is
+// linear in rows plus cells, through prefix sums of mass and differences of slope.
+#pragma once
+
+#include <vector>
+
+#include "base/buffer.hpp"
+#include "support/problem.hpp"
+
+namespace recallsurv {
+
+// A point: the mass of each cell, summing to 1, and the recall table.
+struct Estimate {
+  Buffer<double> mass;
+  std::vector<double> table;
+};
+
+// A direction, or a vector of slopes: one value for the cdf at each node, and one a table entry.
+// The first and last node cannot move.
+struct Direction {
+  Buffer<double> cdf;
+  std::vector<double> table;
+};
+
+class Likelihood {
+ public:
+  // Both arguments must stay as they are for as long as the methods below are used.
+  void evaluate(const Problem& problem, const Estimate& point, bool with_curvature);
+
+  // The slope in the mass of each cell. Weighted by mass they average `problem.total`.
+  const Buffer<double>& slopes() const { return slopes_; }
+  const std::vector<double>& table_slopes() const { return table_slopes_; }
+  // No change of mass alone can gain more than this.
+  double gap() const { return gap_; }
+  double value() const;
+
+  // The rest needs `with_curvature`. Curvature is minus the Hessian, in the cdf at the nodes:
+  // one-cell rows tie neighbouring nodes together, and longer rows add to the diagonal.
+  const Buffer<double>& tie() const { return tie_; }
+  const Buffer<double>& diagonal() const { return diagonal_; }
+  const std::vector<double>& table_curvature() const { return table_curvature_; }
+  // Adds this multiple of the curvature of complete data, in place of what was added before. The
+  // more there is, the more a Newton step is like an EM step.
+  void damp(double damping);
+  // product = curvature x direction.
+  void bend(const Direction& direction, Direction& product) const;
+  // A lower bound on what moving `length` along `step` gains beyond first order; -inf if a row
+  // would lose all its probability. `mass_step` is the same step, cell by cell.
+  double remainder(const Direction& step, const double* mass_step, double length) const;
+
+ private:
+  // A prefix sum with its rounding error, so that a difference of two keeps its digits however
+  // little mass lies between them.
+  struct Prefix {
+    double sum, error;
+  };
+  static double between(const Prefix& lo, const Prefix& hi) {
+    return (hi.sum - lo.sum) + (hi.error - lo.error);
+  }
+
+  void accumulate_mass();
+  template <bool kCurvature>
+  double add_open_rows();
+  template <bool kCurvature>
+  void add_runs();
+  template <bool kCurvature>
+  void add_mixtures();
+  template <bool kCurvature>
+  void evaluate_all();
+
+  const Problem* problem_ = nullptr;
+  const Estimate* point_ = nullptr;
+  double gap_ = 0, damping_ = 0;
+  Buffer<Prefix> prefix_;
+  Buffer<double> slopes_, tie_, diagonal_, open_diagonal_;
+  Buffer<double> run_inverse_, mixture_inverse_;  // 1 / probability
+  Buffer<double> piece_mass_;
+  std::vector<double> table_slopes_, table_curvature_, entry_curvature_;
+};
+
+}  // namespace recallsurv

@@ -1,0 +1,51 @@
+// One step uphill in mass and recall table together.
+#pragma once
+
+#include <vector>
+
+#include "npmle/chain.hpp"
+#include "npmle/likelihood.hpp"
+#include "recall/table_step.hpp"
+#include "threads/team.hpp"
+
+namespace recallsurv {
+
+// The self-consistency step: slow near the top, but sure, and quick to mend a mass that is wrong
+// by orders of magnitude. `likelihood` has been evaluated at `point`.
+void em_step(const Problem& problem, const RecallTable& table, const Likelihood& likelihood,
+             Estimate& point);
+
+// A constrained Newton step. The bounded ICM and table steps choose which cells and entries are
+// empty, conjugate gradients solve for the others, and a line search makes sure of a gain.
+class NewtonStep {
+ public:
+  explicit NewtonStep(const RecallTable& table) : table_(table), table_step_(table) {}
+
+  // `likelihood` has been evaluated at `point`, with curvature. The Newton equations are solved to
+  // a relative `accuracy`, and the table to a gap of `tolerance`. Returns whether it moved.
+  bool take(const Problem& problem, Likelihood& likelihood, double accuracy, double tolerance,
+            Estimate& point, Team& team);
+  // Forgets the damping that earlier steps needed.
+  void reset() { damping_ = 0; }
+
+ private:
+  void begin(const Problem& problem, const Likelihood& likelihood, const Estimate& point);
+  void add_bounded_step(const Problem& problem, const Likelihood& likelihood, const Estimate& point,
+                        double tolerance, Team& team);
+  bool refine(const Likelihood& likelihood, double goal, Team& team);
+  bool settle_table(const Estimate& point);
+  double first_order_gain(const Problem& problem, const Likelihood& likelihood);
+  double search(const Problem& problem, const Likelihood& likelihood, double gain, double shortest,
+                Estimate& point);
+
+  const RecallTable& table_;
+  double damping_ = 0;
+  bool trusted_ = false;  // whether the step is the top of a concave model, with no bound met
+  TableStep table_step_;
+  Chain chain_;
+  Direction step_, residual_, search_, scaled_, product_;
+  Buffer<double> mass_step_;
+  std::vector<double> target_;  // the table at the end of the step, exact on its bounds
+};
+
+}  // namespace recallsurv

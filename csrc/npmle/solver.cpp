@@ -1,0 +1,243 @@
+#include "npmle/solver.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "npmle/start.hpp"
+
+namespace recallsurv {
+namespace {
+
+constexpr int kFirstEmSteps = 3;
+// An empty cell joins the working set when its slope is within this share of the average.
+constexpr double kNearSlope = 0.1;
+// While cells are still being added, a working set is solved only to this share of their excess.
+constexpr double kPartway = 0.1;
+// Supports up to this size get a second climb, which begins with so many EM steps.
+constexpr std::size_t kSmallSupport = 200;
+constexpr int kSecondEmSteps = 25;
+
+}  // namespace
+
+bool NpmleSolver::build(const Layout& layout, const double* weights, Team& team) {
+  fit_.iterations = 0;
+  fit_.converged = false;
+  fit_.impossible_rows = builder_.build(layout, weights, table_, whole_, team);
+  if (!fit_.impossible_rows.empty()) return false;
+  support_.clear();
+  if (options_.exact_support) keep_exact_support(layout.times);
+  fit_.support_size = whole_.n_cells;
+  fit_.total = whole_.total;
+  return true;
+}
+
+void NpmleSolver::keep_exact_support(const Buffer<double>& times) {
+  const auto n = static_cast<Index>(whole_.n_cells);
+  Buffer<Index> points(n + 1, 0);  // before each node
+  for (Index j = 0; j < n; ++j) {
+    const ProblemBuilder::Cell cell = builder_.cells()[j];
+    points[j + 1] = points[j] + (times[cell.lo] == times[cell.hi]);
+  }
+  Buffer<Index> reach(n + 1, 0);  // the farthest end of a stretch from here that needs its cells
+  fit_.weight_off_exact = 0;
+  const auto cover = [&](const Piece* first, const Piece* last, double weight) {
+    const auto has_point = [&](const Piece& piece) { return points[piece.hi] > points[piece.lo]; };
+    if (!(weight > 0) || std::any_of(first, last, has_point)) return;
+    fit_.weight_off_exact += weight;
+    for (; first != last; ++first) reach[first->lo] = std::max(reach[first->lo], first->hi);
+  };
+  const auto cover_run = [&](Index lo, Index hi, double weight) {
+    const Piece piece{lo, hi, 0};
+    cover(&piece, &piece + 1, weight);
+  };
+  for (Index j = 0; j < n; ++j) {
+    cover_run(j, j + 1, whole_.single[j]);
+    cover_run(0, j, whole_.below[j]);
+    cover_run(j, n, whole_.above[j]);
+  }
+  for (const Problem::Run& run : whole_.runs) cover_run(run.lo, run.hi, run.weight);
+  for (const Problem::Mixture& row : whole_.mixtures) {
+    cover(whole_.pieces.data() + row.first, whole_.pieces.data() + row.last, row.weight);
+  }
+  for (Index j = 0, covered = 0; j < n; ++j) {
+    covered = std::max(covered, reach[j]);
+    if (j < covered || points[j + 1] > points[j] || n == 1) support_.push_back(j);
+  }
+  builder_.restrict(whole_, support_, part_);
+  std::swap(whole_, part_);
+}
+
+// Newton steps on the working set. Returns whether both gaps there came within `tolerance`.
+bool NpmleSolver::ascend(double tolerance, Team& team) {
+  const double total = part_.total;
+  for (bool after_em = false;;) {
+    team.checkpoint();
+    likelihood_.evaluate(part_, point_, true);
+    const double gap = std::max(likelihood_.gap(), table_gap(likelihood_, point_));
+    if (gap <= tolerance) return true;
+    if (!(gap < kInf) || fit_.iterations >= options_.max_iterations) return false;
+    ++fit_.iterations;
+    // Newton's method can no more than double a probability in one step.
+    if (gap > total && !after_em) {
+      em_step(part_, table_, likelihood_, point_);
+      after_em = true;
+      continue;
+    }
+    after_em = false;
+    const double accuracy = std::min(0.1, std::max(gap / total, 0.3 * tolerance / gap));
+    if (!newton_.take(part_, likelihood_, accuracy, 0.1 * tolerance, point_, team)) {
+      em_step(part_, table_, likelihood_, point_);
+    }
+  }
+}
+
+// The next working set: the cells with mass, and the empty ones that are near to gaining some.
+// Where those are too many, it takes only the steepest between each two cells with mass, and
+// returns the largest excess slope among them; more will then have to follow.
+double NpmleSolver::widen() {
+  const double *slopes = whole_likelihood_.slopes().data(), *mass = whole_point_.mass.data();
+  const auto n = static_cast<Index>(whole_.n_cells);
+  Index* out = renew(working_, n + 1);
+  Index count = 0, live = 0;
+  const double close = (1 - kNearSlope) * whole_.total;
+  for (Index j = 0; j < n; ++j) {
+    out[count] = j;
+    count += Index{mass[j] > 0} | Index{slopes[j] > close};
+    live += mass[j] > 0;
+  }
+  double excess = 0;
+  if (count > 1.5 * live + 16) {
+    const double near = whole_.total - whole_likelihood_.gap();
+    double steepest = near;
+    const Index listed = std::exchange(count, 0);
+    for (Index i = 0, best = 0; i <= listed; ++i) {
+      const Index j = out[i];
+      if (i < listed && !(mass[j] > 0)) {
+        if (slopes[j] > steepest) steepest = slopes[best = j];
+        continue;
+      }
+      if (steepest > near) out[count++] = best;
+      excess = std::max(excess, std::exchange(steepest, near) - whole_.total);
+      if (i < listed) out[count++] = j;
+    }
+  }
+  working_.resize(count);
+  return excess;
+}
+
+void NpmleSolver::publish() {
+  for (std::size_t j = 0; j < working_.size(); ++j) whole_point_.mass[working_[j]] = point_.mass[j];
+  whole_point_.table = point_.table;
+}
+
+void NpmleSolver::em_steps(const Problem& problem, Estimate& point, int count) {
+  for (; count > 0 && fit_.iterations < options_.max_iterations; --count, ++fit_.iterations) {
+    likelihood_.evaluate(problem, point, false);
+    em_step(problem, table_, likelihood_, point);
+  }
+}
+
+// Measures both gaps over the whole support.
+bool NpmleSolver::certify() {
+  whole_likelihood_.evaluate(whole_, whole_point_, false);
+  fit_.gap = whole_likelihood_.gap();
+  fit_.table_gap = table_gap(whole_likelihood_, whole_point_);
+  const double tolerance = options_.tolerance * whole_.total;
+  return fit_.converged = fit_.gap <= tolerance && fit_.table_gap <= tolerance;
+}
+
+void NpmleSolver::start(Team& team) {
+  newton_.reset();
+  whole_point_.table = point_.table = first_table(whole_, table_);
+  if (is_current_status(whole_)) return solve_current_status(whole_, whole_point_.mass);
+  first_cells(whole_, working_);
+  builder_.restrict(whole_, working_, part_);
+  first_mass(part_, point_.mass);
+  em_steps(part_, point_, kFirstEmSteps);
+  // Steps on a small part cost little beside one pass over the whole.
+  if (8 * part_.n_cells < whole_.n_cells)
+    ascend(std::max(0.01, options_.tolerance) * whole_.total, team);
+  std::fill_n(renew(whole_point_.mass, whole_.n_cells), whole_.n_cells, 0.0);
+  publish();
+}
+
+void NpmleSolver::climb(Team& team) {
+  const double tolerance = options_.tolerance * whole_.total;
+  for (bool stuck = false;;) {
+    team.checkpoint();
+    if (certify() || stuck || fit_.iterations >= options_.max_iterations) return;
+
+    const double excess = widen();
+    builder_.restrict(whole_, working_, part_);
+    renew(point_.mass, working_.size());
+    for (std::size_t j = 0; j < working_.size(); ++j)
+      point_.mass[j] = whole_point_.mass[working_[j]];
+    point_.table = whole_point_.table;
+    const std::size_t before = fit_.iterations;
+    stuck = !ascend(std::max(0.9 * tolerance, kPartway * std::min(excess, whole_.total)), team) ||
+            fit_.iterations == before;
+    publish();
+  }
+}
+
+void NpmleSolver::solve(Team& team) {
+  start(team);
+  climb(team);
+  if (!table_.estimated() || whole_.mixtures.empty() || whole_.n_cells > kSmallSupport) return;
+  // Mass and table together can have several local maxima, and with few cells they often do. A
+  // second climb is cheap then. It starts where plain EM does, and follows it for a while.
+  const Estimate first = whole_point_;
+  const double to_beat = whole_likelihood_.value() + 10 * options_.tolerance * whole_.total;
+  const bool converged = fit_.converged;
+  std::fill(whole_point_.mass.begin(), whole_point_.mass.end(), 1.0 / whole_.n_cells);
+  table_.fit_counts(std::vector<double>(table_.size(), 1.0).data(), whole_point_.table.data());
+  em_steps(whole_, whole_point_, kSecondEmSteps);
+  newton_.reset();
+  climb(team);
+  if (whole_likelihood_.value() > to_beat && fit_.converged >= converged) return;
+  whole_point_ = first;
+  certify();
+}
+
+void NpmleSolver::report(const Buffer<double>& times) {
+  const Buffer<double>& mass = whole_point_.mass;
+  Index* live = renew(working_, mass.size());
+  std::size_t count = 0;
+  for (Index j = 0; j < mass.size(); ++j) {
+    live[count] = j;
+    count += mass[j] > 0;
+  }
+  renew(fit_.lower, count);
+  renew(fit_.upper, count);
+  renew(fit_.mass, count);
+  for (std::size_t i = 0; i < count; ++i) {
+    const auto cell = builder_.cells()[support_.empty() ? live[i] : support_[live[i]]];
+    fit_.lower[i] = times[cell.lo];
+    fit_.upper[i] = times[cell.hi];
+    fit_.mass[i] = mass[live[i]];
+  }
+  fit_.table = whole_point_.table;
+  table_.blank_unreached(whole_likelihood_.table_slopes().data(), fit_.table.data());
+}
+
+NpmleFit NpmleSolver::fit(Layout&& layout, const double* weights, Team& team) {
+  if (!build(layout, weights, team)) return std::move(fit_);
+  const Buffer<double> times = std::move(layout.times);
+  layout = Layout{};
+  builder_.shrink();
+  solve(team);
+  report(times);
+  fit_.loglik = whole_likelihood_.value();
+  return std::move(fit_);
+}
+
+const NpmleFit& NpmleSolver::refit(const Layout& layout, const double* weights, Team& team) {
+  if (build(layout, weights, team)) {
+    solve(team);
+    report(layout.times);
+  }
+  return fit_;
+}
+
+}  // namespace recallsurv

@@ -1,0 +1,75 @@
+// The nonparametric maximum likelihood estimate, with or without a recall table.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "npmle/likelihood.hpp"
+#include "npmle/newton.hpp"
+#include "recall/table.hpp"
+#include "support/layout.hpp"
+#include "support/problem.hpp"
+#include "threads/team.hpp"
+
+namespace recallsurv {
+
+struct NpmleOptions {
+  double tolerance = 1e-8;  // on both gaps, relative to the total weight
+  std::size_t max_iterations = 1000;
+  // Mass on exact times only, and on other cells just where a row holds no exact time (the AMLE).
+  bool exact_support = false;
+};
+
+struct NpmleFit {
+  Buffer<double> lower, upper, mass;  // the cells with mass, in order
+  std::vector<double> table;          // NaN where a piece holds no answer, so that any value fits
+  double total = 0;                   // the weight of the rows that say something
+  double loglik = 0, gap = 0, table_gap = 0;
+  double weight_off_exact = 0;  // of the rows that hold no exact time, under `exact_support`
+  std::size_t support_size = 0, iterations = 0;
+  bool converged = false;
+  std::vector<Index> impossible_rows;  // those a given table forbids; with any, there is no fit
+};
+
+// Most cells end with no mass, so Newton steps run on a working set of cells, on which many rows
+// merge. A pass over the whole support then either certifies the result or names cells to add.
+// A solver keeps its memory from one fit to the next.
+class NpmleSolver {
+ public:
+  NpmleSolver(const RecallTable& table, const NpmleOptions& options)
+      : table_(table), options_(options), newton_(table) {}
+
+  // Fits once, and frees `layout` on the way to keep the peak of memory low.
+  NpmleFit fit(Layout&& layout, const double* weights, Team& team);
+  // For many fits of one layout. Leaves out the log-likelihood.
+  const NpmleFit& refit(const Layout& layout, const double* weights, Team& team);
+
+ private:
+  bool build(const Layout& layout, const double* weights, Team& team);
+  void keep_exact_support(const Buffer<double>& times);
+  void solve(Team& team);
+  void start(Team& team);
+  void climb(Team& team);
+  bool ascend(double tolerance, Team& team);
+  double widen();
+  void publish();
+  void em_steps(const Problem& problem, Estimate& point, int count);
+  bool certify();
+  void report(const Buffer<double>& times);
+  double table_gap(const Likelihood& likelihood, const Estimate& point) const {
+    return table_.gap(point.table.data(), likelihood.table_slopes().data());
+  }
+
+  const RecallTable& table_;
+  NpmleOptions options_;
+  ProblemBuilder builder_;
+  NewtonStep newton_;
+  Problem whole_, part_;
+  Estimate whole_point_, point_;
+  Likelihood whole_likelihood_, likelihood_;
+  Buffer<Index> support_;  // the builder's cell for each cell of `whole_`; empty if they are equal
+  Buffer<Index> working_;  // the cell of `whole_` for each cell of `part_`
+  NpmleFit fit_;
+};
+
+}  // namespace recallsurv

@@ -1,0 +1,26 @@
+// Where the iteration starts.
+#pragma once
+
+#include <vector>
+
+#include "npmle/likelihood.hpp"
+#include "recall/table.hpp"
+
+namespace recallsurv {
+
+// Whether every row is open at one end, as in current-status data.
+bool is_current_status(const Problem& problem);
+// The exact solution of such a problem: one isotonic regression.
+void solve_current_status(const Problem& problem, Buffer<double>& mass);
+
+// A first working set that leaves every stretch a cell: the cells that must have mass, a grid
+// through the others, and what more it takes.
+void first_cells(const Problem& problem, Buffer<Index>& cells);
+
+// Mass on every cell, more where rows name that cell alone.
+void first_mass(const Problem& problem, Buffer<double>& mass);
+
+// The table that best fits the answers if each is spread evenly over its cells.
+std::vector<double> first_table(const Problem& problem, const RecallTable& table);
+
+}  // namespace recallsurv

@@ -1,0 +1,176 @@
+#include "recall/table.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <utility>
+
+#include "base/isotonic.hpp"
+#include "data/rows.hpp"
+
+namespace recallsurv {
+namespace {
+
+// A sum or difference this much smaller than its terms is rounding error.
+constexpr double kRounding = 1e-13;
+
+}  // namespace
+
+RecallTable::RecallTable(std::vector<double> knots, std::vector<double> given, int rising)
+    : knots_(std::move(knots)), given_(std::move(given)), spare_(pieces(), 1.0) {
+  if (knots_.empty() || size() % pieces() != 0) {
+    throw std::invalid_argument("a recall table needs one value a label and piece");
+  }
+  for (std::size_t label = 0; label < size() / pieces(); ++label) {
+    if (std::isnan(given_[entry(label, 0)])) {
+      free_.push_back(label);
+      continue;
+    }
+    for (std::size_t l = 0; l < pieces(); ++l) spare_[l] -= given_[entry(label, l)];
+  }
+  for (double& spare : spare_) spare = spare > kRounding ? spare : 0;
+  if (rising < 0 || !estimated()) return;
+  if (free_.size() * pieces() != size() || static_cast<std::size_t>(rising) >= free_.size()) {
+    throw std::invalid_argument("a monotone recall table cannot have given labels");
+  }
+  rising_ = rising;
+}
+
+bool RecallTable::possible(std::size_t entry) const {
+  return (std::isnan(given_[entry]) ? spare_[entry % pieces()] : given_[entry]) > 0;
+}
+
+std::size_t RecallTable::best_entry(std::size_t piece, const double* score) const {
+  std::size_t best = size();
+  for (const std::size_t label : free_) {
+    const std::size_t e = entry(label, piece);
+    if (static_cast<int>(label) != rising_ && (best == size() || score[e] > score[best])) best = e;
+  }
+  return best;
+}
+
+void RecallTable::fit_counts(const double* counts, double* values) const {
+  std::copy(given_.begin(), given_.end(), values);
+  std::vector<double> others(pieces(), 0.0), room = spare_;
+  for (const std::size_t label : free_) {
+    if (static_cast<int>(label) == rising_) continue;
+    for (std::size_t l = 0; l < pieces(); ++l) others[l] += counts[entry(label, l)];
+  }
+  if (monotone()) {
+    const std::size_t first = entry(rising_, 0);
+    isotonic_shares(counts + first, others.data(), pieces(), values + first);
+    for (std::size_t l = 0; l < pieces(); ++l) room[l] -= values[first + l];
+  }
+  for (const std::size_t label : free_) {
+    if (static_cast<int>(label) == rising_) continue;
+    for (std::size_t l = 0; l < pieces(); ++l) {
+      const std::size_t e = entry(label, l);
+      values[e] = room[l] * (others[l] > 0 ? counts[e] / others[l]
+                                           : 1.0 / static_cast<double>(free_.size() - monotone()));
+    }
+  }
+}
+
+double RecallTable::gap(const double* values, const double* slopes, double* corner) const {
+  if (!estimated()) return 0;
+  // A corner gives each piece to one label; the rising label takes all pieces from `turn` on.
+  std::size_t turn = pieces();
+  double gain = 0, best_gain = 0;
+  for (std::size_t l = pieces(); monotone() && l-- > 0;) {
+    gain += slopes[entry(rising_, l)] - slopes[best_entry(l, slopes)];
+    if (gain > best_gain) best_gain = gain, turn = l;
+  }
+  if (corner) std::copy(values, values + size(), corner);
+  double total = 0;
+  for (std::size_t l = 0; l < pieces(); ++l) {
+    const std::size_t best = l >= turn ? entry(rising_, l) : best_entry(l, slopes);
+    for (const std::size_t label : free_) {
+      const std::size_t e = entry(label, l);
+      total += values[e] * (slopes[best] - slopes[e]);
+      if (corner) corner[e] = e == best ? spare_[l] : 0;
+    }
+  }
+  return total;
+}
+
+double RecallTable::gain(const double* values, const double* slopes, const double* step) const {
+  double total = 0;
+  for (std::size_t l = 0; estimated() && l < pieces(); ++l) {
+    const double level = slopes[best_entry(l, values)];
+    for (const std::size_t label : free_) {
+      total += (slopes[entry(label, l)] - level) * step[entry(label, l)];
+    }
+  }
+  return total;
+}
+
+double RecallTable::advance(double* values, const double* step) const {
+  double length = 1;
+  for (std::size_t e = 0; e < size(); ++e) {
+    if (values[e] + length * step[e] < 0) length = values[e] / -step[e];
+  }
+  const std::size_t first = monotone() ? entry(rising_, 0) : 0;
+  const std::size_t last = monotone() ? first + pieces() : 0;
+  for (std::size_t e = first + 1; e < last; ++e) {
+    const double rise = values[e] - values[e - 1], closing = step[e - 1] - step[e];
+    if (rise < length * closing) length = rise / closing;
+  }
+  for (std::size_t e = 0; e < size(); ++e) {
+    const double moved = values[e] + length * step[e];
+    values[e] = moved > kRounding * values[e] ? moved : 0;
+  }
+  for (std::size_t e = first + 1; e < last; ++e) {
+    if (values[e] - values[e - 1] <= kRounding * values[e]) values[e] = values[e - 1];
+  }
+  return length;
+}
+
+void RecallTable::blank_unreached(const double* slopes, double* values) const {
+  if (!estimated()) return;
+  std::vector<double> expected(pieces(), 0.0);
+  double total = 0;
+  for (std::size_t e = 0; e < size(); ++e) {
+    expected[e % pieces()] += values[e] * slopes[e];
+    total += values[e] * slopes[e];
+  }
+  for (std::size_t l = 0; l < pieces(); ++l) {
+    if (expected[l] > 1e-10 * total) continue;
+    for (const std::size_t label : free_) values[entry(label, l)] = kNaN;
+  }
+}
+
+bool RecallTable::face(const double* values, std::vector<Move>& moves) const {
+  std::size_t used = 0;
+  const auto next_move = [&]() -> Move& {
+    if (used == moves.size()) moves.emplace_back();
+    moves[used].up.clear();
+    moves[used].down.clear();
+    return moves[used++];
+  };
+  // In each piece the largest entry makes up for the others.
+  for (std::size_t l = 0; estimated() && l < pieces(); ++l) {
+    const std::size_t slack = best_entry(l, values);
+    for (const std::size_t label : free_) {
+      const std::size_t e = entry(label, l);
+      if (static_cast<int>(label) == rising_ || e == slack || values[e] == 0) continue;
+      Move& move = next_move();
+      move.up.push_back(e);
+      move.down.push_back(slack);
+    }
+  }
+  for (std::size_t l = 0; monotone() && l < pieces();) {
+    const double level = values[entry(rising_, l)];
+    bool movable = level > 0;
+    Move& move = next_move();
+    for (; l < pieces() && !(values[entry(rising_, l)] > level); ++l) {
+      move.up.push_back(entry(rising_, l));
+      move.down.push_back(best_entry(l, values));
+      movable = movable && values[move.down.back()] > 0;
+    }
+    if (!movable) --used;
+  }
+  moves.resize(used);
+  return estimated() && used < (free_.size() - 1) * pieces();
+}
+
+}  // namespace recallsurv

@@ -1,0 +1,63 @@
+// Piecewise-constant recall probabilities, and the set that they may move in.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+namespace recallsurv {
+
+// Entry `label * pieces + piece` is the chance of that kind of answer in that piece of elapsed
+// time. In each piece the entries sum to 1. Interval data have the empty table.
+class RecallTable {
+ public:
+  RecallTable() = default;
+  // `given` has a value for each entry, NaN throughout the labels to estimate. `rising` is an
+  // estimated label whose entries may not decrease, or -1; with one, no label may be given.
+  RecallTable(std::vector<double> knots, std::vector<double> given, int rising);
+
+  const std::vector<double>& knots() const { return knots_; }
+  std::size_t pieces() const { return knots_.size(); }
+  std::size_t size() const { return given_.size(); }
+  bool estimated() const { return free_.size() > 1; }
+  bool monotone() const { return rising_ >= 0; }
+  // Whether the entry is, or may become, more than zero.
+  bool possible(std::size_t entry) const;
+
+  // The feasible table under which `counts` answers in each entry are most likely.
+  void fit_counts(const double* counts, double* values) const;
+
+  // The most that the linear function with these `slopes` gains by leaving `values` for another
+  // feasible table. For a concave function this bounds the shortfall. `corner` gets that table.
+  double gap(const double* values, const double* slopes, double* corner = nullptr) const;
+
+  // slopes . step, free of the rounding error that a step's failure to sum to zero would cause.
+  double gain(const double* values, const double* slopes, const double* step) const;
+
+  // Moves `values` along `step`, by at most its length, and lands exactly on any bound in the way.
+  // Returns the fraction moved.
+  double advance(double* values, const double* step) const;
+
+  // Sets to NaN the estimated entries of each piece in which, by the log-likelihood's `slopes`, no
+  // answer is expected to lie.
+  void blank_unreached(const double* slopes, double* values) const;
+
+  // A direction of movement: the entries in `up` gain what those in `down` lose.
+  struct Move {
+    std::vector<std::size_t> up, down;
+  };
+  // A basis of the directions that keep zero entries zero and tied rising entries tied. Returns
+  // whether there was any such bound.
+  bool face(const double* values, std::vector<Move>& moves) const;
+
+ private:
+  std::size_t entry(std::size_t label, std::size_t piece) const { return label * pieces() + piece; }
+  // Among the estimated labels other than the rising one, the entry with the largest `score`.
+  std::size_t best_entry(std::size_t piece, const double* score) const;
+
+  std::vector<double> knots_, given_;
+  std::vector<double> spare_;      // what the given labels leave in each piece
+  std::vector<std::size_t> free_;  // the estimated labels
+  int rising_ = -1;
+};
+
+}  // namespace recallsurv

@@ -1,0 +1,81 @@
+// The likelihood of weighted rows as a function of the mass in a line of cells.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "base/buffer.hpp"
+#include "data/rows.hpp"
+#include "recall/table.hpp"
+#include "support/layout.hpp"
+
+namespace recallsurv {
+
+// Cell j lies between nodes j and j + 1; a stretch (lo, hi] holds the cells lo .. hi - 1.
+// The log-likelihood is the sum, over every field below, of weight x log(probability).
+struct Problem {
+  struct Run {
+    Index lo, hi;
+    double weight;
+  };
+  // The probability is the sum over pieces[first .. last) of table entry x mass.
+  struct Mixture {
+    Index first, last;
+    double weight;
+  };
+
+  std::size_t n_cells = 0;
+  std::size_t n_pieces = 0;  // of the recall table
+  double total = 0;          // the weight of all rows
+  Buffer<double> single;     // [j]: rows whose stretch is cell j alone
+  Buffer<double> below;      // [j]: rows whose stretch is every cell before node j
+  Buffer<double> above;      // [j]: rows whose stretch is every cell after node j
+  Buffer<Run> runs;          // all other rows within one recall piece, mostly in order of `lo`
+  Buffer<Mixture> mixtures;
+  Buffer<Piece> pieces;
+  std::vector<double> entry_weight;  // the recall factors of the rows that are not mixtures
+};
+
+// Builds problems, merging the rows that come out the same. Keeps its memory between uses.
+class ProblemBuilder {
+ public:
+  // The innermost (Turnbull) intervals of the rows with positive weight, and those rows on them.
+  // Returns the rows that the table gives no chance; if there are any, nothing is built.
+  std::vector<Index> build(const Layout& layout, const double* weights, const RecallTable& table,
+                           Problem& problem, Team& team);
+
+  // The cells of the last problem built, as ranks of its layout.
+  struct Cell {
+    Index lo, hi;
+  };
+  const Buffer<Cell>& cells() const { return cells_; }
+
+  // `whole` with mass allowed only in the cells `kept`, which must leave every row some.
+  void restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part);
+
+  // Frees what only `build` needs.
+  void shrink();
+
+ private:
+  class Writer;
+  struct Seen {
+    Index key, index;
+  };
+
+  Buffer<Cell> cells_;
+  Buffer<Index> node_;  // the new node of each old node or rank
+  Buffer<std::uint8_t> starts_, ends_;
+  Buffer<Layout::Plain> drawn_;
+  Buffer<Seen> seen_runs_, seen_mixtures_;
+};
+
+struct Cells {
+  Buffer<double> lower, upper;
+};
+
+// The innermost intervals, as times.
+Cells innermost_cells(const Rows& rows, const double* weights, const RecallTable& table,
+                      Team& team);
+
+}  // namespace recallsurv

@@ -1,0 +1,130 @@
+#include "support/sort.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/hash.hpp"
+
+namespace recallsurv {
+namespace {
+
+constexpr std::size_t kInsertionSize = 24;
+constexpr std::size_t kCachedSize = 1 << 14;  // sorted in one go, within the cache
+constexpr std::size_t kMaxBuckets = 1024;
+
+// An integer in the same order as the time.
+std::uint64_t key_of(const Endpoint& point) {
+  const std::uint64_t bits = bits_of(point.time);
+  return bits ^ ((0 - (bits >> 63)) | std::uint64_t{1} << 63);
+}
+
+void insertion_sort(const Endpoint* from, std::size_t n, Endpoint* to) {
+  for (std::size_t i = 0; i < n; ++i) {
+    const Endpoint point = from[i];
+    std::size_t at = i;
+    for (; at > 0 && to[at - 1].time > point.time; --at) to[at] = to[at - 1];
+    to[at] = point;
+  }
+}
+
+// Spreads the points over about twice as many slots by the leading bits of their key range, so
+// that an insertion sort has little left to do. Crowded slots recurse, on at least six bits fewer.
+void sort_range(Endpoint* points, std::size_t n, Endpoint* spare) {
+  if (n <= kInsertionSize) return insertion_sort(points, n, points);
+  std::uint64_t least = key_of(points[0]), most = least;
+  for (std::size_t i = 1; i < n; ++i) {
+    least = std::min(least, key_of(points[i]));
+    most = std::max(most, key_of(points[i]));
+  }
+  if (least == most) return;
+  const int slot_bits = std::min(bits_for(n) + 1, 15);
+  const int shift = std::max(bits_for((most - least) / 2 + 1) + 1 - slot_bits, 0);
+  std::vector<Index> next(((most - least) >> shift) + 1, 0);
+  for (std::size_t i = 0; i < n; ++i) ++next[(key_of(points[i]) - least) >> shift];
+  Index start = 0, fullest = 0;
+  for (Index& slot : next) {
+    const Index count = slot;
+    slot = start;
+    start += count;
+    fullest = std::max(fullest, count);
+  }
+  for (std::size_t i = 0; i < n; ++i) {
+    spare[next[(key_of(points[i]) - least) >> shift]++] = points[i];
+  }
+  for (std::size_t slot = 0, begin = 0; fullest > kInsertionSize && slot < next.size(); ++slot) {
+    const std::size_t count = next[slot] - begin;
+    if (count > kInsertionSize) sort_range(spare + begin, count, points + begin);
+    begin += count;
+  }
+  insertion_sort(spare, n, points);
+}
+
+// Equal buckets across the bulk of the times; outliers share the first and the last.
+class Buckets {
+ public:
+  Buckets(const std::vector<EndpointRange>& parts, std::size_t n)
+      : size_(n <= kCachedSize ? 1 : std::min(n / 1024, kMaxBuckets)) {
+    if (size_ == 1) return;
+    std::vector<double> sample;
+    for (const EndpointRange& part : parts) {
+      const std::size_t length = part.end - part.begin;
+      for (std::size_t i = 0; i < length; i += n / 2048) sample.push_back(part.begin[i].time);
+    }
+    const auto low = sample.begin() + 4, high = sample.end() - 5;
+    std::nth_element(sample.begin(), low, sample.end());
+    start_ = *low;
+    std::nth_element(sample.begin(), high, sample.end());
+    scale_ = static_cast<double>(size_) / (*high - start_);
+    if (!std::isfinite(scale_)) scale_ = 1;
+    last_ = static_cast<double>(size_ - 1);
+  }
+
+  std::size_t size() const { return size_; }
+  int of(const Endpoint& point) const {
+    return static_cast<int>(std::min(last_, std::max(0.0, (point.time - start_) * scale_)));
+  }
+
+ private:
+  std::size_t size_;
+  double start_ = 0, scale_ = 0, last_ = 0;
+};
+
+}  // namespace
+
+Buffer<Endpoint> sort_endpoints(const std::vector<EndpointRange>& parts, Team& team) {
+  std::size_t n = 0;
+  for (const EndpointRange& part : parts) n += part.end - part.begin;
+  const Buckets buckets(parts, n);
+  const std::size_t width = buckets.size();
+  Team alone(&team);
+  Team& crew = width > 1 ? team : alone;
+
+  std::vector<std::size_t> next(parts.size() * width, 0), starts(width + 1, 0);
+  crew.run(parts.size(), [&, buckets](std::size_t p, std::size_t) {
+    std::size_t* counts = &next[p * width];
+    for (const Endpoint* at = parts[p].begin; at != parts[p].end; ++at) ++counts[buckets.of(*at)];
+  });
+  for (std::size_t b = 0, start = 0; b < width; starts[++b] = start) {
+    for (std::size_t p = 0; p < parts.size(); ++p) {
+      const std::size_t count = next[p * width + b];
+      next[p * width + b] = start;
+      start += count;
+    }
+  }
+  Buffer<Endpoint> sorted(n);
+  crew.run(parts.size(), [&, buckets](std::size_t p, std::size_t) {
+    std::size_t* place = &next[p * width];
+    Endpoint* out = sorted.data();
+    for (const Endpoint *at = parts[p].begin, *end = parts[p].end; at != end; ++at) {
+      out[place[buckets.of(*at)]++] = *at;
+    }
+  });
+  std::vector<Buffer<Endpoint>> spare(std::min(crew.workers(), width));
+  crew.run(width, [&](std::size_t b, std::size_t worker) {
+    const std::size_t count = starts[b + 1] - starts[b];
+    sort_range(sorted.data() + starts[b], count, renew(spare[worker], count));
+  });
+  return sorted;
+}
+
+}  // namespace recallsurv

@@ -1,0 +1,34 @@
+"""Age at a milestone from surveys with fading recall, and fast interval-censored fits."""
+
+from . import datasets
+from ._bootstrap import bootstrap
+from ._bootstrap_result import BootstrapResult
+from ._design import Design
+from ._errors import ConvergenceWarning, DataError, IdentifiabilityWarning
+from ._intervals import Intervals
+from ._npmle import fit_npmle, turnbull
+from ._npmle_fit import NonparametricFit
+from ._recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
+from ._simulate import simulate
+from ._survey import Survey
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BootstrapResult",
+    "ConvergenceWarning",
+    "DataError",
+    "Design",
+    "ExponentialRecall",
+    "IdentifiabilityWarning",
+    "Intervals",
+    "LogisticRecall",
+    "NonparametricFit",
+    "PiecewiseRecall",
+    "Survey",
+    "bootstrap",
+    "datasets",
+    "fit_npmle",
+    "simulate",
+    "turnbull",
+]

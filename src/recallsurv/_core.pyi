@@ -1,0 +1,70 @@
+from collections.abc import Callable, Sequence
+from typing import Any, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Floats = NDArray[np.float64]
+_Progress = Callable[[int], object] | None
+
+@final
+class Rows:
+    def __init__(
+        self,
+        lower: _Floats,
+        upper: _Floats,
+        age: _Floats | None,
+        label: NDArray[np.uint8] | None,
+        /,
+    ) -> None: ...
+
+@final
+class RecallTable:
+    def __init__(
+        self, knots: Sequence[float] = ..., given: Sequence[float] = ..., rising: int = ..., /
+    ) -> None: ...
+
+@final
+class Resampler:
+    def __init__(
+        self,
+        n_rows: int,
+        weights: _Floats | None,
+        unit: NDArray[np.uint32] | None,
+        copies: _Floats | None,
+        strata: _Floats,
+        seed: int,
+        replicates: _Floats | None,
+        /,
+    ) -> None: ...
+    def draw(self, number: int, /) -> _Floats: ...
+
+@final
+class NpmleOptions:
+    def __init__(self, tolerance: float, max_iterations: int, exact_support: bool, /) -> None: ...
+
+def answer_windows(
+    answers: Rows, exact: int, none: int, workers: int, /
+) -> tuple[_Floats, _Floats, bool]: ...
+def factorize(
+    column: NDArray[Any], workers: int, /
+) -> tuple[NDArray[np.uint32], NDArray[np.uintp]]: ...
+def innermost_cells(
+    rows: Rows, weights: _Floats | None, table: RecallTable, workers: int, /
+) -> tuple[_Floats, _Floats]: ...
+def fit_npmle(
+    rows: Rows, weights: _Floats | None, table: RecallTable, options: NpmleOptions, workers: int, /
+) -> dict[str, Any]: ...
+def refit_npmle(
+    rows: Rows,
+    table: RecallTable,
+    options: NpmleOptions,
+    times: Sequence[float],
+    probabilities: Sequence[float],
+    resampler: Resampler,
+    first: int,
+    count: int,
+    workers: int,
+    progress: _Progress,
+    /,
+) -> _Floats: ...

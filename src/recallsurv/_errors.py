@@ -1,0 +1,101 @@
+"""The package's errors and warnings."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_SHOWN_ROWS = 5
+_SHOWN_CHARACTERS = 40
+
+
+class DataError(ValueError):
+    """The data cannot be used as given.
+
+    Attributes
+    ----------
+    column : the column at fault, or None.
+    cause : what is wrong with it.
+    rows : the positions, counted from 0, of all the rows at fault.
+    hint : what to do about it, or None.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        column: str | None = None,
+        rows: Sequence[int] | NDArray[np.intp] = (),
+        values: Sequence[Any] = (),
+        hint: str | None = None,
+    ) -> None:
+        self.cause = cause
+        self.column = column
+        self.rows = np.asarray(rows, dtype=np.intp)
+        self.hint = hint
+        self._values = list(values[:_SHOWN_ROWS])
+        super().__init__(self._message())
+
+    def _message(self) -> str:
+        text = self.cause if self.column is None else f"{self.column}: {self.cause}"
+        if len(self.rows):
+            shown = [f"row {row}" for row in self.rows[:_SHOWN_ROWS]]
+            for i, value in enumerate(self._values):
+                shown[i] += f" ({show(value)})"
+            if len(self.rows) > _SHOWN_ROWS:
+                shown.append("...")
+            text += f" in {plural(len(self.rows), 'row')}: {', '.join(shown)}"
+        return text if self.hint is None else f"{text}. {self.hint}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.cause, self.column, self.rows, self._values, self.hint)
+
+
+class ConvergenceWarning(UserWarning):
+    """An iteration stopped short of its tolerance."""
+
+
+class IdentifiabilityWarning(UserWarning):
+    """The data admit no finite or no unique estimate."""
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def show(value: Any) -> str:
+    """A value from the user's data, short and free of control characters."""
+    if isinstance(value, np.generic) and value.dtype.kind not in "mM":
+        value = value.item()
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    text = repr(value) if isinstance(value, str | bytes) else str(value)
+    return text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "..."
+
+
+def refuse(
+    bad: NDArray[np.bool_],
+    column: str | None,
+    cause: str,
+    values: NDArray[Any] | None = None,
+    hint: str | None = None,
+) -> None:
+    """Raise a DataError that names the rows where `bad` holds, if there are any."""
+    if bad.any():
+        rows = np.flatnonzero(bad)
+        shown = [] if values is None else list(values[rows[:_SHOWN_ROWS]])
+        raise DataError(cause, column, rows, shown, hint)
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn from the first frame outside the package, so that the user sees their own line."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

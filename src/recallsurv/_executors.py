@@ -1,0 +1,81 @@
+"""Numbered, independent pieces of work, shared out over an executor."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import math
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_T = TypeVar("_T")
+
+# Enough batches to even out the load and to show progress; each costs a round trip.
+_BATCHES_PER_WORKER = 4
+_ASSUMED_WORKERS = 8
+
+
+def run_batches(
+    job: Callable[[int, int], _T],
+    total: int,
+    executor: Any,
+    report: Callable[[int], object] | None,
+) -> list[_T]:
+    """The results of job(first, count) over consecutive batches that make up `total`, in order.
+
+    `job` is sent once a batch, or on a Dask cluster once a worker.
+    """
+    if not callable(getattr(executor, "submit", None)):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    client = _dask_client(executor)
+    if client is None:
+        workers = getattr(executor, "_max_workers", _ASSUMED_WORKERS)
+        submit, sent, finished = executor.submit, job, concurrent.futures.as_completed
+    else:
+        workers = sum(client.nthreads().values()) or _ASSUMED_WORKERS
+        options = {"pure": False, **getattr(executor, "_kwargs", {})}
+        # As a task, not scattered data, so that the scheduler can restore it after any loss.
+        sent = client.submit(_Parcel(job), **options)
+        finished = sys.modules["distributed"].as_completed
+
+        def submit(*arguments: Any) -> Any:
+            return client.submit(*arguments, **options)
+
+    size = math.ceil(total / (_BATCHES_PER_WORKER * workers))
+    counts: dict[Any, int] = {}
+    try:
+        for first in range(0, total, size):
+            count = min(size, total - first)
+            counts[submit(_call, sent, first, count)] = count
+        results, done = {}, 0
+        for future in finished(counts):
+            results[future] = future.result()
+            done += counts[future]
+            if report:
+                report(done)
+        return [results[future] for future in counts]
+    except BaseException:
+        for future in counts:
+            future.cancel()
+        raise
+
+
+def _call(job: Callable[[int, int], _T], first: int, count: int) -> _T:
+    return job(first, count)
+
+
+class _Parcel:
+    """A task that returns its contents, which Dask would otherwise search for task keys."""
+
+    def __init__(self, contents: Any) -> None:
+        self._contents = contents
+
+    def __call__(self) -> Any:
+        return self._contents
+
+
+def _dask_client(executor: Any) -> Any:
+    """The client behind `client.get_executor()`, or the client itself; else None."""
+    distributed = sys.modules.get("distributed")
+    client = getattr(executor, "_client", executor)
+    return client if distributed is not None and isinstance(client, distributed.Client) else None

@@ -1,0 +1,18 @@
+"""Sizes past which input is refused at once. All are far above real use."""
+
+from __future__ import annotations
+
+from ._errors import DataError
+
+MAX_ROWS = 500_000_000  # the kernels index window ends with 32 bits
+MAX_COLUMNS = 20_000  # in a file or a table of covariates
+MAX_COEFFICIENTS = 500
+MAX_LABELS = 32
+MAX_KNOTS = 128
+MAX_TABLE_ENTRIES = 1024  # labels x pieces; the table's Newton step is cubic in this
+MAX_TOTAL_COUNT = 2**53  # doubles count exactly up to here
+
+
+def check_limit(size: int, limit: int, what: str, column: str | None = None) -> None:
+    if size > limit:
+        raise DataError(f"{size:,} {what} are more than the limit of {limit:,}", column)

@@ -1,0 +1,180 @@
+"""Survey answers about a past event, and their three coarser views."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._arguments import count_workers
+from ._columns import Bools, Floats, as_finite, as_floats, shared_length
+from ._design import Design
+from ._errors import refuse
+from ._intervals import Intervals, status_windows
+from ._labels import EXACT, NONE, NOT_YET, NOT_YET_CODE, Codes, encode, near_miss, ordered, recode
+from ._sample import Sample, read_only
+
+CODE_HINT = (
+    "Check that both are in the same unit. If the value is a survey code (777, 999, 9998), "
+    'label the row "none", or name the code in missing= of read_survey'
+)
+
+
+class Survey(Sample):
+    """One answer a row to "has it happened, and when?".
+
+    Parameters
+    ----------
+    age : age at interview, in any unit.
+    recall : "not_yet", "exact", "none" (it happened, at some time up to `age`), or any other label
+        for a partial answer, such as "month" or "year". Case and surrounding spaces do not matter.
+    lower, upper : the window `(lower, upper]` of a partial answer, which is cut to the span from
+        birth (0) to the interview. "exact" needs only `lower`. Both are ignored on other rows.
+    counts : how many people each row stands for.
+    design : how the rows were sampled.
+    covariates : a data frame, a dict of columns or a matrix.
+    """
+
+    age: Floats
+    _codes: Codes
+    _labels: tuple[str, ...]
+    _BY_ROW = (*Sample._BY_ROW, "age", "_codes")
+    _origin = 0.0
+
+    def __init__(
+        self,
+        age: ArrayLike,
+        recall: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> None:
+        ages = as_finite("age", age)
+        refuse(ages < 0, "age", "negative age", ages)
+        codes, labels = encode(recall)
+        low = None if lower is None else as_floats("lower", lower)
+        high = None if upper is None else as_floats("upper", upper)
+        size = shared_length({"age": ages, "recall": codes, "lower": low, "upper": high})
+        given = {"age": age, "recall": recall, "lower": lower, "upper": upper}
+        self._attach(given, size, counts, design, covariates)
+        self._set(age=ages, _codes=codes, _labels=labels)
+        blank = np.broadcast_to(np.nan, size)
+        self._set_windows(blank if low is None else low, blank if high is None else high)
+
+    def _set_windows(self, lower: Floats, upper: Floats) -> None:
+        answers = _core.Rows(lower, upper, self.age, self._codes)
+        start, end, sound = _core.answer_windows(
+            answers, self._code(EXACT), self._code(NONE), count_workers(None)
+        )
+        if not sound:
+            self._refuse_windows(lower, upper)
+        self._set(_lower=start, _upper=end)
+
+    def _refuse_windows(self, lower: Floats, upper: Floats) -> None:
+        """Name the fault that the kernel met."""
+        exact = self._is(EXACT)
+        partial = self._dated() & ~exact
+        refuse(exact & np.isnan(lower), "lower", "an exact answer has no time")
+        refuse(
+            exact & (upper != lower) & ~np.isnan(upper),
+            "upper",
+            "differs from lower on an exact answer",
+            upper,
+            hint='Give an answer with a window another label, such as "month"',
+        )
+        no_window = partial & (np.isnan(lower) | np.isnan(upper) | (lower == upper))
+        if no_window.any():
+            meant = near_miss(self.recall[no_window.argmax()])
+            refuse(
+                no_window,
+                "recall",
+                "a partial answer needs a window (lower < upper) and has none",
+                self.recall,
+                hint=f"Did you mean {meant!r}?"
+                if meant
+                else 'Only "not_yet", "exact" and "none" need no window',
+            )
+        refuse(partial & (lower > upper), "lower", "greater than upper", lower)
+        late = (exact & (lower > self.age)) | (partial & (lower >= self.age))
+        refuse(late, "lower", "the event is after the interview", lower, hint=CODE_HINT)
+        early = (exact & (lower < 0)) | (partial & ((upper <= 0) | (self.age == 0)))
+        refuse(early, "lower", "the event is before birth", lower, hint=CODE_HINT)
+
+    def _code(self, label: str) -> int:
+        """The code of `label`, or -1 if no row has it."""
+        if label == NOT_YET:
+            return NOT_YET_CODE
+        return self._labels.index(label) if label in self._labels else -1
+
+    def _is(self, label: str) -> Bools:
+        code = self._code(label)
+        return self._codes == code if code >= 0 else np.zeros(len(self.age), dtype=bool)
+
+    def _dated(self) -> Bools:
+        return ~(self._is(NOT_YET) | self._is(NONE))
+
+    def _totals(self, weights: Floats | None) -> dict[str, float]:
+        """The weight of each kind of answer that has any, "not_yet" first."""
+        totals = np.bincount(self._codes, weights, NOT_YET_CODE + 1)
+        by_label = {k: float(totals[self._code(k)]) for k in (NOT_YET, *self._labels)}
+        return {label: total for label, total in by_label.items() if total > 0}
+
+    def _rows(self, labels: tuple[str, ...] = ()) -> _core.Rows:
+        same = labels == self._labels
+        codes = self._codes if same else recode(self._codes, self._labels, labels)
+        return _core.Rows(self._lower, self._upper, self.age, codes)
+
+    @property
+    def recall(self) -> NDArray[np.str_]:
+        """The label of each row, cleaned."""
+        names = [*self._labels, *[NOT_YET] * (NOT_YET_CODE + 1 - len(self._labels))]
+        return read_only(np.array(names).take(self._codes))
+
+    @property
+    def lower(self) -> Floats:
+        """The start of each window; NaN on "not_yet" and "none" rows."""
+        return read_only(np.where(self._dated(), self._lower, np.nan))
+
+    @property
+    def upper(self) -> Floats:
+        """The end of each window, cut at the interview; NaN on "not_yet" and "none" rows."""
+        return read_only(np.where(self._dated(), self._upper, np.nan))
+
+    def as_binary(self) -> Survey:
+        """The survey as if every partial answer had been "none"."""
+        merged = [label if label == EXACT else NONE for label in self._labels]
+        partial = self._dated() & ~self._is(EXACT)
+        return self._replace(
+            _codes=recode(self._codes, merged, ordered(merged)),
+            _labels=ordered(merged),
+            _lower=np.where(partial, -np.inf, self._lower),
+            _upper=np.where(partial, self.age, self._upper),
+        )
+
+    def as_intervals(self) -> Intervals:
+        """The windows alone, as if the kind of answer said nothing about the event's time."""
+        return self._view(self._lower, self._upper)
+
+    def as_status(self) -> Intervals:
+        """Only whether the event had happened by the interview."""
+        return self._view(*status_windows(self.age, ~self._is(NOT_YET)))
+
+    def _view(self, lower: Floats, upper: Floats) -> Intervals:
+        view = object.__new__(Intervals)
+        view._set(
+            _lower=lower,
+            _upper=upper,
+            _origin=self._origin,
+            _counts=self._counts,
+            design=self.design,
+            _covariates=self._covariates,
+        )
+        return view
+
+    def __repr__(self) -> str:
+        return self._repr({k: int(total) for k, total in self._totals(self._counts).items()})

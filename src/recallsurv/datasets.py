@@ -1,0 +1,34 @@
+"""Data to try the package on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._recall import LogisticRecall
+from ._simulate import simulate
+from ._survey import Survey
+
+__all__ = ["example"]
+
+_SHAPE, _SCALE = 10.0, 12.0
+_EXAMPLE_MEDIAN = _SCALE * np.log(2) ** (1 / _SHAPE)
+_EXAMPLE_RECALL = LogisticRecall(
+    intercepts={"month": -1.0, "year": -2.0, "none": -2.0},
+    slopes={"month": 0.1, "year": 0.3, "none": 0.6},
+)
+
+
+def example() -> Survey:
+    """A simulated survey of age at menarche: 2,195 girls aged 7 to 21. It describes nobody real.
+
+    The ages at the event are Weibull with shape 10 and scale 12, so the true median is 11.568.
+    Recall is logistic: the log-odds against an exact date are -1 + 0.1 x elapsed for the month,
+    -2 + 0.3 x elapsed for the year, and -2 + 0.6 x elapsed for none.
+    """
+    return simulate(
+        2195,
+        lambda n, rng: _SCALE * (-np.log1p(-rng.random(n))) ** (1 / _SHAPE),
+        _EXAMPLE_RECALL,
+        ages=(7, 21),
+        rng=2195,
+    )
