@@ -22,7 +22,8 @@ class DataError(ValueError):
     ----------
     column : the column at fault, or None.
     cause : what is wrong with it.
-    rows : the positions, counted from 0, of all the rows at fault.
+    rows : the positions, counted from 0, of all the rows at fault. For a file they are its own
+        row numbers, counted from 1.
     hint : what to do about it, or None.
     """
 
@@ -56,6 +57,17 @@ class DataError(ValueError):
         return type(self), (self.cause, self.column, self.rows, self._values, self.hint)
 
 
+class DataWarning(UserWarning):
+    """Rows were dropped or demoted on request, or a file may not hold what it seems to.
+
+    `rows` numbers the rows concerned, as in a DataError.
+    """
+
+    def __init__(self, message: str, rows: Sequence[int] | NDArray[np.intp] = ()) -> None:
+        super().__init__(message)
+        self.rows = np.asarray(rows, dtype=np.intp)
+
+
 class ConvergenceWarning(UserWarning):
     """An iteration stopped short of its tolerance."""
 
@@ -82,7 +94,7 @@ def refuse(
     bad: NDArray[np.bool_],
     column: str | None,
     cause: str,
-    values: NDArray[Any] | None = None,
+    values: Any = None,
     hint: str | None = None,
 ) -> None:
     """Raise a DataError that names the rows where `bad` holds, if there are any."""
@@ -92,7 +104,7 @@ def refuse(
         raise DataError(cause, column, rows, shown, hint)
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(message: str | Warning, category: type[Warning]) -> None:
     """Warn from the first frame outside the package, so that the user sees their own line."""
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1

@@ -6,6 +6,7 @@ from ._errors import DataError
 
 MAX_ROWS = 500_000_000  # the kernels index window ends with 32 bits
 MAX_COLUMNS = 20_000  # in a file or a table of covariates
+MAX_TEXT_BYTES = 2**33  # a text file, which is read whole, once unpacked
 MAX_COEFFICIENTS = 500
 MAX_LABELS = 32
 MAX_KNOTS = 128

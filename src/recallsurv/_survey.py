@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _core
+from . import _answers, _core
 from ._arguments import count_workers
-from ._columns import Bools, Floats, as_finite, as_floats, shared_length
+from ._columns import Bools, Floats, as_finite, as_floats, shared_index, shared_length
 from ._design import Design
 from ._errors import refuse
 from ._intervals import Intervals, status_windows
@@ -65,6 +66,98 @@ class Survey(Sample):
         self._set(age=ages, _codes=codes, _labels=labels)
         blank = np.broadcast_to(np.nan, size)
         self._set_windows(blank if low is None else low, blank if high is None else high)
+
+    @classmethod
+    def from_dates(
+        cls,
+        birth: Any,
+        interview: Any,
+        occurred: ArrayLike,
+        year: Any = None,
+        month: Any = None,
+        day: Any = None,
+        *,
+        seasons: Mapping[Any, Any] | None = None,
+        dayfirst: bool | None = None,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Survey:
+        """Answers given as calendar dates. Ages are in years of 365.25 days.
+
+        Parameters
+        ----------
+        birth, interview : dates, as text, `date`, `datetime64`, or pandas, Polars or Arrow values.
+            A date stands for the middle of its day.
+        occurred : whether the event has happened.
+        year, month, day : what is recalled of its date. The parts that are missing set the label:
+            "exact", "month", "year" or "none". Without `month` and `day`, `year` may hold whole
+            and partial dates: "2009-03-14", "2009-03", "2009".
+        seasons : codes in `month` that stand for a season, such as `{13: "winter"}`, or for a first
+            and last month, such as `{"monsoon": (6, 9)}`. Their label is "season". Winter runs
+            from the December before `year` to February.
+        dayfirst : whether 03/04/2001 is 3 April. Needed only if no row settles it.
+        """
+        given = {"birth": birth, "interview": interview, "occurred": occurred}
+        given |= {"year": year, "month": month, "day": day}
+        shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
+        answers = _answers.from_dates(given, seasons, dayfirst)
+        return cls(*answers, counts=counts, design=design, covariates=covariates)
+
+    @classmethod
+    def from_century_months(
+        cls,
+        birth: ArrayLike,
+        interview: ArrayLike,
+        occurred: ArrayLike,
+        year: Any = None,
+        month: Any = None,
+        *,
+        seasons: Mapping[Any, Any] | None = None,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Survey:
+        """As `from_dates`, with `birth` and `interview` as 12 x (year - 1900) + month.
+
+        DHS, MICS and NSFG record dates so. Each stands for the middle of its month. `year` and
+        `month` are the event's calendar year and month.
+        """
+        given = {"birth": birth, "interview": interview, "occurred": occurred}
+        given |= {"year": year, "month": month}
+        shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
+        answers = _answers.from_century_months(given, seasons)
+        return cls(*answers, counts=counts, design=design, covariates=covariates)
+
+    @classmethod
+    def from_completed_years(
+        cls,
+        age: ArrayLike,
+        occurred: ArrayLike,
+        event_age: Any = None,
+        *,
+        band: Any = None,
+        bands: Mapping[Any, Any] | None = None,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Survey:
+        """Answers given as ages at the last birthday, as in NHANES.
+
+        Parameters
+        ----------
+        age : completed years at interview; `a` stands for `a + 0.5`.
+        occurred : whether the event has happened.
+        event_age : completed years at the event; `t` is the window `(t, t + 1]`, labelled "year".
+            A missing value is "none".
+        band, bands : a column of codes, used where `event_age` is missing, and the youngest and
+            oldest completed age of each, such as `{2: (10, 12), 4: (16, None)}`. Their label is
+            "band". Without `band`, the codes are looked for in `event_age`.
+        """
+        given = {"age": age, "occurred": occurred, "event_age": event_age, "band": band}
+        shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
+        answers = _answers.from_completed_years(given, bands)
+        return cls(*answers, counts=counts, design=design, covariates=covariates)
 
     def _set_windows(self, lower: Floats, upper: Floats) -> None:
         answers = _core.Rows(lower, upper, self.age, self._codes)
