@@ -6,4 +6,5 @@ PYBIND11_MODULE(_core, module) {
   bind_data(module);
   bind_bootstrap(module);
   bind_npmle(module);
+  bind_parametric(module);
 }

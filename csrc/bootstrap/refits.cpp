@@ -59,4 +59,16 @@ void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& tabl
       [&] { return NpmleSolver(table, options); }, refit);
 }
 
+void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,
+                      const std::vector<double>& given, const double* start, Team& team) {
+  const auto refit = [&](ParametricSolver& solver, const double* weights, Team& alone,
+                         double* out) {
+    const ParametricFit fit = solver.fit(weights, start, alone);
+    std::copy(fit.parameters.begin(), fit.parameters.end(), out);
+    return solver.found_distribution(fit);
+  };
+  const Isa isa = chosen_isa();
+  run(refits, model.size(), team, [&] { return ParametricSolver(rows, model, given, isa); }, refit);
+}
+
 }  // namespace recallsurv

@@ -8,6 +8,7 @@
 
 #include "bootstrap/resampler.hpp"
 #include "npmle/solver.hpp"
+#include "parametric/solver.hpp"
 #include "threads/team.hpp"
 
 namespace recallsurv {
@@ -24,5 +25,9 @@ struct Refits {
 void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& table,
                  const NpmleOptions& options, const std::vector<double>& times,
                  const std::vector<double>& probabilities, Team& team);
+
+// A row is the model's parameters. `start` may be null.
+void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,
+                      const std::vector<double>& given, const double* start, Team& team);
 
 }  // namespace recallsurv

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,8 @@ def bootstrap(
     if not isinstance(fit, Fit):
         raise TypeError(f"bootstrap needs the result of a fit, not {type(fit).__name__}")
     fit._needs_data("bootstrap")
+    if np.isnan(fit.loglik):
+        raise ValueError(f"there is no estimate to bootstrap. {' '.join(fit.notes)}")
     shown = as_probabilities("probs", probs).ravel()
     times = fit._default_times(covariates) if times is None else as_times(times)
     job = Job(fit, times, kept_probs(shown), draw_seed(rng))
@@ -97,8 +100,6 @@ class Job:
         executor: Executor | None,
         progress: Progress,
     ) -> BootstrapResult:
-        from functools import partial
-
         fit, data = self.fit, self.fit._needs_data("bootstrap")
         total = whole_number("n_resamples", n_resamples, most=_MAX_RESAMPLES)
         scale = None if data.design is None else data.design.replicate_scale
@@ -112,8 +113,8 @@ class Job:
                 # The executor already fills the cores, so a task keeps to one thread by default.
                 task = partial(self.run, workers=count_workers(1 if workers is None else workers))
                 values = np.concatenate(run_batches(task, total, executor, report))
-        failed = np.isnan(values).all(axis=1)
-        notes = fit._bootstrap_notes()
+        failed = np.asarray(np.isnan(values).all(axis=1))
+        notes = fit._bootstrap_notes(covariates)
         if failed.any():
             notes.append(
                 f"{failed.sum():,} of {total:,} resamples had no estimate or did not converge. "

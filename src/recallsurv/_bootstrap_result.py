@@ -32,6 +32,7 @@ class Replicates:
     cdf: Floats
     quantiles: Floats
     params: dict[str, Floats]
+    steps: bool = False  # whether the curves are step functions
 
     def with_times(self, columns: NDArray[np.intp]) -> Replicates:
         return replace(self, cdf=self.cdf[:, columns])

@@ -45,7 +45,7 @@ def _from_container(name: str, values: Any) -> NDArray[Any]:
         return column
     if isinstance(values, Iterator):
         values = list(values)
-    elif hasattr(values, "__len__") and getattr(values, "ndim", 1):
+    elif hasattr(values, "__len__") and getattr(values, "ndim", 1) != 0:
         check_limit(len(values), MAX_ROWS, "rows", name)
     try:
         column = np.asarray(values)

@@ -68,3 +68,42 @@ def refit_npmle(
     progress: _Progress,
     /,
 ) -> _Floats: ...
+
+_Column = tuple[_Floats | None, float, float]
+
+@final
+class Model:
+    def __init__(
+        self,
+        rows: Rows,
+        law: int,
+        log_time: bool,
+        location: Sequence[_Column],
+        recall: int,
+        n_labels: int,
+        odds: Sequence[_Column],
+        table: RecallTable,
+        /,
+    ) -> None: ...
+    def fit(self, weights: _Floats | None, given: _Floats, workers: int, /) -> dict[str, Any]: ...
+    def evaluate(
+        self, weights: _Floats | None, parameters: _Floats, workers: int, isa: str | None, /
+    ) -> tuple[float, _Floats, _Floats]: ...
+    def by_row(
+        self, parameters: _Floats, first: int, last: int, workers: int, isa: str | None, /
+    ) -> _Floats: ...
+    def refit(
+        self,
+        given: _Floats,
+        start: _Floats | None,
+        resampler: Resampler,
+        first: int,
+        count: int,
+        workers: int,
+        progress: _Progress,
+        /,
+    ) -> _Floats: ...
+
+def vector_function(function: int, x: _Floats, isa: str, /) -> _Floats: ...
+def available_isas() -> list[str]: ...
+def chosen_isa() -> str: ...

@@ -103,7 +103,7 @@ class Fit(Frozen, Summarized):
         """The rows of `_refit` as curves and parameters; for None, this fit as the only row."""
         raise NotImplementedError
 
-    def _bootstrap_notes(self) -> list[str]:
+    def _bootstrap_notes(self, covariates: Any) -> list[str]:
         return []
 
 

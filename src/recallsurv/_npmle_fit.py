@@ -33,7 +33,7 @@ class NonparametricFit(Fit):
 
     Attributes
     ----------
-    lower, upper, mass : the cells `(lower, upper]` that have mass, in order. Equal ends are a point.
+    lower, upper, mass : the cells `(lower, upper]` with mass, in order. Equal ends are a point.
     gap : the most that moving mass could add to the log-likelihood, for the fitted recall table.
     recall_gap : the same for the recall table, for the fitted mass.
     support : "full" or "exact".
@@ -177,9 +177,9 @@ class NonparametricFit(Fit):
             values = np.concatenate([self.cdf(times), self.quantile(probs), *table.values()])[None]
         cdf, quantiles, entries = np.split(values, np.cumsum([len(times), len(probs)]), axis=1)
         params = np.split(entries, len(table), axis=1) if table else []
-        return Replicates(cdf, quantiles, dict(zip(table, params, strict=True)))
+        return Replicates(cdf, quantiles, dict(zip(table, params, strict=True)), steps=True)
 
-    def _bootstrap_notes(self) -> list[str]:
+    def _bootstrap_notes(self, covariates: Any) -> list[str]:
         if (self.lower == self.upper).any():
             return []
         return [

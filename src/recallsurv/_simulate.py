@@ -41,7 +41,7 @@ def simulate(
     recall : a recall model with every value given, or a function of `(elapsed, event_age)` that
         returns each label's probability. None takes the recall model of a `ParametricFit`.
     ages : at interview. A tuple `(low, high)` is uniform. An array of length `n` is taken row by
-        row, and any other sequence, such as `range(8, 22)`, is drawn from. A distribution works too.
+        row, and any other sequence, such as `range(8, 22)`, is drawn from. So is a distribution.
     widths : the length of the calendar period that each partial label stands for. The defaults
         (week, month, season, year) suit ages in years. Birthdays fall anywhere in the calendar.
     covariates : one row a person. They are kept in the survey, and a regression fit uses them.

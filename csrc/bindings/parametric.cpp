@@ -1,0 +1,134 @@
+#include <string>
+#include <tuple>
+
+#include "bindings/common.hpp"
+#include "parametric/solver.hpp"
+
+namespace recallsurv::bindings {
+namespace {
+
+using namespace py::literals;
+using ColumnSpec = std::tuple<Optional<double>, double, double>;  // values, center, range
+
+// A model together with its rows, checked against each other once.
+struct HeldModel : Model {
+  HeldRows rows;
+  std::vector<ColumnSpec> held_location, held_odds;
+};
+
+std::vector<Column> columns_of(const std::vector<ColumnSpec>& specs, std::size_t n) {
+  std::vector<Column> columns;
+  for (const auto& [values, center, range] : specs)
+    columns.push_back({view(values, n), center, range});
+  return columns;
+}
+
+template <class Enum>
+Enum numbered(int number, Enum last) {
+  if (number < 0 || number > static_cast<int>(last)) throw std::invalid_argument("no such choice");
+  return static_cast<Enum>(number);
+}
+
+HeldModel make_model(const HeldRows& rows, int law, bool log_time, std::vector<ColumnSpec> location,
+                     int recall, std::size_t n_labels, std::vector<ColumnSpec> odds,
+                     const RecallTable& table) {
+  const Model model{numbered(law, Law::kNormal),
+                    log_time,
+                    columns_of(location, rows.size),
+                    numbered(recall, RecallKind::kPiecewise),
+                    n_labels,
+                    columns_of(odds, rows.size),
+                    table};
+  check_model(model, rows);
+  return {model, rows, std::move(location), std::move(odds)};
+}
+
+std::vector<double> parameters_of(const HeldModel& model, const Array<double>& values) {
+  const double* first = view(values, model.size());
+  return {first, first + model.size()};
+}
+
+Isa isa_or_chosen(const std::optional<std::string>& name) {
+  return name ? isa_named(*name) : chosen_isa();
+}
+
+py::dict fit(const HeldModel& model, const Optional<double>& weights, const Array<double>& given,
+             int workers) {
+  const double* by_row = view(weights, model.rows.size);
+  ParametricSolver solver(model.rows, model, parameters_of(model, given), chosen_isa());
+  const ParametricFit fit =
+      without_gil(workers, [&](Team& team) { return solver.fit(by_row, nullptr, team); });
+  return py::dict("parameters"_a = to_array(fit.parameters),
+                  "covariance"_a = to_array(fit.covariance),
+                  "unsettled"_a = to_array(fit.unsettled), "loglik"_a = fit.loglik,
+                  "iterations"_a = fit.iterations, "converged"_a = fit.converged,
+                  "obstacle"_a = static_cast<int>(fit.obstacle));
+}
+
+py::tuple evaluate(const HeldModel& model, const Optional<double>& weights,
+                   const Array<double>& parameters, int workers,
+                   const std::optional<std::string>& isa) {
+  const double *by_row = view(weights, model.rows.size), *point = view(parameters, model.size());
+  ParametricLikelihood likelihood(model.rows, isa_or_chosen(isa));
+  const Derivatives sums = without_gil(workers, [&](Team& team) {
+    Derivatives found;
+    likelihood.use(model, by_row, 1, team);
+    likelihood.evaluate(point, found, team);
+    return found;
+  });
+  return py::make_tuple(sums.value, to_array(sums.gradient),
+                        Array<double>({model.size(), model.size()}, sums.hessian.data()));
+}
+
+Array<double> by_row(const HeldModel& model, const Array<double>& parameters, std::size_t first,
+                     std::size_t last, int workers, const std::optional<std::string>& isa) {
+  if (first > last || last > model.rows.size) throw std::invalid_argument("no such rows");
+  const double* point = view(parameters, model.size());
+  Array<double> values({last - first, 1 + model.size()});
+  double* out = values.mutable_data();
+  ParametricLikelihood likelihood(model.rows, isa_or_chosen(isa));
+  without_gil(workers,
+              [&](Team& team) { likelihood.by_row(model, point, first, last, out, team); });
+  return values;
+}
+
+Array<double> refit(const HeldModel& model, const Array<double>& given,
+                    const Optional<double>& start, const HeldResampler& resampler,
+                    std::size_t first, std::size_t count, int workers, const py::object& progress) {
+  const std::vector<double> fixed = parameters_of(model, given);
+  const double* from = view(start, model.size());
+  return run_refits(resampler, model.rows.size, first, count, model.size(), workers, progress,
+                    [&](const Refits& refits, Team& team) {
+                      refit_parametric(refits, model.rows, model, fixed, from, team);
+                    });
+}
+
+Array<double> vector_function(int function, const Array<double>& x, const std::string& isa) {
+  Array<double> y(x.size());
+  kernel_for(isa_named(isa))
+      .apply(numbered(function, Function::kMillsRatio), x.data(),
+             static_cast<std::size_t>(x.size()), y.mutable_data());
+  return y;
+}
+
+std::vector<std::string> isa_names() {
+  std::vector<std::string> names;
+  for (const Isa isa : available_isas()) names.emplace_back(isa_name(isa));
+  return names;
+}
+
+}  // namespace
+
+void bind_parametric(py::module_& module) {
+  py::class_<HeldModel>(module, "Model")
+      .def(py::init(&make_model))
+      .def("fit", &fit)
+      .def("evaluate", &evaluate)
+      .def("by_row", &by_row)
+      .def("refit", &refit);
+  module.def("vector_function", &vector_function);
+  module.def("available_isas", &isa_names);
+  module.def("chosen_isa", [] { return isa_name(chosen_isa()); });
+}
+
+}  // namespace recallsurv::bindings

@@ -1,0 +1,40 @@
+// Rows listed by kind, so that the lanes of a vector all take the same path.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "base/buffer.hpp"
+#include "data/rows.hpp"
+#include "parametric/model.hpp"
+#include "threads/team.hpp"
+
+namespace recallsurv {
+
+// Rows that are all points or all windows, with one label. kNotYet means no recall factor.
+struct Group {
+  std::size_t first, last;  // in the arrangement's lists
+  bool points;
+  std::uint8_t label;
+};
+
+// The rows first, first + stride, ... before `last`.
+struct Selection {
+  std::size_t first, last, stride = 1;
+};
+
+struct Arrangement {
+  Buffer<Index> rows;
+  Buffer<double> weights;
+  // Each share is summed by one thread. They depend on the rows alone, never on the threads.
+  std::vector<std::vector<Group>> shares;
+  double total = 0;
+
+  // Lists the selected rows that have weight. With `merge`, nearby rows that are equal and would
+  // each need an integral are listed once.
+  void arrange(const Rows& data, const double* row_weights, const Model& model, Selection selection,
+               bool merge, Team& team);
+};
+
+}  // namespace recallsurv

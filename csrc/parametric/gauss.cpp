@@ -1,0 +1,40 @@
+#include "parametric/gauss.hpp"
+
+#include <cmath>
+
+namespace recallsurv {
+namespace {
+
+// The nodes are the roots of a Legendre polynomial, found by Newton's method.
+GaussRule make_rule(std::size_t size, double pole_capacity, double growth_capacity) {
+  GaussRule rule{size, pole_capacity, growth_capacity, {}, {}};
+  const auto n = static_cast<double>(size);
+  for (std::size_t i = 0; i < size; ++i) {
+    double x = std::cos(3.141592653589793 * (static_cast<double>(i) + 0.75) / (n + 0.5)), slope = 0;
+    for (int step = 0; step < 8; ++step) {
+      double value = x, before = 1;
+      for (double k = 2; k <= n; ++k) {
+        const double next = ((2 * k - 1) * x * value - (k - 1) * before) / k;
+        before = value;
+        value = next;
+      }
+      slope = n * (x * value - before) / (x * x - 1);
+      x -= value / slope;
+    }
+    rule.nodes[i] = (1 - x) / 2;
+    rule.weights[i] = 1 / ((1 - x * x) * slope * slope);
+  }
+  return rule;
+}
+
+}  // namespace
+
+const GaussRules& gauss_rules() {
+  static const GaussRules rules = {
+      make_rule(2, 0.017, 0.045), make_rule(3, 0.105, 0.35), make_rule(4, 0.26, 1.05),
+      make_rule(5, 0.45, 2.1),    make_rule(6, 0.66, 3.5),   make_rule(8, 1.09, 7.2),
+      make_rule(10, 1.5, 11.5),   make_rule(12, 1.9, 16),    make_rule(16, 2.7, 26)};
+  return rules;
+}
+
+}  // namespace recallsurv

@@ -1,0 +1,24 @@
+// Gauss-Legendre rules on (0, 1), with how much each can take on at a relative error near 1e-9.
+#pragma once
+
+#include <array>
+#include <cstddef>
+
+namespace recallsurv {
+
+struct GaussRule {
+  static constexpr std::size_t kMaxNodes = 16;
+
+  std::size_t size;
+  // A panel of width h is safe if h / (d pole_capacity) + h r / growth_capacity <= 1, where the
+  // nearest complex singularity of the integrand is d away and its logarithm has a slope up to r.
+  // The first comes from the Bernstein ellipse, the second from the error term for exp(r x).
+  double pole_capacity, growth_capacity;
+  double nodes[kMaxNodes], weights[kMaxNodes];
+};
+
+// In order of size.
+using GaussRules = std::array<GaussRule, 9>;
+const GaussRules& gauss_rules();
+
+}  // namespace recallsurv

@@ -1,0 +1,97 @@
+// The three standard laws. Tails stay in log space, so that no row is ever impossible.
+// Included once for each instruction set, inside a namespace.
+
+// The log density, less its constant, and its first two derivatives.
+struct Density {
+  V value, slope, bend;
+};
+
+// For a window (a, b]: the log of its mass, and at each end the density over the mass and the
+// slope of the log density. An infinite end has a ratio of 0 and a finite slope.
+struct Ends {
+  V log_mass, ratio_a, ratio_b, slope_a, slope_b;
+};
+
+// For a quadrature panel that runs down from z: 1 / the distance to the nearest singularity, and
+// the slope of the log density (see GaussRule).
+struct Roughness {
+  V pole, growth;
+};
+
+struct Extreme {
+  static constexpr double kLogConstant = 0;
+
+  static RECALLSURV_INLINE Density density(V z) {
+    const V grown = exp(z);
+    return {z - grown, 1 - grown, -grown};
+  }
+
+  static RECALLSURV_INLINE Ends ends(V a, V b) {
+    // Far to the left the density is exp(z), so a window there can be moved without changing shape.
+    const V shift = min(b + 40, 0.0);
+    const V grown_a = exp(a - shift), grown_b = exp(min(b - shift, 700.0));
+    const Exponential left = exp_both(grown_a - grown_b);
+    const V inverse = -1 / left.minus_one;
+    return {log(-left.minus_one) - grown_a + shift, grown_a * inverse,
+            grown_b * left.value * inverse, 1 - grown_a, 1 - grown_b};
+  }
+
+  static RECALLSURV_INLINE Roughness roughness(V z) { return {1 / max(-z, 1.5), max(exp(z), 1.0)}; }
+
+  // Outside these the log density is below -depth.
+  static RECALLSURV_INLINE V bottom(V depth) { return -depth; }
+  static RECALLSURV_INLINE V top(V depth) { return log(depth + log(depth) + 1); }
+};
+
+struct Logistic {
+  static constexpr double kLogConstant = 0;
+
+  static RECALLSURV_INLINE Density density(V z) {
+    const V small = exp(-abs(z)), large = 1 / (1 + small), slope = (1 - small) * large;
+    return {2 * log(large) - abs(z), z > 0 ? -slope : slope, -2 * small * large * large};
+  }
+
+  // The mass is cdf(b) sf(a) (1 - exp(a - b)).
+  static RECALLSURV_INLINE Ends ends(V a, V b) {
+    const V small_a = exp(-abs(a)), small_b = exp(-abs(b));
+    const V large_a = 1 / (1 + small_a), large_b = 1 / (1 + small_b);
+    const V cdf_a = a > 0 ? large_a : small_a * large_a, sf_b = b > 0 ? small_b * large_b : large_b;
+    const Exponential gap = exp_both(a - b);
+    const V shared = -gap.value / gap.minus_one;
+    return {min(b, 0.0) - max(a, 0.0) + log(-gap.minus_one * large_a * large_b), cdf_a + shared,
+            sf_b + shared, 1 - 2 * cdf_a, 2 * sf_b - 1};
+  }
+
+  static RECALLSURV_INLINE Roughness roughness(V z) {
+    return {1 / max(max(-z, z * 0.3), 3.0), splat(1)};
+  }
+
+  static RECALLSURV_INLINE V bottom(V depth) { return -depth; }
+  static RECALLSURV_INLINE V top(V depth) { return depth; }
+};
+
+struct Normal {
+  static constexpr double kLogConstant = -0.9189385332046728;
+
+  static RECALLSURV_INLINE Density density(V z) { return {-0.5 * z * z, -z, splat(-1)}; }
+
+  // The window is mirrored to lie mostly above 0, and scaled by the highest density in it.
+  static RECALLSURV_INLINE Ends ends(V a, V b) {
+    a = max(a, -1e150);
+    b = min(b, 1e150);
+    const Mask mirrored = -a > b;
+    const V near = mirrored ? -b : a, far = mirrored ? -a : b, peak = max(near, 0.0);
+    const V at_near = exp(0.5 * (peak - near) * (peak + near));
+    const V at_far = exp(0.5 * (peak - far) * (peak + far));
+    const V tail = at_near * mills_ratio(abs(near));
+    const V mass = (near < 0 ? 2.5066282746310002 - tail : tail) - at_far * mills_ratio(far);
+    const V inverse = 1 / mass;
+    return {log(mass) - 0.5 * peak * peak + kLogConstant, (mirrored ? at_far : at_near) * inverse,
+            (mirrored ? at_near : at_far) * inverse, -a, -b};
+  }
+
+  static RECALLSURV_INLINE Roughness roughness(V z) { return {splat(0.5), abs(z)}; }
+
+  static RECALLSURV_INLINE V bottom(V depth) { return -top(depth); }
+  static RECALLSURV_INLINE V top(V depth) { return exp(0.5 * log(2 * depth)); }
+};

@@ -1,0 +1,265 @@
+#include "parametric/newton.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace recallsurv {
+namespace {
+
+constexpr std::size_t kMaxSteps = 200;
+// Sizes of steps and variances are in each parameter's natural unit (see Climb::unit).
+constexpr double kLongestStep = 10, kLongestScaleStep = 1.5;
+// Where an estimate does not exist, each step gains less but goes as far, and the variance grows
+// without limit. A variance above the first figure is followed until it stops or passes the second.
+constexpr double kDoubtfulVariance = 25, kEndlessVariance = 1e6;
+constexpr double kEndlessInflation = 1e10;  // of a variance, over what it would be alone
+// Recall that changes this much within a typical elapsed time is a step, and will only get steeper.
+constexpr double kSteepestLogistic = 200, kSteepestExponential = 2000;
+// The noise of the quadrature in the log-likelihood, for each unit of weight.
+constexpr double kNoise = 2e-9;
+
+}  // namespace
+
+Climb::Climb(const Model& model, const std::vector<double>& given, double elapsed,
+             ParametricLikelihood& likelihood, Team& team)
+    : model_(model),
+      likelihood_(likelihood),
+      team_(team),
+      elapsed_(elapsed),
+      size_(model.size()),
+      held_(size_),
+      table_step_(model.table) {
+  for (std::size_t i = 0; i < size_; ++i) held_[i] = !std::isnan(given[i]);
+}
+
+// A change in a parameter that changes the model about as much as a factor of e in the scale.
+double Climb::unit(std::size_t parameter, const std::vector<double>& point) const {
+  if (parameter < model_.scale_at()) return std::exp(point[model_.scale_at()]);
+  const bool slope = model_.recall == RecallKind::kLogistic && parameter >= model_.recall_at() &&
+                     (parameter - model_.recall_at() + 1) % (model_.odds.size() + 1) == 0;
+  return slope ? 1 / elapsed_ : 1;
+}
+
+bool Climb::evaluate(const std::vector<double>& point, Derivatives& sums) {
+  team_.checkpoint();
+  likelihood_.evaluate(point.data(), sums, team_);
+  const auto finite = [](double value) { return std::isfinite(value); };
+  return finite(sums.value) && std::all_of(sums.hessian.begin(), sums.hessian.end(), finite);
+}
+
+void Climb::list_directions() {
+  directions_.clear();
+  for (std::size_t i = 0; i < size_ && !in_table(i); ++i) {
+    if (!held_[i]) directions_.push_back({{i, 1.0}});
+  }
+  for (const RecallTable::Move& move : table_step_.moves()) {
+    Direction& direction = directions_.emplace_back();
+    for (const std::size_t e : move.up) direction.emplace_back(model_.recall_at() + e, 1.0);
+    for (const std::size_t e : move.down) direction.emplace_back(model_.recall_at() + e, -1.0);
+  }
+}
+
+// Factors the information along the directions, with the least ridge that makes it positive.
+bool Climb::factor_information() {
+  const std::size_t n = directions_.size();
+  information_.assign(n * n, 0.0);
+  std::vector<double> sizes(n), ridge(n);
+  for (std::size_t i = 0; i < n; ++i) {
+    for (std::size_t j = 0; j <= i; ++j) {
+      for (const auto& [a, sign_a] : directions_[i]) {
+        for (const auto& [b, sign_b] : directions_[j]) {
+          information_[i * n + j] -= sign_a * sign_b * here_.hessian[a * size_ + b];
+        }
+      }
+    }
+    const double natural = unit(directions_[i][0].first, target_);
+    sizes[i] = std::abs(information_[i * n + i]) + 1e-6 / (natural * natural);
+  }
+  const auto attempt = [&] {
+    team_.checkpoint();
+    for (std::size_t i = 0; i < n; ++i) ridge[i] = ridge_ * sizes[i];
+    return factor_.factor(information_, ridge);
+  };
+  if (ridge_ = 1e-14; attempt()) return true;
+  for (ridge_ = 1e-12; ridge_ < 1e30; ridge_ *= ridge_ < 1e-3 ? 100 : 4) {
+    if (!attempt()) continue;
+    ridge_ *= 2;  // a ridge that only just suffices would give an enormous step
+    return attempt();
+  }
+  return false;
+}
+
+// Sets `target_` to the top of the quadratic model at `point`. Returns slope . step, or NaN.
+double Climb::propose(const std::vector<double>& point) {
+  target_ = point;
+  const std::size_t first = model_.recall_at();
+  const bool with_table = model_.recall == RecallKind::kPiecewise && model_.table.estimated();
+  if (with_table) {
+    // The table's own step settles which of its bounds hold; the joint step keeps to them.
+    const std::size_t pieces = model_.table.pieces();
+    std::vector<double> curvature(model_.table.size() * pieces);
+    for (std::size_t i = 0; i < curvature.size(); ++i) {
+      const std::size_t e = i / pieces;
+      curvature[i] = -here_.hessian[(first + e) * size_ + first + e - e % pieces + i % pieces];
+    }
+    table_step_.maximize(&here_.gradient[first], curvature.data(), likelihood_.total(),
+                         1e-10 * likelihood_.total(), &target_[first], team_);
+  }
+  list_directions();
+  if (!factor_information()) return kNaN;
+
+  std::vector<double> step(size_), along(directions_.size(), 0.0);
+  for (std::size_t i = 0; i < size_; ++i) step[i] = target_[i] - point[i];
+  for (std::size_t d = 0; d < along.size(); ++d) {
+    for (const auto& [i, sign] : directions_[d]) {
+      along[d] += sign * (here_.gradient[i] + dot(&here_.hessian[i * size_], step.data(), size_));
+    }
+  }
+  factor_.solve(along.data());
+  std::fill(step.begin(), step.end(), 0.0);
+  for (std::size_t d = 0; d < along.size(); ++d) {
+    for (const auto& [i, sign] : directions_[d]) step[i] += sign * along[d];
+  }
+  const double length = with_table ? model_.table.advance(&target_[first], &step[first]) : 1;
+  double gain = 0;
+  for (std::size_t i = 0; i < size_; ++i) {
+    if (!in_table(i)) target_[i] += length * step[i];
+    step[i] = target_[i] - point[i];
+    if (!in_table(i)) gain += here_.gradient[i] * step[i];
+  }
+  return with_table
+             ? gain + model_.table.gain(&target_[first], &here_.gradient[first], &step[first])
+             : gain;
+}
+
+// Moves `point` towards `target_`, as far as gains. Returns whether it did.
+bool Climb::move(double gain, std::vector<double>& point) {
+  double length = 1;
+  for (std::size_t i = 0; i < size_; ++i) {
+    // A recall curve that is already steep may double in one step.
+    const double reach = i == model_.scale_at() ? kLongestScaleStep
+                         : i < model_.scale_at()
+                             ? kLongestStep * unit(i, point)
+                             : std::max(kLongestStep * unit(i, point), std::abs(point[i]));
+    length = std::min(length, reach / std::abs(target_[i] - point[i]));
+  }
+  std::vector<double> trial(size_);
+  for (int attempt = 0; attempt < 30; ++attempt, length *= 0.4) {
+    for (std::size_t i = 0; i < size_; ++i) {
+      trial[i] = length == 1 ? target_[i] : point[i] + length * (target_[i] - point[i]);
+    }
+    if (!evaluate(trial, there_)) continue;
+    // A gain that is lost in the noise of the value is judged by the slope at the far end.
+    const double gained = there_.value - here_.value, noise = kNoise * likelihood_.total();
+    double slope = 0;
+    for (std::size_t i = 0; i < size_; ++i) slope += there_.gradient[i] * (target_[i] - point[i]);
+    if (length * gain > noise
+            ? gained > 1e-4 * length * gain
+            : gained > -noise && slope > -0.9 * gain - 1e-15 * likelihood_.total()) {
+      point.swap(trial);
+      std::swap(here_, there_);
+      return true;
+    }
+  }
+  return false;
+}
+
+// Holds the recall parameters that have left the range of any smooth curve. Returns false if the
+// scale has collapsed, which nothing can mend.
+bool Climb::hold_runaways(ParametricFit& fit) {
+  const auto hold = [&](std::size_t i) {
+    if (!held_[i]) held_[i] = fit.unsettled[i] = 1;
+  };
+  const std::vector<double>& point = fit.parameters;
+  for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
+    if (std::abs(point[model_.slope_at(k)]) * elapsed_ > kSteepestLogistic)
+      hold(model_.slope_at(k));
+  }
+  if (model_.recall == RecallKind::kExponential &&
+      elapsed_ > kSteepestExponential * std::exp(point[model_.recall_at()])) {
+    hold(model_.recall_at());
+  }
+  double extent = 0;
+  for (std::size_t i = 0; i < model_.scale_at(); ++i) extent += std::abs(point[i]);
+  if (held_[model_.scale_at()] || unit(0, point) > 1e-12 * extent) return true;
+  hold(model_.scale_at());
+  return false;
+}
+
+void Climb::invert_information(ParametricFit& fit) const {
+  const std::size_t n = directions_.size();
+  fit.covariance.assign(size_ * size_, 0.0);
+  std::vector<double> column(n);
+  for (std::size_t d = 0; d < n; ++d) {
+    if (d % 64 == 63) team_.checkpoint();
+    std::fill(column.begin(), column.end(), 0.0);
+    column[d] = 1;
+    factor_.solve(column.data());
+    for (std::size_t other = 0; other < n; ++other) {
+      for (const auto& [i, sign_i] : directions_[d]) {
+        for (const auto& [j, sign_j] : directions_[other]) {
+          fit.covariance[i * size_ + j] += sign_i * sign_j * column[other];
+        }
+      }
+    }
+  }
+}
+
+void Climb::run(double tolerance, bool settle, ParametricFit& fit) {
+  std::vector<double>& point = fit.parameters;
+  fit.converged = false;
+  fit.unsettled.assign(size_, 0);
+  fit.covariance.assign(size_ * size_, kNaN);
+  // A start under which some row is all but impossible is widened until none is.
+  for (int attempt = 0; !evaluate(point, here_); ++attempt) {
+    fit.loglik = std::isnan(here_.value) ? -kInf : here_.value;
+    if (attempt == 12 || held_[model_.scale_at()]) return;
+    point[model_.scale_at()] += 1.5;
+  }
+  const auto variance = [&](std::size_t i) {
+    return fit.covariance[i * size_ + i] / (unit(i, point) * unit(i, point));
+  };
+  double gain = kNaN;
+  for (std::size_t step = 0, doubts = 0;; ++step, ++fit.iterations) {
+    const bool collapsed = !hold_runaways(fit);
+    gain = propose(point);
+    if (std::isnan(gain)) break;
+    fit.converged = gain <= tolerance * likelihood_.total() && !collapsed;
+    if (fit.converged && !settle) break;
+    bool go_on = !fit.converged && !collapsed && step < kMaxSteps;
+    if (fit.converged) {
+      invert_information(fit);
+      for (std::size_t i = 0; i < size_ && !in_table(i) && gain > 1e-13 && doubts < 30; ++i) {
+        go_on = go_on || (variance(i) > kDoubtfulVariance && variance(i) < kEndlessVariance);
+      }
+      doubts += go_on;
+    }
+    if (!go_on || !move(gain, point)) break;
+  }
+  fit.loglik = here_.value;
+  if (!settle || std::isnan(gain)) return;
+
+  if (!fit.converged) invert_information(fit);
+  bool all_settled = true;
+  for (std::size_t i = 0; i < size_; ++i) {
+    const double inflation = fit.covariance[i * size_ + i] * std::abs(here_.hessian[i * size_ + i]);
+    // At a level point, the need for a ridge means a direction without curvature.
+    const double limit = fit.converged ? std::min(kEndlessInflation, std::max(0.01 / ridge_, 1e3))
+                                       : kEndlessInflation;
+    fit.unsettled[i] |= variance(i) > kEndlessVariance || inflation > limit;
+    all_settled = all_settled && !fit.unsettled[i];
+  }
+  // The last step is too small to be worth another pass, and the quadratic model is exact for it.
+  if (fit.converged && all_settled) {
+    point = target_;
+    fit.loglik += gain / 2;
+  }
+  if (model_.recall != RecallKind::kPiecewise) return;
+  std::vector<double> table(point.begin() + model_.recall_at(), point.end());
+  model_.table.blank_unreached(&here_.gradient[model_.recall_at()], table.data());
+  for (std::size_t e = 0; e < table.size(); ++e) {
+    if (std::isnan(table[e])) fit.unsettled[model_.recall_at() + e] = kUnreached;
+  }
+}
+
+}  // namespace recallsurv

@@ -1,0 +1,70 @@
+// Newton's method for a parametric model, safeguarded by a ridge, a step limit and a line search.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "base/linear.hpp"
+#include "parametric/likelihood.hpp"
+#include "parametric/start.hpp"
+#include "recall/table_step.hpp"
+
+namespace recallsurv {
+
+constexpr std::uint8_t kUnreached = 2;
+
+struct ParametricFit {
+  std::vector<double> parameters;
+  // The inverse of the observed information, with fixed parameters and bounds that hold as known.
+  std::vector<double> covariance;
+  // 1 for parameters that run off without limit or that the data leave free; kUnreached for the
+  // entries of a recall piece that holds no answer.
+  std::vector<std::uint8_t> unsettled;
+  double loglik = kNaN;
+  std::size_t iterations = 0;
+  bool converged = false;
+  Obstacle obstacle = Obstacle::kNone;
+};
+
+class Climb {
+ public:
+  // `given` holds the parameters to keep fixed, and NaN for the others.
+  Climb(const Model& model, const std::vector<double>& given, double elapsed,
+        ParametricLikelihood& likelihood, Team& team);
+
+  // Climbs from `fit.parameters` until a Newton step promises less than `tolerance` for each unit
+  // of weight. With `settle` it also decides which parameters are unsettled.
+  void run(double tolerance, bool settle, ParametricFit& fit);
+
+ private:
+  // A direction in which the parameters may move: a few of them, each up or down.
+  using Direction = std::vector<std::pair<std::size_t, double>>;
+
+  bool evaluate(const std::vector<double>& point, Derivatives& sums);
+  double propose(const std::vector<double>& point);
+  void list_directions();
+  bool factor_information();
+  void invert_information(ParametricFit& fit) const;
+  bool move(double gain, std::vector<double>& point);
+  bool hold_runaways(ParametricFit& fit);
+  double unit(std::size_t parameter, const std::vector<double>& point) const;
+  bool in_table(std::size_t parameter) const {
+    return model_.recall == RecallKind::kPiecewise && parameter >= model_.recall_at();
+  }
+
+  const Model& model_;
+  ParametricLikelihood& likelihood_;
+  Team& team_;
+  double elapsed_, ridge_ = 0;
+  std::size_t size_;
+  std::vector<std::uint8_t> held_;
+  TableStep table_step_;
+  Derivatives here_, there_;
+  std::vector<Direction> directions_;
+  std::vector<double> information_, target_;
+  Cholesky factor_;
+};
+
+}  // namespace recallsurv

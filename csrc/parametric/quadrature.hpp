@@ -1,0 +1,115 @@
+// Rows under a smooth recall model: the integral over the window of density x chance of the label.
+// Included once for each instruction set, inside a namespace.
+//
+// The integral runs over the standard variable z, where the density has one shape whatever the
+// parameters. It is cut off where the density can no longer matter, and marched down in panels as
+// wide as the density and the recall model allow. The lanes march together, and each panel takes
+// the smallest Gauss rule that serves them all: a month needs three or four nodes in one panel.
+
+// The log of how much smaller than the integral the part cut off must be.
+constexpr double kCutDepth = 22;
+// Bounds the work on a recall curve that is all but a step.
+constexpr double kMaxPanels = 4096;
+
+RECALLSURV_INLINE void clear(const RowTerms& terms, std::size_t predictors) {
+  for (std::size_t i = 0; i < predictors; ++i) terms.gradient[i] = V{};
+  for (std::size_t i = 0; i < predictors * (predictors + 1) / 2; ++i) terms.hessian[i] = V{};
+}
+
+// Turns sums over nodes into the derivatives of the log of their `mass`.
+RECALLSURV_INLINE void take_logarithm(const RowTerms& terms, std::size_t predictors, V mass) {
+  const V inverse = 1 / mass;
+  for (std::size_t i = 0; i < predictors; ++i) {
+    const V own = terms.gradient[i] *= inverse;
+    V* row = terms.row(i);
+    for (std::size_t j = 0; j <= i; ++j) row[j] = row[j] * inverse - own * terms.gradient[j];
+  }
+}
+
+template <class Law, class Recall>
+void recalled_point(const Frame& frame, Recall& recall, V age, V time, RowTerms& terms) {
+  const Chance chance = recall.at(age - time);
+  clear(terms, 2 + recall.predictors());
+  recall.add(splat(1), V{}, V{}, terms);
+  take_logarithm(terms, 2 + recall.predictors(), splat(1));
+  terms.set(point_term<Law>(frame, time));
+  terms.value += chance.exponent + log(chance.factor);
+}
+
+RECALLSURV_INLINE V time_at(const Frame& frame, V z) {
+  const V position = frame.location + frame.scale * z;
+  return frame.log_time ? exp(position) : position;
+}
+
+// The change of time with z.
+RECALLSURV_INLINE V pace(const Frame& frame, V time) {
+  return frame.log_time ? frame.scale * time : splat(frame.scale);
+}
+
+template <class Law, class Recall>
+void recalled_window(const Frame& frame, Recall& recall, V age, V lower, V upper, RowTerms& terms) {
+  const Window window = standardize(frame, lower, upper);
+  const double steepness = recall.steepness();
+
+  // The integrand at the window's densest point, a little inside, scales the sums and bounds the
+  // integral from below; no chance is above 1, so the density alone bounds what is cut off.
+  const V densest = min(max(window.a, 0.0), window.b);
+  const V inset = 0.5 * min(window.width, 1 / (1 + Law::roughness(densest).growth));
+  const V anchor = min(max(densest, window.a + inset), window.b - inset);
+  const V anchor_time = time_at(frame, anchor);
+  const Term center = standard_term<Law>(anchor);
+  const Chance anchor_chance = recall.at(age - anchor_time);
+  const V log_chance = max(anchor_chance.exponent + log(anchor_chance.factor /
+                                                        (1 + steepness * pace(frame, anchor_time))),
+                           -600.0);
+  const V log_unit = center.value + log_chance, depth = kCutDepth - log_unit + Law::kLogConstant;
+  V top = min(window.b, Law::top(depth));
+  const V bottom = max(window.a, Law::bottom(depth));
+  V left = (top == window.b) & (bottom == window.a) ? window.width : top - bottom;
+  const V least_step = left / kMaxPanels;
+
+  clear(terms, 2 + recall.predictors());
+  V mass{}, by_location{}, by_scale{}, location_location{}, location_scale{}, scale_scale{};
+  const GaussRules& rules = gauss_rules();
+  for (int panel = 0; panel <= kMaxPanels; ++panel) {
+    const Roughness rough = Law::roughness(top);
+    const V rate = steepness * pace(frame, time_at(frame, top));
+    // The poles of a logistic curve lie pi / slope off the axis; exp(scale x z) brings others.
+    const V pole = rough.pole + rate * 0.32 + (frame.log_time ? 0.6 * frame.scale : 0);
+    const V growth = rough.growth + rate;
+    const V widest =
+        1 / (pole / rules.back().pole_capacity + growth / rules.back().growth_capacity);
+    const V step = min(left, max(widest, least_step));
+    const double pole_load = largest(step * pole), growth_load = largest(step * growth);
+    const GaussRule* rule = rules.data();
+    while (rule != &rules.back() &&
+           pole_load * rule->growth_capacity + growth_load * rule->pole_capacity >
+               rule->pole_capacity * rule->growth_capacity) {
+      ++rule;
+    }
+    for (std::size_t i = 0; i < rule->size; ++i) {
+      const V z = top - step * rule->nodes[i];
+      const Term at = standard_term<Law>(z);
+      const Chance chance = recall.at(age - time_at(frame, z));
+      const V weight =
+          step * rule->weights[i] * chance.factor * exp(at.value + chance.exponent - log_unit);
+      // Slopes are measured from those at the anchor, so that their variance keeps its digits.
+      const V u = at.by_location - center.by_location, v = at.by_scale - center.by_scale;
+      mass += weight;
+      by_location += weight * u;
+      by_scale += weight * v;
+      location_location += weight * (at.location_location + u * u);
+      location_scale += weight * (at.location_scale + u * v);
+      scale_scale += weight * (at.scale_scale + v * v);
+      recall.add(weight, u, v, terms);
+    }
+    top -= step;
+    left -= step;
+    if (!any(left > 0)) break;
+  }
+  terms.set({log(mass) + log_unit, by_location, by_scale, location_location, location_scale,
+             scale_scale});
+  take_logarithm(terms, 2 + recall.predictors(), mass);
+  terms.gradient[0] += center.by_location;
+  terms.gradient[1] += center.by_scale;
+}

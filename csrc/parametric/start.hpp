@@ -1,0 +1,31 @@
+// What one look at the rows tells a parametric fit: whether an estimate exists, and where to start.
+#pragma once
+
+#include <vector>
+
+#include "data/rows.hpp"
+#include "parametric/model.hpp"
+
+namespace recallsurv {
+
+// Why no distribution of the family is the most likely.
+enum class Obstacle {
+  kNone,
+  kNoEvents,     // no window has an end
+  kNoSurvivors,  // no window has a start
+  kOneTime,      // one time lies in, or at the edge of, every window: the scale runs to 0
+};
+
+Obstacle find_obstacle(const Rows& rows, const double* weights, const Model& model,
+                       bool free_scale);
+
+struct Start {
+  std::vector<double> parameters;
+  double elapsed;  // a typical time since the event, the natural unit of a recall slope
+};
+
+// Fills the NaN among `given` from the moments of every `stride`-th row.
+Start starting_values(const Rows& rows, const double* weights, const Model& model,
+                      const std::vector<double>& given, std::size_t stride);
+
+}  // namespace recallsurv
