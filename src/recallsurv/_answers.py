@@ -12,7 +12,7 @@ from . import _calendar
 from ._calendar import BAND, DAY, DAYS_A_YEAR, KINDS, LAST_YEAR, PENDING, UNDATED, YEAR, Periods
 from ._codes import MISSING_HINT, Coded, Key, key
 from ._columns import Bools, Floats, as_finite, as_flags, as_floats, shared_length
-from ._dates import as_date_column, read_dates
+from ._dates import NUMBER, as_date_column, read_dates
 from ._errors import DataError, refuse
 
 # Past these, a value is a survey code or in another unit.
@@ -41,7 +41,8 @@ def from_dates(given: Mapping[str, Any], seasons: Any, dayfirst: bool | None) ->
     for name in ("birth", "interview"):
         _check_known_date(name, found[name], dates[name])
     event = found["year"] if "year" in dates else _event_periods(parts, occurred, seasons)
-    return _ages(found["birth"], found["interview"], occurred, event, {**dates, **parts})
+    shown = {**dates, **parts, "event_age": given.get("event_age")}
+    return _ages(found["birth"], found["interview"], occurred, event, shown)
 
 
 def from_century_months(given: Mapping[str, Any], seasons: Any) -> Answers:
@@ -58,7 +59,8 @@ def from_century_months(given: Mapping[str, Any], seasons: Any) -> Answers:
         )
     birth, interview = map(_calendar.century_months, months.values())
     event = _event_periods(parts, occurred, seasons)
-    return _ages(birth, interview, occurred, event, {**months, **parts})
+    shown = {**months, **parts, "event_age": given.get("event_age")}
+    return _ages(birth, interview, occurred, event, shown)
 
 
 def from_completed_years(given: Mapping[str, Any], bands: Any) -> Answers:
@@ -145,7 +147,7 @@ def _check_known_date(name: str, dates: Periods, values: Any) -> None:
     refuse(
         (dates.kind == YEAR) & (dates.start < _calendar.year_start(_FIRST_BARE_YEAR)),
         name,
-        "a number, not a date",
+        NUMBER,
         values,
         'For century months use Survey.from_century_months, or units="century_months" in '
         "read_survey",
@@ -196,22 +198,32 @@ def _event_periods(parts: Mapping[str, Any], occurred: Bools, seasons: Any) -> P
 
 
 def _ages(
-    birth: Periods, interview: Periods, occurred: Bools, event: Periods, shown: Mapping[str, Any]
+    birth: Periods, interview: Periods, occurred: Bools, event: Periods, given: Mapping[str, Any]
 ) -> Answers:
+    """A completed `event_age` among the `given` columns stands in for a missing date."""
     born, asked = (birth.start + birth.end) / 2, (interview.start + interview.end) / 2
+    start, years = event.start, given["event_age"]
+    if years is not None:
+        by_age = (event.kind == UNDATED) & ~np.isnan(years)
+        start = np.where(by_age, born + years * DAYS_A_YEAR, start)
     # A birth or interview known only to the month or year may share it with a finer event that
     # its middle would shut out. It then stands for the middle of the part that is left.
-    late = np.flatnonzero(occurred & (event.start >= asked) & (event.start < interview.end))
-    asked[late] = (event.start[late] + interview.end[late]) / 2
+    late = np.flatnonzero(occurred & (start >= asked) & (start < interview.end))
+    asked[late] = (start[late] + interview.end[late]) / 2
     early = np.flatnonzero(occurred & (event.end <= born) & (event.end > birth.start))
     born[early] = (birth.start[early] + event.end[early]) / 2
-    refuse(asked < born, "interview", "the interview is before birth", shown["interview"])
+    refuse(asked < born, "interview", "the interview is before birth", given["interview"])
     age = (asked - born) / DAYS_A_YEAR
-    lower, upper = event.start - born, event.end - born
     half_day = 0.5 * (event.kind == DAY)
-    lower, upper = (lower + half_day) / DAYS_A_YEAR, (upper - half_day) / DAYS_A_YEAR
-    _check_event(age, occurred, lower, upper, True, "year", shown.get("year"))
-    return Answers(age, KINDS.take(np.where(occurred, event.kind, PENDING)), lower, upper)
+    lower = (event.start - born + half_day) / DAYS_A_YEAR
+    upper = (event.end - born - half_day) / DAYS_A_YEAR
+    _check_event(age, occurred, lower, upper, True, "year", given.get("year"))
+    dated = Answers(age, KINDS.take(np.where(occurred, event.kind, PENDING)), lower, upper)
+    if years is None:
+        return dated
+    ages = {"occurred": occurred, "event_age": np.where(by_age, years, np.nan), "band": None}
+    aged = with_event_ages(age, ages, None)
+    return Answers(*(np.where(by_age, *pair) for pair in zip(aged, dated, strict=True)))
 
 
 def _check_event(

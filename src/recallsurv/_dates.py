@@ -14,6 +14,13 @@ from ._codes import MISSING_HINT, Coded, plain_text
 from ._columns import Bools, as_column, is_pandas
 from ._errors import refuse
 
+# Faults in how a whole column is spelled, which say nothing against the rows that show them.
+MIXED_ORDER = "day and month are in another order than in the rest of the column"
+OPEN_ORDER = "no row settles the order of day and month"
+NUMBER = "a number, not a date"
+SHORT_YEAR = "the year does not have four digits"
+SPELLING_FAULTS = (MIXED_ORDER, OPEN_ORDER, NUMBER, SHORT_YEAR)
+
 _NAN = float("nan")
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 TIME_OF_DAY = r"[tT ,:]+\d\d?:\d\d[\d:.,]* ?([aApP][mM])? ?([zZ]|UTC|GMT|[+-]\d\d:?(\d\d)?)?$"
@@ -25,11 +32,11 @@ _UNKNOWN_PART = re.compile(r"0+|\?+|x+|unk?|uk")
 _UNREADABLE, _SERIAL, _SHORT_YEAR, _NO_SUCH_DATE = 1, 2, 3, 4
 _FAULTS = {
     _SERIAL: (
-        "a number, not a date",
+        NUMBER,
         'For spreadsheet day numbers, give the column the unit "excel_days" in units= of '
         f"read_survey. {MISSING_HINT}",
     ),
-    _SHORT_YEAR: ("the year does not have four digits", "Write the century out"),
+    _SHORT_YEAR: (SHORT_YEAR, "Write the century out"),
     _UNREADABLE: ("not a date", f"Write 2009-03-14, 2009-03 or 2009. {MISSING_HINT}"),
     _NO_SUCH_DATE: ("the calendar has no such date", MISSING_HINT),
 }
@@ -63,6 +70,8 @@ def _spelled(value: Any) -> _Spelled:
         if len(digits) == 8:
             return _from_parts([digits[:4], digits[4:6], digits[6:]])
         return _Spelled(int(digits)) if len(digits) <= 4 else _Spelled(fault=_SERIAL)
+    if re.fullmatch(r"-[\d.]+|\d{4,}\.\d+", text):  # 2009.5 is not May
+        return _Spelled(fault=_SERIAL)
     if text in ("", "NaT"):
         return _Spelled()
     return _from_parts(_PARTS.findall(_ORDINAL.sub(" ", _TIME_OF_DAY.sub("", text).lower())))
@@ -135,7 +144,7 @@ class _Column:
         if len(self.orders()) == 2:
             self._refuse(
                 min(self.month_first, self.day_first, key=np.count_nonzero),
-                "day and month are in another order than in the rest of the column",
+                MIXED_ORDER,
                 "Write all the dates in one order",
             )
         orders = self.orders() or elsewhere
@@ -143,15 +152,16 @@ class _Column:
             differ = np.nan_to_num(self.first) != np.nan_to_num(self.day)
             self._refuse(
                 self._rows(self.either & differ & ~(self.first > 12) & ~(self.day > 12)),
-                "no row settles the order of day and month",
+                OPEN_ORDER,
                 "Pass dayfirst=True if 03/04/2001 is 3 April, or dayfirst=False if it is March 4",
             )
         return orders != {False}
 
     def periods(self, dayfirst: bool) -> Periods:
-        swap: Bools = self.either & (not dayfirst)
-        first, last = np.where(swap, self.day, self.first), np.where(swap, self.day, self.last)
-        day = np.where(swap, self.first, self.day)
+        first, last, day = self.first, self.last, self.day
+        if not dayfirst:
+            first, last = np.where(self.either, day, first), np.where(self.either, day, last)
+            day = np.where(self.either, self.first, day)
         impossible = (self.year < 1) | (self.year > LAST_YEAR) | ((last > 12) & (self.year > 0))
         found, no_such_day = periods(np.where(impossible, np.nan, self.year), first, last, day)
         faults = np.where(impossible | no_such_day, _NO_SUCH_DATE, self.fault)

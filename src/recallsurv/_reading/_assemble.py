@@ -10,18 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._columns import Bools, as_counts, missing_entries
+from .._dates import SPELLING_FAULTS
 from .._design import Design
-from .._errors import DataError, DataWarning, plural, warn
+from .._errors import DataError, DataWarning, warn
 from .._intervals import Intervals
 from .._survey import Survey
 from ._fields import EVENT_ROLES, Field
 from ._layouts import Reading
 
-_SHOWN_ROWS = 5
 # Contradictions that no "none" can mend, because the age itself is in doubt.
 _BAD_AGE = ("negative age", "the interview is before birth")
-# Faults of a whole column's spelling, which say nothing against the rows that show them.
-_SPELLING = ("order", "four digits", "a number, not a date")
 
 
 @contextlib.contextmanager
@@ -45,24 +43,6 @@ def _take(values: Any, rows: NDArray[np.intp] | None) -> Any:
     return values if rows is None or values is None else values[rows]
 
 
-def in_own_terms(error: DataError, fields: list[Field], first_row: int) -> DataError:
-    """`error` with the table's own name for the column, row numbers and values."""
-    by_role = {f"{f.role}[{f.cells.name}]": f for f in fields} | {f.role: f for f in fields}
-    field = by_role.get(error.column or "")
-    if field is None and error.column in ("year", "month"):
-        field = by_role.get("date")
-    if field is None and error.column == "recall":
-        field = by_role.get("lower")
-    name = error.column if field is None else field.cells.name
-    values = (
-        [] if field is None or not len(error.rows) else field.cells.shown(error.rows[:_SHOWN_ROWS])
-    )
-    hint = error.hint and error.hint.replace("replace it by NaN, or ", "")
-    if hint is None and error.cause.startswith("missing") and field is not None:
-        hint = f'To leave such rows out, pass not_asked={{{name!r}: ""}}'
-    return DataError(error.cause, name, error.rows + first_row, values, hint)
-
-
 class Extras:
     """Counts, design and covariates. Rows that are left out still belong to the design."""
 
@@ -75,7 +55,7 @@ class Extras:
         for field in fields:
             role, cells = field.role, field.cells
             if role == "covariates":
-                self._covariates[cells.name] = self._names(field, skip)
+                self._covariates[field.name] = self._names(field, skip)
             elif role in ("strata", "psu"):
                 names = self._design[role] = self._names(field, empty)
                 self._sampled &= ~(skip & missing_entries(names))
@@ -172,7 +152,7 @@ def assemble(
 
 
 def _remedies(error: DataError, reading: Reading) -> tuple[str, ...]:
-    if not len(error.rows) or any(words in error.cause for words in _SPELLING):
+    if not len(error.rows) or error.cause in SPELLING_FAULTS:
         return ()
     if error.column in (*EVENT_ROLES, "recall"):
         return ("drop", "none") if reading.has_answers else ("drop",)
@@ -185,12 +165,3 @@ def _with_remedies(error: DataError, remedies: tuple[str, ...]) -> DataError:
     offer = "To read on, pass " + " or ".join(f'contradictory="{way}"' for way in remedies)
     hint = offer if error.hint is None else f"{error.hint.rstrip('.')}. {offer}".replace("?.", "?")
     return DataError(error.cause, error.column, error.rows, hint=hint)
-
-
-def report(faults: list[DataError], contradictory: str) -> None:
-    """One warning for all the rows that were dropped or demoted."""
-    rows = np.unique(np.concatenate([fault.rows for fault in faults]))
-    count = plural(len(rows), "contradictory row")
-    done = f"Dropped {count}" if contradictory == "drop" else f"Discarded the event time of {count}"
-    causes = [str(fault).removesuffix(f". {fault.hint}") for fault in faults]
-    warn(DataWarning("\n  ".join([f"{done}:", *causes]), rows), DataWarning)

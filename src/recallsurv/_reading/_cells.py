@@ -23,6 +23,7 @@ _EMPTY_WORDS = ["", "NA", "N/A", "#N/A", "NaN", "NaT", "NULL", "#NULL!", "<NA>",
 _EMPTY_KEYS = {key(word) for word in _EMPTY_WORDS} | {f".{c}" for c in "abcdefghijklmnopqrstuvwxyz"}
 # pandas reads the 0 of a SAS transport file as 16 ** -65, and files saved from there keep it.
 _SAS_ZERO = (5.39e-79, 5.41e-79)
+_MARKED_NUMBER = re.compile(r"-?\d+([.,\s]\d+)+")
 _SAMPLE = 200
 _MANY_DATES = 50_000
 
@@ -64,9 +65,13 @@ class Cells:
 
     @cached_property
     def _keys(self) -> list[Key]:
-        keys = [key(value) for value in self.coded.distinct]
-        # 99,0 is the code 99 too.
-        return [_or(to_number(k, self.marks), k) if "," in str(k) else k for k in keys]
+        return [self._key(value) for value in self.coded.distinct]
+
+    def _key(self, value: Any) -> Key:
+        """In a file with decimal commas, 99,0 and 9.998 are the codes 99 and 9998."""
+        marked = isinstance(value, str) and _MARKED_NUMBER.fullmatch(value)
+        number = to_number(value, self.marks) if marked else None
+        return key(value) if number is None else number
 
     @cached_property
     def _plain(self) -> Floats | None:
@@ -181,10 +186,6 @@ class Cells:
         if 0 < len(spellings) < len(used) / 2:
             return f"read as text because of {next(iter(spellings.values()))!r}"
         return None
-
-
-def _or(number: float | None, other: Key) -> Key:
-    return other if number is None else number
 
 
 def _tidy(value: Any) -> Any:

@@ -33,9 +33,11 @@ _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 @dataclass
 class Field:
     role: str
+    name: str  # as the user spelled it
     cells: Cells
     unit: str | None = None
     codes: dict[str, set[Key]] = field(default_factory=dict)  # by meaning
+    stand_in: Field | None = None  # a column that may answer where this one is empty
 
     @cached_property
     def _named(self) -> dict[str, Bools]:
@@ -43,7 +45,8 @@ class Field:
         rows = {meaning: self.cells.holds(codes) for meaning, codes in self.codes.items()}
         for meaning, codes in self.codes.items():
             if "" in codes:
-                rows[meaning] |= self.cells.blank & ~np.any(list(rows.values()), axis=0)
+                empty = self.cells.blank & ~np.any(list(rows.values()), axis=0)
+                rows[meaning] |= empty & (self.stand_in is None or self.stand_in.cells.blank)
         return rows
 
     def means(self, *meanings: str) -> Bools:

@@ -160,7 +160,7 @@ def _read_workbook(path: Path, kind: str, wanted: Sequence[str], sheet: Any) -> 
             header.checked()
             grid = book.parse(name, **as_typed).to_numpy()[position + 1 :]
     if len(grid):
-        refuse_total(grid[0], grid[-1], position + 1 + len(grid))
+        refuse_total(grid[-1], position + 1 + len(grid), lambda word: (grid == word).sum())
     # pandas gives an empty cell as "", and one that shows an error such as #DIV/0! as NaN.
     grid = np.where(pandas.isna(grid), "#ERROR", grid)
     columns = {j: Cells(header.names[j], grid[:, j]) for j in header.used}

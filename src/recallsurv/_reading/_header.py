@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import fnmatch
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from .._codes import plain_text
@@ -97,8 +97,9 @@ def likeness(found: Match) -> tuple[int, int]:
     return found.found, sum(any(map(str.isalpha, name)) for name in found.names)
 
 
-def refuse_total(first_row: Sequence[Any], last_row: Sequence[Any], number: int) -> None:
-    """A row of sums would pass for one more respondent. Its label is the first thing in it."""
-    labels = [next((str(c).strip(' "') for c in row if c), "") for row in (first_row, last_row)]
-    if _TOTAL.fullmatch(labels[1]) and not _TOTAL.fullmatch(labels[0]):
-        raise DataError("the table ends with totals", None, [number], labels[1:], "Delete that row")
+def refuse_total(last_row: Iterable[Any], number: int, count: Callable[[str], int]) -> None:
+    """A row of sums would pass for one more respondent. It starts with a word, such as "Total",
+    that `count` finds nowhere else in the data."""
+    label = next((str(cell).strip(' "') for cell in last_row if cell), "")
+    if _TOTAL.fullmatch(label) and count(label) <= 1:
+        raise DataError("the table ends with totals", None, [number], [label], "Delete that row")

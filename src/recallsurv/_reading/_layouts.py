@@ -30,8 +30,9 @@ _LAYOUTS = (
     ("completed years", "age event_age", "occurred band"),
     ("completed years", "age occurred band", ""),
     ("dates", "birth interview occurred", ""),
-    ("dates", "birth interview date", "occurred"),
-    ("dates", "birth interview year", "occurred month day"),
+    ("dates", "birth interview date", "occurred event_age"),
+    ("dates", "birth interview year", "occurred month day event_age"),
+    ("dates", "birth interview event_age", "occurred"),
 )
 _OPTION_NEEDS = {
     "labels": ("recall", "occurred"),
@@ -61,7 +62,7 @@ def choose_layout(roles: Collection[str], options: Mapping[str, Any]) -> str:
 
 def leading_role(layout: str, roles: Collection[str]) -> str:
     """The column that says whether the event has happened."""
-    order = ("recall", "occurred", "event_age", "date", "year", "lower")
+    order = ("recall", "occurred", "date", "year", "event_age", "lower")
     return "upper" if layout == "intervals" else next(role for role in order if role in roles)
 
 
@@ -110,7 +111,8 @@ def read_layout(
     elif "occurred" in fields:
         occurred = read_yes_no(fields["occurred"], options["labels"], skip)
     else:
-        leading = [fields[k] for k in (leading_role(layout, fields), "band") if k in fields]
+        roles = dict.fromkeys((leading_role(layout, fields), "event_age", "band"))
+        leading = [fields[role] for role in roles if role in fields]
         occurred = from_event_columns(leading, np.any(list(pending.values()), axis=0), skip)
     if layout == "windows":
         reading = _windows(fields, skip, occurred, recall)
@@ -148,7 +150,11 @@ def _windows(
     undated = skip | ~occurred
     if recall is not None:
         undated |= recall.where([label == NONE for label in recall.distinct])
-    ends = {role: fields[role].times(undated) for role in ("lower", "upper") if role in fields}
+    ends = {"lower": fields["lower"].times(undated)} if "lower" in fields else {}
+    if "upper" in fields:
+        dashed = fields["upper"].cells.wordy()  # harmless on an exact answer
+        exact = recall is not None and recall.where([label == EXACT for label in recall.distinct])
+        ends["upper"] = fields["upper"].times(undated | (dashed & exact))
     if recall is None:
         lower, upper = ends["lower"], ends.get("upper", ends["lower"])
         point = (lower == upper) | np.isnan(upper)
@@ -197,30 +203,31 @@ def _dates(
     monthly = fields["birth"].unit == "century_months"
     if any((fields[role].unit == "century_months") != monthly for role in dated):
         raise DataError(f"{' and '.join(dated)} must all be in century months, or none", "units")
-    if monthly and "day" in fields:
-        raise DataError("cannot be used with century months", "day")
+    if "day" in fields and (monthly or "month" not in fields):
+        raise DataError("needs a month column, and dates rather than century months", "day")
+    if options["bands"] is not None:
+        raise ValueError("bands= goes with age, not with birth and interview")
     columns: Columns = {"occurred": occurred}
-    for role in [*dated, *(role for role in ("year", "month", "day") if role in fields)]:
+    for role in [*dated, *(k for k in ("year", "month", "day", "event_age") if k in fields)]:
         field = fields[role]
         if role == "month":
             columns[role] = field.keys(skip)
-        elif not monthly and (role in dated or not {"month", "day"} & fields.keys()):
+        elif not monthly and (role in dated or (role == "year" and "month" not in fields)):
             columns[role] = field.dates(skip)
         else:
             placeholder = ~occurred & field.cells.wordy() & (role in EVENT_ROLES)
             columns[role] = field.numbers(skip | placeholder)
 
     def make(columns: Columns, extras: dict[str, Any]) -> Survey | Intervals:
-        date = columns.pop("date", None)
+        given = {"year": columns.get("date"), "month": None, "day": None, **columns}
+        if monthly and "date" in given:
+            given["year"], given["month"] = _year_and_month(given["date"])
         if monthly:
-            if date is not None:
-                columns["year"], columns["month"] = _year_and_month(date)
-            survey = Survey.from_century_months(**columns, seasons=options["seasons"], **extras)
+            answers = _answers.from_century_months(given, options["seasons"])
         else:
-            columns.setdefault("year", date)
-            settings = {name: options[name] for name in ("seasons", "dayfirst")}
-            survey = Survey.from_dates(**columns, **settings, **extras)
-        return survey if {"date", "year"} & fields.keys() else survey.as_status()
+            answers = _answers.from_dates(given, options["seasons"], options["dayfirst"])
+        survey = Survey(*answers, **extras)
+        return survey if fields.keys() & EVENT_ROLES else survey.as_status()
 
     return Reading(columns, make)
 

@@ -8,17 +8,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._arguments import one_of
-from .._errors import DataError, DataWarning, warn
+from .._errors import DataError
 from .._intervals import Intervals
 from .._limits import MAX_COLUMNS, check_limit
 from .._survey import Survey
-from ._assemble import Extras, assemble, in_own_terms, report
+from ._assemble import Extras, assemble
 from ._fields import EVENT_ROLES, Field, set_codes, set_units
 from ._formats import open_table
 from ._layouts import choose_layout, leading_role, read_layout
+from ._messages import in_own_terms, report, warn_of_guessed_letters
 from ._numbers import decimal_marks
 from ._table import Table
-from ._text import ENCODING_HINT
 
 _LISTS = ("replicate_weights", "covariates")
 _MEASURES = ("age", "lower", "upper", "event_age", "counts", "weights", "covariates")
@@ -77,6 +77,7 @@ def read_survey(
     lower, upper                                          `Intervals`
     ====================================================  =====================================
 
+    With `birth` and `interview`, `event_age` stands in wherever the date is missing.
     `occurred` may be left out where `not_yet` codes in the event's column say as much.
     `replicate_weights` and `covariates` take several names, or a pattern such as "repwt*".
 
@@ -125,6 +126,9 @@ def read_survey(
     set_codes(fields, "missing", missing, ("age", "recall", "occurred", *EVENT_ROLES))
     set_units(fields, units)
     by_role = {field.role: field for field in fields if field.role in answers}
+    for role, stand_in in (("date", "event_age"), ("year", "event_age"), ("event_age", "band")):
+        if role in by_role:
+            by_role[role].stand_in = by_role.get(stand_in)
     about_event = [field.cells for field in fields if field.role in (*leading, *EVENT_ROLES)]
     for field in fields:
         if "not_yet" in field.codes and field.cells not in about_event:
@@ -139,11 +143,11 @@ def read_survey(
         design = {"lonely_psu": lonely_psu, "replicate_scale": replicate_scale}
         data, mended = assemble(reading, Extras(fields, skip, empty, design), skip, contradictory)
     except DataError as error:
-        raise in_own_terms(error, fields, table.first_row) from None
+        raise in_own_terms(error, fields, table) from None
     if mended:
-        report([in_own_terms(fault, fields, table.first_row) for fault in mended], contradictory)
+        report([in_own_terms(fault, fields, table) for fault in mended], contradictory)
     if table.guessed_encoding:
-        _warn_of_guessed_letters(fields)
+        warn_of_guessed_letters(fields)
     return data
 
 
@@ -165,20 +169,9 @@ def _fields(table: Table, names: list[tuple[str, str]], decimal: str | None) -> 
     for role, name in names:
         if len(table[name]) > 1 and role not in _LISTS:
             raise DataError(f"{len(table[name]):,} columns match, and {role} takes one", name)
-        fields += [Field(role, cells) for cells in table[name]]
+        fields += [Field(role, cells.name if "*" in name else name, cells) for cells in table[name]]
     sample = (cell for field in fields if field.role in _MEASURES for cell in field.cells.sample())
     marks = {decimal} if decimal else decimal_marks(sample)
     for field in fields:
         field.cells.marks = marks
     return fields
-
-
-def _warn_of_guessed_letters(fields: list[Field]) -> None:
-    """The guess matters only where text is kept, rather than matched to words that are known."""
-    for field in fields:
-        if field.role in ("recall", "covariates") and field.cells.wordy().any():
-            for value in field.cells.coded.distinct:
-                if isinstance(value, str) and not value.isascii():
-                    cause = f"the file is not UTF-8, and Windows-1252 gives {value!r}"
-                    warn(DataWarning(f"{field.cells.name}: {cause}. {ENCODING_HINT}"), DataWarning)
-                    return

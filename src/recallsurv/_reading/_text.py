@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import codecs
+import collections
 import csv
+import io
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -177,7 +179,8 @@ def read_text(raw: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
         check_limit(data.count(b"\n") - 1, MAX_ROWS, "rows")
     separator, position, start, header = _locate(data, wanted, guessed)
     tail = data[max(start, len(data) - _TAIL_BYTES) :]
-    filled_tail = tail.rstrip(b" \r\n\x1a" + separator.encode())
+    unfenced = tail.rstrip().removesuffix(b"```")  # as pasted from a web page
+    filled_tail = unfenced.rstrip(b" \r\n\x1a" + separator.encode())
     end = len(data) - len(tail) + len(filled_tail)
     if end == start:
         raise DataError("there are no rows under the header")
@@ -185,18 +188,21 @@ def read_text(raw: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
     body = _Body(memoryview(data)[start:end], separator, len(header.names), position + 2)
     cells = body.read(header.used)
     if b'"' in data and data.count(b'"', start) % 2:
-        _refuse_open_quote(data[start:end], len(cells), body.first_row)
-    first = next(itertools.islice(_records(data, separator, []), position + 1, None), [])
+        lines = 1 + max(data.count(b"\n", start, end), data.count(b"\r", start, end))
+        if len(cells) < lines:
+            _refuse_open_quote(body)
     last = (filled_tail.splitlines() or [b""])[-1].decode(errors="replace").split(separator)
-    refuse_total(first, last, body.first_row + len(cells) - 1)
+    refuse_total(last, body.first_row + len(cells) - 1, lambda w: data.count(w.encode(), start))
     columns = {j: Cells(header.names[j], cells[str(j)]) for j in header.used}
     return Table(header, columns, body.first_row, body.empty, guessed)
 
 
-def _refuse_open_quote(body: bytes, rows: int, first_row: int) -> None:
-    """A quote that never closes takes the rest of the file into one cell."""
-    if rows <= max(body.count(b"\n"), body.count(b"\r")):
-        raise DataError(
-            "a quote is opened and never closed, which hides the lines after it",
-            hint=f"Look at row {first_row + rows - 1} and above",
-        )
+def _refuse_open_quote(body: _Body) -> None:
+    """A quote that is not closed takes the next rows into one cell, and Arrow lets it."""
+    text = io.StringIO(bytes(body.data).decode(errors="replace").replace("\0", ""), newline="")
+    rows = itertools.count(body.first_row)
+    try:
+        records = csv.reader(text, delimiter=body.separator, strict=True)
+        collections.deque(zip(records, rows, strict=False), maxlen=0)
+    except csv.Error:
+        raise DataError("a quote is opened and not closed", rows=[next(rows)]) from None
