@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ._arguments import Seed, whole_number
-from ._columns import Floats, as_finite
+from ._columns import Floats, as_finite, as_floats
 from ._covariates import Covariates
-from ._errors import refuse
+from ._errors import DataError, plural, refuse
 from ._labels import EXACT, NONE, NOT_YET, clean_label
 from ._limits import MAX_ROWS
 from ._recall import SUM_TOLERANCE, RecallModel
@@ -19,6 +20,8 @@ from ._survey import Survey
 RecallFunction = Callable[[Floats, Floats], Mapping[str, Any]]
 
 CALENDAR_WIDTHS = {"week": 7 / 365.25, "month": 1 / 12, "season": 1 / 4, "year": 1.0}
+# Truncation draws again, so a range that holds less than about 1% of the distribution is refused.
+_MAX_REDRAWS = 2000
 
 
 def simulate(
@@ -27,6 +30,7 @@ def simulate(
     recall: RecallModel | RecallFunction | None,
     *,
     ages: Any,
+    truncate: tuple[float, float] | None = None,
     widths: Mapping[str, float] | None = None,
     covariates: Any = None,
     rng: Seed = None,
@@ -42,6 +46,7 @@ def simulate(
         returns each label's probability. None takes the recall model of a `ParametricFit`.
     ages : at interview. A tuple `(low, high)` is uniform. An array of length `n` is taken row by
         row, and any other sequence, such as `range(8, 22)`, is drawn from. So is a distribution.
+    truncate : `(low, high)`, to keep the ages at the event within that range by drawing again.
     widths : the length of the calendar period that each partial label stands for. The defaults
         (week, month, season, year) suit ages in years. Birthdays fall anywhere in the calendar.
     covariates : one row a person. They are kept in the survey, and a regression fit uses them.
@@ -50,7 +55,41 @@ def simulate(
     n = whole_number("n", n, most=MAX_ROWS)
     generator = np.random.default_rng(rng)
     table = None if covariates is None else Covariates(covariates)
-    return simulate_events(n, distribution, recall, ages, widths, table, generator)[0]
+    if table is not None and len(table) and len(table._rows) != n:
+        raise DataError(f"has {plural(len(table._rows), 'row')} for {n:,} people", "covariates")
+    source = truncated(distribution, truncate)
+    return simulate_events(n, source, recall, ages, widths, table, generator)[0]
+
+
+@dataclass(frozen=True)
+class Truncated:
+    """Any form of distribution, given that it falls between `low` and `high`."""
+
+    whole: Any
+    low: float
+    high: float
+
+    def _draw_events(self, n: int, rng: np.random.Generator, table: Covariates | None) -> Floats:
+        values, outside = np.empty(n), np.arange(n)
+        for _ in range(_MAX_REDRAWS):
+            rows = None if table is None else table._take(outside)
+            values[outside] = drawn = draw(self.whole, len(outside), rng, rows)
+            outside = outside[(drawn < self.low) | (drawn > self.high)]
+            if not len(outside):
+                return values
+        raise ValueError(
+            f"truncate=({self.low:g}, {self.high:g}) holds too little of the distribution: "
+            f"{len(outside):,} of {n:,} ages were still outside it after {_MAX_REDRAWS:,} draws"
+        )
+
+
+def truncated(distribution: Any, limits: Any) -> Any:
+    if limits is None:
+        return distribution
+    ends = as_floats("truncate", np.atleast_1d(limits))
+    if len(ends) != 2 or not ends[0] < ends[1]:
+        raise ValueError(f"truncate must be (low, high) with low < high, not {limits!r}")
+    return Truncated(distribution, float(ends[0]), float(ends[1]))
 
 
 def simulate_events(
@@ -64,7 +103,8 @@ def simulate_events(
 ) -> tuple[Survey, Floats]:
     """The survey, and the true age at the event behind each row."""
     event = draw(distribution, n, rng, covariates)
-    refuse(~(event >= 0), "distribution", "drew a negative or missing age", event)
+    hint = "Cut off negative ages with truncate=(0, numpy.inf)" if (event < 0).any() else None
+    refuse(~(event >= 0), "distribution", "drew a negative or missing age", event, hint)
     age = draw_ages(ages, n, rng)
     occurred = event <= age
     since = np.where(occurred, event, age)
@@ -88,7 +128,7 @@ def draw(source: Any, n: int, rng: np.random.Generator, covariates: Covariates |
         values = source._draw_events(n, rng, covariates)
     elif hasattr(source, "rvs"):
         values = source.rvs(size=n, random_state=rng)
-    elif hasattr(source, "sample"):
+    elif hasattr(source, "sample") and hasattr(source, "icdf"):
         values = source.sample(n, rng=rng)
     elif callable(source):
         values = source(n, rng)
@@ -97,7 +137,10 @@ def draw(source: Any, n: int, rng: np.random.Generator, covariates: Covariates |
         draws = np.array([draw(part, n, rng, covariates) for part in parts])
         values = draws[rng.choice(len(parts), n, p=weights), np.arange(n)]
     else:
-        raise TypeError(f"cannot draw from {source!r}: expected a SciPy distribution")
+        raise TypeError(
+            f"cannot draw from a {type(source).__name__}: expected a SciPy distribution, a "
+            "ParametricFit, a function of (n, rng) or a list of (weight, distribution) pairs"
+        )
     values = np.asarray(values, dtype=np.float64)
     if values.shape != (n,):
         raise ValueError(f"the distribution gave an array of shape {values.shape}, not ({n},)")
@@ -114,12 +157,11 @@ def mixture_parts(pairs: Any) -> tuple[Floats, list[Any]]:
 
 
 def draw_ages(ages: Any, n: int, rng: np.random.Generator) -> Floats:
-    if (
-        hasattr(ages, "rvs")
-        or callable(ages)
-        or (hasattr(ages, "icdf") and hasattr(ages, "sample"))
-    ):
-        return as_finite("ages", draw(ages, n, rng, None))
+    mixture = isinstance(ages, list) and ages and isinstance(ages[0], list | tuple)
+    if mixture or hasattr(ages, "rvs") or hasattr(ages, "icdf") or callable(ages):
+        drawn = as_finite("ages", draw(ages, n, rng, None))
+        refuse(drawn < 0, "ages", "drew a negative age", drawn)
+        return drawn
     listed = as_finite("ages", np.atleast_1d(ages))
     refuse(listed < 0, "ages", "negative age", listed)
     if isinstance(ages, tuple) and len(ages) == 2:
@@ -134,14 +176,19 @@ def draw_ages(ages: Any, n: int, rng: np.random.Generator) -> Floats:
 def _chances(
     recall: Any, distribution: Any, elapsed: Floats, event: Floats, covariates: Covariates | None
 ) -> dict[str, Floats]:
-    if hasattr(distribution, "_recall_at") and (recall is None or recall is distribution.recall):
-        given = distribution._recall_at(elapsed, covariates)
+    fit = distribution.whole if isinstance(distribution, Truncated) else distribution
+    if hasattr(fit, "_recall_at") and (recall is None or recall is fit.recall):
+        given = fit._recall_at(elapsed, covariates)
     elif isinstance(recall, RecallModel):
         given = recall.probabilities_at(elapsed)
     elif callable(recall):
         given = recall(elapsed, event)
     else:
         raise TypeError(f"recall must be a recall model or a function, not {recall!r}")
+    if not isinstance(given, Mapping) or not given:
+        raise TypeError("the recall function must return a dict of label -> probability")
+    if NOT_YET in map(clean_label, given):
+        raise ValueError('recall is about past events: "not_yet" follows from the two ages')
     chances = {
         clean_label(label): np.broadcast_to(np.asarray(chance, dtype=np.float64), elapsed.shape)
         for label, chance in given.items()

@@ -1,0 +1,1 @@
+"""The parts of a Monte Carlo study."""

@@ -1,0 +1,79 @@
+"""The true values of a simulated population, in any form that `simulate` takes."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._families import FAMILIES
+from .._parametric_fit import ParametricFit
+from .._simulate import Truncated, mixture_parts
+
+_MEAN_TOLERANCE = 1e-9
+
+
+class Unknown(Exception):
+    """The distribution can only be drawn from."""
+
+
+def cdf(source: Any, t: float) -> float:
+    if isinstance(source, Truncated):
+        below, above = cdf(source.whole, source.low), cdf(source.whole, source.high)
+        return float(np.clip((cdf(source.whole, t) - below) / (above - below), 0, 1))
+    if isinstance(source, list | tuple):
+        weights, parts = mixture_parts(source)
+        return float(weights @ [cdf(part, t) for part in parts])
+    if not hasattr(source, "cdf"):
+        raise Unknown
+    return float(source.cdf(t))
+
+
+def quantile(source: Any, p: float) -> float:
+    if isinstance(source, Truncated):
+        below, above = cdf(source.whole, source.low), cdf(source.whole, source.high)
+        return quantile(source.whole, below + p * (above - below))
+    if isinstance(source, list | tuple):
+        from scipy.optimize import brentq
+
+        ends = [quantile(part, p) for part in mixture_parts(source)[1]]
+        low, high = min(ends), max(ends)
+        if cdf(source, low) >= p or cdf(source, high) <= p:
+            return low if cdf(source, low) >= p else high
+        return float(brentq(lambda t: cdf(source, t) - p, low, high))
+    for name in ("ppf", "icdf", "quantile"):
+        if hasattr(source, name):
+            return float(getattr(source, name)(p))
+    raise Unknown
+
+
+def mean(source: Any) -> float:
+    if isinstance(source, Truncated):
+        from scipy.integrate import quad
+
+        # Over probabilities, where the range is finite whatever the unit of time.
+        return float(quad(lambda p: quantile(source, p), 0, 1, epsrel=_MEAN_TOLERANCE)[0])
+    if isinstance(source, list | tuple):
+        weights, parts = mixture_parts(source)
+        return float(weights @ [mean(part) for part in parts])
+    if not hasattr(source, "mean"):
+        raise Unknown
+    return float(source.mean())
+
+
+def parameters(source: Any) -> tuple[str | None, dict[str, float]]:
+    """The family and its `params`, if the distribution is one of the six."""
+    if isinstance(source, ParametricFit):
+        return source.family, source.params
+    law = getattr(source, "dist", None)
+    family = next((f for f in FAMILIES.values() if f.scipy_name == getattr(law, "name", "")), None)
+    if law is None or family is None:
+        return None, {}
+    names = ["loc", "scale"] if law.shapes is None else [law.shapes, "loc", "scale"]
+    given = {"loc": 0, "scale": 1, **dict(zip(names, source.args, strict=False)), **source.kwds}
+    if family.log_time and given["loc"] != 0:
+        return None, {}
+    given["shape"] = given["sigma"] = given.get(law.shapes)
+    given["mu"] = math.log(given["scale"])
+    return family.name, {name: float(given[name]) for name in family.parameters}
