@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ._grouped import GroupedSurvey
 from ._recall import LogisticRecall
 from ._simulate import simulate
 from ._survey import Survey
 
-__all__ = ["example"]
+__all__ = ["addis_ababa", "example"]
 
 _SHAPE, _SCALE = 10.0, 12.0
 _EXAMPLE_MEDIAN = _SCALE * np.log(2) ** (1 / _SHAPE)
@@ -31,4 +32,20 @@ def example() -> Survey:
         _EXAMPLE_RECALL,
         ages=(7, 21),
         rng=2195,
+    )
+
+
+def addis_ababa() -> GroupedSurvey:
+    """Age at menarche of 360 schoolgirls in Addis Ababa, 40 at each age from 9 to 17.
+
+    The survey is by Tekle Wold, Sterky and Taube (1972, Ethiopian Medical Journal 10, 159-166).
+    The counts are those printed in the appendix of Atwood and Taube (1976, Biometrics 32,
+    159-172), where age 12 means 11.5 to 12.5. The appendix gives 1 as the count "not yet" at ages
+    9 to 11; only 40 makes the answers sum to 360.
+    """
+    return GroupedSurvey(
+        ages=range(9, 18),
+        interviewed=[40] * 9,
+        not_yet=[40, 40, 40, 38, 29, 11, 4, 2, 0],
+        events=[0, 0, 0, 21, 57, 62, 14, 2, 0],
     )
