@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from ._parametric_fit import ParametricFit
 
 _MAX_CURVES = 12
+_EVEN_TIMES = 101
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -33,39 +35,46 @@ def plain_text(text: Any) -> str:
     return " " + escaped if escaped.startswith("_") else escaped
 
 
-def _side(cdf: Any, survival: bool) -> Floats:
+def side(cdf: Any, survival: bool) -> Floats:
     return 1 - np.asarray(cdf) if survival else np.asarray(cdf)
 
 
-def _finish(ax: Axes, survival: bool) -> Axes:
+def finish_curves(ax: Axes, survival: bool) -> Axes:
     ax.set_xlabel("age")
     ax.set_ylabel(
         "share who have not had the event" if survival else "share who have had the event"
     )
     ax.set_ylim(-0.02, 1.02)
-    ax.legend(loc="upper right" if survival else "upper left", frameon=False)
+    if ax.get_legend_handles_labels()[0]:
+        # Wide bands reach the corner, so the legend has a ground of its own.
+        ax.legend(loc="upper right" if survival else "upper left", edgecolor="none")
     return ax
+
+
+def step_times(fit: NonparametricFit) -> Floats:
+    """The finite ends of the cells, and a margin on each side."""
+    ends = np.concatenate([fit.lower, fit.upper])
+    ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
+    margin = 0.05 * (np.ptp(ends) or 1)
+    return np.concatenate([[ends.min() - margin], np.unique(ends), [ends.max() + margin]])
 
 
 def plot_nonparametric(
     fit: NonparametricFit, ax: Axes | None, survival: bool, style: Mapping[str, Any]
 ) -> Axes:
     ax = axes(ax)
-    ends = np.concatenate([fit.lower, fit.upper])
-    ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
-    margin = 0.05 * (np.ptp(ends) or 1)
-    first, last = ends.min() - margin, ends.max() + margin
-    times = np.concatenate([[first], np.unique(ends), [last]])
+    times = step_times(fit)
+    first, last = times[0], times[-1]
     (line,) = ax.plot(
         times,
-        _side(fit.cdf(times), survival),
+        side(fit.cdf(times), survival),
         **{"drawstyle": "steps-post", "label": fit._title(), **style},
     )
     wide = fit.lower < fit.upper
     if wide.any():
         collections = require("matplotlib.collections", "plot", "Plotting")
         left, right = np.maximum(fit.lower, first), np.minimum(fit.upper, last)
-        below, above = _side(fit._below[:-1], survival), _side(fit._below[1:], survival)
+        below, above = side(fit._below[:-1], survival), side(fit._below[1:], survival)
         corners = np.array([[left, below], [right, below], [right, above], [left, above]])
         boxes = collections.PolyCollection(
             corners.transpose(2, 0, 1)[wide], facecolor=line.get_color(), alpha=0.25, linewidth=0
@@ -73,7 +82,12 @@ def plot_nonparametric(
         if "label" not in style:
             boxes.set_label("left open by the data")
         ax.add_collection(boxes)
-    return _finish(ax, survival)
+        # An arrow says that a box goes on past the end that is drawn.
+        for cell, end, place, marker in ((0, fit.lower, first, "<"), (-1, fit.upper, last, ">")):
+            if np.isinf(end[cell]):
+                middle = (below[cell] + above[cell]) / 2
+                ax.scatter([place], [middle], marker=marker, color=line.get_color())
+    return finish_curves(ax, survival)
 
 
 def plot_parametric(
@@ -85,15 +99,32 @@ def plot_parametric(
     style: Mapping[str, Any],
 ) -> Axes:
     people = _people(fit, covariates)
+    unsettled = fit._unsettled[: fit._model.scale_at]
+    known = [
+        np.isfinite(fit.median(covariates=person)) and not fit._one_row(person)[unsettled].any()
+        for person in people
+    ]
+    if not any(known):
+        raise ValueError(f"there is no estimate to draw. {' '.join(fit.notes)}")
+    # Each curve runs the whole width, with enough times where it rises.
+    times = np.unique([fit._default_times(person) for person in compress(people, known)])
+    times = np.union1d(times, np.linspace(times[0], times[-1], _EVEN_TIMES))
     ax = axes(ax)
-    for person in people:
-        name = ", ".join(f"{k} = {number(v)}" for k, v in (person or {}).items())
-        curve = fit._curve(level, person)
-        label = plain_text(name) or f"{fit.family.capitalize()}, {100 * level:g}% interval"
-        (line,) = ax.plot(curve["time"], _side(curve["cdf"], survival), **{"label": label, **style})
-        limits = _side(curve["low"], survival), _side(curve["high"], survival)
-        ax.fill_between(curve["time"], *limits, color=line.get_color(), alpha=0.2, linewidth=0)
-    return _finish(ax, survival)
+    for person, estimated in zip(people, known, strict=True):
+        name = plain_text(", ".join(f"{k} = {number(v)}" for k, v in (person or {}).items()))
+        if not estimated:
+            ax.plot([], [], " ", label=f"{name}: no estimate")
+            continue
+        label = name or f"{fit.family.capitalize()}, {100 * level:g}% interval"
+        if name and "label" in style and len(people) > 1:
+            label = f"{style['label']}, {name}"
+        else:
+            label = style.get("label", label)
+        curve = side(fit.cdf(times, covariates=person), survival)
+        (line,) = ax.plot(times, curve, **{**style, "label": label})
+        low, high = (side(limit, survival) for limit in fit.cdf_ci(times, level, covariates=person))
+        ax.fill_between(times, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+    return finish_curves(ax, survival)
 
 
 def _people(fit: ParametricFit, covariates: Any) -> list[dict[str, Any] | None]:
@@ -124,19 +155,25 @@ def plot_bootstrap(
 ) -> Axes:
     ax = axes(ax)
     order = np.argsort(result.times)
+    order = order[np.isfinite(result.times[order])]
     curve = {name: values[order] for name, values in result._curve(level).items()}
     steps = result._estimate.steps
+    if len(order) and (steps or len(order) == 1):
+        # The last step, and a single time, have no width until they are given one.
+        ends = curve["time"][[0, -1]]
+        curve = {name: np.append(values, values[-1]) for name, values in curve.items()}
+        curve["time"][-1] += 0.05 * (np.ptp(ends) or 1)
     drawn = {"drawstyle": "steps-post" if steps else "default", "label": "estimate", **style}
-    (line,) = ax.plot(curve["time"], _side(curve["cdf"], survival), **drawn)
+    (line,) = ax.plot(curve["time"], side(curve["cdf"], survival), **drawn)
     for prefix, name, alpha in (("", "pointwise", 0.3), ("band_", "simultaneous", 0.15)):
         ax.fill_between(
             curve["time"],
-            _side(curve[prefix + "low"], survival),
-            _side(curve[prefix + "high"], survival),
+            side(curve[prefix + "low"], survival),
+            side(curve[prefix + "high"], survival),
             step="post" if steps else None,
             color=line.get_color(),
             alpha=alpha,
             linewidth=0,
             label=None if "label" in style else f"{100 * level:g}% {name}",
         )
-    return _finish(ax, survival)
+    return finish_curves(ax, survival)

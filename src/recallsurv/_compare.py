@@ -1,0 +1,221 @@
+"""The fits of every view of a survey, side by side."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import Seed, check_level, whole_number
+from ._bootstrap import bootstrap
+from ._bootstrap_result import BootstrapResult
+from ._columns import Floats
+from ._fit import QUARTILES, Interval
+from ._intervals import Intervals
+from ._labels import EXACT, NONE, NOT_YET
+from ._npmle import fit_npmle
+from ._npmle_fit import NonparametricFit
+from ._parametric import fit_parametric
+from ._parametric_fit import ParametricFit
+from ._progress import Progress
+from ._recall import PiecewiseRecall, RecallModel
+from ._report import Summary, Table, number, summarize
+from ._survey import Survey
+from ._table import default_knots
+from ._tabulated import Tabulated
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TIMES = 101
+_TAIL = 0.002
+
+
+def compare(
+    survey: Survey,
+    family: str = "weibull",
+    recall: RecallModel | None = None,
+    *,
+    knots: ArrayLike | None = None,
+    level: float = 0.95,
+    n_resamples: int = 0,
+    rng: Seed = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Comparison:
+    """Fit the current-status, interval, binary and partial views, with a family and without.
+
+    A view that only repeats another is left out: the partial view of a survey without partial
+    answers, and the binary view of one without exact answers. Covariates are not used.
+
+    Parameters
+    ----------
+    family : of the parametric fits.
+    recall : of the parametric fit of the survey as it is; by default `LogisticRecall()`.
+    knots : of both recall NPMLEs; by default from the data.
+    level : of the intervals.
+    n_resamples : bootstrap resamples of each NPMLE. Without them the NPMLEs have no intervals.
+    rng, workers, progress : as in `bootstrap`.
+    """
+    if not isinstance(survey, Survey):
+        raise TypeError(f"compare needs a Survey, not {type(survey).__name__}")
+    level, n_resamples = check_level(level), whole_number("n_resamples", n_resamples, 0)
+    pieces = PiecewiseRecall(default_knots(survey, survey._weights()) if knots is None else knots)
+    methods = []
+    for view, data in _views(survey).items():
+        model = recall if data is survey else None
+        parametric = fit_parametric(data, family, model, workers=workers)
+        npmle = fit_npmle(data, pieces if isinstance(data, Survey) else None, workers=workers)
+        methods += [Method(view, parametric), Method(view, npmle)]
+    times = _common_times(methods, survey)
+    if n_resamples:
+        generator = np.random.default_rng(rng)
+        options: dict[str, Any] = {"rng": generator, "workers": workers, "progress": progress}
+        methods = [
+            m._replace(resampled=bootstrap(m.fit, n_resamples, times=times, **options))
+            if isinstance(m.fit, NonparametricFit) and m.identified
+            else m
+            for m in methods
+        ]
+    notes = ["The interval fits assume that recall does not fade; recall_fading_test checks that."]
+    if not n_resamples:
+        notes.append("For intervals of the NPMLEs, pass n_resamples=.")
+    for m in methods:
+        said = m.fit.notes + (m.resampled.notes if m.resampled else ())
+        notes += [f"{m.name}: {note}" for note in said]
+    return Comparison._make(
+        notes=tuple(notes),
+        _methods=tuple(methods),
+        _times=times,
+        _level=level,
+        _described=repr(survey)[1:-1],
+    )
+
+
+def _views(survey: Survey) -> dict[str, Survey | Intervals]:
+    answered = set(survey._totals(survey._weights())) - {NOT_YET}
+    if answered <= {NONE}:
+        raise ValueError("no answer dates the event, so every view is survey.as_status()")
+    views: dict[str, Survey | Intervals]
+    views = {"status": survey.as_status(), "interval": survey.as_intervals()}
+    if answered <= {EXACT, NONE}:
+        return {**views, "binary": survey}
+    if EXACT in answered:
+        views["binary"] = survey.as_binary()
+    return {**views, "partial": survey}
+
+
+def _common_times(methods: list[Method], survey: Survey) -> Floats:
+    """Across the fullest parametric fit, or else across the dated answers."""
+    ends = methods[-2].fit.quantile([_TAIL, 1 - _TAIL])
+    if not np.isfinite(ends).all():
+        ends = np.nanmin(survey.lower), np.nanmax(survey.upper)
+    return np.linspace(ends[0], ends[1], _TIMES)
+
+
+class Method(NamedTuple):
+    """One fit of one view."""
+
+    view: str
+    fit: ParametricFit | NonparametricFit
+    resampled: BootstrapResult | None = None
+
+    @property
+    def estimator(self) -> str:
+        return self.fit.family if isinstance(self.fit, ParametricFit) else "NPMLE"
+
+    @property
+    def name(self) -> str:
+        return f"{self.view} {self.estimator}"
+
+    @property
+    def identified(self) -> bool:
+        """An NPMLE of one cell with an open end, or between separated statuses, is no estimate."""
+        if isinstance(self.fit, ParametricFit):
+            return bool(np.isfinite(self.fit.median()))
+        return self.fit._support_size > 1 or not self.fit.notes
+
+    def quartiles(self) -> Floats:
+        return self.fit.quantile(QUARTILES) if self.identified else np.full(3, np.nan)
+
+    def median_ci(self, level: float) -> Interval:
+        source = self.fit if isinstance(self.fit, ParametricFit) else self.resampled
+        return Interval(np.nan, np.nan) if source is None else source.quantile_ci(0.5, level)
+
+    def widths(self, times: Floats, level: float) -> Floats | None:
+        """Of the pointwise intervals for the cdf."""
+        if isinstance(self.fit, ParametricFit):
+            low, high = self.fit.cdf_ci(times, level)
+        elif self.resampled is not None:
+            low, high = self.resampled.cdf_ci(level)
+        else:
+            return None
+        return high - low
+
+
+class Comparison(Tabulated):
+    """The estimates of each method. The views are different data, so their log-likelihoods and
+    AICs do not compare, and none is shown.
+
+    Attributes
+    ----------
+    fits : each fit by its name in the table, such as "partial weibull" or "interval NPMLE".
+    notes : what a reader of the result should know, the text of any warning included.
+    """
+
+    _methods: tuple[Method, ...]
+    _times: Floats
+    _level: float
+    _described: str
+
+    @property
+    def fits(self) -> dict[str, ParametricFit | NonparametricFit]:
+        return {method.name: method.fit for method in self._methods}
+
+    def _columns(self) -> dict[str, Any]:
+        methods = self._methods
+        q25, median, q75 = np.array([m.quartiles() for m in methods]).T
+        low, high = np.array([m.median_ci(self._level) for m in methods]).T
+        columns = {"view": [m.view for m in methods], "estimator": [m.estimator for m in methods]}
+        estimates = {"q25": q25, "median": median, "q75": q75, "low": low, "high": high}
+        for name in self._parameters():
+            for column, attribute in ((name, "params"), (f"{name}_stderr", "stderr")):
+                values = [getattr(m.fit, attribute, {}).get(name, np.nan) for m in methods]
+                estimates[column] = np.array(values)
+        return {**columns, **estimates}
+
+    def _parameters(self) -> list[str]:
+        first = self._methods[0].fit
+        assert isinstance(first, ParametricFit)
+        return list(first.params)
+
+    def summary(self) -> Summary:
+        """The quartiles by each method, the median's interval, and the family's parameters."""
+        rows = []
+        for method in self._methods:
+            fit, (low, high) = method.fit, method.median_ci(self._level)
+            interval = None if np.isnan(low) else f"{number(low)} to {number(high)}"
+            estimates: list[str | None] = [None] * len(self._parameters())
+            if isinstance(fit, ParametricFit):
+                estimates = [f"{number(v)} ({fit.stderr[k]:.3g})" for k, v in fit.params.items()]
+            rows.append((method.name, *method.quartiles(), interval, *estimates))
+        header = ["method", "25%", "median", "75%", f"median, {100 * self._level:g}% interval"]
+        header += [f"{name} (stderr)" for name in self._parameters()]
+        last = self._methods[-1].fit.recall
+        assert isinstance(last, PiecewiseRecall) and last.knots is not None
+        facts = [("data", self._described), ("knots", ", ".join(map(number, last.knots)))]
+        table = Table("Time of the event", header, rows)
+        return summarize("Comparison of methods", facts, [table], self.notes)
+
+    def plot(self, ax: Axes | None = None, *, survival: bool = False) -> Axes:
+        """Draw every estimate, with a colour for each view and the NPMLEs in thin steps."""
+        from ._check_plots import plot_methods
+
+        return plot_methods(self._methods, self._times, ax, survival)
+
+    def plot_widths(self, ax: Axes | None = None) -> Axes:
+        """Draw the width of each method's pointwise interval for the cdf, by age."""
+        from ._check_plots import plot_widths
+
+        return plot_widths(self._methods, self._times, self._level, ax)
