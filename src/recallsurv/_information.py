@@ -1,0 +1,133 @@
+"""Expected Fisher information, for planning a survey."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ._errors import ConvergenceWarning, warn
+from ._families import FAMILIES, Family, family_named
+from ._parametric_fit import ParametricFit
+from ._planning._answers import Interview, event_panels
+from ._planning._quadrature import age_shares, mean_over_ages
+from ._planning._result import Information
+from ._recall import PiecewiseRecall, RecallModel
+
+_SHORTFALL = 1e-5  # how far from 1 the chances of all answers may sum
+
+
+def information(
+    distribution: Any,
+    recall: RecallModel | None = None,
+    *,
+    ages: Any,
+    params: Mapping[str, float] | None = None,
+    widths: Mapping[str, float] | None = None,
+) -> Information:
+    """The expected information of one interview, with the bounds and sample sizes that follow.
+
+    It is computed under current status, and under recall with unknown and with known parameters
+    (Mirzaei Salehabadi, Sengupta and Das 2015, section 4.2), by quadrature.
+
+    Parameters
+    ----------
+    distribution : of the age at the event. A family's name with its `params`, a frozen SciPy
+        distribution of one of the six families, or a `ParametricFit` without covariates.
+    recall : a recall model with every value given. None takes that of a `ParametricFit`, and
+        otherwise leaves current status alone.
+    ages : at interview. A tuple `(low, high)` is uniform. In any other sequence each entry has the
+        same share. A SciPy distribution is taken as it is.
+    params : by name, as in `ParametricFit.params`.
+    widths : the length of the calendar period that each partial label stands for, as in `simulate`.
+    """
+    family, location, scale = _distribution(distribution, params)
+    if recall is None and isinstance(distribution, ParametricFit):
+        recall = distribution.recall
+    _check_recall(recall)
+    events = event_panels(family, location, scale)
+    values, shares = age_shares(ages, events)
+    interview = Interview(family, location, scale, recall, widths, float(values[-1]))
+    matrices = mean_over_ages(interview, values, shares, events[::2])
+
+    notes = []
+    if not interview.shortfall <= _SHORTFALL:
+        notes.append(
+            f"The chances of all answers sum to 1 only within {interview.shortfall:.2g}, "
+            "so the information is no more accurate than that."
+        )
+        warn(notes[0], ConvergenceWarning)
+    point, parameters = interview.point, interview.parameters
+    slopes = np.array([p.slope(point[p.index]) for p in parameters])
+    status, recalled = (matrices + matrices.swapaxes(1, 2)) / 2 / np.outer(slopes, slopes)
+    z = float(family.law.ppf(np.array(0.5)))
+    median = float(family.time(np.array(location + scale * z)))
+    by_entry = np.array([1, scale * z]) * (median if family.log_time else 1)
+    own = len(family.parameters)
+    return Information._make(
+        family.name,
+        {p.name: float(p.of(point[p.index])) for p in parameters},
+        median,
+        by_entry[[p.index for p in parameters[:own]]] / slopes[:own],
+        status,
+        None if recall is None else recalled,
+        notes,
+    )
+
+
+def _check_recall(recall: Any) -> None:
+    if recall is not None and not isinstance(recall, RecallModel):
+        raise TypeError(f"recall must be a recall model with every value given, not {recall!r}")
+    if isinstance(recall, PiecewiseRecall) and np.isnan(list(recall._table.values())).any():
+        raise ValueError("recall holds NaN, from a piece that no answer reached: use fewer knots")
+
+
+def _distribution(source: Any, params: Mapping[str, float] | None) -> tuple[Family, float, float]:
+    """The family, and the location and scale of time or of its logarithm."""
+    if isinstance(source, str):
+        return _named(family_named(source), params)
+    if params is not None:
+        raise TypeError("params goes with the name of a family, not with a fit or a distribution")
+    if isinstance(source, ParametricFit):
+        if not (source._model.location.plain and source._model.recall.odds.plain):
+            raise ValueError(
+                "this fit depends on covariates: pass fit.distribution_at(person) and "
+                "fit.recall_at(person)"
+            )
+        if not source.converged:
+            raise ValueError("cannot plan from a fit that has no estimate")
+        return _named(source._model.family, source.params)
+    name = getattr(getattr(source, "dist", None), "name", None)
+    for family in FAMILIES.values():
+        if family.scipy_name == name:
+            return _frozen(family, source)
+    raise TypeError(
+        "distribution must be a family's name, a ParametricFit, or a frozen SciPy "
+        f"{', '.join(family.scipy_name for family in FAMILIES.values())}; not {source!r}"
+    )
+
+
+def _named(family: Family, params: Mapping[str, float] | None) -> tuple[Family, float, float]:
+    if not isinstance(params, Mapping) or set(params) != set(family.parameters):
+        needed = " and ".join(family.parameters)
+        raise ValueError(f"the {family.name} family needs params with {needed}, not {params!r}")
+    entries = [0.0, 0.0]
+    for name, (of_scale, power) in family.parameters.items():
+        value = float(params[name])
+        if not np.isfinite(value) or (power and value <= 0):
+            raise ValueError(f"{name} must be {'positive and ' * abs(power)}finite, not {value}")
+        entries[of_scale] = float(np.log(value)) / power if power else value
+    return family, entries[0], float(np.exp(entries[1]))
+
+
+def _frozen(family: Family, frozen: Any) -> tuple[Family, float, float]:
+    """Read from two quantiles, so that it does not matter how SciPy's arguments were spelled."""
+    if np.ndim(frozen.median()) or not np.isfinite(frozen.median()):
+        raise ValueError("the distribution must have one valid value for each parameter")
+    if family.log_time and frozen.support()[0] != 0:
+        raise ValueError(f"the {family.name} family starts at 0, so its loc must be 0")
+    quartiles = np.array([0.25, 0.75])
+    position, z = family.position(frozen.ppf(quartiles)), family.law.ppf(quartiles)
+    scale = float(np.ptp(position) / np.ptp(z)) if family.free_scale else 1.0
+    return family, float(position[0] - scale * z[0]), scale

@@ -1,0 +1,1 @@
+"""The parts of `information`: quadrature over interview ages and answers, and the result."""
