@@ -11,12 +11,12 @@ from .._parametric import fit_parametric
 from .._recall import PiecewiseRecall
 from .._report import Summary, Table, summarize
 
-_RESAMPLES, _SEED = 1000, 1
+_RESAMPLES, _SEED = 400, 1
 
 
 def demo() -> Summary:
     survey = datasets.example()
-    fits = {
+    fits: dict[str, Any] = {
         "recall NPMLE": fit_npmle(survey, PiecewiseRecall([0, 3, 6, 9])),
         "Weibull, logistic recall": fit_parametric(survey, "weibull"),
         "Turnbull, recall ignored": fit_npmle(survey.as_intervals()),

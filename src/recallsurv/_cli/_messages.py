@@ -1,0 +1,69 @@
+"""Errors and warnings, in the terms of the command line rather than of Python."""
+
+from __future__ import annotations
+
+import ast
+import contextlib
+import re
+import shlex
+import sys
+from typing import Any
+
+from .._report import number
+
+_KEYWORD = re.compile(
+    r"\b(labels|missing|not_yet|not_asked|seasons|bands|units|contradictory|lonely_psu|decimal"
+    r"""|encoding|sheet|occurred|covariates|weights)=(\{[^{}]*\}|"[^"]*"|(?![\w'\[(]))"""
+)
+_PHRASES = {
+    " of read_survey": "",
+    " to Design": "",
+    " to Survey or Intervals": "",
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "monotone=True": "--monotone",
+    "design=Design(weights)": "--weights",
+    "Fit survey.as_binary(), or use LogisticRecall": "Use --view binary or --recall-model logistic",
+    "ExponentialRecall": "exponential recall",
+    "with subset()": "with --where",
+    "max_iter or tol": "--max-iter or --tol",
+}
+
+
+def say(message: str) -> None:
+    """On standard error, with nothing in it that a terminal would obey."""
+    if sys.stderr is not None:
+        with contextlib.suppress(OSError):
+            print("recallsurv:", "\n".join(map(number, message.split("\n"))), file=sys.stderr)
+
+
+def explain(problem: BaseException | str) -> str:
+    if isinstance(problem, MemoryError):
+        return "there is not enough memory"
+    if isinstance(problem, OSError) and problem.strerror:
+        return f"{problem.filename}: {problem.strerror}" if problem.filename else problem.strerror
+    text, lead, layouts = str(problem).partition("Name one of these sets:")
+    for layout in layouts.split(";") if lead else ():
+        options = re.sub(r"\w+", lambda word: flag(word[0]), layout.replace("(and ", "["))
+        lead += "\n " + options.replace(",", "").replace(")", "]")
+    text += lead
+    for phrase, replacement in _PHRASES.items():
+        text = text.replace(phrase, replacement)
+    return _KEYWORD.sub(_as_option, text)
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _as_option(found: re.Match[str]) -> str:
+    """`labels={0: "exact", 1: "none"}` becomes `--labels 0=exact,1=none`."""
+    if not found[2]:
+        return flag(found[1])
+    try:
+        value: Any = ast.literal_eval(found[2])
+    except (ValueError, SyntaxError):
+        return found[0]
+    if isinstance(value, dict):
+        value = ",".join(f"{key}={entry}" for key, entry in value.items())
+    return f"{flag(found[1])} {shlex.quote(str(value))}"
