@@ -7,11 +7,14 @@ Prints the tables of docs/checking-a-model.md. Run i of every case has the seed 
 
 import argparse
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy import stats
 
 import recallsurv as rs
+
+fit_parametric = partial(rs.fit_parametric, workers=1)
 
 WEIBULL = stats.weibull_min(10, scale=12)
 LOGNORMAL = stats.lognorm(0.12, scale=11.5)
@@ -47,7 +50,7 @@ def regression(n, rng):
     def events(n, rng):
         return WEIBULL.rvs(n, random_state=rng) * np.exp(0.05 * x)
 
-    return rs.fit_parametric(survey(n, rng, FADING, events, covariates={"x": x}), formula="x")
+    return fit_parametric(survey(n, rng, FADING, events, covariates={"x": x}), formula="x")
 
 
 def clustered(n, rng, clusters=50):
@@ -63,7 +66,7 @@ def clustered(n, rng, clusters=50):
 
 
 def weibull(*source, model=None):
-    return lambda n, rng: rs.fit_parametric(survey(n, rng, *source), recall=model)
+    return lambda n, rng: fit_parametric(survey(n, rng, *source), recall=model)
 
 
 def npmle(recall):
@@ -81,9 +84,9 @@ GOODNESS = [
         weibull(rs.ExponentialRecall(5), model=rs.ExponentialRecall()),
         True,
     ),
-    ("completed years", 1000, lambda n, rng: rs.fit_parametric(completed_years(n, rng)), True),
+    ("completed years", 1000, lambda n, rng: fit_parametric(completed_years(n, rng)), True),
     ("regression", 500, regression, True),
-    ("current status", 1000, lambda n, rng: rs.fit_parametric(survey(n, rng).as_status()), True),
+    ("current status", 1000, lambda n, rng: fit_parametric(survey(n, rng).as_status()), True),
     ("lognormal ages", 300, weibull(FADING, LOGNORMAL), False),
     ("lognormal ages", 1000, weibull(FADING, LOGNORMAL), False),
     ("lognormal ages", 2195, weibull(FADING, LOGNORMAL), False),
@@ -104,7 +107,7 @@ FADES = [
     (
         "Wald, 50 clusters, constant recall",
         1000,
-        lambda n, rng: rs.fit_parametric(clustered(n, rng)),
+        lambda n, rng: fit_parametric(clustered(n, rng)),
         True,
     ),
 ]

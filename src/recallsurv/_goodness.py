@@ -29,6 +29,7 @@ _PEOPLE_FOR_THREE_AGES = 1000  # with fewer, a third class of age merges most ev
 # variance: what remains of it is of second order, and far from normal.
 _LEAST_VARIANCE = 0.05
 _MAX_CELLS = 4000
+_SCALING_STEPS = 40  # each at least halves the error
 
 
 def goodness_of_fit(
@@ -155,7 +156,9 @@ class _Test:
         free = _free_directions(covariance)
         cross = sums @ np.concatenate([counts.cross for counts in classes]) @ free
         information = free.T @ sum(counts.information for counts in classes) @ free
-        variance = sums @ block_diag(*(counts.variance for counts in classes)) @ sums.T
+        chance_pairs = sums @ block_diag(*(counts.chance_pairs for counts in classes)) @ sums.T
+        share_pairs = sums @ block_diag(*(counts.share_pairs for counts in classes)) @ sums.T
+        variance = _scaled(share_pairs, expected) - chance_pairs
         variance -= cross @ np.linalg.solve(information, cross.T)
         root = np.sqrt(expected)
         shares, contrasts = np.linalg.eigh(variance / np.outer(root, root))
@@ -193,6 +196,20 @@ class _Test:
         closed = data._dated() & (data._upper < data.age) if isinstance(data, Survey) else False
         given = _EVENT_AGES if self.event_ages is None else self.event_ages
         return class_cuts("event_ages", given, data._upper, row_weights(data) * closed)
+
+
+def _scaled(pairs: Floats, expected: Floats) -> Floats:
+    """The mean of the products of shares: those observed, scaled to add up to `expected`.
+
+    Without a window across a cut this is diag(expected). Unscaled, a cell that is fuller than
+    expected would seem to have less variance, and the test would reject too often.
+    """
+    # A tenth of a person in each cell lets the scaling (Sinkhorn's) reach cells that are empty.
+    pairs = pairs + 0.1 * np.eye(len(pairs))
+    factor = np.ones(len(pairs))
+    for _ in range(_SCALING_STEPS):
+        factor = np.sqrt(factor * expected / (pairs @ factor))
+    return pairs * np.outer(factor, factor)
 
 
 def _free_directions(covariance: Floats) -> Floats:

@@ -40,7 +40,8 @@ class Counts:
 
     observed: Floats
     expected: Floats
-    variance: Floats  # answers x answers, were the parameters known
+    chance_pairs: Floats  # answers x answers: the products of each person's chances
+    share_pairs: Floats  # and of their observed shares
     cross: Floats  # answers x parameters: the covariance with the score
     information: Floats  # parameters x parameters: the variance of the score
 
@@ -56,7 +57,7 @@ def count_answers(chances: Chances, age_cuts: Floats, answers: list[Answer]) -> 
     weights = row_weights(chances.bound.data)
     age_class = np.searchsorted(age_cuts, age)
     size, width = len(answers), len(chances.point)
-    shapes = [(size,), (size,), (size, size), (size, width), (width, width)]
+    shapes = [(size,), (size,), (size, size), (size, size), (size, width), (width, width)]
     classes = []
     for j in range(len(age_cuts) + 1):
         total = Counts(*(np.zeros(shape) for shape in shapes))
@@ -72,10 +73,10 @@ def _count(
 ) -> Counts:
     """A window that straddles a cut is shared out by the chance of each side, given the answer.
 
-    Those shares have the cell's chance as their mean, however the windows came about. The moments
-    are the model's for whole cells, plus what the answers tell within a cell, less what a window
-    leaves open between cells. Only those two corrections are taken from the rows, which keeps the
-    small eigenvalues steady where the observed information would make them negative.
+    Those shares have the cell's chance as their mean, however the windows came about. The score's
+    moments are the model's for whole cells, plus what the answers tell within a cell, less what a
+    window leaves open between cells. Only those two corrections are taken from the rows, which
+    keeps the small eigenvalues steady where the observed information would make them negative.
     """
     labels = [answer.label for answer in answers]
     after, until = np.array([answer[1:] for answer in answers]).T[:, :, None]
@@ -95,15 +96,11 @@ def _count(
     return Counts(
         observed.sum(axis=1),
         expected.sum(axis=1),
-        _spread(chance, expected) - _spread(share, observed),
+        expected @ chance.T,
+        observed @ share.T,
         np.einsum("ar,arp->ap", expected, score) - np.einsum("ar,arp->ap", observed, between),
         _squares(score, expected) + _squares(within, observed) - _squares(between, observed),
     )
-
-
-def _spread(chance: Floats, weighted: Floats) -> Floats:
-    """The multinomial covariance, summed over rows."""
-    return np.diag(weighted.sum(axis=1)) - weighted @ chance.T
 
 
 def _squares(score: Floats, weights: Floats) -> Floats:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -99,27 +98,19 @@ def plot_parametric(
     style: Mapping[str, Any],
 ) -> Axes:
     people = _people(fit, covariates)
-    unsettled = fit._unsettled[: fit._model.scale_at]
-    known = [
-        np.isfinite(fit.median(covariates=person)) and not fit._one_row(person)[unsettled].any()
-        for person in people
-    ]
-    if not any(known):
+    if np.isnan(fit.median(covariates=people[0])):
         raise ValueError(f"there is no estimate to draw. {' '.join(fit.notes)}")
+    if covariates is None and fit._unsettled[: fit._model.scale_at].any():
+        raise ValueError(f"pass covariates= for the groups with an estimate. {' '.join(fit.notes)}")
     # Each curve runs the whole width, with enough times where it rises.
-    times = np.unique([fit._default_times(person) for person in compress(people, known)])
+    times = np.unique([fit._default_times(person) for person in people])
     times = np.union1d(times, np.linspace(times[0], times[-1], _EVEN_TIMES))
     ax = axes(ax)
-    for person, estimated in zip(people, known, strict=True):
+    for person in people:
         name = plain_text(", ".join(f"{k} = {number(v)}" for k, v in (person or {}).items()))
-        if not estimated:
-            ax.plot([], [], " ", label=f"{name}: no estimate")
-            continue
-        label = name or f"{fit.family.capitalize()}, {100 * level:g}% interval"
-        if name and "label" in style and len(people) > 1:
-            label = f"{style['label']}, {name}"
-        else:
-            label = style.get("label", label)
+        label = style.get("label", name or f"{fit.family.capitalize()}, {100 * level:g}% interval")
+        if "label" in style and len(people) > 1:
+            label = f"{label}, {name}"
         curve = side(fit.cdf(times, covariates=person), survival)
         (line,) = ax.plot(times, curve, **{**style, "label": label})
         low, high = (side(limit, survival) for limit in fit.cdf_ci(times, level, covariates=person))
