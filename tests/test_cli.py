@@ -207,6 +207,14 @@ def test_regression_predicts_and_saves(table, result):
         assert rs.load("fit.json").median(covariates=person) == fit.median(covariates=person)
 
 
+@pytest.mark.parametrize("column", ["region", "year"])
+def test_the_advice_on_missing_covariates_works(column, table, run, result):
+    table.assign(**{column: table[column].where(table.index > 2)}).to_csv("girls.csv", index=False)
+    line = f"{WEIBULL} --formula {column}"
+    advice = run(line).err.partition("among the rows that are fitted. To leave them out, pass")[2]
+    assert "197 rows" in result(f"{line} {advice}")["data"]
+
+
 def test_few_groups_each_get_a_curve(result, run):
     found = result(f"{WEIBULL} --formula 'C(stratum) + Region'")
     assert [tuple(curve["at"].values()) for curve in found["curves"]] == [
@@ -391,15 +399,16 @@ def test_a_closed_pipe():
     assert done.stderr == b"recallsurv: the output was closed before it was all written\n"
 
 
-def test_a_terminal_without_the_letters(table):
+@pytest.mark.parametrize(("form", "shown"), [("summary", r"\u0416\x1b\u042f"), ("csv", r"Ж\x1bЯ")])
+def test_a_terminal_without_the_letters(form, shown, table):
     table.replace("north", "Ж\x1bЯ").to_csv("girls.csv", index=False)
     done = subprocess.run(
-        [*COMMAND, *WEIBULL.split(), "--formula", "region"],
+        [*COMMAND, *WEIBULL.split(), "--formula", "region", "--format", form],
         capture_output=True,
         env={**os.environ, "PYTHONIOENCODING": "ascii"},
     )
     assert (done.returncode, done.stderr) == (0, b"")
-    assert rb"\u0416\x1b\u042f" in done.stdout
+    assert shown.encode() in done.stdout
 
 
 def test_kolkata_as_it_stands(result):

@@ -54,6 +54,8 @@ def _run(argv: Sequence[str]) -> int:
     analysis = analyse(options)
     text = render(analysis, options.format)
     write_outputs(analysis, options)
+    if options.format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as in a file
     _print(text)
     return 0 if analysis.fit.converged else _NO_ESTIMATE
 

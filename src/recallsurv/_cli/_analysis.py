@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shlex
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import numpy as np
 from .._bootstrap import bootstrap
 from .._bootstrap_result import BootstrapResult
 from .._columns import Floats
+from .._errors import DataError
 from .._fit import QUARTILES
 from .._intervals import Intervals
 from .._npmle import fit_npmle
@@ -96,7 +98,11 @@ def _recall_model(options: Namespace) -> str:
 
 
 def analyse(options: Namespace) -> Analysis:
-    fit = _fit(read_data(options), options)
+    data = read_data(options)
+    try:
+        fit = _fit(data, options)
+    except DataError as error:
+        raise _about_fitted_rows(error) from None
     # Whatever may be refused comes before the bootstrap, which may be long.
     people = _people(fit, options)
     saved = None if options.save is None else to_bytes(fit)
@@ -123,6 +129,17 @@ def analyse(options: Namespace) -> Analysis:
     ]
     curves = [_curve(fit, *pair, options) for pair in zip(people, results, strict=False)]
     return Analysis(options, fit, curves, results[0], seed, saved)
+
+
+def _about_fitted_rows(error: DataError) -> DataError:
+    """The reader's errors give the file's row numbers, and these must not be taken for such."""
+    if not len(error.rows):
+        return error
+    hint = error.hint
+    if error.cause == "missing covariate":
+        hint = f"To leave them out, pass --where {shlex.quote(f'{error.column}!=')}"
+    hint = ". ".join(filter(None, ["These count from 0 among the rows that are fitted", hint]))
+    return DataError(error.cause, error.column, error.rows, error._values, hint)
 
 
 def _fit(data: Survey | Intervals, options: Namespace) -> NonparametricFit | ParametricFit:

@@ -25,7 +25,6 @@ _PHRASES = {
     "design=Design(weights)": "--weights",
     "Fit survey.as_binary(), or use LogisticRecall": "Use --view binary or --recall-model logistic",
     "ExponentialRecall": "exponential recall",
-    "with subset()": "with --where",
     "max_iter or tol": "--max-iter or --tol",
 }
 

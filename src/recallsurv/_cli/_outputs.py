@@ -10,6 +10,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._atomic import check_writable, write_atomically
 from .._extras import require
 from .._parametric_fit import ParametricFit
@@ -81,8 +83,11 @@ def _figure(analysis: Analysis, kind: str) -> bytes:
     with matplotlib.rc_context({"text.usetex": False, "text.parse_math": True}):
         figure = require("matplotlib.figure", "plot", "A figure").Figure(layout="constrained")
         ax = figure.subplots()
-        for curve in analysis.curves:
+        curves = [c for c in analysis.curves if not np.isnan(c.quantiles["estimate"]).all()]
+        for curve in curves:
             _draw(ax, analysis, curve)
+        if not curves:  # still written, or an older figure would pass for this one
+            ax.text(0.5, 0.5, "no estimate", ha="center", transform=ax.transAxes)
         ax.set_title(plain_text(analysis.source))
         if options.age is None and options.birth is None:
             ax.set_xlabel("time")

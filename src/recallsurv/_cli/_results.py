@@ -6,6 +6,7 @@ import csv
 import html
 import io
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -19,6 +20,7 @@ from .._report import Summary, Table, number, summarize
 from ._analysis import Analysis, Person
 from ._messages import explain
 
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _STYLE = (
     "body{font-family:sans-serif;margin:2em}table{border-collapse:collapse;margin:1em 0}"
     "td,th{padding:.15em .8em;text-align:left}caption{text-align:left;white-space:nowrap}"
@@ -178,5 +180,5 @@ def _cell(value: Any) -> Any:
     """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
     if isinstance(value, int | float):
         return "" if math.isnan(value) else value
-    text = number(str(value))
+    text = _CONTROL.sub(lambda found: number(found[0]), str(value))
     return f"'{text}" if text.lstrip().startswith(tuple("=+-@\uff1d\uff0b\uff0d\uff20")) else text
