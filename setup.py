@@ -1,15 +1,18 @@
 """Declares the extensions; everything else is in pyproject.toml."""
 
+import os
 import sys
 from glob import glob
 
+from Cython.Build import cythonize
 from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
-from setuptools import setup
+from setuptools import Extension, setup
 
 ParallelCompile("RECALLSURV_BUILD_JOBS").install()
 
+optimize = os.environ.get("RECALLSURV_OPTIMIZE", "-O3")
 # No flag here may name a processor: vector kernels choose their instruction set at run time.
-flags = [] if sys.platform == "win32" else ["-O3", "-fno-math-errno", "-pthread"]
+flags = [] if sys.platform == "win32" else [optimize, "-fno-math-errno", "-pthread"]
 
 core = Pybind11Extension(
     "recallsurv._core",
@@ -21,4 +24,12 @@ core = Pybind11Extension(
     extra_link_args=[] if sys.platform == "win32" else ["-pthread"],
 )
 
-setup(ext_modules=[core])
+# It holds no kernel of its own: it calls those of _core through a table of functions.
+cython_api = Extension(
+    "recallsurv.cython_api",
+    ["src/recallsurv/cython_api.pyx"],
+    depends=["csrc/api/c_api.h"],
+    include_dirs=["csrc"],
+)
+
+setup(ext_modules=[core, *cythonize([cython_api], build_dir="build", quiet=True)])

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import recallsurv as rs
 from recallsurv import _goodness_cells
 from recallsurv._goodness import _scaled
-from recallsurv._goodness_cells import Answer, merge_answers, possible_answers
+from recallsurv._goodness_cells import Answer, merge_answers, possible_answers, resolvable
 from recallsurv._redraw import redraw
 
 WEIBULL = stats.weibull_min(10, scale=12)
@@ -145,6 +145,12 @@ def test_the_variance_of_shared_windows_follows_the_expected_counts():
     np.testing.assert_allclose(_scaled(np.diag([9.0, 0, 2]), expected), np.diag(expected))
 
 
+def test_classes_are_no_narrower_than_the_windows_across_them():
+    cuts, starts = np.array([10.0, 11, 12, 13]), np.array([9.0, 10, 12])
+    assert resolvable(cuts, starts, starts + 1, np.ones(3)).tolist() == [10, 11, 12, 13]
+    assert resolvable(cuts, starts + 0.5, starts + 1.5, np.ones(3)).tolist() == [10, 12]
+
+
 def test_power_against_a_wrong_family():
     lognormal = stats.lognorm(0.12, scale=11.5)
     fits = [rs.fit_parametric(survey(2000, seed, FADING, lognormal)) for seed in range(10)]
@@ -187,7 +193,7 @@ def test_small_cells_are_merged(fit, least):
 
 
 def test_neighbouring_event_ages_merge_before_kinds_of_answer():
-    answers = possible_answers(("exact", "year", "none"), np.array([1.0, 2.0]))
+    answers = possible_answers({"exact": [1, 2], "year": [1, 2], "none": []})
     assert answers[1] == Answer("exact", -np.inf, 1)
     expected = np.array([0.5, 2, 4, 9, 1, 1, 1, 30])
     assert merge_answers(expected, answers, 5) == [[0, 1, 2, 4, 5, 6], [3], [7]]
@@ -240,6 +246,8 @@ def test_refusals(fit):
         rs.goodness_of_fit(rs.fit_npmle(data))
     with pytest.raises(rs.DataError, match="current-status"):
         rs.goodness_of_fit(rs.fit_parametric(data.as_intervals()))
+    with pytest.raises(ValueError, match="no event ages"):
+        rs.goodness_of_fit(rs.fit_parametric(data.as_status()), event_ages=3)
     with pytest.raises(ValueError, match="independent rows"):
         rs.goodness_of_fit(rs.fit_parametric(rebuilt(data, design=rs.Design(np.ones(600)))))
     with pytest.raises(ValueError, match="needs the data"):

@@ -1,3 +1,4 @@
+#include "api/c_api.h"
 #include "bindings/common.hpp"
 
 PYBIND11_MODULE(_core, module) {
@@ -7,4 +8,5 @@ PYBIND11_MODULE(_core, module) {
   bind_bootstrap(module);
   bind_npmle(module);
   bind_parametric(module);
+  module.attr("c_api") = py::capsule(recallsurv::c_api(), RECALLSURV_CAPSULE);
 }

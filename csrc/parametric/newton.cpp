@@ -15,17 +15,18 @@ constexpr double kDoubtfulVariance = 25, kEndlessVariance = 1e6;
 constexpr double kEndlessInflation = 1e10;  // of a variance, over what it would be alone
 // Recall that changes this much within a typical elapsed time is a step, and will only get steeper.
 constexpr double kSteepestLogistic = 200, kSteepestExponential = 2000;
+constexpr double kWidest = 1e4;  // a scale, over the span of the data
 // The noise of the quadrature in the log-likelihood, for each unit of weight.
 constexpr double kNoise = 2e-9;
 
 }  // namespace
 
-Climb::Climb(const Model& model, const std::vector<double>& given, double elapsed,
+Climb::Climb(const Model& model, const std::vector<double>& given, Extents extents,
              ParametricLikelihood& likelihood, Team& team)
     : model_(model),
       likelihood_(likelihood),
       team_(team),
-      elapsed_(elapsed),
+      extents_(extents),
       size_(model.size()),
       held_(size_),
       table_step_(model.table) {
@@ -37,7 +38,7 @@ double Climb::unit(std::size_t parameter, const std::vector<double>& point) cons
   if (parameter < model_.scale_at()) return std::exp(point[model_.scale_at()]);
   const bool slope = model_.recall == RecallKind::kLogistic && parameter >= model_.recall_at() &&
                      (parameter - model_.recall_at() + 1) % (model_.odds.size() + 1) == 0;
-  return slope ? 1 / elapsed_ : 1;
+  return slope ? 1 / extents_.elapsed : 1;
 }
 
 bool Climb::evaluate(const std::vector<double>& point, Derivatives& sums) {
@@ -165,23 +166,25 @@ bool Climb::move(double gain, std::vector<double>& point) {
 }
 
 // Holds the recall parameters that have left the range of any smooth curve. Returns false if the
-// scale has collapsed, which nothing can mend.
+// scale has collapsed or outgrown the data, which nothing can mend.
 bool Climb::hold_runaways(ParametricFit& fit) {
   const auto hold = [&](std::size_t i) {
     if (!held_[i]) held_[i] = fit.unsettled[i] = 1;
   };
   const std::vector<double>& point = fit.parameters;
   for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
-    if (std::abs(point[model_.slope_at(k)]) * elapsed_ > kSteepestLogistic)
+    if (std::abs(point[model_.slope_at(k)]) * extents_.elapsed > kSteepestLogistic)
       hold(model_.slope_at(k));
   }
   if (model_.recall == RecallKind::kExponential &&
-      elapsed_ > kSteepestExponential * std::exp(point[model_.recall_at()])) {
+      extents_.elapsed > kSteepestExponential * std::exp(point[model_.recall_at()])) {
     hold(model_.recall_at());
   }
   double extent = 0;
   for (std::size_t i = 0; i < model_.scale_at(); ++i) extent += std::abs(point[i]);
-  if (held_[model_.scale_at()] || unit(0, point) > 1e-12 * extent) return true;
+  const double scale = unit(0, point);
+  if (held_[model_.scale_at()] || (scale > 1e-12 * extent && scale < kWidest * extents_.times))
+    return true;
   hold(model_.scale_at());
   return false;
 }
@@ -221,12 +224,12 @@ void Climb::run(double tolerance, bool settle, ParametricFit& fit) {
   };
   double gain = kNaN;
   for (std::size_t step = 0, doubts = 0;; ++step, ++fit.iterations) {
-    const bool collapsed = !hold_runaways(fit);
+    const bool lost = !hold_runaways(fit);
     gain = propose(point);
     if (std::isnan(gain)) break;
-    fit.converged = gain <= tolerance * likelihood_.total() && !collapsed;
+    fit.converged = gain <= tolerance * likelihood_.total() && !lost;
     if (fit.converged && !settle) break;
-    bool go_on = !fit.converged && !collapsed && step < kMaxSteps;
+    bool go_on = !fit.converged && !lost && step < kMaxSteps;
     if (fit.converged) {
       invert_information(fit);
       for (std::size_t i = 0; i < size_ && !in_table(i) && gain > 1e-13 && doubts < 30; ++i) {
@@ -249,6 +252,11 @@ void Climb::run(double tolerance, bool settle, ParametricFit& fit) {
     fit.unsettled[i] |= variance(i) > kEndlessVariance || inflation > limit;
     all_settled = all_settled && !fit.unsettled[i];
   }
+  // An intercept follows its slope, and the location its scale.
+  for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
+    fit.unsettled[model_.odds_at(k)] |= fit.unsettled[model_.slope_at(k)];
+  }
+  if (fit.unsettled[model_.scale_at()]) std::fill_n(fit.unsettled.begin(), model_.scale_at(), 1);
   // The last step is too small to be worth another pass, and the quadratic model is exact for it.
   if (fit.converged && all_settled) {
     point = target_;

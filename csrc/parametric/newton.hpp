@@ -31,7 +31,7 @@ struct ParametricFit {
 class Climb {
  public:
   // `given` holds the parameters to keep fixed, and NaN for the others.
-  Climb(const Model& model, const std::vector<double>& given, double elapsed,
+  Climb(const Model& model, const std::vector<double>& given, Extents extents,
         ParametricLikelihood& likelihood, Team& team);
 
   // Climbs from `fit.parameters` until a Newton step promises less than `tolerance` for each unit
@@ -57,7 +57,8 @@ class Climb {
   const Model& model_;
   ParametricLikelihood& likelihood_;
   Team& team_;
-  double elapsed_, ridge_ = 0;
+  Extents extents_;
+  double ridge_ = 0;
   std::size_t size_;
   std::vector<std::uint8_t> held_;
   TableStep table_step_;

@@ -8,8 +8,9 @@
 
 // The log of how much smaller than the integral the part cut off must be.
 constexpr double kCutDepth = 22;
-// Bounds the work on a recall curve that is all but a step.
-constexpr double kMaxPanels = 4096;
+// After this many panels, which only a recall curve that is all but a step needs, what is left is
+// covered in as many again.
+constexpr int kPatientPanels = 2048;
 
 RECALLSURV_INLINE void clear(const RowTerms& terms, std::size_t predictors) {
   for (std::size_t i = 0; i < predictors; ++i) terms.gradient[i] = V{};
@@ -66,12 +67,11 @@ void recalled_window(const Frame& frame, Recall& recall, V age, V lower, V upper
   V top = min(window.b, Law::top(depth));
   const V bottom = max(window.a, Law::bottom(depth));
   V left = (top == window.b) & (bottom == window.a) ? window.width : top - bottom;
-  const V least_step = left / kMaxPanels;
 
   clear(terms, 2 + recall.predictors());
   V mass{}, by_location{}, by_scale{}, location_location{}, location_scale{}, scale_scale{};
   const GaussRules& rules = gauss_rules();
-  for (int panel = 0; panel <= kMaxPanels; ++panel) {
+  for (int panel = 0; panel < 2 * kPatientPanels; ++panel) {
     const Roughness rough = Law::roughness(top);
     const V rate = steepness * pace(frame, time_at(frame, top));
     // The poles of a logistic curve lie pi / slope off the axis; exp(scale x z) brings others.
@@ -79,7 +79,8 @@ void recalled_window(const Frame& frame, Recall& recall, V age, V lower, V upper
     const V growth = rough.growth + rate;
     const V widest =
         1 / (pole / rules.back().pole_capacity + growth / rules.back().growth_capacity);
-    const V step = min(left, max(widest, least_step));
+    const V hurried = panel < kPatientPanels ? V{} : left / (2.0 * kPatientPanels - panel);
+    const V step = min(left, max(widest, hurried));
     const double pole_load = largest(step * pole), growth_load = largest(step * growth);
     const GaussRule* rule = rules.data();
     while (rule != &rules.back() &&

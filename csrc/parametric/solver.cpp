@@ -22,7 +22,7 @@ bool ParametricSolver::found_distribution(const ParametricFit& fit) const {
 void ParametricSolver::climb(const Model& model, const double* weights, std::size_t stride,
                              bool last, ParametricFit& fit, Team& team) {
   likelihood_.use(model, weights, stride, team);
-  Climb(model, given_, elapsed_, likelihood_, team)
+  Climb(model, given_, extents_, likelihood_, team)
       .run(last ? kTolerance
                 : kRoughTolerance * static_cast<double>(stride) / static_cast<double>(rows_.size),
            last, fit);
@@ -44,7 +44,7 @@ ParametricFit ParametricSolver::fit(const double* weights, const double* start, 
   std::size_t stride = 1;
   while (rows_.size / (stride * kThinning) >= kFewestRows) stride *= kThinning;
   const Start first = starting_values(rows_, weights, model_, given_, stride);
-  elapsed_ = first.elapsed;
+  extents_ = first.extents;
   if (start) {
     fit.parameters.assign(start, start + size);
     climb(model_, weights, 1, true, fit, team);
@@ -75,7 +75,9 @@ ParametricFit ParametricSolver::fit(const double* weights, const double* start, 
   fit.parameters = best;
   climb(model_, weights, 1, true, fit, team);
   if (thinned && !found_distribution(fit)) {
-    fit.parameters = starting_values(rows_, weights, model_, given_, 1).parameters;
+    const Start again = starting_values(rows_, weights, model_, given_, 1);
+    fit.parameters = again.parameters;
+    extents_ = again.extents;
     climb(model_, weights, 1, true, fit, team);
   }
   return fit;

@@ -29,7 +29,7 @@ class ParametricSolver {
   const Model& model_;
   std::vector<double> given_;
   ParametricLikelihood likelihood_;
-  double elapsed_ = 1;
+  Extents extents_{};
 };
 
 }  // namespace recallsurv

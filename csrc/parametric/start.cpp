@@ -8,12 +8,13 @@ namespace {
 
 // A weighted mean and spread, updated one value at a time.
 struct Moments {
-  double weight = 0, mean = 0, squares = 0, most = -kInf;
+  double weight = 0, mean = 0, squares = 0, least = kInf, most = -kInf;
 
   void add(double value, double by) {
     const double step = value - mean;
     mean += step * (by / (weight += by));
     squares += by * step * (value - mean);
+    least = std::min(least, value);
     most = std::max(most, value);
   }
   double spread() const { return weight > 0 ? std::sqrt(squares / weight) : 0; }
@@ -94,7 +95,7 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
     for (std::size_t e = 0; e < counts.size(); ++e) counts[e] = answers[e / model.table.pieces()];
     model.table.fit_counts(counts.data(), &values[model.recall_at()]);
   }
-  return {values, elapsed};
+  return {values, {elapsed, std::max(all.most - all.least, std::exp(values[model.scale_at()]))}};
 }
 
 }  // namespace recallsurv

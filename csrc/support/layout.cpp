@@ -59,12 +59,13 @@ Chunk list_plain(const Rows& rows, const RecallTable& table, std::size_t begin, 
         nearest += knots[l] <= least;
         farthest += knots[l] < most;
       }
-      if (farthest > nearest) {
+      const std::size_t first_entry = rows.label[i] * knots.size();  // past the end for kNotYet
+      if (farthest > nearest && first_entry < entry) {
         chunk.crossings.push_back({row, nearest, farthest});
         chunk.n_pieces += farthest - nearest + 1;
         continue;
       }
-      entry = std::min(entry, rows.label[i] * knots.size() + nearest);  // kNotYet is past the end
+      entry = std::min(entry, first_entry + nearest);
     }
     const unsigned has_start = lower > -kInf, has_end = upper < kInf, wide = lower != upper;
     const auto short_entry = static_cast<std::uint16_t>(entry);

@@ -1,12 +1,17 @@
 """Age at a milestone from surveys with fading recall, and fast interval-censored fits."""
 
-from . import datasets
+from . import datasets, grouped
 from ._backend import LogLikelihood, innermost_intervals
 from ._bootstrap import bootstrap
 from ._bootstrap_result import BootstrapResult
+from ._compare import compare
 from ._config import show_config
 from ._design import Design
-from ._errors import ConvergenceWarning, DataError, IdentifiabilityWarning
+from ._errors import ConvergenceWarning, DataError, DataWarning, IdentifiabilityWarning
+from ._goodness import goodness_of_fit
+from ._grouped import GroupedSurvey
+from ._groups import compare_groups
+from ._information import information
 from ._intervals import Intervals
 from ._npmle import fit_npmle, turnbull
 from ._npmle_fit import NonparametricFit
@@ -14,7 +19,10 @@ from ._parametric import fit_parametric
 from ._parametric_fit import ParametricFit
 from ._reading import read_survey
 from ._recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
+from ._recall_checks import check_recall, recall_fading_test
+from ._saving import load
 from ._simulate import simulate
+from ._study import study
 from ._survey import Survey
 
 __version__ = "0.1.0"
@@ -23,8 +31,10 @@ __all__ = [
     "BootstrapResult",
     "ConvergenceWarning",
     "DataError",
+    "DataWarning",
     "Design",
     "ExponentialRecall",
+    "GroupedSurvey",
     "IdentifiabilityWarning",
     "Intervals",
     "LogLikelihood",
@@ -34,12 +44,21 @@ __all__ = [
     "PiecewiseRecall",
     "Survey",
     "bootstrap",
+    "check_recall",
+    "compare",
     "datasets",
     "fit_npmle",
     "fit_parametric",
+    "goodness_of_fit",
+    "information",
     "innermost_intervals",
+    "load",
     "read_survey",
+    "recall_fading_test",
     "show_config",
     "simulate",
+    "study",
     "turnbull",
+    "grouped",
+    "compare_groups",
 ]

@@ -56,7 +56,7 @@ def bootstrap(
     if not isinstance(fit, Fit):
         raise TypeError(f"bootstrap needs the result of a fit, not {type(fit).__name__}")
     fit._needs_data("bootstrap")
-    if np.isnan(fit.loglik):
+    if not fit._has_estimate():
         raise ValueError(f"there is no estimate to bootstrap. {' '.join(fit.notes)}")
     shown = as_probabilities("probs", probs).ravel()
     times = fit._default_times(covariates) if times is None else as_times(times)

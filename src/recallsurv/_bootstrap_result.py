@@ -19,9 +19,9 @@ from ._report import Summarized, Summary, Table, summarize
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# In the tails a few resamples would set the width of a band for all times; no time counts as
-# having less than this share of the largest standard error.
-_LEAST_SPREAD = 0.25
+# In the tails the standard error is smallest just when the estimate is too extreme, so a band in
+# proportion to it covers too seldom. No time counts as having less than this share of the largest.
+_LEAST_SPREAD = 0.75
 _NORMAL_DRAWS = 20_000
 
 

@@ -78,13 +78,16 @@ def distribution_cause(bound: BoundModel, unsettled: Bools) -> str:
         for name, runs in zip(model.location.names, unsettled, strict=False)
         if runs and name != INTERCEPT
     ]
-    if columns:
+    if columns and not unsettled[model.scale_at]:
         return (
             f"There is no finite estimate for {', '.join(columns)}: the covariates separate the "
             "answers, as when nobody, or everybody, in a group has had the event."
         )
     if not model.location.plain:
-        return "The covariates separate the answers perfectly, so the spread has no estimate."
+        return (
+            f"The spread has no estimate: {', '.join(model.location.variables)} and age separate "
+            "the answers perfectly, or the event is no commoner at later ages."
+        )
     return (
         "The data do not settle the distribution: the likelihood keeps rising, or stays level, as "
         "its parameters run off. Status data do this when the event is no commoner at later ages."

@@ -90,6 +90,9 @@ class Fit(Frozen, Summarized):
 
     # What `bootstrap` asks of a fit.
 
+    def _has_estimate(self) -> bool:
+        return True
+
     def _default_times(self, covariates: Any) -> Floats:
         raise NotImplementedError
 

@@ -47,9 +47,10 @@ class Formula:
         ):
             raise DataError("give the right-hand side only, such as 'group + year'", "formula")
         # Formulaic does not see the variables inside a transform until it evaluates it.
-        words = set(re.findall(r"\w+|(?<=[`'\"])[^`'\"]+", str(parsed)))
-        used = words | {str(name) for name in parsed.required_variables}
-        variables = tuple(name for name in table if name in used)
+        spelled = f"{text} {parsed}"
+        variables = tuple(
+            k for k in table if re.search(rf"(?<![\w.]){re.escape(k)}(?!\w)", spelled)
+        )
         check_variables(variables, table)
         spec = formulaic.ModelSpec(formula=parsed, output="numpy", na_action="ignore")
         matrix = _materialize(spec, _frame(table, variables), table)
@@ -81,7 +82,10 @@ def _frame(table: Covariates, variables: tuple[str, ...]) -> Any:
     for name in variables:
         column = table[name]
         if name in table._levels:
-            column = pandas.Categorical(column, table._levels[name]).remove_unused_categories()
+            levels = pandas.Categorical(column, table._levels[name], ordered=True)
+            column = levels.remove_unused_categories()
+        elif column.dtype.kind in "mM":
+            raise DataError("holds dates or durations; turn them into numbers", name)
         elif column.dtype.kind in "OUS":
             column = pandas.Categorical(column.astype(object))
         columns[name] = column
@@ -95,7 +99,7 @@ def _materialize(spec: Any, frame: Any, table: Covariates) -> Any:
             # Formulaic would give an unseen category the reference level's prediction.
             warnings.simplefilter("error", errors.DataMismatchWarning)
             return spec.get_model_matrix(frame, context={})
-    except (errors.FormulaicError, errors.DataMismatchWarning) as error:
+    except (errors.FormulaicError, errors.DataMismatchWarning, TypeError, ValueError) as error:
         hint = f"The covariates are: {', '.join(table)}"
         raise DataError(str(error).rstrip("."), "formula", hint=hint) from None
 

@@ -14,7 +14,14 @@ from ._chances import Chances, row_weights
 from ._classes import class_cuts, class_edges, class_name
 from ._columns import Floats
 from ._errors import ConvergenceWarning, DataError, warn
-from ._goodness_cells import cell_name, count_answers, merge_ages, merge_answers, possible_answers
+from ._goodness_cells import (
+    cell_name,
+    count_answers,
+    merge_ages,
+    merge_answers,
+    possible_answers,
+    resolvable,
+)
 from ._goodness_result import GoodnessOfFit
 from ._hypotheses import chi_square_test
 from ._labels import NONE
@@ -143,7 +150,7 @@ class _Test:
         from scipy.special import chdtrc
 
         cuts = self._age_cuts(chances)
-        answers = possible_answers(chances.labels, self._event_cuts(chances))
+        answers = possible_answers(self._event_cuts(chances))
         if (len(cuts) + 1) * len(answers) > _MAX_CELLS:
             raise ValueError(f"ages and event_ages make more than {_MAX_CELLS:,} cells")
         classes, cuts = merge_ages(count_answers(chances, cuts, answers), cuts, self.least)
@@ -190,12 +197,20 @@ class _Test:
             weights, default = weights * chance * (1 - chance), _STATUS_AGES
         return class_cuts("ages", default if self.ages is None else self.ages, age, weights)
 
-    def _event_cuts(self, chances: Chances) -> Floats:
+    def _event_cuts(self, chances: Chances) -> dict[str, Floats]:
         """Cuts from the data are ends of windows, so that none falls inside a completed year."""
-        data = chances.bound.data
-        closed = data._dated() & (data._upper < data.age) if isinstance(data, Survey) else False
+        data, by_label = chances.bound.data, dict.fromkeys(chances.labels, np.empty(0))
+        if not isinstance(data, Survey):
+            if self.event_ages is not None:
+                raise ValueError("current-status data have no event ages; leave out event_ages")
+            return by_label
+        weights, closed = row_weights(data), data._dated() & (data._upper < data.age)
         given = _EVENT_AGES if self.event_ages is None else self.event_ages
-        return class_cuts("event_ages", given, data._upper, row_weights(data) * closed)
+        cuts = class_cuts("event_ages", given, data._upper, weights * closed)
+        for label in by_label.keys() - {NONE}:
+            rows = data._is(label)
+            by_label[label] = resolvable(cuts, data._lower[rows], data._upper[rows], weights[rows])
+        return by_label
 
 
 def _scaled(pairs: Floats, expected: Floats) -> Floats:

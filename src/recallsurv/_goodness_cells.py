@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 from ._chances import Chances, Rows, blocks, row_weights
 from ._classes import class_edges, class_name
 from ._columns import Floats
-from ._labels import NONE, NOT_YET, Codes
+from ._labels import NOT_YET, Codes
 
 _NUMBERS_AT_ONCE = 2**21
 
@@ -28,10 +29,26 @@ class Answer(NamedTuple):
         return self.label if span == "any" else f"{self.label} {span}"
 
 
-def possible_answers(labels: tuple[str, ...], event_cuts: Floats) -> list[Answer]:
-    spans = list(pairwise(class_edges(event_cuts).tolist()))
-    dated = [Answer(label, *span) for label in labels if label != NONE for span in spans]
-    return [Answer(NOT_YET), *dated, *[Answer(NONE)] * (NONE in labels)]
+def possible_answers(event_cuts: Mapping[str, Floats]) -> list[Answer]:
+    """`event_cuts` has those of each kind of answer about a past event."""
+    spans = {label: pairwise(class_edges(cuts).tolist()) for label, cuts in event_cuts.items()}
+    return [Answer(NOT_YET), *(Answer(label, *span) for label in spans for span in spans[label])]
+
+
+def resolvable(cuts: Floats, lower: Floats, upper: Floats, weights: Floats) -> Floats:
+    """The cuts that these windows can tell apart: two windows apart, if any lies across one.
+
+    Narrower classes would hold nearly the same shares of the same few windows, and the variance of
+    their difference could not be estimated.
+    """
+    across = np.searchsorted(cuts, lower, side="right") < np.searchsorted(cuts, upper)
+    if not weights[across].any():
+        return cuts
+    kept, gap = [cuts[0]], 2 * np.average(upper - lower, weights=weights)
+    for cut in cuts[1:]:
+        if cut - kept[-1] >= gap:
+            kept.append(cut)
+    return np.array(kept)
 
 
 @dataclass

@@ -68,7 +68,7 @@ def wald_test(fit: ParametricFit, terms: str | Sequence[str] | ParametricFit) ->
         correlation = fit._covariance[np.ix_(at, at)] / np.outer(stderr, stderr)
         if np.linalg.eigvalsh(correlation)[0] < 1e-10:
             raise ValueError("the design has too few clusters to test so many coefficients at once")
-        statistic = (values / stderr) @ np.linalg.solve(correlation, values / stderr)
+        statistic = float((values / stderr) @ np.linalg.solve(correlation, values / stderr))
     return chi_square_test(f"Wald test of {', '.join(p.name for p in chosen)}", statistic, len(at))
 
 
@@ -100,7 +100,9 @@ def _check_nested(fit: ParametricFit, nested: ParametricFit) -> None:
         raise ValueError("the two fits must be of the same data, in the same view")
     large, small = fit._model, nested._model
     same_family = fit.family == nested.family
-    pieces = [m.recall.table.knots.tolist() if m.recall.table else [] for m in (large, small)]
+    pieces: list[list[float]] = [
+        m.recall.table.knots.tolist() if m.recall.table else [] for m in (large, small)
+    ]
     if not (
         (same_family or (fit.family, nested.family) == ("weibull", "exponential"))
         and large.recall.kind is small.recall.kind

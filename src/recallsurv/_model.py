@@ -104,19 +104,16 @@ class BoundModel:
                 self.transform[first, first + j] = -center / extent
 
     def to_kernel(self, parameters: Floats) -> Floats:
-        return np.linalg.solve(self.transform, parameters)
+        return np.asarray(np.linalg.solve(self.transform, parameters), dtype=np.float64)
 
     def mean_row(self) -> Floats:
         """The mean of each column of the location."""
         weights = self.data._weights() if len(self.location) > 1 else None
-        return np.array(
-            [
-                1.0
-                if values is None
-                else (center if center and weights is None else np.average(values, weights=weights))
-                for values, center, _ in self.location
-            ]
-        )
+        means = np.ones(len(self.location))
+        for j, (values, center, _) in enumerate(self.location):
+            if values is not None:  # a centre is the unweighted mean already
+                means[j] = (weights is None and center) or np.average(values, weights=weights)
+        return means
 
 
 def _standardized(predictors: Predictors, columns: Columns, center: bool) -> list[KernelColumn]:

@@ -86,7 +86,7 @@ def fit_npmle(
             f"{tol * found['total']:.3g}. Raise max_iter or tol."
         )
         warn(notes[-1], ConvergenceWarning)
-    if exact_only:
+    if found["weight_off_exact"]:
         notes.append(
             f"Mass lies on exact times, but for {plural(round(found['weight_off_exact']), 'row')} "
             "whose window holds none; their cells of the full support were added."

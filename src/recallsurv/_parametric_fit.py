@@ -201,7 +201,7 @@ class ParametricFit(ParametricCurves):
         survival: bool = False,
         **style: Any,
     ) -> Axes:
-        """Draw the cdf, or the survival curve, with its limits: one for each row of `covariates`."""
+        """Draw the cdf, or the survival curve, with its limits, for each row of `covariates`."""
         from ._plots import plot_parametric
 
         return plot_parametric(self, ax, covariates, level, survival, style)
@@ -234,6 +234,9 @@ class ParametricFit(ParametricCurves):
 
     # What `bootstrap` asks of a fit.
 
+    def _has_estimate(self) -> bool:
+        return self.converged
+
     def _row_or_mean(self, covariates: Any) -> Floats:
         return self._mean_row if covariates is None else self._one_row(covariates)
 
@@ -244,8 +247,7 @@ class ParametricFit(ParametricCurves):
 
     def _refit(self, batch: Batch, times: Floats, probs: Floats) -> Floats:
         bound = self._model.bind(self._needs_data("bootstrap"))
-        usable = self.converged and not self._unsettled.any()
-        start = bound.to_kernel(self._point) if usable else None
+        start = None if self._unsettled.any() else bound.to_kernel(self._point)
         refits = bound.kernel.refit(bound.given, start, *batch.arguments())
         # Not a matrix product, whose rounding could depend on how many rows a batch has.
         values = refits * np.diag(bound.transform)

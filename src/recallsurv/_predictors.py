@@ -88,9 +88,9 @@ def _plain_names(formula: Any, table: Covariates | None) -> list[str] | None:
     text = formula.strip().removeprefix("~").strip()
     terms = list(table) if text == "." and table else re.split(r"\s*\+\s*", text)
     names = [term for term in dict.fromkeys(terms) if term != "1"]
-    known = {} if table is None else table
+    known, levels = ({}, {}) if table is None else (table._columns, table._levels)
     numeric = all(
-        k in known and k != INTERCEPT and known[k].dtype.kind in "biuf" and k not in known._levels  # type: ignore[union-attr]
+        k in known and k != INTERCEPT and known[k].dtype.kind in "biuf" and k not in levels
         for k in names
     )
     return names if numeric else None

@@ -21,7 +21,7 @@ def design_covariance(
         return naive @ _score_variance(bound, design, estimate, workers) @ naive, 0
     resampler, count = make_resampler(bound.data, 0), len(design.replicate_scale)
     refits = bound.kernel.refit(bound.given, estimate, resampler, 0, count, workers, None)
-    usable = ~np.isnan(refits).all(axis=1)
+    usable = ~np.isnan(refits[:, 0])
     return Spread(usable, design.replicate_scale).covariance(refits, estimate), int((~usable).sum())
 
 

@@ -1,0 +1,1 @@
+"""The kernels for other compiled packages; cython_api.pxd declares them."""
