@@ -378,7 +378,8 @@ def test_ctrl_c_stops_an_endless_study_in_a_script_without_a_main_guard(
         except BaseException:
             os.killpg(process.pid, signal.SIGKILL)
             raise
-    assert (out.split()[-1], err, process.returncode) == ("stopped", "", 0)
+    # The second worker may announce itself at any moment until it is interrupted.
+    assert (out.replace("running\n", ""), err, process.returncode) == ("stopped\n", "", 0)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
