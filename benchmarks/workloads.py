@@ -67,6 +67,16 @@ def recall(n: int, seed: int = 1) -> Workload:
     return from_survey(rs.simulate(n, events, CASE_II, ages=(8, 21), rng=seed))
 
 
+def regression(n: int, seed: int = 1) -> tuple[Workload, np.ndarray]:
+    """The recall workload with ten normal covariates, each of which shifts the log of the event."""
+    covariates = np.random.default_rng([seed, 0]).normal(size=(n, 10))
+    stretch = np.exp(covariates @ np.linspace(-0.03, 0.03, 10))
+    survey = rs.simulate(
+        n, lambda n, rng: events(n, rng) * stretch, CASE_II, ages=(8, 21), rng=seed
+    )
+    return from_survey(survey), covariates
+
+
 def heavy_ties(n: int, seed: int = 1) -> Workload:
     """The recall workload with every time in whole years."""
     fine = recall(n, seed)

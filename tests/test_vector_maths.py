@@ -10,7 +10,7 @@ from scipy import special
 
 from recallsurv import _core
 
-EXP, EXPM1, LOG, MILLS_RATIO = range(4)
+EXP, EXPM1, LOG, QUICK_EXP, MILLS_RATIO = range(5)
 VECTOR_ISAS = _core.available_isas()[1:]
 LIMITS = np.finfo(float)
 EDGES = [
@@ -55,6 +55,14 @@ def test_functions_match_libm(isa, function, ulps):
         assert (
             np.abs(ours[finite] - libm[finite]) <= ulps * np.spacing(np.abs(libm[finite]))
         ).all()
+
+
+@pytest.mark.parametrize("isa", VECTOR_ISAS)
+def test_the_quadrature_exp_matches_libm_within_its_range(isa):
+    x = arguments()
+    x = x[~np.isnan(x)]
+    expected = np.exp(np.clip(x, -345, 690))
+    np.testing.assert_allclose(_core.vector_function(QUICK_EXP, x, isa), expected, rtol=4e-13)
 
 
 @pytest.mark.parametrize("isa", _core.available_isas())

@@ -7,6 +7,7 @@
 #include <new>
 #include <stdexcept>
 
+#include "data/answers.hpp"
 #include "npmle/solver.hpp"
 #include "parametric/likelihood.hpp"
 
@@ -47,11 +48,11 @@ Rows checked_rows(const recallsurv_data* data, const recallsurv_recall* recall) 
   require(data && data->lower && data->upper && data->n > 0 && data->n <= kMaxRows);
   const bool answers = kind_of(recall) != RecallKind::kNone;
   require(!answers || (data->age && data->label && recall->n_labels - 1 < kMaxLabels));
+  require(sound_windows({data->n, data->lower, data->upper}), kBadData);
   for (std::size_t i = 0; i < data->n; ++i) {
     const double lower = data->lower[i], upper = data->upper[i];
     const double weight = weight_of(data->weights, i);
-    require(lower <= upper && lower < kInf && upper > -kInf && weight >= 0 && weight < 1e100,
-            kBadData);
+    require(weight >= 0 && weight < 1e100, kBadData);
     if (!answers) continue;
     const double age = data->age[i];
     const bool sound = data->label[i] == kNotYet

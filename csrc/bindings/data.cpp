@@ -74,6 +74,7 @@ void bind_data(py::module_& module) {
   py::class_<RecallTable>(module, "RecallTable")
       .def(py::init<>())
       .def(py::init<std::vector<double>, std::vector<double>, int>());
+  module.def("sound_windows", [](const HeldRows& rows) { return sound_windows(rows); });
   module.def("answer_windows", &windows);
   module.def("factorize", &factorize_column);
 }

@@ -65,6 +65,14 @@ class CodeBook {
 
 }  // namespace
 
+bool sound_windows(const Rows& rows) {
+  for (std::size_t i = 0; i < rows.size; ++i) {
+    if (!(rows.lower[i] <= rows.upper[i] && rows.lower[i] < kInf && rows.upper[i] > -kInf))
+      return false;
+  }
+  return true;
+}
+
 bool answer_windows(const Rows& answers, int exact, int none, double* lower, double* upper,
                     Team& team) {
   // Kinds of answer come in no order, so each row picks from tables and nothing branches.

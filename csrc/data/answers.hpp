@@ -10,6 +10,9 @@
 
 namespace recallsurv {
 
+// Whether every window has its ends in order and some room for the event.
+bool sound_windows(const Rows& rows);
+
 // Turns the bounds that came with each answer into the window that holds its event. `exact` and
 // `none` are the codes of those labels, or -1. Returns false if any row contradicts itself.
 bool answer_windows(const Rows& answers, int exact, int none, double* lower, double* upper,

@@ -17,6 +17,9 @@ constexpr double kPartway = 0.1;
 // Supports up to this size get a second climb, which begins with so many EM steps.
 constexpr std::size_t kSmallSupport = 200;
 constexpr int kSecondEmSteps = 25;
+// A slope this far above average means that rounding has cost some row all its mass, which weights
+// too uneven for doubles can do. The fit then stops at the point before.
+constexpr double kLostRow = 1e100;
 
 }  // namespace
 
@@ -71,13 +74,19 @@ void NpmleSolver::keep_exact_support(const Buffer<double>& times) {
 // Newton steps on the working set. Returns whether both gaps there came within `tolerance`.
 bool NpmleSolver::ascend(double tolerance, Team& team) {
   const double total = part_.total;
-  for (bool after_em = false;;) {
+  for (bool moved = false, after_em = false;;) {
     team.checkpoint();
     likelihood_.evaluate(part_, point_, true);
     const double gap = std::max(likelihood_.gap(), table_gap(likelihood_, point_));
     if (gap <= tolerance) return true;
-    if (!(gap < kInf) || fit_.iterations >= options_.max_iterations) return false;
+    if (!(gap < kLostRow * total)) {
+      if (moved) point_ = before_;
+      return false;
+    }
+    if (fit_.iterations >= options_.max_iterations) return false;
     ++fit_.iterations;
+    before_ = point_;
+    moved = true;
     // Newton's method can no more than double a probability in one step.
     if (gap > total && !after_em) {
       em_step(part_, table_, likelihood_, point_);
@@ -134,6 +143,7 @@ void NpmleSolver::publish() {
 void NpmleSolver::em_steps(const Problem& problem, Estimate& point, int count) {
   for (; count > 0 && fit_.iterations < options_.max_iterations; --count, ++fit_.iterations) {
     likelihood_.evaluate(problem, point, false);
+    if (!(likelihood_.gap() < kLostRow * problem.total)) return;
     em_step(problem, table_, likelihood_, point);
   }
 }
@@ -167,6 +177,7 @@ void NpmleSolver::climb(Team& team) {
   for (bool stuck = false;;) {
     team.checkpoint();
     if (certify() || stuck || fit_.iterations >= options_.max_iterations) return;
+    if (!(fit_.gap < kLostRow * whole_.total)) return;
 
     const double excess = widen();
     builder_.restrict(whole_, working_, part_);

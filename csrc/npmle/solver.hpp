@@ -65,7 +65,7 @@ class NpmleSolver {
   ProblemBuilder builder_;
   NewtonStep newton_;
   Problem whole_, part_;
-  Estimate whole_point_, point_;
+  Estimate whole_point_, point_, before_;
   Likelihood whole_likelihood_, likelihood_;
   Buffer<Index> support_;  // the builder's cell for each cell of `whole_`; empty if they are equal
   Buffer<Index> working_;  // the cell of `whole_` for each cell of `part_`

@@ -67,7 +67,7 @@ struct Pass {
   Team& team;
 };
 
-enum class Function { kExp, kExpm1, kLog, kMillsRatio };
+enum class Function { kExp, kExpm1, kLog, kQuickExp, kMillsRatio };
 
 struct Kernel {
   void (*run)(const Pass& pass);

@@ -1,13 +1,22 @@
-// The smooth recall models, at one elapsed time a lane.
+// The smooth recall models at the nodes of one quadrature panel.
 // Included once for each instruction set, inside a namespace.
 //
-// `at(elapsed)` gives the chance of the rows' label. `add(weight, u, v, terms)` then adds, times
-// `weight`, the first derivatives of that chance and the second derivatives of chance x density,
-// both over their value; u and v are the slopes of the log density in location and log scale.
+// `chances(panel)` gives the chance of the rows' label at each node. `add(panel, terms)` then adds,
+// times each node's weight, the first derivatives of that chance and the second derivatives of
+// chance x density, both over their value.
+//
+// Each stage is its own short loop over the nodes. One node alone is a long chain of exponentials,
+// and the processor can only overlap the chains of several if they lie close together in the code.
 
-// chance = factor x exp(exponent), so that its logarithm is never lost to underflow.
-struct Chance {
-  V exponent, factor;
+constexpr std::size_t kNodes = GaussRule::kMaxNodes;
+
+struct Panel {
+  std::size_t size;
+  V elapsed[kNodes];
+  // chance = factor x exp(exponent), so that its logarithm is never lost to underflow.
+  V exponent[kNodes], factor[kNodes];
+  // The weight of each node, and there the slopes of the log density in location and log scale.
+  V weight[kNodes], u[kNodes], v[kNodes];
 };
 
 // The predictors are the intercept and the slope of each label after the first.
@@ -15,8 +24,8 @@ struct LogisticRecall {
   std::size_t others, label;  // `label` counts the reference as 0
   const double* slopes;       // every `stride`-th
   std::size_t stride;
-  V *intercepts, *shares, *residuals;
-  V elapsed;
+  V* intercepts;
+  V* shares;  // others x kNodes
 
   RECALLSURV_INLINE std::size_t predictors() const { return 2 * others; }
 
@@ -31,43 +40,67 @@ struct LogisticRecall {
     return most - least;
   }
 
-  RECALLSURV_INLINE Chance at(V time) {
-    elapsed = time;
-    V top{};
-    for (std::size_t j = 0; j < others; ++j) {
-      shares[j] = intercepts[j] + slopes[j * stride] * time;
-      top = max(shares[j], top);
+  RECALLSURV_INLINE void chances(Panel& panel) const {
+    const std::size_t n = panel.size;
+    V top[kNodes];
+    for (std::size_t i = 0; i < n; ++i) {
+      V most{};
+      for (std::size_t j = 0; j < others; ++j) {
+        most = max(shares[j * kNodes + i] = intercepts[j] + slopes[j * stride] * panel.elapsed[i],
+                   most);
+      }
+      top[i] = most;
+      panel.exponent[i] = (label > 0 ? shares[(label - 1) * kNodes + i] : V{}) - most;
     }
-    const V own = (label > 0 ? shares[label - 1] : V{}) - top;
-    V total = exp(-top);
-    for (std::size_t j = 0; j < others; ++j) total += shares[j] = exp(shares[j] - top);
-    const V inverse = 1 / total;
-    for (std::size_t j = 0; j < others; ++j) {
-      shares[j] *= inverse;
-      residuals[j] = (j + 1 == label ? 1.0 : 0.0) - shares[j];
+    for (std::size_t i = 0; i < n; ++i) panel.factor[i] = quick_exp(-top[i]);
+    for (V *share = shares, *end = shares + others * kNodes; share != end; share += kNodes) {
+      for (std::size_t i = 0; i < n; ++i)
+        panel.factor[i] += share[i] = quick_exp(share[i] - top[i]);
     }
-    return {own, inverse};
+    for (std::size_t i = 0; i < n; ++i) {
+      const V inverse = panel.factor[i] = 1 / panel.factor[i];
+      for (std::size_t j = 0; j < others; ++j) shares[j * kNodes + i] *= inverse;
+    }
   }
 
-  RECALLSURV_INLINE void add(V weight, V u, V v, const RowTerms& terms) const {
-    const V time = elapsed;
+  RECALLSURV_INLINE void add(const Panel& panel, const RowTerms& terms) const {
+    const std::size_t n = panel.size;
     for (std::size_t j = 0; j < others; ++j) {
       V *level = terms.row(2 + 2 * j), *trend = terms.row(3 + 2 * j);
-      const V residual = weight * residuals[j], timed = residual * time, share = weight * shares[j];
-      terms.gradient[2 + 2 * j] += residual;
-      terms.gradient[3 + 2 * j] += timed;
-      level[0] += residual * u;
-      level[1] += residual * v;
-      trend[0] += timed * u;
-      trend[1] += timed * v;
+      V residuals[kNodes], weighted_shares[kNodes], sums[6] = {};
+      const double own = j + 1 == label;
+      for (std::size_t i = 0; i < n; ++i) {
+        weighted_shares[i] = panel.weight[i] * shares[j * kNodes + i];
+        const V residual = residuals[i] = panel.weight[i] * own - weighted_shares[i];
+        const V timed = residual * panel.elapsed[i];
+        sums[0] += residual;
+        sums[1] += timed;
+        sums[2] += residual * panel.u[i];
+        sums[3] += residual * panel.v[i];
+        sums[4] += timed * panel.u[i];
+        sums[5] += timed * panel.v[i];
+      }
+      terms.gradient[2 + 2 * j] += sums[0];
+      terms.gradient[3 + 2 * j] += sums[1];
+      level[0] += sums[2];
+      level[1] += sums[3];
+      trend[0] += sums[4];
+      trend[1] += sums[5];
       for (std::size_t k = 0; k <= j; ++k) {
-        V pair = residual * residuals[k] + share * shares[k];
-        if (k == j) pair -= share;
-        const V timed_pair = pair * time;
-        level[2 + 2 * k] += pair;
-        trend[2 + 2 * k] += timed_pair;
-        trend[3 + 2 * k] += timed_pair * time;
-        if (k < j) level[3 + 2 * k] += timed_pair;
+        const double other = k + 1 == label, same = k == j;
+        V plain{}, timed{}, timed_twice{};
+        for (std::size_t i = 0; i < n; ++i) {
+          const V share = shares[k * kNodes + i];
+          const V pair = residuals[i] * (other - share) + weighted_shares[i] * (share - same);
+          const V timed_pair = pair * panel.elapsed[i];
+          plain += pair;
+          timed += timed_pair;
+          timed_twice += timed_pair * panel.elapsed[i];
+        }
+        level[2 + 2 * k] += plain;
+        trend[2 + 2 * k] += timed;
+        trend[3 + 2 * k] += timed_twice;
+        if (k < j) level[3 + 2 * k] += timed;
       }
     }
   }
@@ -77,29 +110,29 @@ struct LogisticRecall {
 struct ExponentialRecall {
   double rate;
   bool forgot;
-  V first, second;
+  V* slopes;  // of the log chance, at each node
 
   RECALLSURV_INLINE std::size_t predictors() const { return 1; }
   double steepness() const { return rate; }
 
-  RECALLSURV_INLINE Chance at(V time) {
-    const V x = max(time * rate, 1e-300);
-    if (!forgot) {
-      first = x;
-      second = x * (x - 1);
-      return {-x, splat(1)};
+  RECALLSURV_INLINE void chances(Panel& panel) const {
+    for (std::size_t i = 0; i < panel.size; ++i) {
+      const V x = max(panel.elapsed[i] * rate, 1e-300);
+      const Exponential kept = forgot ? exp_both(-x) : Exponential{splat(-1), splat(-1)};
+      slopes[i] = x * kept.value / kept.minus_one;
+      panel.exponent[i] = forgot ? V{} : -x;
+      panel.factor[i] = -kept.minus_one;
     }
-    const Exponential kept = exp_both(-x);
-    first = x * kept.value / kept.minus_one;
-    second = first * (x - 1);
-    return {V{}, -kept.minus_one};
   }
 
-  RECALLSURV_INLINE void add(V weight, V u, V v, const RowTerms& terms) const {
+  RECALLSURV_INLINE void add(const Panel& panel, const RowTerms& terms) const {
     V* row = terms.row(2);
-    terms.gradient[2] += weight * first;
-    row[0] += weight * first * u;
-    row[1] += weight * first * v;
-    row[2] += weight * second;
+    for (std::size_t i = 0; i < panel.size; ++i) {
+      const V slope = panel.weight[i] * slopes[i];
+      terms.gradient[2] += slope;
+      row[0] += slope * panel.u[i];
+      row[1] += slope * panel.v[i];
+      row[2] += slope * (panel.elapsed[i] * rate - 1);
+    }
   }
 };

@@ -26,15 +26,14 @@ class Sweep {
     const std::size_t slots = piecewise ? model_.recall_at() + pieces : model_.size();
     const std::size_t predictors = 3 + 2 * labels + pieces;
     const std::size_t count = 3 * slots + triangle(slots) + predictors + triangle(predictors) +
-                              3 * labels + pieces * sizeof(Term) / sizeof(V);
+                              (1 + kNodes) * labels + pieces * sizeof(Term) / sizeof(V);
     free_ = static_cast<V*>(pass.scratch.reserve(count * sizeof(V) + slots * sizeof(std::size_t)));
     columns_ = take(slots);
     pulled_ = take(slots);
     gradient_ = take(slots);
     hessian_ = take(triangle(slots));
     terms_ = {V{}, take(predictors), take(triangle(predictors))};
-    logistic_ = {0,  0, nullptr, model_.odds.size() + 1, take(labels), take(labels), take(labels),
-                 V{}};
+    logistic_ = {0, 0, nullptr, model_.odds.size() + 1, take(labels), take(kNodes * labels)};
     parts_ = reinterpret_cast<Term*>(take(pieces * sizeof(Term) / sizeof(V)));
     predictor_ = reinterpret_cast<std::size_t*>(free_);
 
@@ -114,7 +113,7 @@ class Sweep {
   }
 
   template <class Recall>
-  RECALLSURV_INLINE void smooth(Recall& recall, bool points, V age, V lower, V upper) {
+  RECALLSURV_INLINE void smooth(const Recall& recall, bool points, V age, V lower, V upper) {
     if (points) return recalled_point<Law>(frame_, recall, age, lower, terms_);
     recalled_window<Law>(frame_, recall, age, lower, upper, terms_);
   }
@@ -139,7 +138,7 @@ class Sweep {
       predict_odds(rows);
       smooth(logistic_, group.points, age, lower, upper);
     } else if (model_.recall == RecallKind::kExponential) {
-      ExponentialRecall forgetting{std::exp(-*recall), group.label == 1, V{}, V{}};
+      const ExponentialRecall forgetting{std::exp(-*recall), group.label == 1, logistic_.shares};
       smooth(forgetting, group.points, age, lower, upper);
     } else {
       piecewise_row<Law>(frame_, model_.table.knots(), recall + skipped_, group.points, age, lower,
@@ -215,10 +214,11 @@ void apply(Function function, const double* x, std::size_t n, double* y) {
     for (std::size_t lane = 0; lane < kLanes; ++lane)
       rows[lane] = first + lane < n ? static_cast<Index>(lane) : 0;
     const V in = gather(x + first, rows);
-    const V out = function == Function::kExp     ? exp(in)
-                  : function == Function::kExpm1 ? exp_both(in).minus_one
-                  : function == Function::kLog   ? log(in)
-                                                 : mills_ratio(in);
+    const V out = function == Function::kExp        ? exp(in)
+                  : function == Function::kExpm1    ? exp_both(in).minus_one
+                  : function == Function::kLog      ? log(in)
+                  : function == Function::kQuickExp ? quick_exp(in)
+                                                    : mills_ratio(in);
     for (std::size_t lane = 0; lane < kLanes && first + lane < n; ++lane)
       y[first + lane] = get(out, lane);
   }

@@ -32,10 +32,14 @@ RECALLSURV_INLINE Window standardize(const Frame& frame, V lower, V upper) {
 
 // The log density of the standard law at z, differentiated as the density of a fixed time.
 template <class Law>
-RECALLSURV_INLINE Term standard_term(V z) {
-  const Density at = Law::density(z);
+RECALLSURV_INLINE Term standard_term(V z, const Density& at) {
   const V mixed = at.slope + z * at.bend;
   return {at.value + Law::kLogConstant, -at.slope, -1 - z * at.slope, at.bend, mixed, z * mixed};
+}
+
+template <class Law>
+RECALLSURV_INLINE Term standard_term(V z) {
+  return standard_term<Law>(z, Law::density(z));
 }
 
 template <class Law>

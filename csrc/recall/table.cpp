@@ -21,6 +21,8 @@ RecallTable::RecallTable(std::vector<double> knots, std::vector<double> given, i
   if (knots_.empty() || size() % pieces() != 0) {
     throw std::invalid_argument("a recall table needs one value a label and piece");
   }
+  // The square of a smaller chance would underflow.
+  for (double& value : given_) value = value < 1e-100 ? 0 : value;
   for (std::size_t label = 0; label < size() / pieces(); ++label) {
     if (std::isnan(given_[entry(label, 0)])) {
       free_.push_back(label);

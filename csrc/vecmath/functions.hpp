@@ -10,6 +10,7 @@ struct Exponential {
 
 RECALLSURV_INLINE V exp(V x) { return std::exp(x); }
 RECALLSURV_INLINE Exponential exp_both(V x) { return {std::exp(x), std::expm1(x)}; }
+RECALLSURV_INLINE V quick_exp(V x) { return std::exp(x); }
 RECALLSURV_INLINE V log(V x) { return std::log(x); }
 
 // The normal upper tail over the normal density, for x >= 0.
@@ -61,6 +62,19 @@ RECALLSURV_INLINE Exponential exp_both(V x) {
 }
 
 RECALLSURV_INLINE V exp(V x) { return exp_both(x).value; }
+
+// For the nodes of a quadrature: half the work, at a relative error of 3e-13. The argument is held
+// between -345 and 690, so that a product of two small results is not subnormal, which is slow.
+RECALLSURV_INLINE V quick_exp(V x) {
+  static constexpr double kSeries[] = {1.0 / 3628800, 1.0 / 362880, 1.0 / 40320, 1.0 / 5040,
+                                       1.0 / 720,     1.0 / 120,    1.0 / 24,    1.0 / 6,
+                                       1.0 / 2,       1.0};
+  x = min(max(x, -345.0), 690.0);
+  const V rounded = x * 0x1.71547652b82fep0 + (kRounder + 1023);
+  const V r = x - (rounded - (kRounder + 1023)) * 0x1.62e42fefa39efp-1;
+  const V scale = (V)((Bits)rounded << 52);
+  return scale * r * polynomial(r, kSeries) + scale;
+}
 
 // x = 2^k (1 + f) with 1 + f within a factor sqrt(2) of 1; log(1 + f) = 2 atanh(f / (2 + f)).
 RECALLSURV_INLINE V log(V x) {

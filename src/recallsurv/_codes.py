@@ -28,7 +28,8 @@ def plain_text(value: Any) -> str:
 
 def key(value: Any) -> Key:
     """One form for 98, 98.0 and " 98"; one for "Yes" and "yes."; and "" for an empty cell."""
-    if isinstance(value, numbers.Real | np.bool_):
+    huge = isinstance(value, int) and value.bit_length() > 999  # no float holds it; text does
+    if isinstance(value, numbers.Real | np.bool_) and not huge:
         return "" if value != value else float(value)
     text = "" if value is None else plain_text(value).casefold()
     try:

@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from . import _core
 from ._arguments import count_workers
 from ._errors import DataError, refuse
-from ._limits import MAX_ROWS, MAX_TOTAL_COUNT, check_limit
+from ._limits import MAX_MAGNITUDE, MAX_ROWS, MAX_TOTAL_COUNT, check_limit
 
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
+
+_FLOAT = np.dtype(np.float64)
 
 
 def is_pandas(values: Any, *kinds: str) -> bool:
@@ -69,6 +71,8 @@ def missing_entries(column: NDArray[Any]) -> Bools:
 def as_floats(name: str, values: Any) -> Floats:
     """`values` as float64 with NaN for missing entries. May be a view."""
     column = as_column(name, values)
+    if column.dtype is _FLOAT:
+        return column
     kind = column.dtype.kind
     if kind in "biuf":
         if column.dtype.itemsize <= 8:
@@ -100,10 +104,12 @@ def _is_number(value: Any) -> bool:
     return True
 
 
-def as_finite(name: str, values: Any) -> Floats:
-    """A fresh copy of `values`, none of them missing or infinite."""
+def as_finite(name: str, values: Any, limit: float = MAX_MAGNITUDE) -> Floats:
+    """A fresh copy of `values`, none of them missing, infinite or larger than `limit`."""
     column = as_floats(name, values).copy()
-    refuse(~np.isfinite(column), name, "missing or infinite value", column)
+    if len(column) and not (column.min() > -limit and column.max() < limit):
+        refuse(~np.isfinite(column), name, "missing or infinite value", column)
+        refuse(np.abs(column) >= limit, name, f"beyond the limit of {limit:g}", column)
     return column
 
 
@@ -157,13 +163,12 @@ def shared_index(columns: Mapping[str, Any]) -> Any:
 
 def shared_length(columns: Mapping[str, Any]) -> int:
     """The length of all the given columns; None stands for a column left out."""
-    lengths = {name: len(values) for name, values in columns.items() if values is not None}
-    if len(set(lengths.values())) > 1:
-        listed = ", ".join(f"{name} has {size:,}" for name, size in lengths.items())
+    size, *others = {len(values) for values in columns.values() if values is not None}
+    if others:
+        listed = ", ".join(f"{k} has {len(v):,}" for k, v in columns.items() if v is not None)
         raise DataError(f"the columns have unequal lengths: {listed} rows")
-    size = next(iter(lengths.values()))
     if size == 0:
-        raise DataError("there are no rows", next(iter(lengths)))
+        raise DataError("there are no rows", next(k for k, v in columns.items() if v is not None))
     return size
 
 

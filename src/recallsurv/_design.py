@@ -19,6 +19,7 @@ from ._columns import (
 from ._covariates import Covariates
 from ._errors import DataError, plural, refuse, show
 from ._frozen import Frozen
+from ._limits import MAX_WEIGHT_RATIO
 
 _LONELY_PSU = ("error", "adjust", "certainty")
 
@@ -158,10 +159,17 @@ class Design(Frozen):
 
 
 def _weights(name: str, values: Any) -> Floats:
-    weights = as_finite(name, values)
+    weights = as_finite(name, values, np.inf)
     refuse(weights < 0, name, "negative weight", weights)
     if len(weights) and not weights.any():
         raise DataError("every weight is zero", name)
+    refuse(
+        (weights > 0) & (weights < weights.max(initial=0) / MAX_WEIGHT_RATIO),
+        name,
+        f"more than {MAX_WEIGHT_RATIO:g} times smaller than the largest weight",
+        weights,
+        hint="If it stands for 0, as 5.4e-79 does in SAS transport files, set it to 0",
+    )
     return weights
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ._errors import ConvergenceWarning, warn
 from ._families import FAMILIES, Family, family_named
+from ._limits import MAX_MAGNITUDE
 from ._parametric_fit import ParametricFit
 from ._planning._answers import Interview, event_panels
 from ._planning._quadrature import age_shares, mean_over_ages
@@ -60,6 +61,8 @@ def information(
         warn(notes[0], ConvergenceWarning)
     point, parameters = interview.point, interview.parameters
     slopes = np.array([p.slope(point[p.index]) for p in parameters])
+    if not ((np.abs(slopes) > 1 / MAX_MAGNITUDE) & (np.abs(slopes) < MAX_MAGNITUDE)).all():
+        raise ValueError(f"the parameters must lie within a factor of {MAX_MAGNITUDE:g} of 1")
     status, recalled = (matrices + matrices.swapaxes(1, 2)) / 2 / np.outer(slopes, slopes)
     z = float(family.law.ppf(np.array(0.5)))
     median = float(family.time(np.array(location + scale * z)))

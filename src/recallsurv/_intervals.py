@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _core
 from ._columns import Floats, as_counts, as_finite, as_flags, as_floats, shared_index, shared_length
 from ._design import Design
 from ._errors import refuse
@@ -34,7 +35,7 @@ class Intervals(Sample):
         high = np.fmin(as_floats("upper", upper), np.inf)
         size = shared_length({"lower": low, "upper": high})
         self._attach({"lower": lower, "upper": upper}, size, counts, design, covariates)
-        if (low > high).any() or low.max() == np.inf or high.min() == -np.inf:
+        if not _core.sound_windows(_core.Rows(low, high, None, None)):
             refuse(low > high, "lower", "greater than upper", low)
             refuse(low == np.inf, "lower", "+inf leaves no room for the event")
             refuse(high == -np.inf, "upper", "-inf leaves no room for the event")

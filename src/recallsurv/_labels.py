@@ -20,6 +20,7 @@ Codes = NDArray[np.uint8]
 
 _FINE_TO_COARSE = {EXACT: 0, "week": 1, "month": 2, "season": 3, "year": 4, NONE: 6}
 _OTHER_PARTIAL = 5
+_NOT_YET = re.compile(r"not[\s_-]*yet")
 
 
 def clean_label(label: Any) -> str:
@@ -27,7 +28,7 @@ def clean_label(label: Any) -> str:
     if isinstance(label, bytes):
         label = label.decode("utf-8", "backslashreplace")
     text = "" if label is None else str(label).strip().lower()
-    return NOT_YET if re.fullmatch(r"not[\s_-]*yet", text) else text
+    return NOT_YET if _NOT_YET.fullmatch(text) else text
 
 
 def ordered(labels: Iterable[str]) -> tuple[str, ...]:
@@ -54,9 +55,8 @@ def encode(recall: Any) -> tuple[Codes, tuple[str, ...]]:
 
 def recode(codes: NDArray[Any], old: Iterable[str], new: tuple[str, ...]) -> Codes:
     """Positions in `old` as positions in `new`; a label not in `new` becomes "not yet"."""
-    known = [new.index(label) if label in new else NOT_YET_CODE for label in old]
-    padding = [NOT_YET_CODE] * (NOT_YET_CODE + 1 - len(known))
-    return np.array(known + padding, dtype=np.uint8).take(codes)
+    known = bytes(new.index(label) if label in new else NOT_YET_CODE for label in old)
+    return np.frombuffer(known.ljust(256, bytes([NOT_YET_CODE])), dtype=np.uint8).take(codes)
 
 
 def near_miss(label: str) -> str | None:

@@ -11,6 +11,8 @@ MAX_COEFFICIENTS = 500
 MAX_LABELS = 32
 MAX_KNOTS = 128
 MAX_TABLE_ENTRIES = 1024  # labels x pieces; the table's Newton step is cubic in this
+MAX_MAGNITUDE = 1e100  # of an age, so that its square and its sums stay finite
+MAX_WEIGHT_RATIO = 1e50  # of the largest sampling weight to the smallest that is not 0
 MAX_TOTAL_COUNT = 2**53  # doubles count exactly up to here
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ class Model:
     def given(self) -> Floats:
         """The value of each fixed parameter, and NaN for the others."""
         log_scale = np.nan if self.family.free_scale else 0.0
-        return np.concatenate([[np.nan] * self.scale_at, [log_scale], self.recall.given])
+        return np.array([*[np.nan] * self.scale_at, log_scale, *self.recall.given.tolist()])
 
     def family_parameters(self) -> list[Parameter]:
         """In a regression they hold where every column but the intercept is 0."""
@@ -76,16 +77,12 @@ class BoundModel:
         self, model: Model, data: Survey | Intervals, location: Columns, odds: Columns
     ) -> None:
         self.model, self.data, self.given = model, data, model.given()
-        self.transform = np.eye(len(self.given))
         self.location = _standardized(model.location, location, center=location[0] is None)
-        self._undo(self.location, 0)
-        width = len(odds) + 1
         # A fixed intercept is the log-odds where the covariates are 0, so those stay uncentred.
-        free_intercepts = bool(np.isnan(model.recall.given[::width]).all())
+        free_intercepts = len(odds) > 1 and bool(
+            np.isnan(model.recall.given[:: len(odds) + 1]).all()
+        )
         self.odds = _standardized(model.recall.odds, odds, center=free_intercepts)
-        if len(odds) > 1:
-            for first in range(model.recall_at, len(self.given), width):
-                self._undo(self.odds, first)
         self.kernel = _core.Model(
             data._rows(model.recall.labels),
             model.family.law,
@@ -97,11 +94,18 @@ class BoundModel:
             model.recall.kernel_table(),
         )
 
-    def _undo(self, columns: list[KernelColumn], first: int) -> None:
-        for j, (_, center, extent) in enumerate(columns):
-            self.transform[first + j, first + j] = 1 / extent
-            if center:
-                self.transform[first, first + j] = -center / extent
+    @cached_property
+    def transform(self) -> Floats:
+        matrix, blocks = np.eye(len(self.given)), {0: self.location}
+        if len(self.odds) > 1:
+            labels = range(self.model.recall_at, len(matrix), len(self.odds) + 1)
+            blocks.update(dict.fromkeys(labels, self.odds))
+        for first, columns in blocks.items():
+            for j, (_, center, extent) in enumerate(columns):
+                matrix[first + j, first + j] = 1 / extent
+                if center:
+                    matrix[first, first + j] = -center / extent
+        return matrix
 
     def to_kernel(self, parameters: Floats) -> Floats:
         return np.asarray(np.linalg.solve(self.transform, parameters), dtype=np.float64)
@@ -109,7 +113,7 @@ class BoundModel:
     def mean_row(self) -> Floats:
         """The mean of each column of the location."""
         weights = self.data._weights() if len(self.location) > 1 else None
-        means = np.ones(len(self.location))
+        means = np.array([1.0] * len(self.location))
         for j, (values, center, _) in enumerate(self.location):
             if values is not None:  # a centre is the unweighted mean already
                 means[j] = (weights is None and center) or np.average(values, weights=weights)
@@ -118,6 +122,8 @@ class BoundModel:
 
 def _standardized(predictors: Predictors, columns: Columns, center: bool) -> list[KernelColumn]:
     """Each column spans a range of 1, so that a coefficient that runs off takes steps of about 1."""
+    if predictors.plain:
+        return [(None, 0.0, 1.0)]
     result: list[KernelColumn] = []
     for name, values in zip(predictors.names, columns, strict=True):
         if values is None:
@@ -144,8 +150,9 @@ def build(
     chosen = family_named(family)
     if recall_formula is not None and isinstance(data, Intervals):
         raise ValueError("Intervals have no kinds of answer, so recall_formula needs a Survey")
-    data, formula = _adopt(data, formula)
-    data, recall_formula = _adopt(data, recall_formula)
+    if formula is not None or recall_formula is not None:
+        data, formula = _adopt(data, formula)
+        data, recall_formula = _adopt(data, recall_formula)
     weights = data._weights()
     if chosen.log_time:
         _check_positive(data, weights, chosen)
@@ -178,7 +185,7 @@ def _adopt(data: Survey | Intervals, formula: Any) -> tuple[Survey | Intervals, 
 
 
 def _check_positive(data: Survey | Intervals, weights: Floats | None, family: Family) -> None:
-    if data._upper.min() > 0:
+    if data._upper[data._upper.argmin()] > 0:  # on few rows, much quicker than min()
         return
     bad = data._upper <= 0
     if not family.free_scale:  # the exponential has a density at 0

@@ -58,9 +58,12 @@ def fit_bound(bound: BoundModel, workers: int) -> ParametricFit:
     covariance = found["covariance"].reshape(len(point), len(point))
     if found["loglik"] == -np.inf:
         refuse_impossible_rows(bound, point, weights)
-    problems = _problems(bound, found, weights)
-    unsettled = (marks > 0) & np.isnan(bound.given)
-    converged = found["converged"] and not unsettled[: model.recall_at].any()
+    converged, unsettled = found["converged"], marks.astype(bool)
+    troubled = not converged or any(marks.tolist())
+    problems = _problems(bound, found, weights) if troubled else []
+    if troubled:
+        unsettled &= np.isnan(bound.given)
+        converged = converged and not unsettled[: model.recall_at].any()
 
     penalty = None
     if design is not None and converged:
@@ -80,7 +83,7 @@ def fit_bound(bound: BoundModel, workers: int) -> ParametricFit:
             bound.transform @ point,
             bound.transform @ covariance @ bound.transform.T,
         )
-    if unsettled.any():
+    if troubled:
         covariance[unsettled] = covariance[:, unsettled] = np.nan
         point[marks == _UNREACHED] = np.nan
         # With a settled scale, one runaway coefficient leaves the other groups' curves usable.
@@ -111,8 +114,6 @@ def _problems(
     if found["obstacle"]:
         return [(OBSTACLES[found["obstacle"]], IdentifiabilityWarning)]
     model, marks = bound.model, found["unsettled"]
-    if found["converged"] and not marks.any():
-        return []
     refuse_collinear(bound, weights)
     runs = marks == 1
     messages = []

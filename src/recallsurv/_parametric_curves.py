@@ -113,9 +113,8 @@ class ParametricCurves(Fit):
 
     def mean(self, *, covariates: Any = None) -> Any:
         family, location = self._model.family, self._locate(covariates, np.float64(0))[1]  # type: ignore[arg-type]
-        if family.log_time:
-            return scalar_or_array(family.time(location) * family.law.mean_of_exp(self._scale))
-        return scalar_or_array(location)
+        shift = np.log(family.law.mean_of_exp(self._scale)) if family.log_time else 0
+        return scalar_or_array(family.time(location + shift))
 
     @property
     def distribution(self) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -54,9 +55,12 @@ class ParametricFit(ParametricCurves):
         cls, model: Model, point: Floats, covariance: Floats, unsettled: Bools, **fields: Any
     ) -> ParametricFit:
         fit = object.__new__(cls)
-        fit._set(_model=model, _point=point, _covariance=covariance, _unsettled=unsettled)
-        fit._set(recall=model.recall.fitted(point[model.recall_at :]), **fields)
+        fit._set(_model=model, _point=point, _covariance=covariance, _unsettled=unsettled, **fields)
         return fit
+
+    @cached_property
+    def recall(self) -> RecallModel | None:  # type: ignore[override]
+        return self._model.recall.fitted(self._point[self._model.recall_at :])
 
     def _entries(self) -> tuple[Floats, Floats]:
         """Each parameter and its standard error. One that sits on a bound has no error."""

@@ -54,10 +54,13 @@ class Predictors:
         return np.column_stack([np.ones(size) if c is None else c for c in self.columns(table)])
 
 
+_INTERCEPT_ONLY = Predictors()
+
+
 def resolve(formula: Any, table: Covariates | None) -> tuple[Predictors, Columns]:
     """`formula` is None, text, or a list of the names of numeric covariates."""
     if formula is None:
-        return Predictors(), [None]
+        return _INTERCEPT_ONLY, [None]
     names = _plain_names(formula, table)
     if names is None:
         from ._formula import Formula

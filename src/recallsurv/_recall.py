@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -224,7 +225,7 @@ def _by_label(name: str, values: Mapping[str, Any] | None) -> dict[str, Any]:
 
 def _numbers(name: str, values: Mapping[str, float] | None) -> dict[str, float]:
     numbers = {label: float(value) for label, value in _by_label(name, values).items()}
-    if not np.isfinite(list(numbers.values())).all():
+    if not all(map(math.isfinite, numbers.values())):
         raise ValueError(f"{name} must be finite, not {numbers}")
     return numbers
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,7 @@ class RecallTerms:
     table: TableSpec | None = None
 
     @classmethod
+    @cache
     def none(cls) -> RecallTerms:
         return cls(Kind.NONE, (), np.empty(0), Predictors())
 

@@ -34,18 +34,18 @@ class Sample(Frozen):
         self, given: Mapping[str, Any], size: int, counts: Any, design: Any, covariates: Any
     ) -> None:
         """Check and keep what every kind of data may carry. `given` holds the other raw columns."""
+        if counts is None and design is None and covariates is None:
+            shared_index(given)
+            self.__dict__.update(_counts=None, design=None, _covariates=None)
+            return
         if design is not None and not isinstance(design, Design):
             raise TypeError(f"design must be a Design, not {type(design).__name__}")
         table = None if covariates is None else Covariates(covariates)
         shared_index({**given, "counts": counts, "design": design, "covariates": table})
         if counts is not None:
             counts = as_counts("counts", counts)
-        if counts is not None or design is not None or table is not None:
-            rows = None if table is None else table._rows
-            first = next(iter(given))
-            shared_length(
-                {first: range(size), "counts": counts, "design": design, "covariates": rows}
-            )
+        first, rows = next(iter(given)), None if table is None else table._rows
+        shared_length({first: range(size), "counts": counts, "design": design, "covariates": rows})
         self._set(
             _counts=counts,
             design=None if design is None else design._attached(counts),

@@ -64,8 +64,7 @@ class Survey(Sample):
         given = {"age": age, "recall": recall, "lower": lower, "upper": upper}
         self._attach(given, size, counts, design, covariates)
         self._set(age=ages, _codes=codes, _labels=labels)
-        blank = np.broadcast_to(np.nan, size)
-        self._set_windows(blank if low is None else low, blank if high is None else high)
+        self._set_windows(*(np.full(size, np.nan) if end is None else end for end in (low, high)))
 
     @classmethod
     def from_dates(

@@ -1,0 +1,236 @@
+"""The whole public API on bad and extreme input: a result, one of our warnings, or a clear error.
+
+Any other exception or warning fails, and CI repeats these tests under the sanitizers.
+"""
+
+import contextlib
+import pickle
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import surveys
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from plain_parametric import FAMILIES
+
+import recallsurv as rs
+
+pytestmark = pytest.mark.filterwarnings(
+    *(f"ignore::recallsurv.{kind}Warning" for kind in ("Convergence", "Identifiability", "Data"))
+)
+PACKAGE = Path(rs.__file__).parent
+
+
+@contextlib.contextmanager
+def refusals():
+    """An error is clear if the package raised it on purpose, and not some library below it."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        last = error.__traceback__
+        while last.tb_next:
+            last = last.tb_next
+        code = last.tb_frame.f_code
+        line = Path(code.co_filename).read_text("utf-8").splitlines()[last.tb_lineno - 1]
+        if PACKAGE not in Path(code.co_filename).parents or not re.search(r"\braise\b", line):
+            raise
+
+
+EXTREME = [0.0, -0.0, 5e-324, 1e-300, 1e-12, 1 + 2e-16, 1e12, 1e99]
+BROKEN = [np.nan, np.inf, -np.inf, -1.0, -1e308, 1.7e308]
+ordinary = st.one_of(st.integers(1, 12).map(float), st.floats(0.1, 20))
+extreme = st.one_of(ordinary, ordinary, st.sampled_from(EXTREME))
+anything = st.one_of(extreme, st.sampled_from(BROKEN))
+junk = st.one_of(
+    anything, st.none(), st.text(max_size=3), st.booleans(), st.just(10**400), st.just([1])
+)
+LABELS = ["not_yet", "exact", "none", "month", "year"]
+
+
+def column(elements, n):
+    return st.lists(elements, min_size=n, max_size=n).map(np.array)
+
+
+@st.composite
+def samples(draw):
+    """Data that are valid, however odd."""
+    n = draw(st.integers(1, 14))
+    times = draw(st.sampled_from([ordinary, extreme]))
+    extras = {"covariates": {"x": draw(column(times, n)), "g": np.arange(n) % 2}}
+    if draw(st.booleans()):
+        extras["counts"] = np.append(1, draw(column(st.sampled_from([0, 1, 3, 10**14]), n - 1)))
+    if draw(st.booleans()):
+        weights = np.append(1, draw(column(st.sampled_from([0, 1e-30, 1e-9, 1, 7, 1e9]), n - 1)))
+        groups = {"psu": np.arange(n) % 3, "lonely_psu": "adjust"}
+        replicates = {"replicate_weights": np.c_[weights, np.ones(n), weights[::-1]]}
+        extras["design"] = rs.Design(weights, **draw(st.sampled_from([{}, groups, replicates])))
+    a, b, c = np.sort([draw(column(times, n)) for _ in range(3)], axis=0)
+    label = draw(column(st.sampled_from(LABELS), n))
+    label = np.where((a == b) & np.isin(label, ["month", "year"]), "exact", label)
+    survey = rs.Survey(c, label, a, np.where(label == "exact", a, b), **extras)
+    mirrored = rs.Intervals(-b, np.where(label == "none", np.nan, a), **extras)
+    views = [
+        survey,
+        survey,
+        survey.as_binary(),
+        survey.as_intervals(),
+        survey.as_status(),
+        mirrored,
+    ]
+    return draw(st.sampled_from(views))
+
+
+knots = st.lists(extreme, max_size=4).map(lambda values: np.unique([0, *values]))
+piecewise = st.builds(rs.PiecewiseRecall, st.one_of(st.none(), knots), monotone=st.booleans())
+fixed_table = st.builds(
+    lambda a, b: rs.PiecewiseRecall([0, 2], {"none": [a, b]}),
+    *[st.sampled_from([0, 1e-300, 0.5, 1])] * 2,
+)
+coefficients = st.dictionaries(
+    st.sampled_from(LABELS[2:]), st.one_of(extreme, extreme.map(lambda x: -x))
+)
+smooth = st.one_of(
+    st.builds(rs.LogisticRecall, coefficients, coefficients),
+    st.builds(rs.ExponentialRecall, st.one_of(st.none(), extreme.filter(lambda x: x > 0))),
+)
+
+
+def use(fit, **at):
+    assert fit.summary()
+    assert fit._repr_html_()
+    times = np.array([-np.inf, -1, 0, 1e-300, 1, 12, 1e300, np.inf])
+    cdf = fit.cdf(times, **at)
+    assert not ((cdf < 0) | (cdf > 1)).any()
+    assert not (np.diff(cdf) < 0).any()
+    fit.quantile([0, 1e-300, 0.5, 1], **at)
+    fit.mean(**at)
+    fit.to_frame(**at)
+    with tempfile.TemporaryDirectory() as folder:
+        fit.save(Path(folder, "fit.json"))
+        for copy in (rs.load(Path(folder, "fit.json")), pickle.loads(pickle.dumps(fit))):
+            np.testing.assert_array_equal(copy.cdf(times, **at), cdf)
+    with refusals():
+        boot = rs.bootstrap(fit, 4, rng=0, workers=2)
+        assert boot.summary()
+        boot.to_frame()
+    for check in (
+        rs.goodness_of_fit,
+        rs.recall_fading_test,
+        lambda fit: rs.check_recall(fit, [0, 2]),
+    ):
+        with refusals():
+            assert check(fit).summary()
+
+
+@settings(max_examples=250)
+@given(samples(), st.one_of(piecewise, fixed_table), st.sampled_from(["full", "exact"]))
+def test_nonparametric_fits_on_threads(data, recall, support):
+    recall = recall if isinstance(data, rs.Survey) else None
+    with refusals():
+        cells = rs.innermost_intervals(data, recall)
+        assert (cells.upper[:-1] <= cells.lower[1:]).all()
+        fit = rs.fit_npmle(data, recall, support=support, max_iter=200, workers=2)
+        assert fit.mass.sum() == pytest.approx(1)
+        assert not fit.converged or np.isfinite(fit.loglik)
+        use(fit)
+
+
+@settings(max_examples=250)
+@given(
+    samples(),
+    st.sampled_from(FAMILIES),
+    st.one_of(st.none(), piecewise, fixed_table, smooth),
+    st.sampled_from([None, None, "x", "C(g)"]),
+)
+def test_parametric_fits_on_threads(data, family, recall, formula):
+    recall = recall if isinstance(data, rs.Survey) else None
+    with refusals():
+        fit = rs.fit_parametric(data, family, recall, formula=formula, workers=2)
+        assert not fit.converged or np.isfinite(fit.loglik)
+        at = {"covariates": {"x": 1, "g": 0}} if formula else {}
+        fit.quantile_ci(0.5, **at)
+        use(fit, **at)
+
+
+@given(samples(), st.sampled_from(FAMILIES), st.one_of(st.none(), piecewise, smooth), st.data())
+def test_the_likelihood_at_any_point(data, family, recall, more):
+    with refusals():
+        loglik = rs.LogLikelihood(data, family, recall if isinstance(data, rs.Survey) else None)
+        point = more.draw(column(st.one_of(extreme, extreme.map(lambda x: -x)), len(loglik.names)))
+        assert not np.isnan(loglik(point).value)
+
+
+@settings(max_examples=30)
+@given(samples())
+def test_comparisons(data):
+    for make in (
+        rs.compare,
+        lambda data: rs.compare_groups(data, "g", n_resamples=4, rng=0),
+        rs.GroupedSurvey.from_survey,
+    ):
+        with refusals():
+            assert repr(make(data))
+
+
+@settings(max_examples=300)
+@given(st.integers(0, 3), st.sampled_from([anything, junk]), st.data())
+def test_constructors(n, values, more):
+    a, b, c, d = (more.draw(st.lists(values, min_size=n, max_size=n)) for _ in range(4))
+    labels = more.draw(st.lists(st.one_of(st.sampled_from(LABELS), junk), min_size=n, max_size=n))
+    dates = st.one_of(st.dates(), st.dates().map(str), junk)
+    birth, interview = (more.draw(st.lists(dates, min_size=n, max_size=n)) for _ in range(2))
+    table = pd.DataFrame({"a": a, "b": b, "c": c, "d": labels}, dtype=object)
+    for make in (
+        lambda: rs.Intervals(a, b, counts=c),
+        lambda: rs.Intervals([1] * n, [2] * n, covariates={"x": a}),
+        lambda: rs.Intervals.from_status(a, b),
+        lambda: rs.Intervals.from_status_counts(a, b, c),
+        lambda: rs.Survey(a, labels, b, c),
+        lambda: rs.Survey.from_dates(birth, interview, [1] * n, a, b, c),
+        lambda: rs.Survey.from_century_months(a, b, [1] * n, c, d),
+        lambda: rs.Survey.from_completed_years(a, [1] * n, b),
+        lambda: rs.read_survey(table, age="a", recall="d", lower="b", upper="c"),
+        lambda: rs.Design(a, strata=b, psu=labels),
+        lambda: rs.PiecewiseRecall(a, {"none": b}),
+        lambda: rs.GroupedSurvey(a, b, c, d),
+    ):
+        with refusals():
+            assert repr(make())
+
+
+@given(
+    st.lists(
+        st.lists(st.sampled_from([0, 1, 5, 10**12]), min_size=3, max_size=3), min_size=1, max_size=5
+    ),
+    extreme,
+)
+def test_grouped_estimators(rows, width):
+    pending, events, _ = np.array(rows).T
+    for name in ("spearman_karber", "probit", "normal_mle", "retrospective", "mle"):
+        with refusals():
+            ages = 1 + width * np.arange(len(rows))
+            table = rs.GroupedSurvey(ages, pending + events, pending, np.diag(events))
+            assert getattr(rs.grouped, name)(table).summary()
+
+
+@settings(max_examples=30)
+@given(anything, anything, st.one_of(smooth, fixed_table), st.tuples(anything, anything))
+def test_simulation_and_planning(shape, scale, recall, ages):
+    def events(n, rng):
+        return np.full(n, scale)
+
+    for make in (
+        lambda: rs.simulate(5, events, recall, ages=ages, rng=0),
+        lambda: rs.simulate(
+            5, events, surveys.FADING, ages=(8, 21), widths={"month": shape}, rng=0
+        ),
+        lambda: rs.information(
+            "weibull", recall, params={"shape": shape, "scale": scale}, ages=ages
+        ),
+    ):
+        with refusals():
+            assert repr(make())
