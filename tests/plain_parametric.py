@@ -37,7 +37,9 @@ LOG_DENSITY.update(
 def log_chance(recall, label, elapsed):
     if isinstance(recall, rs.PiecewiseRecall):
         with np.errstate(divide="ignore"):
-            return np.log(recall.probabilities[label])[np.searchsorted(recall.knots[1:], elapsed, "right")]
+            return np.log(recall.probabilities[label])[
+                np.searchsorted(recall.knots[1:], elapsed, "right")
+            ]
     if isinstance(recall, rs.LogisticRecall):
         intercepts, slopes = recall.intercepts, recall.slopes
         odds = {k: intercepts[k] + slopes[k] * elapsed for k in slopes}

@@ -57,6 +57,14 @@ struct BufferAllocator {
 template <class T>
 using Buffer = std::vector<T, BufferAllocator<T>>;
 
+// Asks for memory that a loop will reach a little later, out of order.
+inline void prefetch([[maybe_unused]] const void* address) {
+#ifdef __GNUC__
+  __builtin_prefetch(address);
+#endif
+}
+constexpr std::size_t kLookAhead = 32;  // iterations
+
 // Resizes without keeping the contents.
 template <class T>
 T* renew(Buffer<T>& buffer, std::size_t size) {

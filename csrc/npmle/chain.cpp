@@ -8,6 +8,8 @@ namespace {
 constexpr double kRigid = 1e200;  // the curvature of a node that cannot move
 // A cell that is some row's whole stretch must keep mass. One step leaves it at least this share.
 constexpr double kLeastShare = 0.2;
+// The two steps overlap. This blend of them is about the size of a Newton step.
+constexpr double kRoughShare = 0.6, kSmoothShare = 1.2;
 constexpr int kMaxRounds = 200;
 
 }  // namespace
@@ -91,7 +93,8 @@ double Chain::precondition(const double* slopes, double* direction) {
     renew(smooth_part_, n);
     double below = 1e-200;
     for (std::size_t j = 0; j < n; ++j) {
-      const double give = pinned_[j] ? 0 : mass_[j] / total_, next = below / (below + give);
+      const double give = pinned_[j] ? 0 : mass_[j] * (kSmoothShare / kRoughShare / total_),
+                   next = below / (below + give);
       links[j] = {give * next, next};
       below += give;
     }
@@ -108,16 +111,14 @@ double Chain::precondition(const double* slopes, double* direction) {
     rough_load = rough[j].next * rough_load + slopes[j + 1];
     smooth_load = smooth[j].next * smooth_load + slopes[j + 1];
   }
-  // The two steps overlap; this brings their sum to about the size of a Newton step.
-  constexpr double kBlend = 0.75;
   double a = 0, b = 0;
   for (std::size_t j = n; j-- > 1;) {
     a = rough_part[j] + rough[j].next * a;
     b = smooth_part[j] + smooth[j].next * b;
-    direction[j] = kBlend * (a + b);
+    direction[j] = kRoughShare * (a + b);
   }
   direction[0] = direction[n] = 0;
-  return kBlend * product;
+  return kRoughShare * product;
 }
 
 }  // namespace recallsurv

@@ -82,7 +82,14 @@ void Likelihood::add_runs() {
   const Prefix* prefix = prefix_.data();
   double *change = slopes_.data(), *diagonal = diagonal_.data();
   double* inverses = kCurvature ? renew(run_inverse_, problem_->runs.size()) : nullptr;
-  for (const Problem::Run run : problem_->runs) {
+  const Problem::Run* runs = problem_->runs.data();
+  for (std::size_t i = 0, n = problem_->runs.size(); i < n; ++i) {
+    // Only the whole support, which needs no curvature, has far ends that outgrow the cache.
+    if (!kCurvature && i + kLookAhead < n) {
+      prefetch(prefix + runs[i + kLookAhead].hi);
+      prefetch(change + runs[i + kLookAhead].hi);
+    }
+    const Problem::Run run = runs[i];
     const double inverse = 1 / between(prefix[run.lo], prefix[run.hi]);
     const double slope = run.weight * inverse;
     change[run.lo] += slope;

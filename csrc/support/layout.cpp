@@ -236,10 +236,22 @@ void order_splits(const Layout::Plain* first_cuts, std::size_t n_entries, Layout
 
 Layout lay_out(const Rows& rows, const RecallTable& table, Team& team) {
   Layout layout;
-  Buffer<Endpoint> plain_ends(2 * rows.size);
   std::vector<Chunk> chunks(Team::count_chunks(rows.size, kChunk));
+  // Counting the ends first costs less than the fresh memory that it saves.
+  std::vector<std::size_t> first_end(chunks.size() + 1, 0);
   team.run_chunks(rows.size, kChunk, [&](std::size_t begin, std::size_t end) {
-    chunks[begin / kChunk] = list_plain(rows, table, begin, end, &plain_ends[2 * begin]);
+    std::size_t count = 1;  // the cursor writes one past the last
+    for (std::size_t i = begin; i < end; ++i) {
+      count +=
+          (rows.lower[i] > -kInf) + ((rows.upper[i] < kInf) & (rows.lower[i] != rows.upper[i]));
+    }
+    first_end[begin / kChunk + 1] = count;
+  });
+  std::partial_sum(first_end.begin(), first_end.end(), first_end.begin());
+  Buffer<Endpoint> plain_ends(first_end.back());
+  team.run_chunks(rows.size, kChunk, [&](std::size_t begin, std::size_t end) {
+    chunks[begin / kChunk] =
+        list_plain(rows, table, begin, end, &plain_ends[first_end[begin / kChunk]]);
   });
 
   std::vector<std::size_t> first_split{0}, first_piece{0};

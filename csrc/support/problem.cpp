@@ -141,6 +141,7 @@ std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* wei
   starts[0] = ends[n_ranks - 1] = 1;  // the whole line is a stretch, so that there is always a cell
   std::vector<Index> impossible;
   for (std::size_t i = 0; i < n_plain; ++i) {
+    if (i + kLookAhead < n_plain) prefetch(ends + plain[i + kLookAhead].hi);
     const Layout::Plain row = plain[i];
     starts[row.lo] = ends[row.hi] = 1;
     if (!possible[row.entry]) impossible.push_back(row.row);
@@ -177,6 +178,7 @@ std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* wei
   double* entry_weight = problem.entry_weight.data();
   double total = 0;
   for (std::size_t i = 0; i < n_plain; ++i) {
+    if (i + kLookAhead < n_plain) prefetch(node + plain[i + kLookAhead].hi);
     const double weight = weight_of(weights, plain[i].row);
     writer.add_run(plain[i].lo, plain[i].hi, weight);
     if (plain[i].entry < table.size()) entry_weight[plain[i].entry] += weight;
@@ -213,7 +215,11 @@ void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, P
     part.below[node[j]] += whole.below[j];
     part.above[node[j]] += whole.above[j];
   }
-  for (const Problem::Run& run : whole.runs) writer.add_run(run.lo, run.hi, run.weight);
+  const Problem::Run* runs = whole.runs.data();
+  for (std::size_t i = 0, n = whole.runs.size(); i < n; ++i) {
+    if (i + kLookAhead < n) prefetch(node + runs[i + kLookAhead].hi);
+    writer.add_run(runs[i].lo, runs[i].hi, runs[i].weight);
+  }
   for (const Problem::Mixture& row : whole.mixtures) {
     writer.add_mixture(whole.pieces.data() + row.first, whole.pieces.data() + row.last, row.weight,
                        [](Index) { return true; });

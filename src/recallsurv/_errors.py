@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from numpy.typing import NDArray
 
 _SHOWN_ROWS = 5
 _SHOWN_CHARACTERS = 40
+
+_quiet = ContextVar("quiet", default=False)
 
 
 class DataError(ValueError):
@@ -104,8 +108,20 @@ def refuse(
         raise DataError(cause, column, rows, shown, hint)
 
 
+@contextmanager
+def fits_quiet() -> Iterator[None]:
+    """Fits on this thread keep their warnings to their `notes`. A filter is not thread-safe."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
+
+
 def warn(message: str | Warning, category: type[Warning]) -> None:
     """Warn from the first frame outside the package, so that the user sees their own line."""
+    if _quiet.get() and category in (ConvergenceWarning, IdentifiabilityWarning):
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):

@@ -104,3 +104,23 @@ FAMILIES = {
 
 def family_named(name: str) -> Family:
     return FAMILIES[one_of("family", name.lower() if isinstance(name, str) else name, FAMILIES)]
+
+
+def read_frozen(frozen: Any) -> tuple[Family, dict[str, float]]:
+    """The family and `params` of a frozen SciPy distribution, however its arguments were given."""
+    law: Any = getattr(frozen, "dist", None)
+    family = next((f for f in FAMILIES.values() if f.scipy_name == getattr(law, "name", "")), None)
+    if family is None:
+        raise TypeError(
+            "distribution must be a family's name, a ParametricFit, or a frozen SciPy "
+            f"{', '.join(family.scipy_name for family in FAMILIES.values())}; not {frozen!r}"
+        )
+    names = ["loc", "scale"] if law.shapes is None else [law.shapes, "loc", "scale"]
+    given = {"loc": 0, "scale": 1, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
+    if any(map(np.ndim, given.values())) or not given["scale"] > 0:
+        raise ValueError("the distribution must have one valid value for each parameter")
+    if family.log_time and given["loc"] != 0:
+        raise ValueError(f"the {family.name} family starts at 0, so its loc must be 0")
+    given["shape"] = given["sigma"] = given.get(law.shapes)
+    given["mu"] = np.log(given["scale"])
+    return family, {name: float(given[name]) for name in family.parameters}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._errors import ConvergenceWarning, warn
-from ._families import FAMILIES, Family, family_named
+from ._families import Family, family_named, read_frozen
 from ._limits import MAX_MAGNITUDE
 from ._parametric_fit import ParametricFit
 from ._planning._answers import Interview, event_panels
@@ -101,14 +101,7 @@ def _distribution(source: Any, params: Mapping[str, float] | None) -> tuple[Fami
         if not source.converged:
             raise ValueError("cannot plan from a fit that has no estimate")
         return _named(source._model.family, source.params)
-    name = getattr(getattr(source, "dist", None), "name", None)
-    for family in FAMILIES.values():
-        if family.scipy_name == name:
-            return _frozen(family, source)
-    raise TypeError(
-        "distribution must be a family's name, a ParametricFit, or a frozen SciPy "
-        f"{', '.join(family.scipy_name for family in FAMILIES.values())}; not {source!r}"
-    )
+    return _named(*read_frozen(source))
 
 
 def _named(family: Family, params: Mapping[str, float] | None) -> tuple[Family, float, float]:
@@ -122,15 +115,3 @@ def _named(family: Family, params: Mapping[str, float] | None) -> tuple[Family, 
             raise ValueError(f"{name} must be {'positive and ' * abs(power)}finite, not {value}")
         entries[of_scale] = float(np.log(value)) / power if power else value
     return family, entries[0], float(np.exp(entries[1]))
-
-
-def _frozen(family: Family, frozen: Any) -> tuple[Family, float, float]:
-    """Read from two quantiles, so that it does not matter how SciPy's arguments were spelled."""
-    if np.ndim(frozen.median()) or not np.isfinite(frozen.median()):
-        raise ValueError("the distribution must have one valid value for each parameter")
-    if family.log_time and frozen.support()[0] != 0:
-        raise ValueError(f"the {family.name} family starts at 0, so its loc must be 0")
-    quartiles = np.array([0.25, 0.75])
-    position, z = family.position(frozen.ppf(quartiles)), family.law.ppf(quartiles)
-    scale = float(np.ptp(position) / np.ptp(z)) if family.free_scale else 1.0
-    return family, float(position[0] - scale * z[0]), scale

@@ -121,7 +121,7 @@ class BoundModel:
 
 
 def _standardized(predictors: Predictors, columns: Columns, center: bool) -> list[KernelColumn]:
-    """Each column spans a range of 1, so that a coefficient that runs off takes steps of about 1."""
+    """Each column spans a range of 1, so a coefficient that runs off takes steps of about 1."""
     if predictors.plain:
         return [(None, 0.0, 1.0)]
     result: list[KernelColumn] = []

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -16,40 +13,13 @@ import numpy as np
 from .._bootstrap import bootstrap
 from .._bootstrap_result import BootstrapResult
 from .._columns import Bools, Floats
-from .._errors import ConvergenceWarning, DataError, IdentifiabilityWarning
+from .._errors import DataError, fits_quiet
 from .._npmle_fit import NonparametricFit
 from .._parametric_fit import ParametricFit
 from .._simulate import simulate_events
 from .._survey import Survey
 from ._estimators import Estimator, TrueAges
 from ._targets import Estimates, Target, read_events, read_fit
-
-_inside_run = ContextVar("inside_run", default=False)
-
-
-class _RunOnly(type):
-    def __subclasscheck__(cls, category: type) -> bool:
-        fits = (ConvergenceWarning, IdentifiabilityWarning)
-        return _inside_run.get() and issubclass(category, fits)
-
-
-class _FitWarningInsideRun(Warning, metaclass=_RunOnly):
-    """As a filter's category, it matches the warnings of fits, and only on a thread in a run."""
-
-
-@contextmanager
-def _fits_quiet() -> Iterator[None]:
-    """A study counts what fits would warn of.
-
-    `warnings.catch_warnings` is not thread-safe, so this filter stays; outside a run it is inert.
-    """
-    if not warnings.filters or warnings.filters[0][2] is not _FitWarningInsideRun:
-        warnings.filterwarnings("ignore", category=_FitWarningInsideRun)
-    token = _inside_run.set(True)
-    try:
-        yield
-    finally:
-        _inside_run.reset(token)
 
 
 class Failure(NamedTuple):
@@ -106,7 +76,7 @@ class Job:
                 self.n, self.distribution, self.recall, self.ages, self.widths, None, rng
             )
             for e, name in enumerate(self.estimators):
-                with _fits_quiet():
+                with fits_quiet():  # a study counts what fits would warn of
                     found = self._estimate(name, survey, events, run, records)
                 if isinstance(found, str):
                     records.failures.append(Failure(run, e, found))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
 
-from .._families import FAMILIES
+from .._families import read_frozen
 from .._parametric_fit import ParametricFit
 from .._simulate import Truncated, mixture_parts
 
@@ -66,14 +65,8 @@ def parameters(source: Any) -> tuple[str | None, dict[str, float]]:
     """The family and its `params`, if the distribution is one of the six."""
     if isinstance(source, ParametricFit):
         return source.family, source.params
-    law = getattr(source, "dist", None)
-    family = next((f for f in FAMILIES.values() if f.scipy_name == getattr(law, "name", "")), None)
-    if law is None or family is None:
+    try:
+        family, params = read_frozen(source)
+    except (TypeError, ValueError):
         return None, {}
-    names = ["loc", "scale"] if law.shapes is None else [law.shapes, "loc", "scale"]
-    given = {"loc": 0, "scale": 1, **dict(zip(names, source.args, strict=False)), **source.kwds}
-    if family.log_time and given["loc"] != 0:
-        return None, {}
-    given["shape"] = given["sigma"] = given.get(law.shapes)
-    given["mu"] = math.log(given["scale"])
-    return family.name, {name: float(given[name]) for name in family.parameters}
+    return family.name, params
