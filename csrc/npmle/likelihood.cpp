@@ -12,6 +12,8 @@ constexpr double kTiny = 1e-300;
 // Every cell is given this much curvature, relative to the total weight, so that directions in
 // which the likelihood is flat have a finite Newton step.
 constexpr double kRidge = 1e-9;
+// Below this a pass is over before another thread could take half of it.
+constexpr std::size_t kHalvedRows = 12000;
 
 // A lower bound on log(1 + x) - x that is tight for small x and needs no logarithm there.
 double log_remainder(double x) {
@@ -45,6 +47,23 @@ class LogSum {
 
 }  // namespace
 
+template <class First, class Second>
+void Likelihood::in_halves(First first, Second second) const {
+  if (!halved_) return first(), second();
+  team_->run(2, [&](std::size_t half, std::size_t) { half == 0 ? first() : second(); });
+}
+
+double* Likelihood::second_half_of(double* sums, Buffer<double>& spare) const {
+  if (!halved_) return sums;
+  std::fill_n(renew(spare, problem_->n_cells + 1), problem_->n_cells + 1, 0.0);
+  return spare.data();
+}
+
+void Likelihood::join_halves(double* sums, const Buffer<double>& spare) const {
+  if (!halved_) return;
+  for (std::size_t j = 0; j < spare.size(); ++j) sums[j] += spare[j];
+}
+
 void Likelihood::accumulate_mass() {
   const std::size_t n = problem_->n_cells;
   const double* mass = point_->mass.data();
@@ -62,7 +81,7 @@ double Likelihood::add_open_rows() {
   const std::size_t n = problem_->n_cells;
   const double *below = problem_->below.data(), *above = problem_->above.data();
   const Prefix *prefix = prefix_.data(), top = prefix[n];
-  double* change = renew(slopes_, n + 1);
+  double* change = slopes_.data();
   double* diagonal = kCurvature ? renew(open_diagonal_, n + 1) : nullptr;
   double first = 0;
   for (std::size_t j = 0; j <= n; ++j) {
@@ -73,19 +92,18 @@ double Likelihood::add_open_rows() {
     first += falls;
     if (kCurvature) diagonal[j] = falls * before + rises * after;
   }
-  if (kCurvature) std::copy_n(diagonal, n + 1, renew(diagonal_, n + 1));
+  if (kCurvature) std::copy_n(diagonal, n + 1, diagonal_.data());
   return first;
 }
 
 template <bool kCurvature>
-void Likelihood::add_runs() {
+void Likelihood::add_runs(std::size_t first, std::size_t last, double* change, double* diagonal) {
   const Prefix* prefix = prefix_.data();
-  double *change = slopes_.data(), *diagonal = diagonal_.data();
-  double* inverses = kCurvature ? renew(run_inverse_, problem_->runs.size()) : nullptr;
+  double* inverses = run_inverse_.data();
   const Problem::Run* runs = problem_->runs.data();
-  for (std::size_t i = 0, n = problem_->runs.size(); i < n; ++i) {
+  for (std::size_t i = first; i < last; ++i) {
     // Only the whole support, which needs no curvature, has far ends that outgrow the cache.
-    if (!kCurvature && i + kLookAhead < n) {
+    if (!kCurvature && i + kLookAhead < last) {
       prefetch(prefix + runs[i + kLookAhead].hi);
       prefetch(change + runs[i + kLookAhead].hi);
     }
@@ -95,19 +113,19 @@ void Likelihood::add_runs() {
     change[run.lo] += slope;
     change[run.hi] -= slope;
     if (!kCurvature) continue;
-    *inverses++ = inverse;
+    inverses[i] = inverse;
     diagonal[run.lo] += slope * inverse;
     diagonal[run.hi] += slope * inverse;
   }
 }
 
 template <bool kCurvature>
-void Likelihood::add_mixtures() {
+void Likelihood::add_mixtures(double* change, double* diagonal) {
   const Prefix* prefix = prefix_.data();
   const Piece* pieces = problem_->pieces.data();
   const double* table = point_->table.data();
   const std::size_t width = problem_->n_pieces;
-  double *change = slopes_.data(), *diagonal = diagonal_.data(), *slopes = table_slopes_.data();
+  double* slopes = table_slopes_.data();
   double* masses = renew(piece_mass_, problem_->pieces.size());
   double* inverses = renew(mixture_inverse_, problem_->mixtures.size());
   for (const Problem::Mixture row : problem_->mixtures) {
@@ -149,9 +167,24 @@ void Likelihood::evaluate_all() {
   if (kCurvature) table_curvature_.assign(entries * width, 0.0);
 
   accumulate_mass();
-  double level = add_open_rows<kCurvature>();
-  add_runs<kCurvature>();
-  add_mixtures<kCurvature>();
+  double *change = renew(slopes_, n + 1), *diagonal = nullptr, level = 0;
+  if (kCurvature) {
+    diagonal = renew(diagonal_, n + 1);
+    renew(run_inverse_, problem_->runs.size());
+  }
+  in_halves(
+      [&] {
+        level = add_open_rows<kCurvature>();
+        add_runs<kCurvature>(0, middle_, change, diagonal);
+      },
+      [&] {
+        double* other_change = second_half_of(change, spare_);
+        double* other_diagonal = kCurvature ? second_half_of(diagonal, spare_diagonal_) : nullptr;
+        add_runs<kCurvature>(middle_, problem_->runs.size(), other_change, other_diagonal);
+        add_mixtures<kCurvature>(other_change, other_diagonal);
+      });
+  join_halves(change, spare_);
+  if (kCurvature) join_halves(diagonal, spare_diagonal_);
 
   const double *single = problem_->single.data(), *mass = point_->mass.data();
   double *slopes = slopes_.data(), *tie = kCurvature ? renew(tie_, n) : nullptr;
@@ -176,7 +209,12 @@ void Likelihood::evaluate_all() {
   }
 }
 
-void Likelihood::evaluate(const Problem& problem, const Estimate& point, bool with_curvature) {
+void Likelihood::evaluate(const Problem& problem, const Estimate& point, bool with_curvature,
+                          Team& team) {
+  const std::size_t runs = problem.runs.size(), second = runs + 2 * problem.pieces.size();
+  team_ = &team;
+  halved_ = second > kHalvedRows;
+  middle_ = std::min(runs, (second - std::min(second, problem.n_cells)) / 2);
   problem_ = &problem;
   point_ = &point;
   damping_ = 0;
@@ -222,29 +260,23 @@ void Likelihood::damp(double damping) {
   }
 }
 
-void Likelihood::bend(const Direction& direction, Direction& product) const {
-  const std::size_t n = problem_->n_cells;
-  const double *x = direction.cdf.data(), *tie = tie_.data(), *open = open_diagonal_.data();
-  double* y = renew(product.cdf, n + 1);
-  y[0] = y[n] = 0;
-  for (std::size_t j = 1; j < n; ++j) {
-    y[j] = open[j] * x[j] + tie[j - 1] * (x[j] - x[j - 1]) - tie[j] * (x[j + 1] - x[j]);
-  }
+void Likelihood::bend_runs(std::size_t first, std::size_t last, const double* x, double* y) const {
+  const Problem::Run* runs = problem_->runs.data();
   const double* inverses = run_inverse_.data();
-  for (const Problem::Run run : problem_->runs) {
-    const double inverse = *inverses++;
-    const double pull = run.weight * inverse * inverse * (x[run.hi] - x[run.lo]);
+  for (std::size_t i = first; i < last; ++i) {
+    const Problem::Run run = runs[i];
+    const double pull = run.weight * inverses[i] * inverses[i] * (x[run.hi] - x[run.lo]);
     y[run.hi] += pull;
     y[run.lo] -= pull;
   }
+}
 
-  const double *table = point_->table.data(), *dt = direction.table.data();
-  product.table.resize(direction.table.size());
-  double* yt = product.table.data();
-  for (std::size_t e = 0; e < product.table.size(); ++e) yt[e] = entry_curvature_[e] * dt[e];
+void Likelihood::bend_mixtures(const Direction& direction, double* y, double* yt) const {
+  const double *x = direction.cdf.data(), *dt = direction.table.data();
+  const double *table = point_->table.data(), *masses = piece_mass_.data();
+  const double* inverses = mixture_inverse_.data();
   const Piece* pieces = problem_->pieces.data();
-  const double* masses = piece_mass_.data();
-  inverses = mixture_inverse_.data();
+  for (std::size_t e = 0; e < direction.table.size(); ++e) yt[e] = entry_curvature_[e] * dt[e];
   for (const Problem::Mixture row : problem_->mixtures) {
     double moved = 0;
     for (Index i = row.first; i < row.last; ++i) {
@@ -263,6 +295,27 @@ void Likelihood::bend(const Direction& direction, Direction& product) const {
       yt[piece.entry] += pull * masses[i] - slope * (x[piece.hi] - x[piece.lo]);
     }
   }
+}
+
+void Likelihood::bend(const Direction& direction, Direction& product) {
+  const std::size_t n = problem_->n_cells;
+  const double *x = direction.cdf.data(), *tie = tie_.data(), *open = open_diagonal_.data();
+  double* y = renew(product.cdf, n + 1);
+  product.table.resize(direction.table.size());
+  in_halves(
+      [&] {
+        y[0] = y[n] = 0;
+        for (std::size_t j = 1; j < n; ++j) {
+          y[j] = open[j] * x[j] + tie[j - 1] * (x[j] - x[j - 1]) - tie[j] * (x[j + 1] - x[j]);
+        }
+        bend_runs(0, middle_, x, y);
+      },
+      [&] {
+        double* other = second_half_of(y, spare_);
+        bend_runs(middle_, problem_->runs.size(), x, other);
+        bend_mixtures(direction, other, product.table.data());
+      });
+  join_halves(y, spare_);
   y[0] = y[n] = 0;
 }
 
@@ -270,35 +323,45 @@ double Likelihood::remainder(const Direction& step, const double* mass_step, dou
   const Problem& problem = *problem_;
   const std::size_t n = problem.n_cells;
   const double *x = step.cdf.data(), *table = point_->table.data(), *dt = step.table.data();
-  double sum = 0;
-  // A term without weight is given a change of zero, whatever happens to its probability.
-  const auto add = [&](double weight, double change, double probability) {
-    sum += weight * log_remainder(length * change * (weight > 0) / (probability + kTiny));
-  };
-  for (std::size_t j = 0; j < n; ++j) {
-    add(problem.single[j], mass_step[j], point_->mass[j]);
-    add(problem.below[j], x[j], prefix_[j].sum);
-    add(problem.above[j], -x[j], between(prefix_[j], prefix_[n]));
-  }
-  for (std::size_t e = 0; e < step.table.size(); ++e) add(problem.entry_weight[e], dt[e], table[e]);
-  const double* inverses = run_inverse_.data();
-  for (const Problem::Run run : problem.runs) {
-    sum += run.weight * log_remainder(length * (x[run.hi] - x[run.lo]) * *inverses++);
-  }
-  inverses = mixture_inverse_.data();
-  for (const Problem::Mixture row : problem.mixtures) {
-    double linear = 0, crossed = 0;
-    for (Index i = row.first; i < row.last; ++i) {
-      const Piece piece = problem.pieces[i];
-      const double moved = x[piece.hi] - x[piece.lo];
-      linear += table[piece.entry] * moved + dt[piece.entry] * piece_mass_[i];
-      crossed += dt[piece.entry] * moved;
+  double of_cells = 0, of_rows = 0;
+  const auto cells = [&] {
+    double sum = 0;
+    // A term without weight is given a change of zero, whatever happens to its probability.
+    const auto add = [&](double weight, double change, double probability) {
+      sum += weight * log_remainder(length * change * (weight > 0) / (probability + kTiny));
+    };
+    for (std::size_t j = 0; j < n; ++j) {
+      add(problem.single[j], mass_step[j], point_->mass[j]);
+      add(problem.below[j], x[j], prefix_[j].sum);
+      add(problem.above[j], -x[j], between(prefix_[j], prefix_[n]));
     }
-    const double scale = length * *inverses++;
-    crossed *= length * scale;
-    sum += row.weight * (crossed + log_remainder(linear * scale + crossed));
-  }
-  return sum;
+    for (std::size_t e = 0; e < step.table.size(); ++e)
+      add(problem.entry_weight[e], dt[e], table[e]);
+    of_cells = sum;
+  };
+  const auto rows = [&] {
+    double sum = 0;
+    const double* inverses = run_inverse_.data();
+    for (const Problem::Run run : problem.runs) {
+      sum += run.weight * log_remainder(length * (x[run.hi] - x[run.lo]) * *inverses++);
+    }
+    inverses = mixture_inverse_.data();
+    for (const Problem::Mixture row : problem.mixtures) {
+      double linear = 0, crossed = 0;
+      for (Index i = row.first; i < row.last; ++i) {
+        const Piece piece = problem.pieces[i];
+        const double moved = x[piece.hi] - x[piece.lo];
+        linear += table[piece.entry] * moved + dt[piece.entry] * piece_mass_[i];
+        crossed += dt[piece.entry] * moved;
+      }
+      const double scale = length * *inverses++;
+      crossed *= length * scale;
+      sum += row.weight * (crossed + log_remainder(linear * scale + crossed));
+    }
+    of_rows = sum;
+  };
+  in_halves(cells, rows);
+  return of_cells + of_rows;
 }
 
 }  // namespace recallsurv

@@ -6,6 +6,7 @@
 
 #include "base/buffer.hpp"
 #include "support/problem.hpp"
+#include "threads/team.hpp"
 
 namespace recallsurv {
 
@@ -24,8 +25,8 @@ struct Direction {
 
 class Likelihood {
  public:
-  // Both arguments must stay as they are for as long as the methods below are used.
-  void evaluate(const Problem& problem, const Estimate& point, bool with_curvature);
+  // The arguments must stay as they are for as long as the methods below are used.
+  void evaluate(const Problem& problem, const Estimate& point, bool with_curvature, Team& team);
 
   // The slope in the mass of each cell. Weighted by mass they average `problem.total`.
   const Buffer<double>& slopes() const { return slopes_; }
@@ -43,7 +44,7 @@ class Likelihood {
   // more there is, the more a Newton step is like an EM step.
   void damp(double damping);
   // product = curvature x direction.
-  void bend(const Direction& direction, Direction& product) const;
+  void bend(const Direction& direction, Direction& product);
   // A lower bound on what moving `length` along `step` gains beyond first order; -inf if a row
   // would lose all its probability. `mass_step` is the same step, cell by cell.
   double remainder(const Direction& step, const double* mass_step, double length) const;
@@ -62,14 +63,28 @@ class Likelihood {
   template <bool kCurvature>
   double add_open_rows();
   template <bool kCurvature>
-  void add_runs();
+  void add_runs(std::size_t first, std::size_t last, double* change, double* diagonal);
   template <bool kCurvature>
-  void add_mixtures();
+  void add_mixtures(double* change, double* diagonal);
+  void bend_runs(std::size_t first, std::size_t last, const double* x, double* y) const;
+  void bend_mixtures(const Direction& direction, double* y, double* yt) const;
+
+  // A large pass has two halves, which two threads can share: the cells with the runs before
+  // `middle_`, and the other runs with the mixtures. The second half then adds into spare arrays.
+  // The halves depend on the problem alone, so the result does not depend on the threads.
+  template <class First, class Second>
+  void in_halves(First first, Second second) const;
+  double* second_half_of(double* sums, Buffer<double>& spare) const;
+  void join_halves(double* sums, const Buffer<double>& spare) const;
   template <bool kCurvature>
   void evaluate_all();
 
   const Problem* problem_ = nullptr;
   const Estimate* point_ = nullptr;
+  Team* team_ = nullptr;
+  bool halved_ = false;
+  std::size_t middle_ = 0;
+  Buffer<double> spare_, spare_diagonal_;
   double gap_ = 0, damping_ = 0;
   Buffer<Prefix> prefix_;
   Buffer<double> slopes_, tie_, diagonal_, open_diagonal_;

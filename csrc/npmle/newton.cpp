@@ -82,7 +82,7 @@ void NewtonStep::add_bounded_step(const Problem& problem, const Likelihood& like
 
 // Conjugate gradients on the current face, until the preconditioned residual falls to `goal`.
 // Returns false if they met a direction in which the likelihood curves upwards.
-bool NewtonStep::refine(const Likelihood& likelihood, double goal, Team& team) {
+bool NewtonStep::refine(Likelihood& likelihood, double goal, Team& team) {
   likelihood.bend(step_, product_);
   load_slopes(likelihood, residual_);
   combine(residual_, 1, -1, product_);

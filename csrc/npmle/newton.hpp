@@ -32,7 +32,7 @@ class NewtonStep {
   void begin(const Problem& problem, const Likelihood& likelihood, const Estimate& point);
   void add_bounded_step(const Problem& problem, const Likelihood& likelihood, const Estimate& point,
                         double tolerance, Team& team);
-  bool refine(const Likelihood& likelihood, double goal, Team& team);
+  bool refine(Likelihood& likelihood, double goal, Team& team);
   bool settle_table(const Estimate& point);
   double first_order_gain(const Problem& problem, const Likelihood& likelihood);
   double search(const Problem& problem, const Likelihood& likelihood, double gain, double shortest,

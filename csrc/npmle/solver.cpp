@@ -76,7 +76,7 @@ bool NpmleSolver::ascend(double tolerance, Team& team) {
   const double total = part_.total;
   for (bool moved = false, after_em = false;;) {
     team.checkpoint();
-    likelihood_.evaluate(part_, point_, true);
+    likelihood_.evaluate(part_, point_, true, team);
     const double gap = std::max(likelihood_.gap(), table_gap(likelihood_, point_));
     if (gap <= tolerance) return true;
     if (!(gap < kLostRow * total)) {
@@ -140,17 +140,17 @@ void NpmleSolver::publish() {
   whole_point_.table = point_.table;
 }
 
-void NpmleSolver::em_steps(const Problem& problem, Estimate& point, int count) {
+void NpmleSolver::em_steps(const Problem& problem, Estimate& point, int count, Team& team) {
   for (; count > 0 && fit_.iterations < options_.max_iterations; --count, ++fit_.iterations) {
-    likelihood_.evaluate(problem, point, false);
+    likelihood_.evaluate(problem, point, false, team);
     if (!(likelihood_.gap() < kLostRow * problem.total)) return;
     em_step(problem, table_, likelihood_, point);
   }
 }
 
 // Measures both gaps over the whole support.
-bool NpmleSolver::certify() {
-  whole_likelihood_.evaluate(whole_, whole_point_, false);
+bool NpmleSolver::certify(Team& team) {
+  whole_likelihood_.evaluate(whole_, whole_point_, false, team);
   fit_.gap = whole_likelihood_.gap();
   fit_.table_gap = table_gap(whole_likelihood_, whole_point_);
   const double tolerance = options_.tolerance * whole_.total;
@@ -164,7 +164,7 @@ void NpmleSolver::start(Team& team) {
   first_cells(whole_, working_);
   builder_.restrict(whole_, working_, part_);
   first_mass(part_, point_.mass);
-  em_steps(part_, point_, kFirstEmSteps);
+  em_steps(part_, point_, kFirstEmSteps, team);
   // Steps on a small part cost little beside one pass over the whole.
   if (8 * part_.n_cells < whole_.n_cells)
     ascend(std::max(0.01, options_.tolerance) * whole_.total, team);
@@ -176,7 +176,7 @@ void NpmleSolver::climb(Team& team) {
   const double tolerance = options_.tolerance * whole_.total;
   for (bool stuck = false;;) {
     team.checkpoint();
-    if (certify() || stuck || fit_.iterations >= options_.max_iterations) return;
+    if (certify(team) || stuck || fit_.iterations >= options_.max_iterations) return;
     if (!(fit_.gap < kLostRow * whole_.total)) return;
 
     const double excess = widen();
@@ -203,12 +203,12 @@ void NpmleSolver::solve(Team& team) {
   const bool converged = fit_.converged;
   std::fill(whole_point_.mass.begin(), whole_point_.mass.end(), 1.0 / whole_.n_cells);
   table_.fit_counts(std::vector<double>(table_.size(), 1.0).data(), whole_point_.table.data());
-  em_steps(whole_, whole_point_, kSecondEmSteps);
+  em_steps(whole_, whole_point_, kSecondEmSteps, team);
   newton_.reset();
   climb(team);
   if (whole_likelihood_.value() > to_beat && fit_.converged >= converged) return;
   whole_point_ = first;
-  certify();
+  certify(team);
 }
 
 void NpmleSolver::report(const Buffer<double>& times) {

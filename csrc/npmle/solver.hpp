@@ -53,8 +53,8 @@ class NpmleSolver {
   bool ascend(double tolerance, Team& team);
   double widen();
   void publish();
-  void em_steps(const Problem& problem, Estimate& point, int count);
-  bool certify();
+  void em_steps(const Problem& problem, Estimate& point, int count, Team& team);
+  bool certify(Team& team);
   void report(const Buffer<double>& times);
   double table_gap(const Likelihood& likelihood, const Estimate& point) const {
     return table_.gap(point.table.data(), likelihood.table_slopes().data());

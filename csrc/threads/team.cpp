@@ -13,7 +13,7 @@ constexpr std::size_t kMaxWorkers = 1024;
 // Waking a sleeping thread can take longer than a task, so threads wait awake for a moment first.
 template <class Done>
 void spin(Done done) {
-  const auto deadline = Clock::now() + std::chrono::microseconds{200};
+  const auto deadline = Clock::now() + std::chrono::milliseconds{1};
   while (!done() && Clock::now() < deadline) std::this_thread::yield();
 }
 
