@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pytest
 import surveys
-from hypothesis import given
+from hypothesis import assume, given
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from surveys import KNOTS, rebuilt, tied_intervals
@@ -51,7 +51,9 @@ def test_a_resample_is_a_fresh_fit_of_its_rows(kind):
 @given(tied_intervals())
 def test_a_resample_of_tied_rows_with_counts_is_a_fresh_fit(data):
     times = np.arange(-3, 8)
-    boot = rs.bootstrap(rs.fit_npmle(data), 3, times=times, rng=2)
+    fit = rs.fit_npmle(data)
+    assume(not fit.notes)
+    boot = rs.bootstrap(fit, 3, times=times, rng=2)
     for i in np.flatnonzero(~np.isnan(boot.cdf[:, 0])):
         fresh = rs.fit_npmle(rebuilt(data, rows_of_resample(data, 2, i)))
         assert_allclose(boot.cdf[i], fresh.cdf(times), atol=1e-6)

@@ -164,6 +164,7 @@ def test_subset():
         (lambda: rs.Survey([9], ["exact"], [-1]), "before birth"),
         (lambda: rs.Survey([9], ["year"], [9], [10]), "after the interview"),
         (lambda: rs.Survey([9], ["year"], [999], [1000]), "missing="),
+        (lambda: rs.Survey([9], ["year"], [8], [999]), "survey code.*missing="),
         (lambda: rs.Survey([9], ["year"], [6], [5]), "greater than upper"),
         (lambda: rs.Survey([9], ["year"], [-2], [-1]), "before birth"),
         (lambda: rs.Survey([9], ["year"], [5]), "needs a window"),

@@ -129,6 +129,17 @@ def test_a_lonely_cluster_gets_a_message_and_an_option():
             attempt(data)
 
 
+def test_too_few_clusters_give_no_errors():
+    design = rs.Design(psu=TABLE.psu % 2)
+    halves = rs.Intervals(TABLE.low, TABLE.high, design=design, covariates={"half": TABLE.psu % 2})
+    one_cluster = designed("clusters").subset((TABLE.stratum == 0) & (TABLE.psu == 0))
+    for data, formula in ((halves, "half"), (one_cluster, None)):
+        with pytest.warns(rs.IdentifiabilityWarning, match="too few clusters"):
+            fit = rs.fit_parametric(data, formula=formula)
+        assert np.isnan(list(fit.coef_stderr.values())).all()
+        assert np.isfinite(list(fit.coef.values())).all()
+
+
 def test_criteria_and_tests_adjust_or_refuse():
     large, small = (rs.fit_parametric(designed("clusters"), formula=f) for f in ("year", None))
     with pytest.raises(ValueError, match="independent rows"):

@@ -277,6 +277,9 @@ def test_data_without_an_estimate_are_flagged(data, knots, message):
     assert "Note:" in fit.summary()
     if knots:
         assert np.isnan(fit.recall.probabilities["none"]).tolist() == [False, False, True]
+    else:
+        with pytest.raises(ValueError, match="no estimate to bootstrap"):
+            rs.bootstrap(fit)
 
 
 def test_an_answer_that_a_fixed_table_forbids_is_an_error():

@@ -106,6 +106,29 @@ def test_a_table_on_its_bounds_matches_a_general_optimiser(monotone):
     assert (np.diff(none) == 0).any() if monotone else (np.diff(none) < 0).any()
 
 
+@pytest.mark.parametrize("n", [200, 1000])
+def test_monotone_changes_nothing_where_the_free_table_is_monotone(n):
+    compared = 0
+    for seed in range(100):
+        data = surveys.survey(n, seed)
+        free, rising = (
+            rs.fit_parametric(data, recall=rs.PiecewiseRecall(monotone=m)) for m in (False, True)
+        )
+        assert rising.converged
+        assert (np.diff(rising.recall.probabilities["none"]) >= 0).all()
+        if (np.diff(free.recall.probabilities["none"]) >= 0).all():
+            compared += 1
+            assert rising.loglik == pytest.approx(free.loglik, abs=1e-6)
+    assert compared > 50
+
+
+def test_a_misspelt_fixed_label_is_pointed_out():
+    with pytest.warns(rs.DataWarning, match="Did you mean 'none'"):
+        rs.fit_parametric(DATA, recall=rs.LogisticRecall({"nnoe": -2}, {"nnoe": 0.5}))
+    with pytest.warns(rs.DataWarning, match="Did you mean 'month'"):
+        rs.fit_npmle(DATA, rs.PiecewiseRecall([0], {"months": [0.1]}))
+
+
 @pytest.mark.parametrize("name", RECALLS)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_unit_order_and_counts_change_nothing(family, name):

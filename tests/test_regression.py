@@ -128,6 +128,9 @@ def test_nested_fits():
             FIT.likelihood_ratio_test(other)
     with pytest.raises(ValueError, match="not nested"):
         small.likelihood_ratio_test(rs.fit_parametric(DATA, formula="region"))
+    with pytest.raises(ValueError, match="not nested"):
+        small.likelihood_ratio_test(rs.fit_parametric(DATA, formula="np.sin(year) + np.cos(year)"))
+    assert small.likelihood_ratio_test(rs.fit_parametric(DATA, formula="poly(year, 3)")).df == 2
     with pytest.raises(ValueError, match="no coefficient 'age'"):
         FIT.wald_test("age")
 
@@ -223,7 +226,24 @@ def test_separation_names_the_column(family):
     without = rs.fit_parametric(DATA.subset(~pending), family, formula="year")
     assert not fit.converged
     assert np.isnan([fit.coef["late"], fit.coef_stderr["late"]]).all()
-    assert fit.coef["year"] == pytest.approx(without.coef["year"], rel=1e-4)
+    for name in ("Intercept", "year"):
+        assert fit.coef[name] == pytest.approx(without.coef[name], rel=1e-4)
+    limits = fit.quantile_ci(0.5, covariates={"year": 1990, "late": [0, 1]})
+    assert np.transpose(limits)[0] == pytest.approx(
+        without.quantile_ci(0.5, covariates={"year": 1990}), rel=1e-4
+    )
+    assert np.isnan(np.transpose(limits)[1]).all()
+
+
+def test_rows_without_weight_may_hold_any_covariates():
+    used = (TABLE.region != "east").to_numpy()
+    covariates = {"region": TABLE.region, "year": np.where(used, TABLE.year, [np.nan, 99999] * 180)}
+    data = rs.Intervals(TABLE.lower, TABLE.upper, counts=used, covariates=covariates)
+    fit, without = (
+        rs.fit_parametric(d, formula="region + year") for d in (data, DATA.subset(used))
+    )
+    assert fit.coef == pytest.approx(without.coef)
+    assert rs.bootstrap(fit, 10, rng=0).n_failed == 0
 
 
 def test_a_covariate_that_gives_every_time_exactly():

@@ -89,7 +89,9 @@ bool answer_windows(const Rows& answers, int exact, int none, double* lower, dou
       const double age = answers.age[i], low = answers.lower[i], high = answers.upper[i];
       const double cut_low = std::max(low, 0.0), cut_high = std::min(high, age);
       const double starts[] = {cut_low, low, -kInf, age}, ends[] = {cut_high, low, age, kInf};
-      const unsigned bad_window = !(cut_low < cut_high);
+      const unsigned code_like =
+          unsigned{high >= 777} & unsigned{high <= 9999} & unsigned{high > 4 * age};
+      const unsigned bad_window = unsigned{!(cut_low < cut_high)} | code_like;
       const unsigned bad_point = unsigned{!(low >= 0)} | unsigned{!(low <= age)} |
                                  unsigned{high < low} | unsigned{high > low};
       const Kind kind = kinds[answers.label[i]];

@@ -14,7 +14,8 @@ namespace recallsurv {
 bool sound_windows(const Rows& rows);
 
 // Turns the bounds that came with each answer into the window that holds its event. `exact` and
-// `none` are the codes of those labels, or -1. Returns false if any row contradicts itself.
+// `none` are the codes of those labels, or -1. Returns false if any row contradicts itself, or
+// ends so far past the interview that the end may be a survey code.
 bool answer_windows(const Rows& answers, int exact, int none, double* lower, double* upper,
                     Team& team);
 

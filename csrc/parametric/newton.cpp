@@ -147,7 +147,8 @@ bool Climb::move(double gain, std::vector<double>& point) {
   std::vector<double> trial(size_);
   for (int attempt = 0; attempt < 30; ++attempt, length *= 0.4) {
     for (std::size_t i = 0; i < size_; ++i) {
-      trial[i] = length == 1 ? target_[i] : point[i] + length * (target_[i] - point[i]);
+      // In this form rounding keeps the order of a monotone table.
+      trial[i] = held_[i] ? point[i] : (1 - length) * point[i] + length * target_[i];
     }
     if (!evaluate(trial, there_)) continue;
     // A gain that is lost in the noise of the value is judged by the slope at the far end.
@@ -227,7 +228,7 @@ void Climb::run(double tolerance, bool settle, ParametricFit& fit) {
     const bool lost = !hold_runaways(fit);
     gain = propose(point);
     if (std::isnan(gain)) break;
-    fit.converged = gain <= tolerance * likelihood_.total() && !lost;
+    fit.converged = std::abs(gain) <= tolerance * likelihood_.total() && !lost;
     if (fit.converged && !settle) break;
     bool go_on = !fit.converged && !lost && step < kMaxSteps;
     if (fit.converged) {

@@ -114,7 +114,7 @@ double RecallTable::advance(double* values, const double* step) const {
   const std::size_t first = monotone() ? entry(rising_, 0) : 0;
   const std::size_t last = monotone() ? first + pieces() : 0;
   for (std::size_t e = first + 1; e < last; ++e) {
-    const double rise = values[e] - values[e - 1], closing = step[e - 1] - step[e];
+    const double rise = std::max(values[e] - values[e - 1], 0.0), closing = step[e - 1] - step[e];
     if (rise < length * closing) length = rise / closing;
   }
   for (std::size_t e = 0; e < size(); ++e) {

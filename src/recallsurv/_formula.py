@@ -84,8 +84,6 @@ def _frame(table: Covariates, variables: tuple[str, ...]) -> Any:
         if name in table._levels:
             levels = pandas.Categorical(column, table._levels[name], ordered=True)
             column = levels.remove_unused_categories()
-        elif column.dtype.kind in "mM":
-            raise DataError("holds dates or durations; turn them into numbers", name)
         elif column.dtype.kind in "OUS":
             column = pandas.Categorical(column.astype(object))
         columns[name] = column

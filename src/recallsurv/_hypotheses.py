@@ -9,9 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ._parametric_fit import ParametricFit
+from ._predictors import Predictors
 from ._recall_terms import Kind
 from ._report import Summarized, Summary, summarize
 from ._survey import Survey
+
+_SPAN_ROWS = 5000  # enough to tell whether one design matrix lies within another
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,11 +110,27 @@ def _check_nested(fit: ParametricFit, nested: ParametricFit) -> None:
         (same_family or (fit.family, nested.family) == ("weibull", "exponential"))
         and large.recall.kind is small.recall.kind
         and set(pieces[1]) <= set(pieces[0])
-        and set(small.location.variables) <= set(large.location.variables)
-        and set(small.recall.odds.variables) <= set(large.recall.odds.variables)
+        and _spans(fit, large.location, nested, small.location)
+        and _spans(fit, large.recall.odds, nested, small.recall.odds)
         and nested.n_params < fit.n_params
     ):
         raise ValueError("the fits are not nested: neither is a special case of the other")
+
+
+def _spans(fit: ParametricFit, large: Predictors, nested: ParametricFit, small: Predictors) -> bool:
+    """Whether every column of `small` is a combination of those of `large`."""
+    if set(small.names) <= set(large.names):
+        return True
+    if fit.data is None or nested.data is None:
+        return False
+    rows = np.arange(0, len(fit.data), max(len(fit.data) // _SPAN_ROWS, 1))
+    matrices = []
+    for data, predictors in ((fit.data, large), (nested.data, small)):
+        columns = predictors.columns(data._used_covariates())
+        matrix = np.column_stack([np.ones(len(rows)) if c is None else c[rows] for c in columns])
+        matrices.append(matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300))
+    wide, narrow = matrices
+    return bool(np.abs(wide @ np.linalg.lstsq(wide, narrow, rcond=None)[0] - narrow).max() < 1e-7)
 
 
 def _same_data(first: ParametricFit, second: ParametricFit) -> bool:

@@ -59,9 +59,9 @@ def recode(codes: NDArray[Any], old: Iterable[str], new: tuple[str, ...]) -> Cod
     return np.frombuffer(known.ljust(256, bytes([NOT_YET_CODE])), dtype=np.uint8).take(codes)
 
 
-def near_miss(label: str) -> str | None:
-    """The reserved label that `label` may be a misspelling of."""
+def near_miss(label: str, among: Iterable[str] = (EXACT, NONE, NOT_YET)) -> str | None:
+    """The label that `label` may be a misspelling of."""
     import difflib
 
-    close = difflib.get_close_matches(label, [EXACT, NONE, NOT_YET], n=1, cutoff=0.7)
+    close = difflib.get_close_matches(label, among, n=1, cutoff=0.7)
     return close[0] if close else None

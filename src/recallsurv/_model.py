@@ -16,7 +16,7 @@ from ._families import Family, family_named
 from ._fit import check_data
 from ._intervals import Intervals
 from ._predictors import INTERCEPT, Columns, Predictors, is_table, resolve
-from ._recall import LogisticRecall, RecallModel
+from ._recall import LogisticRecall, RecallModel, warn_of_misspelling
 from ._recall_terms import Parameter, RecallTerms
 from ._survey import Survey
 
@@ -65,19 +65,25 @@ class Model:
             first = self.coefficients() + [p for p in first if p.index == self.scale_at]
         return first + self.recall_parameters()
 
-    def bind(self, data: Survey | Intervals) -> BoundModel:
-        table = data._covariates
-        return BoundModel(self, data, self.location.columns(table), self.recall.odds.columns(table))
+    def bind(self, data: Survey | Intervals, center: bool = True) -> BoundModel:
+        table = data._used_covariates()
+        columns = self.location.columns(table), self.recall.odds.columns(table)
+        return BoundModel(self, data, *columns, center=center)
 
 
 class BoundModel:
     """The kernel sees columns centred and scaled; `transform` maps its parameters to ours."""
 
     def __init__(
-        self, model: Model, data: Survey | Intervals, location: Columns, odds: Columns
+        self,
+        model: Model,
+        data: Survey | Intervals,
+        location: Columns,
+        odds: Columns,
+        center: bool = True,
     ) -> None:
         self.model, self.data, self.given = model, data, model.given()
-        self.location = _standardized(model.location, location, center=location[0] is None)
+        self.location = _standardized(model.location, location, center and location[0] is None)
         # A fixed intercept is the log-odds where the covariates are 0, so those stay uncentred.
         free_intercepts = len(odds) > 1 and bool(
             np.isnan(model.recall.given[:: len(odds) + 1]).all()
@@ -156,10 +162,12 @@ def build(
     weights = data._weights()
     if chosen.log_time:
         _check_positive(data, weights, chosen)
-    location, location_columns = resolve(formula, data._covariates)
-    odds, odds_columns = resolve(recall_formula, data._covariates)
+    table = data._used_covariates()
+    location, location_columns = resolve(formula, table)
+    odds, odds_columns = resolve(recall_formula, table)
     terms = RecallTerms.none()
     if isinstance(data, Survey):
+        warn_of_misspelling(recall, data._labels)
         terms = RecallTerms.resolve(recall or LogisticRecall(), data, weights, odds)
     return BoundModel(Model(chosen, location, terms), data, location_columns, odds_columns)
 

@@ -15,7 +15,7 @@ from ._errors import ConvergenceWarning, DataError, IdentifiabilityWarning, plur
 from ._fit import check_data
 from ._intervals import Intervals
 from ._npmle_fit import NonparametricFit
-from ._recall import PiecewiseRecall
+from ._recall import PiecewiseRecall, warn_of_misspelling
 from ._survey import Survey
 from ._table import TableSpec
 
@@ -59,6 +59,7 @@ def fit_npmle(
     weights = data._weights()
     spec = None
     if isinstance(data, Survey):
+        warn_of_misspelling(recall, data._labels)
         spec = TableSpec.resolve(recall or PiecewiseRecall(), data, weights)
     found = _core.fit_npmle(
         data._rows(spec.labels if spec else ()),

@@ -149,6 +149,9 @@ class NonparametricFit(Fit):
 
         return plot_nonparametric(self, ax, survival, style)
 
+    def _has_estimate(self) -> bool:
+        return self._support_size > 1 or not self.notes
+
     def _default_times(self, covariates: Any) -> Floats:
         times = self.upper
         if len(times) > _MAX_DEFAULT_TIMES:
@@ -183,6 +186,7 @@ class NonparametricFit(Fit):
         if (self.lower == self.upper).any():
             return []
         return [
+            "A quantile is the upper end of its cell. Its interval leaves out the cell's width.",
             "There are no exact times. The estimate then converges at the cube-root rate, and the "
-            "bootstrap is not known to be valid: intervals may cover less often than they claim."
+            "bootstrap is not known to be valid: intervals may cover less often than they claim.",
         ]

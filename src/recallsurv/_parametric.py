@@ -20,7 +20,7 @@ from ._intervals import Intervals
 from ._model import BoundModel, build
 from ._parametric_fit import ParametricFit
 from ._recall import RecallModel
-from ._sandwich import design_covariance
+from ._sandwich import degenerate, design_covariance
 from ._survey import Survey
 
 _UNREACHED = 2  # the kernel's mark on the entries of a recall piece without answers
@@ -54,6 +54,12 @@ def fit_parametric(
 def fit_bound(bound: BoundModel, workers: int) -> ParametricFit:
     model, design, weights = bound.model, bound.data.design, bound.data._weights()
     found = bound.kernel.fit(weights, bound.given, workers)
+    runs = found["unsettled"][: model.recall_at].tolist()
+    if not model.location.plain and any(runs) and not runs[-1]:
+        refuse_collinear(bound, weights)
+        # Centring ties the intercept to a coefficient that runs off; without it, that runs alone.
+        bound = model.bind(bound.data, center=False)
+        found = bound.kernel.fit(weights, bound.given, workers)
     point, marks = found["parameters"], found["unsettled"]
     covariance = found["covariance"].reshape(len(point), len(point))
     if found["loglik"] == -np.inf:
@@ -67,7 +73,15 @@ def fit_bound(bound: BoundModel, workers: int) -> ParametricFit:
 
     penalty = None
     if design is not None and converged:
-        covariance, failed = design_covariance(bound, design, point, covariance, workers)
+        naive = covariance
+        covariance, failed = design_covariance(bound, design, point, naive, workers)
+        if degenerate(bound, design, covariance, naive):
+            covariance = np.full_like(covariance, np.nan)
+            message = (
+                "The rows lie in too few clusters for this model, so the design leaves no "
+                "variation to estimate errors from. They are NaN."
+            )
+            problems.append((message, IdentifiabilityWarning))
         # The design effects summed over parameters, for the AIC of Lumley and Scott (2015).
         penalty = -float(
             np.sum(bound.kernel.evaluate(weights, point, workers, None)[2] * covariance)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arguments import as_probabilities, normal_multiplier
-from ._columns import Floats, is_pandas
+from ._columns import Bools, Floats, is_pandas
 from ._covariates import Covariates
 from ._errors import DataError
 from ._fit import Fit, Interval, scalar_or_array
@@ -27,6 +27,7 @@ class ParametricCurves(Fit):
     _model: Model
     _point: Floats  # every parameter, laid out as in the model
     _covariance: Floats
+    _unsettled: Bools  # the parameters without an estimate
 
     @property
     def _scale(self) -> float:
@@ -61,7 +62,13 @@ class ParametricCurves(Fit):
         """Design rows and locations, shaped to broadcast against `values`."""
         rows = self._design_rows(covariates)
         rows = rows.reshape(*rows.shape[:-1], *[1] * values.ndim, rows.shape[-1])
-        return rows, rows @ self._point[: self._model.scale_at]
+        return rows, self._location(rows)
+
+    def _location(self, rows: Floats) -> Floats:
+        """NaN for someone to whom a coefficient without an estimate applies."""
+        at = self._model.scale_at
+        unknown = rows[..., self._unsettled[:at]].any(axis=-1)
+        return np.where(unknown, np.nan, rows @ self._point[:at])
 
     def _standardize(self, t: ArrayLike, covariates: Any) -> tuple[Floats, Floats]:
         times = np.asarray(t, dtype=np.float64)
@@ -71,7 +78,8 @@ class ParametricCurves(Fit):
 
     def _margin(self, rows: Floats, z: Floats, level: float) -> Floats:
         """The half-width of the interval for location + scale x z, by the delta method."""
-        at, covariance = self._model.scale_at, self._covariance
+        at, lost = self._model.scale_at, self._unsettled
+        covariance = np.where(lost | lost[:, None], 0, self._covariance)  # see `_location`
         lever = self._scale * np.clip(np.where(np.isinf(z), 0, z), -1e100, 1e100)
         variance = (
             ((rows @ covariance[:at, :at]) * rows).sum(axis=-1)
@@ -123,7 +131,7 @@ class ParametricCurves(Fit):
 
     def distribution_at(self, covariates: Any) -> Any:
         """The frozen SciPy distribution for these covariates."""
-        location = self._design_rows(covariates) @ self._point[: self._model.scale_at]
+        location = self._location(self._design_rows(covariates))
         return self._model.family.frozen(scalar_or_array(location), self._scale)
 
 

@@ -31,7 +31,8 @@ _GRID = np.linspace(0.002, 0.998, 101)  # the default times span these probabili
 class ParametricFit(ParametricCurves):
     """A fitted family, with errors from the observed information or, under a design, from that.
 
-    A parameter that has no finite or unique estimate is NaN.
+    A parameter that has no finite or unique estimate is NaN, and so is a curve that depends on it.
+    Only `recall` keeps the values where the fit stopped, since its probabilities are still of use.
 
     Attributes
     ----------
@@ -44,7 +45,6 @@ class ParametricFit(ParametricCurves):
     n_params : the degrees of freedom of the model.
     """
 
-    _unsettled: Bools
     _people: int
     _design_based: bool
     _penalty: float | None  # the effective number of parameters under a design

@@ -55,7 +55,9 @@ def coefficient_columns(fit: ParametricFit, level: float) -> dict[str, Floats]:
 
 def summary(fit: ParametricFit, level: float) -> Summary:
     model = fit._model
-    title = f"{model.family.name.capitalize()} {'fit' if model.location.plain else 'regression'}"
+    title = (
+        f"{model.family.name.capitalize()} {'fit' if model.location.plain else 'fit on covariates'}"
+    )
     if model.recall.kind is not Kind.NONE:
         title += f" with {model.recall.kind.name.lower()} recall"
     criteria = f"{fit.aic:.2f} (design-based)" if fit._design_based else f"{fit.aic:.2f}"

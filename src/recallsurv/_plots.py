@@ -123,7 +123,7 @@ def _people(fit: ParametricFit, covariates: Any) -> list[dict[str, Any] | None]:
     variables = fit._model.location.variables
     if covariates is None and not variables:
         return [None]
-    table = None if fit.data is None else fit.data._covariates
+    table = None if fit.data is None else fit.data._used_covariates()
     if covariates is not None:
         table = fit._covariate_table(covariates, fit._model.location)[0]
     if table is None:

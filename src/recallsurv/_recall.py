@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._columns import Floats, as_floats
-from ._errors import DataError
+from ._errors import DataError, DataWarning, warn
 from ._frozen import Frozen
-from ._labels import EXACT, NONE, NOT_YET, clean_label, ordered
+from ._labels import EXACT, NONE, NOT_YET, clean_label, near_miss, ordered
 from ._limits import MAX_KNOTS, MAX_LABELS, check_limit
 
 SUM_TOLERANCE = 1e-6  # how far given probabilities may be from summing to 1
@@ -202,6 +202,17 @@ class PiecewiseRecall(RecallModel):
             "probabilities": {k: v.tolist() for k, v in self._table.items()} or None,
             "monotone": self.monotone,
         }
+
+
+def warn_of_misspelling(model: RecallModel | None, labels: tuple[str, ...]) -> None:
+    """A model may name a label that a survey lacks, but one letter off it is likely a slip."""
+    given = () if model is None else model._arguments().values()
+    named = {label for values in given if isinstance(values, dict) for label in values}
+    for label in sorted(named - set(labels)):
+        meant = near_miss(label, set(labels) - named)
+        if meant:
+            message = f"The recall model fixes {label!r}, which no row has. Did you mean {meant!r}?"
+            warn(message, DataWarning)
 
 
 def _label(name: str, label: Any) -> str:

@@ -105,6 +105,16 @@ class Sample(Frozen):
             weights *= self._counts
         return weights * (self._people / weights.sum())
 
+    def _used_covariates(self) -> Covariates | None:
+        """Rows that weigh nothing borrow another's covariates, so that their own cannot matter."""
+        weights = None if self._covariates is None else self._weights()
+        if self._covariates is None or weights is None or weights.all():
+            return self._covariates
+        used = weights > 0
+        if self.design is not None and self.design.replicate_weights is not None:
+            used |= self.design.replicate_weights.any(axis=1) & (self.counts > 0)
+        return self._covariates._take(np.where(used, np.arange(len(self)), used.argmax()))
+
     def _rows(self, labels: tuple[str, ...] = ()) -> _core.Rows:
         """The kernels' view of the rows, with kinds of answer numbered as in `labels`."""
         return _core.Rows(self._lower, self._upper, None, None)

@@ -10,6 +10,7 @@ from ._design import Design
 from ._model import BoundModel
 from ._resampling import make_resampler
 
+_LEAST_DESIGN_EFFECT = 1e-8  # anything smaller is rounding error
 _SCORES_AT_ONCE = 2**21  # numbers; the scores of all rows are never held together
 
 
@@ -23,6 +24,17 @@ def design_covariance(
     refits = bound.kernel.refit(bound.given, estimate, resampler, 0, count, workers, None)
     usable = ~np.isnan(refits[:, 0])
     return Spread(usable, design.replicate_scale).covariance(refits, estimate), int((~usable).sum())
+
+
+def degenerate(bound: BoundModel, design: Design, covariance: Floats, naive: Floats) -> bool:
+    """Whether the fit itself forces the clusters' scores to zero, as when a domain lies in one."""
+    if design._cluster is not None:
+        occupied = np.count_nonzero(np.bincount(design._cluster, bound.data._weights()))
+        if occupied <= bound.model.scale_at:
+            return True
+    rows = bound.transform[: bound.model.recall_at]
+    by_design, plain = (((rows @ matrix) * rows).sum(axis=1) for matrix in (covariance, naive))
+    return bool((by_design < _LEAST_DESIGN_EFFECT * plain).any())
 
 
 def _score_variance(bound: BoundModel, design: Design, estimate: Floats, workers: int) -> Floats:

@@ -135,7 +135,7 @@ def _restore_labels(saved: Node) -> tuple[str, ...]:
 
 
 def _describe_parametric(fit: ParametricFit) -> Document:
-    model, table = fit._model, None if fit.data is None else fit.data._covariates
+    model, table = fit._model, None if fit.data is None else fit.data._used_covariates()
     names = [*model.location.names, "log scale", *_recall_names(model.recall)]
     parameters = zip(names, fit._point, model.given(), fit._unsettled, strict=True)
     return {

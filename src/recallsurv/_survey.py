@@ -17,6 +17,7 @@ from ._intervals import Intervals, status_windows
 from ._labels import EXACT, NONE, NOT_YET, NOT_YET_CODE, Codes, encode, near_miss, ordered, recode
 from ._sample import Sample, read_only
 
+_SURVEY_CODES = (777, 888, 997, 998, 999, 7777, 8888, 9997, 9998, 9999)
 CODE_HINT = (
     "Check that both are in the same unit. If the value is a survey code (777, 999, 9998), "
     'label the row "none", or name the code in missing= of read_survey'
@@ -168,7 +169,7 @@ class Survey(Sample):
         self._set(_lower=start, _upper=end)
 
     def _refuse_windows(self, lower: Floats, upper: Floats) -> None:
-        """Name the fault that the kernel met."""
+        """Name the fault that the kernel met, if it is one."""
         exact = self._is(EXACT)
         partial = self._dated() & ~exact
         refuse(exact & np.isnan(lower), "lower", "an exact answer has no time")
@@ -196,6 +197,9 @@ class Survey(Sample):
         refuse(late, "lower", "the event is after the interview", lower, hint=CODE_HINT)
         early = (exact & (lower < 0)) | (partial & ((upper <= 0) | (self.age == 0)))
         refuse(early, "lower", "the event is before birth", lower, hint=CODE_HINT)
+        coded = partial & np.isin(upper, _SURVEY_CODES) & (upper > 4 * self.age)
+        hint = f"{CODE_HINT}. An open end is inf"
+        refuse(coded, "upper", "looks like a survey code, not an age", upper, hint=hint)
 
     def _code(self, label: str) -> int:
         """The code of `label`, or -1 if no row has it."""

@@ -162,7 +162,7 @@ def _people(fit: NonparametricFit | ParametricFit, options: Namespace) -> list[P
     if isinstance(fit, NonparametricFit) or not fit._model.location.variables:
         _refuse_given(options, ("at",), "a --formula with covariates")
         return [{}]
-    variables, table = fit._model.location.variables, fit._needs_data("--at")._covariates
+    variables, table = fit._model.location.variables, fit._needs_data("--at")._used_covariates()
     assert table is not None
     people = []
     for pairs in options.at:
