@@ -23,7 +23,8 @@ class Law(IntEnum):
         from scipy import special
 
         if self is Law.EXTREME:
-            return -np.expm1(-np.exp(np.minimum(z, 700)))
+            with np.errstate(invalid="ignore"):  # NumPy 1.24 warns of the NaN of a failed fit
+                return -np.expm1(-np.exp(np.minimum(z, 700)))
         return special.expit(z) if self is Law.LOGISTIC else special.ndtr(z)
 
     def sf(self, z: Floats) -> Floats:
