@@ -17,8 +17,8 @@ void piecewise_row(const Frame& frame, const std::vector<double>& knots, const d
     if (points || !any(inside)) {
       parts[l] = choose(inside, point, nothing);
     } else {
-      const V from = inside & (far < most) ? age - far : lower;
-      const V to = inside & (near > least) ? age - near : upper;
+      const V from = (inside & (far < most)) ? age - far : lower;
+      const V to = (inside & (near > least)) ? age - near : upper;
       parts[l] = choose(inside, window_term<Law>(frame, from, to), nothing);
     }
     if (entries[l] > 0) top = max(parts[l].value, top);

@@ -81,7 +81,7 @@ void recalled_window(const Frame& frame, const Recall& recall, V age, V lower, V
   const V depth = kCutDepth + shortfall - (center.value - Law::kLogConstant);
   V top = min(window.b, Law::top(depth));
   const V bottom = max(window.a, Law::bottom(depth));
-  V left = (top == window.b) & (bottom == window.a) ? window.width : top - bottom;
+  V left = ((top == window.b) & (bottom == window.a)) ? window.width : top - bottom;
 
   clear(terms, 2 + recall.predictors());
   V mass{}, by_location{}, by_scale{}, location_location{}, location_scale{}, scale_scale{};
