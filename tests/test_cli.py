@@ -242,7 +242,7 @@ def test_the_columns_of_a_formula(formula, columns):
 def test_the_bootstrap_is_the_librarys_and_can_be_repeated(table, run, result):
     boot = rs.bootstrap(rs.fit_npmle(girls(table)), 30, times=[12, 10], rng=0)
     done = run(f"{GIRLS} --bootstrap 30 --seed 0 --times 12,10 --format csv --progress")
-    curve = pd.read_csv(io.StringIO(done.out), float_precision="round_trip")
+    curve = pd.read_csv(io.StringIO(done.out), dtype=object).map(float)
     assert curve.band_high.tolist() == boot.band().high.tolist()
     assert curve.low.tolist() == boot.cdf_ci().low.tolist()
     assert "30 of 30" in done.err

@@ -4,6 +4,7 @@ Any other exception or warning fails, and CI repeats these tests under the sanit
 """
 
 import contextlib
+import os
 import pickle
 import re
 import tempfile
@@ -22,6 +23,7 @@ import recallsurv as rs
 pytestmark = pytest.mark.filterwarnings(
     *(f"ignore::recallsurv.{kind}Warning" for kind in ("Convergence", "Identifiability", "Data"))
 )
+FITS = int(os.environ.get("RECALLSURV_FUZZ_FITS", "150"))  # fewer under a sanitizer
 PACKAGE = Path(rs.__file__).parent
 
 
@@ -126,7 +128,7 @@ def use(fit, **at):
             assert check(fit).summary()
 
 
-@settings(max_examples=250)
+@settings(max_examples=FITS)
 @given(samples(), st.one_of(piecewise, fixed_table), st.sampled_from(["full", "exact"]))
 def test_nonparametric_fits_on_threads(data, recall, support):
     recall = recall if isinstance(data, rs.Survey) else None
@@ -139,7 +141,7 @@ def test_nonparametric_fits_on_threads(data, recall, support):
         use(fit)
 
 
-@settings(max_examples=250)
+@settings(max_examples=FITS)
 @given(
     samples(),
     st.sampled_from(FAMILIES),

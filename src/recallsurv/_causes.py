@@ -9,6 +9,7 @@ from ._errors import DataError, refuse
 from ._labels import NOT_YET
 from ._model import BoundModel, KernelColumn
 from ._predictors import INTERCEPT
+from ._recall import ExponentialRecall, LogisticRecall, RecallModel
 from ._recall_terms import Kind
 from ._survey import Survey
 
@@ -20,6 +21,7 @@ OBSTACLES = {
     "runs to 0 and there is no estimate.",
 }
 _COLLINEAR = 1e-9  # the least eigenvalue of the columns' correlations
+_STEEPEST = 1e4  # change in log-odds over the oldest age
 _BLOCK = 2**16
 
 
@@ -35,6 +37,22 @@ def refuse_impossible_rows(bound: BoundModel, point: Floats, weights: Floats | N
     if np.isnan(bound.model.recall.given).all():
         refuse(impossible, None, "times too extreme to compute a likelihood", bound.data._upper)
     refuse(impossible, "recall", "the fixed recall probabilities give this answer no chance")
+
+
+def refuse_steps(recall: RecallModel, survey: Survey) -> None:
+    """Fixed recall that is too steep for the quadrature to follow."""
+    rate = (
+        max(map(abs, recall._slopes.values()), default=0)
+        if isinstance(recall, LogisticRecall)
+        else 0
+    )
+    if isinstance(recall, ExponentialRecall) and recall.mean is not None:
+        rate = 1 / recall.mean
+    if rate and rate * float(survey.age.max()) > _STEEPEST:
+        raise ValueError(
+            f"{recall!r} changes almost at once, for ages up to {survey.age.max():g}. Check that "
+            "it is in their unit; for a step, use PiecewiseRecall"
+        )
 
 
 def refuse_collinear(bound: BoundModel, weights: Floats | None) -> None:

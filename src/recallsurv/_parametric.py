@@ -13,6 +13,7 @@ from ._causes import (
     recall_cause,
     refuse_collinear,
     refuse_impossible_rows,
+    refuse_steps,
 )
 from ._columns import Floats
 from ._errors import ConvergenceWarning, IdentifiabilityWarning, plural, warn
@@ -48,7 +49,10 @@ def fit_parametric(
     recall_formula : likewise, covariates that shift each label's log-odds in `LogisticRecall`.
     workers : threads; by default one a core. The result does not depend on it.
     """
-    return fit_bound(build(data, family, recall, formula, recall_formula), count_workers(workers))
+    bound = build(data, family, recall, formula, recall_formula)
+    if recall is not None and isinstance(data, Survey):
+        refuse_steps(recall, data)
+    return fit_bound(bound, count_workers(workers))
 
 
 def fit_bound(bound: BoundModel, workers: int) -> ParametricFit:

@@ -147,7 +147,8 @@ def _read_workbook(path: Path, kind: str, wanted: Sequence[str], sheet: Any) -> 
         with pandas.ExcelFile(file, engine=engine) as book:
             headers = {
                 name: find_header(
-                    book.parse(name, nrows=MAX_TITLE_ROWS + 1, **as_typed).values, wanted
+                    pandas.read_excel(book, name, nrows=MAX_TITLE_ROWS + 1, **as_typed).values,
+                    wanted,
                 )
                 for name in _sheets(book.sheet_names, sheet)
             }
@@ -158,7 +159,7 @@ def _read_workbook(path: Path, kind: str, wanted: Sequence[str], sheet: Any) -> 
             name = max(headers, key=lambda name: likeness(headers[name][1]))
             position, header = headers[name]
             header.checked()
-            grid = book.parse(name, **as_typed).to_numpy()[position + 1 :]
+            grid = pandas.read_excel(book, name, **as_typed).to_numpy()[position + 1 :]
     if len(grid):
         refuse_total(grid[-1], position + 1 + len(grid), lambda word: (grid == word).sum())
     # pandas gives an empty cell as "", and one that shows an error such as #DIV/0! as NaN.
