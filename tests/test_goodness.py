@@ -269,6 +269,23 @@ def test_refusals(fit):
             rs.goodness_of_fit(fit, **options)
 
 
+@pytest.mark.parametrize(("age", "event"), [(4, 3), (4, 2), (9, 5), (9, 6), (12, 3)])
+def test_two_answers_leave_no_test(age, event):
+    """Their information is singular, exactly or but for rounding."""
+    fit = rs.fit_parametric(rs.Survey([age, age], ["not_yet", "exact"], [np.nan, event]))
+    with pytest.raises(ValueError, match="no degree of freedom"):
+        rs.goodness_of_fit(fit)
+
+
+def test_an_answer_without_a_chance_is_named(fit):
+    pieces = rs.fit_parametric(fit.data.as_binary(), recall=rs.PiecewiseRecall([0]))
+    # As when one answer in 10^14 is "none", and its fitted share is rounded off.
+    rounded = pieces._replace(_point=np.append(pieces._point[:2], [1.0, 0.0]))
+    with pytest.raises(rs.DataError, match="rounds to 0") as caught:
+        rs.goodness_of_fit(rounded)
+    assert set(pieces.data.recall[caught.value.rows]) == {"none"}
+
+
 def test_result_prints_and_pickles(fit):
     test = pickle.loads(pickle.dumps(rs.goodness_of_fit(fit)))
     assert f"on {test.df} df" in repr(test) and "plain Pearson" in repr(test)

@@ -35,6 +35,7 @@ _PEOPLE_FOR_THREE_AGES = 1000  # with fewer, a third class of age merges most ev
 # A contrast of the counts is left out once the estimate has taken all but this share of its
 # variance: what remains of it is of second order, and far from normal.
 _LEAST_VARIANCE = 0.05
+_ROUNDING = 1e-9  # an eigenvalue this small, beside others of about 1, is 0
 _MAX_CELLS = 4000
 _SCALING_STEPS = 40  # each at least halves the error
 
@@ -166,7 +167,7 @@ class _Test:
         chance_pairs = sums @ block_diag(*(counts.chance_pairs for counts in classes)) @ sums.T
         share_pairs = sums @ block_diag(*(counts.share_pairs for counts in classes)) @ sums.T
         variance = _scaled(share_pairs, expected) - chance_pairs
-        variance -= cross @ np.linalg.solve(information, cross.T)
+        variance -= _taken_by_estimate(cross, information)
         root = np.sqrt(expected)
         shares, contrasts = np.linalg.eigh(variance / np.outer(root, root))
         kept = shares > _LEAST_VARIANCE
@@ -227,12 +228,24 @@ def _scaled(pairs: Floats, expected: Floats) -> Floats:
     return pairs * np.outer(factor, factor)
 
 
+def _taken_by_estimate(cross: Floats, information: Floats) -> Floats:
+    """cross information^-1 cross', on a scale where the fit's observed information is the identity.
+
+    A few answers can leave `information` singular, or negative along some direction. The fit's own
+    stands in there. Where it is singular the counts do not move, so the choice changes nothing.
+    """
+    values, vectors = np.linalg.eigh(information)
+    positive = values > _ROUNDING * values.max(initial=1)
+    parts = cross @ vectors / np.sqrt(np.where(positive, values, 1))
+    return parts @ parts.T
+
+
 def _free_directions(covariance: Floats) -> Floats:
     """Columns that span the moves of the estimate, which fixed values, bounds and sums limit."""
     stderr = np.sqrt(np.maximum(np.diag(covariance), 0))
     unit = np.where(stderr > 0, stderr, 1)
     values, vectors = np.linalg.eigh(covariance / np.outer(unit, unit))
-    moves = values > 1e-9
+    moves = values > _ROUNDING
     return stderr[:, None] * vectors[:, moves] * np.sqrt(values[moves])
 
 

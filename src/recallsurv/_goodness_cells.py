@@ -12,6 +12,7 @@ import numpy as np
 from ._chances import Chances, Rows, blocks, row_weights
 from ._classes import class_edges, class_name
 from ._columns import Floats
+from ._errors import DataError
 from ._labels import NOT_YET, Codes
 
 _NUMBERS_AT_ONCE = 2**21
@@ -104,7 +105,13 @@ def _count(
     meets = np.where(lower == upper, (after < lower) & (lower <= until), start < end)
     kinds = chances.codes(labels)
     part, part_score = chances.log(meets & (kinds[:, None] == codes), rows, age, kinds, start, end)
-    share = np.exp(part - part.max(axis=0))
+    largest = part.max(axis=0)
+    if np.isinf(largest).any():
+        raise DataError(
+            "the chi-square test cannot place an answer whose fitted chance rounds to 0",
+            rows=rows[np.isinf(largest)],
+        )
+    share = np.exp(part - largest)
     share /= share.sum(axis=0)
 
     expected, observed = chance * weights, share * weights
