@@ -18,8 +18,8 @@ import numpy as np
 
 from ._errors import DataError, show
 from ._extras import require
-from ._json import Node
 from ._limits import MAX_COEFFICIENTS
+from ._saving._json import Node
 
 _MAX_CHARACTERS = 2000
 _MAX_DEPTH = 50

@@ -10,13 +10,13 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from .. import _json
 from .._columns import Floats
 from .._npmle_fit import NonparametricFit
 from .._parametric_fit import ParametricFit
 from .._parametric_summary import coefficient_columns
 from .._recall_terms import Kind
 from .._report import Summary, Table, number, summarize
+from .._saving import _json
 from ._analysis import Analysis, Person
 from ._messages import explain
 

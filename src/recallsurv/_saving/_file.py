@@ -1,4 +1,4 @@
-"""Fits as JSON files. docs/saved-fits.md defines the format, which later releases must read."""
+"""The file around a saved fit: its header, its version and its checksum."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ import os
 from pathlib import Path
 from typing import Any
 
+from .._atomic import write_atomically
+from .._errors import DataError
+from .._fit import Fit
+from .._npmle_fit import NonparametricFit
+from .._parametric_fit import ParametricFit
 from . import _json
-from ._atomic import write_atomically
-from ._errors import DataError
-from ._fit import Fit
-from ._npmle_fit import NonparametricFit
-from ._parametric_fit import ParametricFit
-from ._saved_fits import describe, restore
+from ._fits import describe, restore
 
 FORMAT, VERSION = "recallsurv fit", 1
 
@@ -26,7 +26,7 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
 
 
 def to_bytes(fit: Fit) -> bytes:
-    from . import __version__
+    from .. import __version__
 
     header = {"format": FORMAT, "version": VERSION, "written_by": f"recallsurv {__version__}"}
     document = _json.plain({**header, **describe(fit)})

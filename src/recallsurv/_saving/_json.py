@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ._columns import Floats
-from ._errors import DataError, show
+from .._columns import Floats
+from .._errors import DataError, show
 
 _SPELLED = {None: math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 

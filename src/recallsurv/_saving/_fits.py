@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ._columns import Floats
-from ._covariates import Covariates
-from ._families import FAMILIES
-from ._fit import Fit
+from .._columns import Floats
+from .._covariates import Covariates
+from .._families import FAMILIES
+from .._fit import Fit
+from .._labels import EXACT, NONE, NOT_YET, clean_label
+from .._limits import MAX_COEFFICIENTS, MAX_LABELS
+from .._model import Model
+from .._npmle_fit import NonparametricFit
+from .._parametric_fit import ParametricFit
+from .._predictors import INTERCEPT, Predictors
+from .._recall import SUM_TOLERANCE, PiecewiseRecall
+from .._recall_terms import Kind, RecallTerms
+from .._table import TableSpec
+from ._formulas import SavedFormula, describe_formula
 from ._json import Node
-from ._labels import EXACT, NONE, NOT_YET, clean_label
-from ._limits import MAX_COEFFICIENTS, MAX_LABELS
-from ._model import Model
-from ._npmle_fit import NonparametricFit
-from ._parametric_fit import ParametricFit
-from ._predictors import INTERCEPT, Predictors
-from ._recall import SUM_TOLERANCE, PiecewiseRecall
-from ._recall_terms import Kind, RecallTerms
-from ._saved_formula import SavedFormula, describe_formula
-from ._table import TableSpec
 
 Document = dict[str, Any]
 
