@@ -6,10 +6,10 @@ import real_data
 from scipy import integrate, stats
 
 import recallsurv as rs
-from recallsurv import _goodness_cells
-from recallsurv._goodness import _scaled
-from recallsurv._goodness_cells import Answer, merge_answers, possible_answers, resolvable
-from recallsurv._redraw import redraw
+from recallsurv._checks import _goodness_cells
+from recallsurv._checks._goodness import _scaled
+from recallsurv._checks._goodness_cells import Answer, merge_answers, possible_answers, resolvable
+from recallsurv._checks._redraw import redraw
 
 WEIBULL = stats.weibull_min(10, scale=12)
 FADING = rs.LogisticRecall(

@@ -4,25 +4,23 @@ from . import datasets, grouped
 from ._backend import LogLikelihood, innermost_intervals
 from ._bootstrap import bootstrap
 from ._bootstrap_result import BootstrapResult
-from ._compare import compare
+from ._checks import check_recall, compare, goodness_of_fit, recall_fading_test
 from ._config import show_config
 from ._design import Design
 from ._errors import ConvergenceWarning, DataError, DataWarning, IdentifiabilityWarning
-from ._goodness import goodness_of_fit
 from ._grouped import GroupedSurvey
 from ._groups import compare_groups
-from ._information import information
 from ._intervals import Intervals
 from ._npmle import fit_npmle, turnbull
 from ._npmle_fit import NonparametricFit
 from ._parametric import fit_parametric
 from ._parametric_fit import ParametricFit
+from ._planning import information
 from ._reading import read_survey
 from ._recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
-from ._recall_checks import check_recall, recall_fading_test
 from ._saving import load
 from ._simulate import simulate
-from ._study import study
+from ._studies import study
 from ._survey import Survey
 
 __version__ = "0.1.0"

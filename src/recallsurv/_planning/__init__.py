@@ -1,1 +1,5 @@
-"""The parts of `information`: quadrature over interview ages and answers, and the result."""
+"""Planning a survey from its expected information."""
+
+from ._information import information
+
+__all__ = ["information"]

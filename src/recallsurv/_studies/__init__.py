@@ -1,1 +1,5 @@
-"""The parts of a Monte Carlo study."""
+"""Monte Carlo studies of estimators."""
+
+from ._study import study
+
+__all__ = ["study"]

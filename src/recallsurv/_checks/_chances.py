@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core
-from ._columns import Bools, Floats
-from ._errors import refuse
-from ._intervals import Intervals
-from ._labels import NONE, NOT_YET, NOT_YET_CODE, Codes, recode
-from ._model import BoundModel, KernelColumn
-from ._parametric_fit import ParametricFit
-from ._survey import Survey
+from .. import _core
+from .._columns import Bools, Floats
+from .._errors import refuse
+from .._intervals import Intervals
+from .._labels import NONE, NOT_YET, NOT_YET_CODE, Codes, recode
+from .._model import BoundModel, KernelColumn
+from .._parametric_fit import ParametricFit
+from .._survey import Survey
 
 Rows = NDArray[np.intp]
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._columns import Floats
+from .._errors import DataError
+from .._labels import NOT_YET, Codes
 from ._chances import Chances, Rows, blocks, row_weights
 from ._classes import class_edges, class_name
-from ._columns import Floats
-from ._errors import DataError
-from ._labels import NOT_YET, Codes
 
 _NUMBERS_AT_ONCE = 2**21
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._intervals import Intervals, status_windows
+from .._labels import EXACT, NONE
+from .._limits import MAX_ROWS, check_limit
+from .._parametric_fit import ParametricFit
+from .._simulate import simulate_events
+from .._survey import Survey
 from ._chances import Chances, row_weights, status_ages
-from ._intervals import Intervals, status_windows
-from ._labels import EXACT, NONE
-from ._limits import MAX_ROWS, check_limit
-from ._parametric_fit import ParametricFit
-from ._simulate import simulate_events
-from ._survey import Survey
 
 Draw = Callable[[np.random.Generator], Survey | Intervals]
 

@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Seed, check_level, whole_number
-from ._bootstrap import bootstrap
-from ._bootstrap_result import BootstrapResult
-from ._columns import Floats
-from ._fit import QUARTILES, Interval
-from ._intervals import Intervals
-from ._labels import EXACT, NONE, NOT_YET
-from ._npmle import fit_npmle
-from ._npmle_fit import NonparametricFit
-from ._parametric import fit_parametric
-from ._parametric_fit import ParametricFit
-from ._progress import Progress
-from ._recall import PiecewiseRecall, RecallModel
-from ._report import Summary, Table, number, summarize
-from ._survey import Survey
-from ._table import default_knots
+from .._arguments import Seed, check_level, whole_number
+from .._bootstrap import bootstrap
+from .._bootstrap_result import BootstrapResult
+from .._columns import Floats
+from .._fit import QUARTILES, Interval
+from .._intervals import Intervals
+from .._labels import EXACT, NONE, NOT_YET
+from .._npmle import fit_npmle
+from .._npmle_fit import NonparametricFit
+from .._parametric import fit_parametric
+from .._parametric_fit import ParametricFit
+from .._progress import Progress
+from .._recall import PiecewiseRecall, RecallModel
+from .._report import Summary, Table, number, summarize
+from .._survey import Survey
+from .._table import default_knots
 from ._tabulated import Tabulated
 
 if TYPE_CHECKING:
@@ -210,12 +210,12 @@ class Comparison(Tabulated):
 
     def plot(self, ax: Axes | None = None, *, survival: bool = False) -> Axes:
         """Draw every estimate, with a colour for each view and the NPMLEs in thin steps."""
-        from ._check_plots import plot_methods
+        from ._figures import plot_methods
 
         return plot_methods(self._methods, self._times, ax, survival)
 
     def plot_widths(self, ax: Axes | None = None) -> Axes:
         """Draw the width of each method's pointwise interval for the cdf, by age."""
-        from ._check_plots import plot_widths
+        from ._figures import plot_widths
 
         return plot_widths(self._methods, self._times, self._level, ax)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments import whole_number
-from ._columns import Floats, as_finite
-from ._errors import DataError
-from ._limits import check_limit
-from ._report import number
+from .._arguments import whole_number
+from .._columns import Floats, as_finite
+from .._errors import DataError
+from .._limits import check_limit
+from .._report import number
 
 _MAX_CLASSES = 100
 

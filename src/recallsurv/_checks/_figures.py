@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._columns import Floats
-from ._errors import plural
-from ._labels import NOT_YET
-from ._npmle_fit import NonparametricFit
-from ._parametric_fit import ParametricFit
-from ._plots import axes, finish_curves, plain_text, side, step_times
-from ._recall import PiecewiseRecall
+from .._columns import Floats
+from .._errors import plural
+from .._labels import NOT_YET
+from .._npmle_fit import NonparametricFit
+from .._parametric_fit import ParametricFit
+from .._plots import axes, finish_curves, plain_text, side, step_times
+from .._recall import PiecewiseRecall
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

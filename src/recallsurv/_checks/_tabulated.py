@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
-from ._extras import require
-from ._frozen import Frozen
-from ._report import Summarized
+from .._extras import require
+from .._frozen import Frozen
+from .._report import Summarized
 
 _T = TypeVar("_T", bound="Tabulated")
 

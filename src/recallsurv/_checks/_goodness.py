@@ -9,11 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import Seed, count_workers, whole_number
+from .._arguments import Seed, count_workers, whole_number
+from .._columns import Floats
+from .._errors import ConvergenceWarning, DataError, warn
+from .._hypotheses import chi_square_test
+from .._labels import NONE
+from .._parametric_fit import ParametricFit
+from .._progress import Progress, reporting
+from .._survey import Survey
 from ._chances import Chances, row_weights
 from ._classes import class_cuts, class_edges, class_name
-from ._columns import Floats
-from ._errors import ConvergenceWarning, DataError, warn
 from ._goodness_cells import (
     cell_name,
     count_answers,
@@ -23,12 +28,7 @@ from ._goodness_cells import (
     resolvable,
 )
 from ._goodness_result import GoodnessOfFit
-from ._hypotheses import chi_square_test
-from ._labels import NONE
-from ._parametric_fit import ParametricFit
-from ._progress import Progress, reporting
 from ._redraw import redraw
-from ._survey import Survey
 
 _STATUS_AGES, _EVENT_AGES = 10, 5
 _PEOPLE_FOR_THREE_AGES = 1000  # with fewer, a third class of age merges most event ages away

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._columns import Floats
-from ._hypotheses import TestResult
-from ._report import Summary, Table, number, summarize
+from .._columns import Floats
+from .._hypotheses import TestResult
+from .._report import Summary, Table, number, summarize
 from ._tabulated import Tabulated
 
 if TYPE_CHECKING:
@@ -79,6 +79,6 @@ class GoodnessOfFit(Tabulated):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the residual of each cell."""
-        from ._check_plots import plot_residuals
+        from ._figures import plot_residuals
 
         return plot_residuals(self._columns(), ax)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import ConvergenceWarning, warn
-from ._families import Family, family_named, read_frozen
-from ._limits import MAX_MAGNITUDE
-from ._parametric_fit import ParametricFit
-from ._planning._answers import Interview, event_panels
-from ._planning._quadrature import age_shares, mean_over_ages
-from ._planning._result import Information
-from ._recall import PiecewiseRecall, RecallModel
+from .._errors import ConvergenceWarning, warn
+from .._families import Family, family_named, read_frozen
+from .._limits import MAX_MAGNITUDE
+from .._parametric_fit import ParametricFit
+from .._recall import PiecewiseRecall, RecallModel
+from ._answers import Interview, event_panels
+from ._quadrature import age_shares, mean_over_ages
+from ._result import Information
 
 _SHORTFALL = 1e-5  # how far from 1 the chances of all answers may sum
 

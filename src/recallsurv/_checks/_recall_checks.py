@@ -9,24 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import count_workers
+from .._arguments import count_workers
+from .._columns import Floats
+from .._errors import plural
+from .._fit import Fit
+from .._labels import NOT_YET
+from .._npmle import fit_npmle
+from .._npmle_fit import NonparametricFit
+from .._parametric import fit_bound
+from .._parametric_fit import ParametricFit
+from .._recall import CUT_TOLERANCE, PiecewiseRecall
+from .._survey import Survey
+from .._table import default_knots
 from ._chances import Chances, Rows, blocks, row_weights
 from ._classes import class_cuts, class_edges, class_name
-from ._columns import Floats
-from ._errors import plural
-from ._fading import recall_fading_test, surveyed, with_recall
-from ._fit import Fit
-from ._labels import NOT_YET
-from ._npmle import fit_npmle
-from ._npmle_fit import NonparametricFit
-from ._parametric import fit_bound
-from ._parametric_fit import ParametricFit
-from ._recall import CUT_TOLERANCE, PiecewiseRecall
+from ._fading import surveyed, with_recall
 from ._recall_results import AnswerShares, KnotDoubling, RecallCheck, RecallPieces
-from ._survey import Survey
-from ._table import default_knots
-
-__all__ = ["check_recall", "recall_fading_test"]
 
 _DOUBLINGS = (1, 2, 4, 8, 16)
 _DATED_A_PIECE = 25  # the default knots, and the doubling, stop short of fewer dated answers

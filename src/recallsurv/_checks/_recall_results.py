@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._columns import Floats
-from ._fit import QUARTILES
-from ._npmle_fit import NonparametricFit
-from ._parametric_fit import ParametricFit
-from ._recall import PiecewiseRecall, RecallModel
-from ._report import Summary, Table, summarize
-from ._table import piece_names
+from .._columns import Floats
+from .._fit import QUARTILES
+from .._npmle_fit import NonparametricFit
+from .._parametric_fit import ParametricFit
+from .._recall import PiecewiseRecall, RecallModel
+from .._report import Summary, Table, summarize
+from .._table import piece_names
 from ._tabulated import Tabulated
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class RecallPieces(_Part):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the steps, with a bar of one standard error, over the fitted curves."""
-        from ._check_plots import plot_pieces
+        from ._figures import plot_pieces
 
         return plot_pieces(self, ax)
 
@@ -133,7 +133,7 @@ class AnswerShares(_Part):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the observed shares as points and the expected as lines."""
-        from ._check_plots import plot_shares
+        from ._figures import plot_shares
 
         return plot_shares(self, ax)
 
@@ -179,7 +179,7 @@ class KnotDoubling(_Part):
 
     def plot(self, ax: Axes | None = None, *, survival: bool = False) -> Axes:
         """Draw each NPMLE, and the parametric fit that is being checked."""
-        from ._check_plots import plot_doubling
+        from ._figures import plot_doubling
 
         return plot_doubling(self._fits, self._checked, ax, survival)
 

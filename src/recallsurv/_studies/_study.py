@@ -10,18 +10,18 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._arguments import Seed, check_level, count_workers, draw_seed, whole_number
-from ._errors import ConvergenceWarning, warn
-from ._executors import run_batches
-from ._limits import MAX_ROWS
-from ._progress import Progress, reporting
-from ._recall import RecallModel
-from ._simulate import RecallFunction, truncated
-from ._studies import _pool, _truth
-from ._studies._estimators import resolve_estimators
-from ._studies._result import StudyResult
-from ._studies._runs import Job, Records
-from ._studies._targets import KNOWN, resolve_targets
+from .._arguments import Seed, check_level, count_workers, draw_seed, whole_number
+from .._errors import ConvergenceWarning, warn
+from .._executors import run_batches
+from .._limits import MAX_ROWS
+from .._progress import Progress, reporting
+from .._recall import RecallModel
+from .._simulate import RecallFunction, truncated
+from . import _pool, _truth
+from ._estimators import resolve_estimators
+from ._result import StudyResult
+from ._runs import Job, Records
+from ._targets import KNOWN, resolve_targets
 
 EstimatorSpec = str | Callable[..., Any]
 

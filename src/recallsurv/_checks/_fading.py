@@ -6,22 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._arguments import count_workers
-from ._columns import Floats
-from ._fit import Fit
-from ._hypotheses import TestResult, chi_square_test, wald_test
-from ._labels import NOT_YET
-from ._model import Model
-from ._npmle import fit_npmle
-from ._npmle_fit import NonparametricFit
-from ._parametric import fit_bound
-from ._parametric_fit import ParametricFit
-from ._predictors import Predictors
-from ._recall import LogisticRecall, PiecewiseRecall, RecallModel
-from ._recall_terms import Kind, RecallTerms
-from ._report import number
-from ._survey import Survey
-from ._table import TableSpec
+from .._arguments import count_workers
+from .._columns import Floats
+from .._fit import Fit
+from .._hypotheses import TestResult, chi_square_test, wald_test
+from .._labels import NOT_YET
+from .._model import Model
+from .._npmle import fit_npmle
+from .._npmle_fit import NonparametricFit
+from .._parametric import fit_bound
+from .._parametric_fit import ParametricFit
+from .._predictors import Predictors
+from .._recall import LogisticRecall, PiecewiseRecall, RecallModel
+from .._recall_terms import Kind, RecallTerms
+from .._report import number
+from .._survey import Survey
+from .._table import TableSpec
 
 _LEVEL = 0.05
 _LIKELIHOOD_RATIO = "Likelihood-ratio test that recall does not fade"
