@@ -1,8 +1,8 @@
 """The size and power of goodness_of_fit and recall_fading_test on simulated surveys.
 
-    python benchmarks/model_checks.py [goodness|fading] [--runs 1000]
+    python benchmarks/model_checks.py [goodness|fading] [--runs 1000] [--first-seed 0]
 
-Prints the tables of docs/checking-a-model.md. Run i of every case has the seed i.
+Prints the tables of docs/checking-a-model.md. Run i of every case has the seed first-seed + i.
 """
 
 import argparse
@@ -42,6 +42,21 @@ def completed_years(n, rng):
     forgot = rng.random(n) < 1 / (1 + np.exp(2 - 0.3 * (age + 0.5 - event)))
     recalled = np.where(occurred & ~forgot, np.floor(event), np.nan)
     return rs.Survey.from_completed_years(age, occurred, recalled)
+
+
+def steady_years(n, rng, ages):
+    """Ages at the event in completed years, under constant recall."""
+    age, event = ages(n, rng), WEIBULL.rvs(n, random_state=rng)
+    label = np.where(event > age, "not_yet", np.where(rng.random(n) < 0.6, "year", "none"))
+    return rs.Survey(age, label, np.floor(event), np.floor(event) + 1)
+
+
+def whole_ages(n, rng):
+    return rng.integers(7, 21, n) + 0.5
+
+
+def exact_ages(n, rng):
+    return rng.uniform(7, 21, n)
 
 
 def regression(n, rng):
@@ -104,6 +119,25 @@ FADES = [
         for n in sizes
     ),
     ("NPMLE without exact answers, constant recall", 1000, npmle(UNDATED), True),
+    ("NPMLE, constant recall", 100, npmle(STEADY), True),
+    (
+        "logistic, completed years, constant recall",
+        1000,
+        lambda n, rng: fit_parametric(steady_years(n, rng, whole_ages)),
+        True,
+    ),
+    (
+        "NPMLE, completed years, whole interview ages and knots, constant recall",
+        1000,
+        lambda n, rng: rs.fit_npmle(steady_years(n, rng, whole_ages), rs.PiecewiseRecall(KNOTS)),
+        True,
+    ),
+    (
+        "NPMLE, completed years, exact interview ages, constant recall",
+        1000,
+        lambda n, rng: rs.fit_npmle(steady_years(n, rng, exact_ages)),
+        True,
+    ),
     (
         "Wald, 50 clusters, constant recall",
         1000,
@@ -122,12 +156,12 @@ def fading_pvalues(fit):
     return (rs.recall_fading_test(fit, workers=1).pvalue,)
 
 
-def table(cases, pvalues, columns, runs):
+def table(cases, pvalues, columns, runs, first_seed):
     print("| case | people | hypothesis | runs | no test |", " | ".join(columns), "|")
     print("|---" * (5 + len(columns)) + "|")
     for name, n, make, true in cases:
         total, found = runs if true else max(runs // 5, 1), []
-        for seed in range(total):
+        for seed in range(first_seed, first_seed + total):
             try:
                 found.append(pvalues(make(n, np.random.default_rng(seed))))
             except ValueError:  # a fit without an estimate; counted in the table
@@ -148,13 +182,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("test", nargs="?", choices=["goodness", "fading"])
     parser.add_argument("--runs", type=int, default=1000, help="for size; power takes a fifth")
+    parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
+    seeds = arguments.runs, arguments.first_seed
     warnings.simplefilter("ignore", rs.IdentifiabilityWarning)
     warnings.simplefilter("ignore", rs.ConvergenceWarning)
     if arguments.test != "fading":
-        table(GOODNESS, goodness_pvalues, ["rejected, %", "by plain Pearson, %"], arguments.runs)
+        table(GOODNESS, goodness_pvalues, ["rejected, %", "by plain Pearson, %"], *seeds)
     if arguments.test != "goodness":
-        table(FADES, fading_pvalues, ["rejected, %"], arguments.runs)
+        table(FADES, fading_pvalues, ["rejected, %"], *seeds)
 
 
 if __name__ == "__main__":

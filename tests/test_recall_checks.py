@@ -247,3 +247,27 @@ def test_fading_refusals(data):
 
 def test_recall_fades_in_kolkata():
     assert rs.recall_fading_test(rs.fit_parametric(real_data.kolkata())).pvalue < 1e-4
+
+
+def test_finer_cells_alone_are_no_change_in_the_cdf():
+    """With one kind of answer the knots only cut up the completed years."""
+    rng = np.random.default_rng(1)
+    data = rs.Survey.from_completed_years(
+        rng.integers(16, 21, 300), np.ones(300, bool), np.floor(WEIBULL.rvs(300, random_state=rng))
+    )
+    doubling = rs.check_recall(rs.fit_npmle(data)).doubling
+    assert len(doubling.fits) > 2
+    assert doubling.to_frame()["change"].max() < 1e-6
+
+
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_the_npmle_test_refuses_knots_that_cut_completed_years(unit):
+    """With these default knots it rejected constant recall in a quarter of surveys."""
+    rng = np.random.default_rng(1)
+    age, event = rng.integers(7, 21, 1000) + 0.5, WEIBULL.rvs(1000, random_state=rng)
+    label = np.where(event > age, "not_yet", np.where(rng.random(1000) < 0.6, "year", "none"))
+    data = rs.Survey(age * unit, label, np.floor(event) * unit, np.ceil(event) * unit)
+    with pytest.raises(ValueError, match="too coarse"):
+        rs.recall_fading_test(rs.fit_npmle(data))
+    whole = rs.fit_npmle(data, rs.PiecewiseRecall(np.multiply(KNOTS, unit)))
+    assert rs.recall_fading_test(whole).df == 2

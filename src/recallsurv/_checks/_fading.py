@@ -17,13 +17,14 @@ from .._npmle_fit import NonparametricFit
 from .._parametric import fit_bound
 from .._parametric_fit import ParametricFit
 from .._predictors import Predictors
-from .._recall import LogisticRecall, PiecewiseRecall, RecallModel
+from .._recall import CUT_TOLERANCE, LogisticRecall, PiecewiseRecall, RecallModel
 from .._recall_terms import Kind, RecallTerms
 from .._report import number
 from .._survey import Survey
 from .._table import TableSpec
 
 _LEVEL = 0.05
+_MOST_OPEN = 0.02  # with more, simulated sizes at the 5% level were from about 10% to 90%
 _LIKELIHOOD_RATIO = "Likelihood-ratio test that recall does not fade"
 _NOT_MONOTONE = (
     "The test is of a fit without monotone=True, under which it would not be chi-square."
@@ -130,13 +131,35 @@ def _nonparametric(
         fit = refit(spec.knots)
     if not (fit.lower == fit.upper).any():
         notes.append(
-            "There are no exact times, and the chi-square law of this test is then not known to "
-            "hold. Test a parametric fit as well."
+            "There are no exact times, and this test can then reject too often. Test a parametric "
+            "fit as well."
         )
     assert fit.recall is not None
     reached = int(np.isfinite(fit.recall._table[spec.labels[0]]).sum())
     steady = refit(np.zeros(1))
-    return _ratio(fit, steady, (len(spec.labels) - 1) * (reached - 1)), fit, steady
+    test = _ratio(fit, steady, (len(spec.labels) - 1) * (reached - 1))
+    if _left_open(steady, survey, spec.knots) > _MOST_OPEN:
+        raise ValueError(
+            "the answers are too coarse or too few to tell the NPMLE on which side of a knot an "
+            "event lies, so this test would reject far too often; test a parametric fit"
+        )
+    return test, fit, steady
+
+
+def _left_open(steady: NonparametricFit, survey: Survey, knots: Floats) -> float:
+    """The mean mass of the cells that a person's knots cut, as they do completed years.
+
+    Under fading recall that mass can move across the cut. Under constant recall its place makes
+    no difference, so it is a freedom that the degrees of freedom do not count.
+    """
+    past = ~survey._is(NOT_YET)
+    age, total = survey.age[past], 0.0
+    for knot in knots[1:]:
+        # A cut within rounding of a cell's end is that end.
+        most = steady.cdf_bounds(age - knot - CUT_TOLERANCE * age).high
+        least = steady.cdf(age - knot + CUT_TOLERANCE * age)
+        total += float(np.average(np.maximum(most - least, 0), weights=survey.counts[past]))
+    return total
 
 
 def _check_table(table: TableSpec, survey: Survey) -> None:

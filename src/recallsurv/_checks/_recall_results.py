@@ -141,7 +141,8 @@ class AnswerShares(_Part):
 class KnotDoubling(_Part):
     """The NPMLE as its pieces of recall are halved. One piece is Turnbull's estimator.
 
-    In the table, `change` is the greatest difference between the cdf and that of the row above.
+    In the table, `change` is the greatest difference between the cdf and that of the row above,
+    beyond what each leaves open within its cells.
 
     Attributes
     ----------
@@ -185,8 +186,10 @@ class KnotDoubling(_Part):
 
 
 def _distance(first: NonparametricFit, second: NonparametricFit) -> float:
+    """More knots cut the cells finer, and a step within a coarser cell is no disagreement."""
     times = np.concatenate([first.upper, second.upper])
-    return float(np.abs(first.cdf(times) - second.cdf(times)).max())
+    one, other = first.cdf_bounds(times), second.cdf_bounds(times)
+    return float(np.maximum(one.low - other.high, other.low - one.high).max(initial=0))
 
 
 class RecallCheck(Tabulated):
