@@ -385,3 +385,11 @@ def test_frame_and_plot():
     assert estimate.to_frame()["events"].tolist() == ADDIS.events.tolist()
     values, edges, _ = estimate.plot().patches[0].get_data()
     assert values.tolist() == estimate.probabilities.tolist() and edges[0] == 8.5
+
+
+@pytest.mark.parametrize("p", [[0.5, 1e-19, 0.5], [0.5, 0.5, 1e-19], [0.5, 1e-19, 0.5, 5e-10]])
+def test_probabilities_that_no_normal_distribution_fits(p):
+    with pytest.raises(rs.DataError, match="normal distribution"):
+        grouped.optimal_allocation("probit", p)
+    with pytest.raises(rs.DataError, match="normal distribution"):
+        grouped.asymptotic_variance("normal_mle", p, np.ones(len(p)))

@@ -275,3 +275,9 @@ def test_presentation():
     assert np.isnan(frame.loc["mean", "status"])
     sizes, margins = info.plot().lines[1].get_data()
     assert info.sample_size(margins[0]) == pytest.approx(sizes[0], abs=1)
+
+
+@pytest.mark.parametrize("margin", [1e-200, np.float64(5e-324)])
+def test_a_margin_out_of_reach(margin):
+    with pytest.raises(ValueError, match="no sample is large enough"):
+        rs.information(WEIBULL, ages=AGES).sample_size(margin)

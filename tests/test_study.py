@@ -459,3 +459,21 @@ def test_the_papers_command_writes_its_tables(tmp_path):
     for exact in ("1976 table 1", "1976 table 2", "2015 bounds"):
         assert block(written, exact) == block(page, exact)
     assert " / 7.302" in block(written, "2015 table 1")
+
+
+def study_of_true_ages(distribution, truncate, targets):
+    options = {"ages": AGES, "estimators": "edf", "runs": 2, "workers": 1}
+    return rs.study(20, distribution, FADING, truncate=truncate, targets=targets, **options)
+
+
+def test_the_truth_of_whole_ages_keeps_both_ends_of_a_truncation():
+    result = study_of_true_ages(stats.randint(9, 14), (10, 12), ["cdf(10)", "mean"])
+    assert result["edf", "cdf(10)"].truth == pytest.approx(1 / 3)
+    assert result["edf", "mean"].truth == pytest.approx(11)
+
+
+def test_truncations_without_a_truth():
+    with pytest.raises(ValueError, match="holds too little"):
+        study_of_true_ages(WEIBULL, (100, 200), "cdf(12)")
+    with pytest.raises(ValueError, match="true value of 'mean'"):
+        study_of_true_ages(stats.fisk(0.8, scale=12), (1, np.inf), "mean")  # it is infinite

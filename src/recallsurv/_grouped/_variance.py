@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._arguments import one_of
 from .._backend import LogLikelihood
 from .._columns import Floats, as_finite
-from .._errors import DataError, IdentifiabilityWarning, refuse, warn
+from .._errors import DataError, IdentifiabilityWarning, fits_quiet, refuse, warn
 from .._intervals import Intervals
 from .._limits import check_limit
 from .._parametric import fit_parametric
@@ -162,11 +162,15 @@ def _retrospective(p: Floats, shares: Floats, corrected: bool, first_age: float 
 
 def _nearest_normal(p: Floats) -> ParametricFit:
     """In class widths from the first midpoint. The end classes hold the tails."""
-    if np.count_nonzero(p) < 3:
+    if np.count_nonzero(p * _POPULATION >= 1) < 3:
         raise DataError("a normal distribution needs three classes or more", "probabilities")
     edges = np.concatenate([[-np.inf], np.arange(len(p) - 1) + 0.5, [np.inf]])
     classes = Intervals(edges[:-1], edges[1:], counts=np.ceil(p * _POPULATION))
-    return fit_parametric(classes, "normal")
+    with fits_quiet():
+        fit = fit_parametric(classes, "normal")
+    if not fit.converged:
+        raise DataError("no normal distribution could be fitted to them", "probabilities")
+    return fit
 
 
 def _normal_information(estimator: str, fit: ParametricFit, size: int) -> Floats:

@@ -114,7 +114,10 @@ class Information(Frozen, Summarized):
                 "no sample is large enough: these ages do not identify the median. "
                 "Spread them over the range of the event"
             )
-        return max(math.ceil((normal_multiplier(level) * variance**0.5 / margin) ** 2), 1)
+        ratio = float(normal_multiplier(level)) * variance**0.5 / float(margin)
+        if ratio * ratio == np.inf:
+            raise ValueError(f"no sample is large enough for a margin of {margin:g}")
+        return max(math.ceil(ratio * ratio), 1)
 
     def _columns(self, n: int) -> tuple[list[str], dict[str, list[float | None]]]:
         n, values = whole_number("n", n), {"median": self.median, **self._params}

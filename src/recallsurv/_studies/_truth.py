@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,30 @@ from .._parametric_fit import ParametricFit
 from .._simulate import Truncated, mixture_parts
 
 _MEAN_TOLERANCE = 1e-9
+_LEAST_ATOM = 1e-12  # a smaller jump of a cdf is rounding
 
 
 class Unknown(Exception):
-    """The distribution can only be drawn from."""
+    """The distribution can only be drawn from, or its mean cannot be integrated."""
+
+
+def _kept(source: Truncated) -> tuple[float, float]:
+    """The probabilities of the whole between which the truncated distribution lies."""
+    below, above = cdf(source.whole, source.low), cdf(source.whole, source.high)
+    # A draw at `low` itself is kept, which matters if the distribution is discrete.
+    short_of = cdf(source.whole, math.nextafter(source.low, -math.inf))
+    if below - short_of > _LEAST_ATOM:
+        below = short_of
+    if not below < above:
+        raise ValueError(
+            f"truncate=({source.low:g}, {source.high:g}) holds too little of the distribution"
+        )
+    return below, above
 
 
 def cdf(source: Any, t: float) -> float:
     if isinstance(source, Truncated):
-        below, above = cdf(source.whole, source.low), cdf(source.whole, source.high)
+        below, above = _kept(source)
         return float(np.clip((cdf(source.whole, t) - below) / (above - below), 0, 1))
     if isinstance(source, list | tuple):
         weights, parts = mixture_parts(source)
@@ -31,7 +47,7 @@ def cdf(source: Any, t: float) -> float:
 
 def quantile(source: Any, p: float) -> float:
     if isinstance(source, Truncated):
-        below, above = cdf(source.whole, source.low), cdf(source.whole, source.high)
+        below, above = _kept(source)
         return quantile(source.whole, below + p * (above - below))
     if isinstance(source, list | tuple):
         from scipy.optimize import brentq
@@ -52,7 +68,12 @@ def mean(source: Any) -> float:
         from scipy.integrate import quad
 
         # Over probabilities, where the range is finite whatever the unit of time.
-        return float(quad(lambda p: quantile(source, p), 0, 1, epsrel=_MEAN_TOLERANCE)[0])
+        value, _, _, *trouble = quad(
+            lambda p: quantile(source, p), 0, 1, epsrel=_MEAN_TOLERANCE, full_output=True
+        )
+        if trouble:
+            raise Unknown
+        return float(value)
     if isinstance(source, list | tuple):
         weights, parts = mixture_parts(source)
         return float(weights @ [mean(part) for part in parts])
