@@ -302,3 +302,63 @@ def test_nsfg_ages_agree_with_the_file():
     assert_allclose(survey.age, (frame.CMINTVW - frame.CMBIRTH) / 12, atol=2.5 / 365.25)
     assert (survey.recall == "season").sum() == frame.WHMARHX_M.between(13, 16).sum()
     assert (survey.recall == "none").sum() == (frame.WHMARHX_Y > 9000).sum()
+
+
+def dated(*dates):
+    return "birth,interview,date " + " ".join(f"2000-01-01,2014-05-20,{date}" for date in dates)
+
+
+def test_a_small_missing_code_is_not_a_month_or_a_day():
+    found = read(dated("2012-09-08", "2012-09-08T10:55:00", "9"), missing=[0, 8, 9, 55])
+    assert_same(found, Survey.from_dates(BORN, ASKED, [1] * 3, ["2012-09-08"] * 2 + [None]))
+
+
+def test_missing_parts_of_dates_without_separators():
+    found = read(dated("20120399", "20129999", "20120314"), missing=99)
+    assert_same(found, Survey.from_dates(BORN, ASKED, [1] * 3, ["2012-03", "2012", "2012-03-14"]))
+
+
+def test_own_seasons_in_a_column_of_dates():
+    seasons = {"winter": (6, 8), "Monsoon": (6, 9)}
+    dates = ["winter-2012", "monsoon-2011", "2010"]
+    parts = [2012, 2011, 2010], ["winter", "monsoon", None]
+    expected = Survey.from_dates(BORN, ASKED, [1] * 3, *parts, seasons=seasons)
+    assert_same(Survey.from_dates(BORN, ASKED, [1] * 3, dates, seasons=seasons), expected)
+    assert_same(read(dated(*dates), seasons=seasons), expected)
+
+
+def test_a_code_in_single_precision():
+    frame = pd.DataFrame({"l": [1, 2], "u": np.float32([99.9, 3])})
+    assert_array_equal(rs.read_survey(frame, lower="l", upper="u", missing=99.9).upper, [np.inf, 3])
+
+
+def test_a_pattern_of_replicates_leaves_out_the_main_weight():
+    text = "lower,upper,_w,_w1,_w2 1,2,1,2,0 1,3,1,0,2"
+    assert "2 replicates" in repr(read(text, weights="_w", replicate_weights="_w*"))
+
+
+@pytest.mark.parametrize("ids", [("1.1", "1.10"), ("01", "1"), ("1E2", "10E1")])
+def test_clusters_that_are_equal_only_as_numbers(ids):
+    with pytest.warns(DataWarning, match="taken as different"):
+        data = read("lower,upper,psu " + " ".join(f"1,2,{name}" for name in (*ids, "7")))
+    assert "3 clusters" in repr(data)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("age,recall,lower,upper 14,month,140,141", {"units": {"lower": "months"}}, "both ends"),
+        ("age,occurred -1,1 12.5,1 12,0", {"units": "completed_months"}, "months in 2 rows"),
+        ("age,interviewed,occurred 14,10,0", {"not_yet": 0}, "holds counts"),
+        ("age,event_age 99,12", {"missing": 99}, "name the columns that missing="),
+        ("age,recall,lower,upper 14,day,12,12", {}, "pass labels="),
+    ],
+)
+def test_options_that_would_misread_the_table(text, options, message):
+    with pytest.raises(DataError, match=message):
+        read(text, **options)
+
+
+def test_a_cluster_as_a_number_and_as_text_is_one_cluster():
+    columns = {"l": [1, 1, 1], "u": [2, 2, 2], "p": [1, "1", 2]}
+    assert "2 clusters" in repr(rs.read_survey(columns, lower="l", upper="u", psu="p"))

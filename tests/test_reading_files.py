@@ -1,9 +1,12 @@
 """read_survey: one small survey in every format, and saved in every way that people save it."""
 
+import bz2
 import datetime as dt
 import gzip
 import io
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -30,6 +33,7 @@ COLUMNS["weights"] = "weight"
 FRAME = pd.read_csv(io.StringIO(TEXT), parse_dates=["born", "asked"]).fillna("")
 EXPECTED = rs.Survey.from_dates(FRAME.born, FRAME.asked, FRAME.had == "yes", FRAME.when)
 EUROPEAN = TEXT.replace(",", ";").replace(".", ",")
+FILES = Path(__file__).parent / "files"
 PAIR = {"lower": "l", "upper": "u"}
 
 
@@ -249,3 +253,66 @@ def test_a_missing_reader_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.csv", None)
     with pytest.raises(ImportError, match=r"recallsurv\[io\]"):
         check(saved(TEXT))
+
+
+@pytest.mark.parametrize("name", ["survey.xls.gz", "survey.sas7bdat.gz"])
+def test_formats_that_no_dependency_writes(name):
+    """TEXT, as written by xlwt (under a title, on the second sheet) and by ReadStat."""
+    content = gzip.decompress((FILES / name).read_bytes())
+    check(saved(content))
+    with pytest.raises(DataError, match=r"when: not a number.*'2009-03'") as caught:
+        rs.read_survey(saved(content), lower="weight", upper="when")
+    assert caught.value.rows[-1] == (7 if "xls" in name else 3)
+    with pytest.raises(DataError, match="cannot be read as"):
+        check(saved(content[:3000]))
+
+
+def test_an_odd_xls_file_prints_nothing():
+    """In a process of its own, as xlrd holds on to the standard output that it first saw."""
+    content = gzip.decompress((FILES / "survey.xls.gz").read_bytes()) + b"\0"
+    script = f"import sys, recallsurv; recallsurv.read_survey(sys.stdin.buffer, **{COLUMNS})"
+    done = subprocess.run([sys.executable, "-c", script], input=content, capture_output=True)
+    assert (done.returncode, done.stdout) == (0, b"")
+
+
+def test_bzip2_at_any_level():
+    check(saved(bz2.compress(TEXT.encode(), 1)))
+
+
+@pytest.mark.parametrize("number", ["2 200,125", "2'200,125", "2 200.125", "2.200,125"])
+def test_three_decimals_after_grouped_thousands(number):
+    assert rs.read_survey(saved(f"l;u\n1;{number}\n"), **PAIR).upper == [2200.125]
+
+
+@pytest.mark.parametrize("rows", ['3,4,"\n5,6,"\n', '3,4,"a\n5,6,b\n7,8,"c\n', '3,4,"a\n5,6,b"\n'])
+def test_stray_quotes_lose_no_row_in_silence(rows):
+    with pytest.warns(DataWarning, match="further rows in 1 row: row 3") as caught:
+        rs.read_survey(saved(f"l,u,note\n1,2,x\n{rows}9,9,y\n"), **PAIR)
+    assert list(caught[0].message.rows) == [3]
+
+
+@pytest.mark.parametrize(
+    "text", ["l   u\n1   20\n10  30\n100 300\n", " l u\n 9 9\n10 20\n", "l u\n1  2\n"]
+)
+def test_columns_lined_up_with_spaces_are_not_misread(text):
+    with pytest.raises(DataError, match="lined up with spaces"):
+        rs.read_survey(saved(text), **PAIR)
+
+
+def test_single_spaces():
+    data = rs.read_survey(saved(" l u x\n0 1 2 a\n\n1 3  b\n2 4 5 c \n"), **PAIR)
+    assert_array_equal([data.lower, data.upper], [[1, 3, 4], [2, np.inf, 5]])
+
+
+def test_totals_above_a_note(tmp_path):
+    rows = [["", "l", "u"], ["a", 1, 2], ["Total", 1, 2], [""] * 3, ["Source: simulated", "", ""]]
+    pd.DataFrame(rows).to_excel(tmp_path / "a.xlsx", header=False, index=False)
+    text = "\n".join(",".join(map(str, row)) for row in rows)
+    for source in (saved(text), tmp_path / "a.xlsx"):
+        with pytest.raises(DataError, match=r"totals.*row 3"):
+            rs.read_survey(source, **PAIR)
+
+
+def test_an_error_shows_a_number_as_it_was_typed():
+    with pytest.raises(DataError, match=r"row 2 \('03.500'\), row 3 \(3.5\)"):
+        rs.read_survey(saved("l,u\n03.500,1\n3.5,1\n"), **PAIR)

@@ -37,7 +37,7 @@ def from_dates(given: Mapping[str, Any], seasons: Any, dayfirst: bool | None) ->
     occurred = as_flags("occurred", given["occurred"])
     parts = _date_parts({} if "year" in dates else given)
     shared_length({**dates, "occurred": occurred, **parts})
-    found = read_dates(dates, {"year": occurred}, dayfirst)
+    found = read_dates(dates, {"year": occurred}, dayfirst, _calendar.month_table(seasons))
     for name in ("birth", "interview"):
         _check_known_date(name, found[name], dates[name])
     event = found["year"] if "year" in dates else _event_periods(parts, occurred, seasons)
@@ -149,8 +149,8 @@ def _check_known_date(name: str, dates: Periods, values: Any) -> None:
         name,
         NUMBER,
         values,
-        'For century months use Survey.from_century_months, or units="century_months" in '
-        "read_survey",
+        'For century months pass units="century_months" to read_survey, or use '
+        "Survey.from_century_months",
     )
     earliest, latest = map(_calendar.year_start, _YEARS)
     refuse(

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._calendar import LAST_YEAR, MONTH_WORDS, Periods, datetime_periods, periods
-from ._codes import MISSING_HINT, Coded, plain_text
+from ._calendar import LAST_YEAR, Months, Periods, datetime_periods, periods
+from ._codes import MISSING_HINT, Coded, Key, plain_text
 from ._columns import Bools, as_column, is_pandas
 from ._errors import refuse
 
@@ -53,7 +53,7 @@ class _Spelled(NamedTuple):
     fault: int = 0
 
 
-def _spelled(value: Any) -> _Spelled:
+def _spelled(value: Any, months: Mapping[Key, Months]) -> _Spelled:
     if value is None:
         return _Spelled()
     if isinstance(value, datetime.date):
@@ -68,21 +68,22 @@ def _spelled(value: Any) -> _Spelled:
     if match := re.fullmatch(r"(\d+)(\.0+)?", text):
         digits = match[1]
         if len(digits) == 8:
-            return _from_parts([digits[:4], digits[4:6], digits[6:]])
+            return _from_parts([digits[:4], digits[4:6], digits[6:]], months)
         return _Spelled(int(digits)) if len(digits) <= 4 else _Spelled(fault=_SERIAL)
     if re.fullmatch(r"-[\d.]+|\d{4,}\.\d+", text):  # 2009.5 is not May
         return _Spelled(fault=_SERIAL)
     if text in ("", "NaT"):
         return _Spelled()
-    return _from_parts(_PARTS.findall(_ORDINAL.sub(" ", _TIME_OF_DAY.sub("", text).lower())))
+    parts = _PARTS.findall(_ORDINAL.sub(" ", _TIME_OF_DAY.sub("", text).lower()))
+    return _from_parts(parts, months)
 
 
-def _from_parts(parts: list[str]) -> _Spelled:
-    words = [part for part in parts if part in MONTH_WORDS]
+def _from_parts(parts: list[str], months: Mapping[Key, Months]) -> _Spelled:
+    words = [part for part in parts if part in months]
     digits = [
         "0" * len(part) if _UNKNOWN_PART.fullmatch(part) else part
         for part in parts
-        if part not in MONTH_WORDS
+        if part not in months
     ]
     readable = all(part.isdecimal() and len(part) <= 4 for part in digits)
     if not (readable and digits and len(parts) <= 3 and len(words) <= 1):
@@ -93,7 +94,7 @@ def _from_parts(parts: list[str]) -> _Spelled:
         return _Spelled(fault=_SHORT_YEAR if any(map(int, digits)) else 0)
     year = numbers.pop(0 if year_first else -1)
     if words:
-        return _Spelled(year, *MONTH_WORDS[words[0]], numbers[0] if numbers else _NAN)
+        return _Spelled(year, *months[words[0]], numbers[0] if numbers else _NAN)
     if len(numbers) == 2 and not year_first:
         return _Spelled(year, numbers[1], numbers[1], numbers[0], either_order=True)
     month, day = [*numbers, _NAN, _NAN][:2]
@@ -117,9 +118,11 @@ def local_dates(values: Any) -> Any:
 class _Column:
     """The distinct dates of a column, before the order of day and month is settled."""
 
-    def __init__(self, name: str, values: Coded, counted: Bools | None) -> None:
+    def __init__(
+        self, name: str, values: Coded, counted: Bools | None, months: Mapping[Key, Months]
+    ) -> None:
         self.name, self.values, self.counted = name, values, counted
-        table = np.array([_spelled(value) for value in values.distinct], dtype=float)
+        table = np.array([_spelled(value, months) for value in values.distinct], dtype=float)
         self.year, self.first, self.last, self.day, either, self.fault = table.reshape(-1, 6).T
         self.either = (either == 1) & ~np.isnan(self.year)
         self.day_first = self._rows(self.either & (self.first <= 12) & self._only_a_day(self.day))
@@ -185,14 +188,17 @@ def as_date_column(name: str, values: Any) -> Any:
 
 
 def read_dates(
-    columns: Mapping[str, Any], counted: Mapping[str, Bools], dayfirst: bool | None
+    columns: Mapping[str, Any],
+    counted: Mapping[str, Bools],
+    dayfirst: bool | None,
+    months: Mapping[Key, Months],
 ) -> dict[str, Periods]:
     """The periods of several `as_date_column`, which share what they show of the order of day
     and month. A column named in `counted` may hold anything on its other rows."""
     if dayfirst not in (None, True, False):
         raise ValueError(f"dayfirst must be True, False or None, not {dayfirst!r}")
     spelled = {
-        name: _Column(name, values, counted.get(name))
+        name: _Column(name, values, counted.get(name), months)
         for name, values in columns.items()
         if isinstance(values, Coded)
     }

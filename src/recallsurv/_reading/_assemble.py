@@ -78,7 +78,7 @@ class Extras:
             levels = getattr(cells.values, "array", cells.values).copy()
             levels[skip] = np.nan
             return levels
-        names = cells.names(skip)
+        names = cells.names(skip) if field.role == "covariates" else cells.identifiers(skip)
         if doubt := cells.doubt(names, skip):
             warn(DataWarning(f"{cells.name}: {doubt}"), DataWarning)
         return names

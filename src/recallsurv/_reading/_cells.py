@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .._codes import MISSING_HINT, Coded, Key, key
 from .._columns import Bools, Floats, as_column, is_pandas
 from .._dates import TIME_OF_DAY, local_dates
-from .._errors import refuse
+from .._errors import refuse, show
 from ._numbers import decimal_marks, is_ambiguous, to_number
 
 # How programs write an empty cell. Stata and SAS have .a to .z as well.
@@ -109,6 +109,8 @@ class Cells:
             return self.coded.where([k in words or k in numbers for k in self._keys])
         for number in numbers:
             rows |= self._plain == number
+            if abs(number) < 2**24 and not number.is_integer():  # 99.9 in single precision
+                rows |= self._plain == float(np.float32(number))
         return rows
 
     @cached_property
@@ -174,17 +176,40 @@ class Cells:
             return np.where(skip, np.nan, numbers)
         return self.coded.replaced(skip)[:]
 
+    def identifiers(self, skip: Bools) -> NDArray[Any]:
+        """Strata or clusters: as `names`, but text if numbers would merge 1.1 with 1.10."""
+        names = self.names(skip)
+        if names.dtype.kind != "f" or self._kind() in "biuf":
+            return names
+        if self.text is not None:  # settled without a look at each of very many clusters
+            numbers = _cast(self.text.unique().drop_null(), self.marks)
+            if numbers is not None and len(np.unique(numbers)) == len(numbers):
+                return names
+        return self.coded.replaced(skip | self.blank)[:] if self._respelled(skip) else names
+
+    def _in_use(self, skip: Bools) -> list[tuple[Any, Key]]:
+        used = np.flatnonzero(np.bincount(self.coded.codes[~(skip | self.blank)]))
+        return [(self.coded.distinct[j], self._keys[j]) for j in used]
+
+    def _respelled(self, skip: Bools) -> tuple[Any, Any] | None:
+        """Two values that differ only in how they are typed."""
+        spellings: dict[Key, Any] = {}
+        for value, k in self._in_use(skip):
+            long = isinstance(k, float) and abs(k) >= 2**53  # its key has lost digits
+            if isinstance(value, str) and not long and spellings.setdefault(k, value) != value:
+                return spellings[k], value
+        return None
+
     def doubt(self, names: NDArray[Any], skip: Bools) -> str | None:
         """Why `names` may have more categories than the user thinks."""
         if names.dtype.kind != "O":
             return None
-        used = np.flatnonzero(np.bincount(self.coded.codes[~(skip | self.blank)]))
-        spellings: dict[Key, Any] = {}
-        for value, k in ((self.coded.distinct[j], self._keys[j]) for j in used):
-            if isinstance(k, str) and spellings.setdefault(k, value) != value:
-                return f"{spellings[k]!r} and {value!r} are taken as different values"
-        if 0 < len(spellings) < len(used) / 2:
-            return f"read as text because of {next(iter(spellings.values()))!r}"
+        if pair := self._respelled(skip):
+            return f"{pair[0]!r} and {pair[1]!r} are taken as different values"
+        used = self._in_use(skip)
+        words = [value for value, k in used if isinstance(k, str)]
+        if 0 < len(words) < len(used) / 2:
+            return f"read as text because of {words[0]!r}"
         return None
 
 
@@ -203,7 +228,9 @@ def _tidy(value: Any) -> Any:
 
 
 def _unquoted_number(text: str) -> Any:
-    return float(text) if re.fullmatch(r"-?\d{1,12}(\.\d+)?", text) else text
+    """A number that a message would show just as the file has it."""
+    number = key(text)
+    return number if isinstance(number, float) and show(number) == text else text
 
 
 def _arrow_text(values: Any) -> Any:
@@ -246,7 +273,7 @@ def _cast(text: Any, marks: set[str]) -> Floats | None:
         try:
             for cells in (text[:_SAMPLE], text):  # a column of words fails at once
                 numbers = (tidied(cells) if tidy else cells).cast(pyarrow.float64())
-            return numbers.to_numpy()
+            return np.asarray(numbers)
         except pyarrow.ArrowInvalid:
             continue
     return None

@@ -13,9 +13,10 @@ import numpy as np
 
 from .._answers import middle_of_year
 from .._calendar import DAYS_A_YEAR
-from .._codes import Coded, Key, key, plain_text
+from .._codes import MISSING_HINT, Coded, Key, key, plain_text
 from .._columns import Bools, Floats
-from .._errors import DataError
+from .._dates import TIME_OF_DAY
+from .._errors import DataError, refuse
 from ._cells import Cells
 from ._header import same_name
 
@@ -68,12 +69,15 @@ class Field:
         if self.unit == "completed_years":
             return np.where(skip, np.nan, middle_of_year(np.where(skip, 0, numbers)))
         if self.unit == "completed_months":
+            unfit = (numbers < 0) | (numbers > np.floor(numbers))
+            refuse(unfit, self.role, "not a whole number of completed months", hint=MISSING_HINT)
             return (numbers + 0.5) / 12
         return numbers if self.unit is None else numbers / _PER_YEAR[self.unit]
 
     def dates(self, skip: Bools) -> Any:
         dates = self.cells.dates(skip | self.means())
-        unknown = {code for code in self.codes.get("missing", ()) if isinstance(code, float)}
+        # A code that could be a day or a month stands only for a whole cell: 9 is September too.
+        unknown = {k for k in self.codes.get("missing", ()) if isinstance(k, float) and k > 31}
         if not isinstance(dates, Coded) or not (unknown or self.unit):
             return dates
         return Coded(dates.codes, [self._date(value, unknown) for value in dates.distinct])
@@ -84,11 +88,13 @@ class Field:
         least = 10_000 if self.role == "date" else 61
         if self.unit == "excel_days" and isinstance(number, float) and least <= number < 1e6:
             return _EXCEL_EPOCH + datetime.timedelta(int(number))
+        if isinstance(number, float) and number.is_integer() and 1e7 <= number < 1e8:  # 20090399
+            value = number = re.sub(r"(....)(..)(..)", r"\1-\2-\3", str(int(number)))
         if isinstance(value, str) and isinstance(number, str):  # 99/03/2009
             return re.sub(
                 r"\d+",
                 lambda part: "?" * len(part[0]) if float(part[0]) in unknown else part[0],
-                plain_text(value),
+                re.sub(TIME_OF_DAY, "", plain_text(value)),
             )
         return value
 
@@ -138,3 +144,11 @@ def set_units(fields: list[Field], given: Any) -> None:
             )
         for target in fitting:
             target.unit = unit
+    ends = [f for f in fields if f.role in ("lower", "upper")]
+    for end, other in zip(ends, ends[::-1], strict=True):
+        if end.unit not in (None, "years") and other.unit is None:
+            raise DataError(
+                f"{end.cells.name} is in {end.unit}, and {other.cells.name} has no unit",
+                "units",
+                hint="Give both ends one",
+            )

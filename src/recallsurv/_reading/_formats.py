@@ -6,18 +6,18 @@ import contextlib
 import importlib
 import os
 import tempfile
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import DataError, show
+from .._errors import DataError
 from .._extras import require
 from .._limits import MAX_ROWS, MAX_TEXT_BYTES, check_limit
 from ._cells import Cells
-from ._header import MAX_TITLE_ROWS, find_header, likeness, match, refuse_total, same_name
+from ._excel import read_workbook
+from ._header import match
 from ._table import Table, from_frame
 from ._text import ENCODING_HINT, read_text
 
@@ -32,7 +32,7 @@ _SIGNATURES = {
     bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
     b"\x1f\x8b": "gzip",
     b"\xfd7zXZ": "lzma",
-    b"BZh9": "bz2",
+    **{b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)},
 }
 _PROGRAMS = {"dta": "Stata", "sav": "SPSS", "xport": "SAS transport", "sas7bdat": "SAS"}
 
@@ -73,7 +73,9 @@ def _read_file(
     path: Path, kind: str, wanted: Sequence[str], encoding: str | None, sheet: Any
 ) -> Table:
     if kind in ("xlsx", "xls"):
-        return _read_workbook(path, kind, wanted, sheet)
+        hint = "If it is a zip archive, unpack it first" if kind == "xlsx" else None
+        with _reading("Excel", hint):
+            return read_workbook(path, kind, wanted, sheet)
     if kind == "Parquet":
         return _read_parquet(path, wanted)
     if kind in _PROGRAMS:
@@ -131,50 +133,3 @@ def _read_statistical(path: Path, kind: str, wanted: Sequence[str], encoding: st
             values = values.mask(values.isin(letters), "." + values.astype(str))
         columns[j] = Cells(name, values, declared if declared.any() else None)
     return Table(header, columns, first_row=1)
-
-
-def _read_workbook(path: Path, kind: str, wanted: Sequence[str], sheet: Any) -> Table:
-    pandas = require("pandas", "io", "Reading Excel")
-    engine = "openpyxl" if kind == "xlsx" else "xlrd"
-    require(engine, "io", "Reading Excel")
-    as_typed = {"header": None, "dtype": object, "na_filter": False}
-    with (
-        _reading("Excel", "If it is a zip archive, unpack it first"),
-        warnings.catch_warnings(),
-        path.open("rb") as file,
-    ):
-        warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it leaves out
-        with pandas.ExcelFile(file, engine=engine) as book:
-            headers = {
-                name: find_header(
-                    pandas.read_excel(book, name, nrows=MAX_TITLE_ROWS + 1, **as_typed).values,
-                    wanted,
-                )
-                for name in _sheets(book.sheet_names, sheet)
-            }
-            fitting = [name for name, (_, header) in headers.items() if header.complete]
-            if len(fitting) > 1:
-                listed = ", ".join(map(show, fitting))
-                raise DataError(f"the sheets {listed} all have the columns", hint="Pass sheet=")
-            name = max(headers, key=lambda name: likeness(headers[name][1]))
-            position, header = headers[name]
-            header.checked()
-            grid = pandas.read_excel(book, name, **as_typed).to_numpy()[position + 1 :]
-    if len(grid):
-        refuse_total(grid[-1], position + 1 + len(grid), lambda word: (grid == word).sum())
-    # pandas gives an empty cell as "", and one that shows an error such as #DIV/0! as NaN.
-    grid = np.where(pandas.isna(grid), "#ERROR", grid)
-    columns = {j: Cells(header.names[j], grid[:, j]) for j in header.used}
-
-    def empty(rows: Any) -> Any:
-        return np.all([Cells("", column).blank for column in grid[rows].T], axis=0)
-
-    return Table(header, columns, position + 2, empty)
-
-
-def _sheets(names: list[str], sheet: Any) -> list[str]:
-    chosen = [name for name in names if sheet is None or same_name(name, sheet)]
-    if not chosen:
-        listed = ", ".join(map(show, names))
-        raise DataError(f"there is no sheet named {show(sheet)}", hint=f"The sheets are {listed}")
-    return chosen

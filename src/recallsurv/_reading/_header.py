@@ -13,6 +13,7 @@ from .._errors import DataError, show
 from .._limits import MAX_COLUMNS, check_limit
 
 MAX_TITLE_ROWS = 100
+MAX_FOOTER_ROWS = 10
 _LISTED_NAMES = 12
 _TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum)\s*:?", re.IGNORECASE)
 
@@ -97,9 +98,13 @@ def likeness(found: Match) -> tuple[int, int]:
     return found.found, sum(any(map(str.isalpha, name)) for name in found.names)
 
 
-def refuse_total(last_row: Iterable[Any], number: int, count: Callable[[str], int]) -> None:
+def refuse_total(last_rows: Any, last_number: int, count: Callable[[str], int]) -> None:
     """A row of sums would pass for one more respondent. It starts with a word, such as "Total",
-    that `count` finds nowhere else in the data."""
-    label = next((str(cell).strip(' "') for cell in last_row if cell), "")
-    if _TOTAL.fullmatch(label) and count(label) <= 1:
-        raise DataError("the table ends with totals", None, [number], [label], "Delete that row")
+    that `count` finds nowhere else in the data. Notes may follow it."""
+    for back, row in enumerate(last_rows[::-1][:MAX_FOOTER_ROWS]):
+        label = next((str(cell).strip(' "') for cell in row if cell), "")
+        if _TOTAL.fullmatch(label) and count(label) <= 1:
+            number = last_number - back
+            raise DataError(
+                "the table ends with totals", None, [number], [label], "Delete that row"
+            )

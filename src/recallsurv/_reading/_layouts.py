@@ -36,7 +36,7 @@ _LAYOUTS = (
 )
 _OPTION_NEEDS = {
     "labels": ("recall", "occurred"),
-    "seasons": ("month",),
+    "seasons": ("month", "date", "year"),
     "bands": ("band", "event_age"),
 }
 
@@ -136,6 +136,8 @@ def _intervals(fields: Mapping[str, Field], skip: Bools) -> Reading:
 def _status(fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]) -> Reading:
     columns: Columns = {"age": fields["age"].times(skip)}
     if "interviewed" in fields:
+        if options["labels"] is not None or "not_yet" in fields["occurred"].codes:
+            raise DataError("holds counts, so labels= and not_yet= do not apply", "occurred")
         columns |= {role: fields[role].numbers(skip) for role in ("interviewed", "occurred")}
         return Reading(
             columns, lambda c, extras: Intervals.from_status_counts(**c, **extras), False

@@ -28,8 +28,13 @@ def in_own_terms(error: DataError, fields: list[Field], table: Table) -> DataErr
         hint = "If this row holds units or a second line of the header, delete it"
     elif table.guessed_encoding and not str(values).isascii():
         hint = f"The file is not UTF-8. {ENCODING_HINT}"
-    elif hint is None and error.cause.startswith("missing") and field.cells.blank[error.rows[0]]:
-        hint = f'To leave such rows out, pass not_asked={{{name!r}: ""}}'
+    elif hint is None and error.cause.startswith("missing"):
+        if field.cells.blank[error.rows[0]]:
+            hint = f'To leave such rows out, pass not_asked={{{name!r}: ""}}'
+        elif field.means("missing")[error.rows[0]]:
+            hint = "If it is a real value here, name the columns that missing= applies to"
+    elif field.role == "recall" and error.cause.startswith("a partial answer"):
+        hint = f"If the file has its own words for the kinds of answer, pass labels=. {hint}"
     return DataError(error.cause, name, rows, values, hint)
 
 

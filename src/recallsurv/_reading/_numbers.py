@@ -9,9 +9,11 @@ from typing import Any
 from .._codes import plain_text
 
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is about one, or over a thousand
+# One mark sets off all the thousands, so the comma of 2 200,125 can only be a decimal one.
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(\d*|[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
+        rf"[+-]?(\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '\u2019])\d{{3}}((?P=gap)\d{{3}})*)"
+        rf"([{mark}]\d*)?([eE][+-]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }

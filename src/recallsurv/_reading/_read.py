@@ -165,11 +165,15 @@ def _names(given: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 
 def _fields(table: Table, names: list[tuple[str, str]], decimal: str | None) -> list[Field]:
-    fields = []
+    fields: list[Field] = []
     for role, name in names:
         if len(table[name]) > 1 and role not in _LISTS:
             raise DataError(f"{len(table[name]):,} columns match, and {role} takes one", name)
-        fields += [Field(role, cells.name if "*" in name else name, cells) for cells in table[name]]
+        matched = table[name]
+        if role == "replicate_weights" and "*" in name:  # "PWGTP*" is not meant to take PWGTP
+            main = [field.cells for field in fields if field.role == "weights"]
+            matched = [cells for cells in matched if cells not in main] or matched
+        fields += [Field(role, cells.name if "*" in name else name, cells) for cells in matched]
     sample = (cell for field in fields if field.role in _MEASURES for cell in field.cells.sample())
     marks = {decimal} if decimal else decimal_marks(sample)
     for field in fields:

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import DataError, plural
+from .._errors import DataError, DataWarning, plural, warn
 from .._extras import require
 from .._limits import MAX_ROWS, check_limit
 from ._cells import Cells
-from ._header import Match, find_header, likeness, refuse_total
+from ._header import MAX_FOOTER_ROWS, Match, find_header, likeness, refuse_total
 from ._table import Table
 
 _SEPARATORS = ",;\t| "
@@ -36,6 +36,7 @@ _WESTERN = {
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _BLOCK_BYTES = 2**22  # also the longest row
 _TAIL_BYTES = 2**16
+_ALIGNED_HINT = "Columns that are lined up with spaces need pandas.read_fwf, or another separator"
 ENCODING_HINT = 'If letters look wrong, pass the code page, such as encoding="cp1251"'
 
 
@@ -84,6 +85,8 @@ def _locate(data: bytes, wanted: Sequence[str], guessed: bool) -> tuple[str, int
         ends: list[int] = []
         position, header = find_header(_records(data, separator, ends), wanted)
         if header.complete:
+            if separator == " " and "" in header.names[1 : header.used[-1]]:
+                raise DataError("the header has several spaces in a row", hint=_ALIGNED_HINT)
             return separator, position, ends[-1], header.checked()
         if separator != " " or header.found:
             tried.append(header)
@@ -151,15 +154,19 @@ class _Body:
         """A short row ends in empty cells, as in a spreadsheet. A long one has shifted cells."""
         spaced = self.separator != " "
         rows = list(csv.reader(uneven.values(), delimiter=self.separator, skipinitialspace=spaced))
-        long = [
-            k for k, row in zip(uneven, rows, strict=False) if "".join(row[self.width :]).strip()
-        ]
-        if long:
+        cause, hint = "more cells than", f"Put quotes around a value that holds {self.separator!r}"
+        by_row = dict(zip(uneven, rows, strict=False))
+        shifted = [k for k, row in by_row.items() if "".join(row[self.width :]).strip()]
+        if not spaced:  # here an empty cell cannot be told from padding
+            cause, hint = "not one cell for each of", _ALIGNED_HINT
+            shifted += [k for k, row in by_row.items() if any(row) and len(row) < self.width]
+            shifted.sort()
+        if shifted:
             raise DataError(
-                f"more cells than the {plural(self.width, 'column')} of the header",
-                rows=np.add(long, self.first_row),
-                values=[uneven[k] for k in long],
-                hint=f"Put quotes around a value that holds {self.separator!r}",
+                f"{cause} the {plural(self.width, 'column')} of the header",
+                rows=np.add(shifted, self.first_row),
+                values=[uneven[k] for k in shifted],
+                hint=hint,
             )
         if len(rows) != len(uneven):
             raise csv.Error("a quoted value does not end")
@@ -187,11 +194,14 @@ def read_text(raw: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
     end += len(re.split(rb"[\r\n\x1a]", tail[len(filled_tail) :])[0])
     body = _Body(memoryview(data)[start:end], separator, len(header.names), position + 2)
     cells = body.read(header.used)
-    if b'"' in data and data.count(b'"', start) % 2:
+    if data.find(b'"', start) >= 0:
         lines = 1 + max(data.count(b"\n", start, end), data.count(b"\r", start, end))
         if len(cells) < lines:
-            _refuse_open_quote(body)
-    last = (filled_tail.splitlines() or [b""])[-1].decode(errors="replace").split(separator)
+            if data.count(b'"', start) % 2:
+                _refuse_open_quote(body)
+            _warn_of_swallowed_rows(body)
+    footer = filled_tail.splitlines()[-MAX_FOOTER_ROWS:]
+    last = [line.decode(errors="replace").split(separator) for line in footer]
     refuse_total(last, body.first_row + len(cells) - 1, lambda w: data.count(w.encode(), start))
     columns = {j: Cells(header.names[j], cells[str(j)]) for j in header.used}
     return Table(header, columns, body.first_row, body.empty, guessed)
@@ -206,3 +216,22 @@ def _refuse_open_quote(body: _Body) -> None:
         collections.deque(zip(records, rows, strict=False), maxlen=0)
     except csv.Error:
         raise DataError("a quote is opened and not closed", rows=[next(rows)]) from None
+
+
+def _warn_of_swallowed_rows(body: _Body) -> None:
+    """Two stray quotes, such as ditto marks, close each other over the rows between them."""
+    import pyarrow.compute as compute
+
+    swallowed = np.zeros(0, dtype=np.intp)
+    for column in body.read(range(body.width)).columns:
+        cells = column.fill_null("")
+        broken = compute.match_substring_regex(cells, r"[\r\n]").to_numpy()
+        wide = compute.count_substring(cells, body.separator).to_numpy() >= body.width - 1
+        swallowed = np.union1d(swallowed, np.flatnonzero(broken & wide))
+    if len(swallowed):
+        doubt = DataError(
+            "a quoted cell holds what look like further rows",
+            rows=swallowed + body.first_row,
+            hint="They are not read as rows; if they should be, remove the stray quotes",
+        )
+        warn(DataWarning(str(doubt), doubt.rows), DataWarning)
