@@ -427,3 +427,40 @@ def test_cosmesis_regression(result):
     )
     effect = found["coef"]["treatment[T.RadChem]"]
     assert [effect["estimate"], effect["stderr"]] == pytest.approx([-0.567551, 0.175730], abs=1e-6)
+
+
+def test_a_nonparametric_fit_without_an_estimate(run, folder):
+    for more in ("", "--bootstrap 5"):
+        done = run(f"{GIRLS} --where answer=not_yet --output none.json {more}")
+        assert done.status == 3
+        assert json.loads((folder / "none.json").read_text())["bootstrap"] is None
+        (folder / "none.json").unlink()
+
+
+def test_dates_and_flags_as_covariates(table, result):
+    north = table.region == "north"
+    waves = pd.to_datetime(np.where(north, "2001-01-01", "2002-06-01"))
+    table.assign(wave=waves, north=north).to_parquet("typed.parquet")
+    typed = WEIBULL.replace("girls.csv", "typed.parquet")
+    expected = result(f"{typed} --where region=north")["loglik"]
+    for condition in ("wave=2001-01-01", "north=True", "north=1", "north!=false"):
+        assert result(f"{typed} --where {condition}")["loglik"] == expected
+    curves = result(f"{typed} --formula 'C(wave)'")["curves"]
+    assert [curve["at"] for curve in curves] == [{"wave": "2001-01-01"}, {"wave": "2002-06-01"}]
+    assert result(f"{typed} --formula 'C(wave)' --at wave=2002-06-01")["curves"] == curves[1:]
+    by_region = result(f"{typed} --formula region")["curves"]
+    for curve, same in zip(curves, by_region, strict=True):
+        assert curve["quantiles"]["estimate"] == pytest.approx(same["quantiles"]["estimate"])
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "advice"),
+    [
+        ("b,i,e\n922,1357,12", "--birth b --interview i", "pass --units century_months\n"),
+        ("b,i,e\n35868,41081,12", "--birth b --interview i", "pass --units excel_days."),
+        ("a,e\n14.2,12", "--age a", "pass --units age=years\n"),
+    ],
+)
+def test_advice_on_units_names_the_option(text, columns, advice, folder, run):
+    (folder / "units.csv").write_text(text)
+    assert advice in run(f"fit units.csv {columns} --event-age e").err

@@ -46,7 +46,7 @@ def _run(argv: Sequence[str]) -> int:
         _print(f"{demo()}\n")
         return 0
 
-    from ._analysis import analyse, check_estimator
+    from ._analysis import analyse, check_estimator, succeeded
     from ._outputs import check_outputs, render, write_outputs
 
     check_estimator(options)
@@ -57,7 +57,7 @@ def _run(argv: Sequence[str]) -> int:
     if options.format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as in a file
     _print(text)
-    return 0 if analysis.fit.converged else _NO_ESTIMATE
+    return 0 if succeeded(analysis.fit) else _NO_ESTIMATE
 
 
 def _print(text: str) -> None:

@@ -25,7 +25,7 @@ from .._parametric_fit import ParametricFit
 from .._recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
 from .._saving import to_bytes
 from .._survey import Survey
-from ._data import covariate_value, read_data, unique
+from ._data import covariate_in_row, covariate_value, read_data, unique
 from ._messages import flag, say
 from ._options import NONPARAMETRIC
 
@@ -97,6 +97,10 @@ def _recall_model(options: Namespace) -> str:
     return options.recall_model or ("piecewise" if piecewise else "logistic")
 
 
+def succeeded(fit: NonparametricFit | ParametricFit) -> bool:
+    return bool(fit.converged and fit._has_estimate())
+
+
 def analyse(options: Namespace) -> Analysis:
     data = read_data(options)
     try:
@@ -109,8 +113,9 @@ def analyse(options: Namespace) -> Analysis:
     curves = [_curve(fit, person, None, options) for person in people]
     if options.bootstrap is None:
         return Analysis(options, fit, curves, None, None, saved)
-    if not fit.converged:
-        say("warning: the fit did not converge, so it was not bootstrapped")
+    if not succeeded(fit):
+        why = "has no estimate" if fit.converged else "did not converge"
+        say(f"warning: the fit {why}, so it was not bootstrapped")
         return Analysis(options, fit, curves, None, None, saved)
 
     seed = int.from_bytes(os.urandom(4), "big") if options.seed is None else options.seed
@@ -184,7 +189,7 @@ def _people(fit: NonparametricFit | ParametricFit, options: Namespace) -> list[P
         if len(rows) > _FEW_GROUPS:
             _refuse_curves(options, variables)
             return []
-    return [{name: table[name][row : row + 1].tolist()[0] for name in variables} for row in rows]
+    return [{name: covariate_in_row(table[name], row) for name in variables} for row in rows]
 
 
 def _refuse_curves(options: Namespace, variables: Iterable[str]) -> None:

@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._codes import Coded, key
+from .._codes import Coded, Key, key
 from .._columns import Bools
 from .._covariates import Covariates
 from .._errors import DataError
@@ -110,15 +111,34 @@ def _meets(table: Covariates, condition: Condition) -> Bools:
         if column.dtype.kind not in "biuf" or not isinstance(key(value), float):
             raise DataError(f"{name}{relation}{value} needs numbers on both sides", "--where")
         return _ORDERINGS[relation](column, key(value))
-    cells = Coded.of(name, column)
+    cells = Coded.of(name, _as_typed(column))
     held = [key(cell) for cell in cells.distinct]
     listed = [value] if key(value) in held else names(value)
-    for entry in listed:
-        if entry and key(entry) not in held:  # a misspelling would silently keep or lose a group
+    wanted = [_key_in(column, entry) for entry in listed]
+    for entry, code in zip(listed, wanted, strict=True):
+        if entry and code not in held:  # a misspelling would silently keep or lose a group
             hint = f"It has {', '.join(str(k).removesuffix('.0') for k in held[:20])}"
             raise DataError(f"no row has {name}={entry}", "--where", hint=hint)
-    wanted = set(map(key, listed))
     return cells.where([(cell in wanted) == (relation == "=") for cell in held])
+
+
+def _as_typed(column: NDArray[Any]) -> NDArray[Any]:
+    """Dates as one would type them, rather than as NumPy's counts of nanoseconds."""
+    if column.dtype.kind != "M":
+        return column
+    return np.where(np.isnat(column), "", np.datetime_as_string(column, unit="auto"))
+
+
+def _key_in(column: NDArray[Any], text: str) -> Key:
+    """A column of flags goes by true and false, as well as by 1 and 0."""
+    flags: dict[Key, Key] = {"true": 1.0, "false": 0.0} if column.dtype.kind == "b" else {}
+    return flags.get(key(text), key(text))
+
+
+def covariate_in_row(column: NDArray[Any], row: int) -> Any:
+    if column.dtype.kind == "M":
+        return np.datetime64(_as_typed(column[row : row + 1])[0])
+    return column[row : row + 1].tolist()[0]
 
 
 def covariate_value(table: Covariates, name: str, text: str) -> Any:
@@ -129,10 +149,12 @@ def covariate_value(table: Covariates, name: str, text: str) -> Any:
         if not isinstance(number, float) or not np.isfinite(number):
             raise DataError(f"{name} must be a number, not {text!r}", "--at")
         return int(number) if number.is_integer() and abs(number) < 2**31 else number
-    distinct = Coded.of(name, column).distinct
+    distinct = Coded.of(name, _as_typed(column)).distinct
     found = [cell for cell in distinct if str(cell) == text]
-    found = found or [cell for cell in distinct if key(text) in (key(cell), key(str(cell)))]
+    found = found or [
+        cell for cell in distinct if _key_in(column, text) in (key(cell), key(str(cell)))
+    ]
     if len(found) != 1:
         hint = f"It has {', '.join(map(str, distinct[:20]))}"
         raise DataError(f"{text!r} is not a value of {name}", "--at", hint=hint)
-    return found[0]
+    return np.datetime64(found[0]) if column.dtype.kind == "M" else found[0]

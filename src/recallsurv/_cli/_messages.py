@@ -17,6 +17,9 @@ _KEYWORD = re.compile(
 )
 _PHRASES = {
     " of read_survey": "",
+    " to read_survey, or use Survey.from_century_months": "",
+    'use Survey(...), or give the column the unit "years" in read_survey': "pass --units age=years",
+    'give the column the unit "excel_days" in units=': "pass --units excel_days",
     " to Design": "",
     " to Survey or Intervals": "",
     "dayfirst=True": "--dayfirst",

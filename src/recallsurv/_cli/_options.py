@@ -130,7 +130,12 @@ def _add_codes(group: Any) -> None:
         ("--missing", codes, by_column, "codes for 'does not know'; '' is the empty cell"),
         ("--not-yet", codes, by_column, "codes for 'has not happened'"),
         ("--not-asked", codes, by_column, "codes of rows to leave out"),
-        ("--seasons", "CODE=SEASON,...", values.seasons, "codes of --month: 13=winter,14=6-9"),
+        (
+            "--seasons",
+            "CODE=SEASON,...",
+            values.seasons,
+            "codes of --month or words of --date: 13=winter,14=6-9",
+        ),
         ("--bands", "CODE=AGES,...", values.bands, "codes of --band: 1=-9,2=10-12,3=13-"),
         ("--units", "[COLUMN=]UNIT", by_column, units),
     ):
