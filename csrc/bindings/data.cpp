@@ -15,6 +15,12 @@ HeldRows make_rows(Array<double> lower, Array<double> upper, Optional<double> ag
   return {rows, std::move(lower), std::move(upper), std::move(age), std::move(label)};
 }
 
+py::tuple intervals(const HeldRows& given) {
+  Array<double> lower(given.size), upper(given.size);
+  const bool sound = open_windows(given, lower.mutable_data(), upper.mutable_data());
+  return py::make_tuple(lower, upper, sound);
+}
+
 py::tuple windows(const HeldRows& answers, int exact, int none, int workers) {
   Array<double> lower(answers.size), upper(answers.size);
   double *low = lower.mutable_data(), *high = upper.mutable_data();
@@ -74,7 +80,7 @@ void bind_data(py::module_& module) {
   py::class_<RecallTable>(module, "RecallTable")
       .def(py::init<>())
       .def(py::init<std::vector<double>, std::vector<double>, int>());
-  module.def("sound_windows", [](const HeldRows& rows) { return sound_windows(rows); });
+  module.def("open_windows", &intervals);
   module.def("answer_windows", &windows);
   module.def("factorize", &factorize_column);
 }

@@ -1,5 +1,6 @@
 #include "data/answers.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <cstring>
 
@@ -9,6 +10,10 @@ namespace recallsurv {
 namespace {
 
 constexpr std::size_t kChunk = 1 << 16;
+
+bool sound_window(double lower, double upper) {
+  return lower <= upper && lower < kInf && upper > -kInf;
+}
 
 std::uint64_t hash_bytes(const unsigned char* item, std::size_t width) {
   std::uint64_t hash = 0, word = 0;
@@ -67,10 +72,22 @@ class CodeBook {
 
 bool sound_windows(const Rows& rows) {
   for (std::size_t i = 0; i < rows.size; ++i) {
-    if (!(rows.lower[i] <= rows.upper[i] && rows.lower[i] < kInf && rows.upper[i] > -kInf))
-      return false;
+    if (!sound_window(rows.lower[i], rows.upper[i])) return false;
   }
   return true;
+}
+
+bool open_windows(const Rows& given, double* lower, double* upper) {
+  bool sound = true;
+  for (std::size_t i = 0; i < given.size; ++i) {
+    const double low = given.lower[i], high = given.upper[i];
+    // Given NaN, max and min return their first argument.
+    const double start = std::max(-kInf, low), end = std::min(kInf, high);
+    lower[i] = start;
+    upper[i] = end;
+    if (!sound_window(start, end)) sound = false;
+  }
+  return sound;
 }
 
 bool answer_windows(const Rows& answers, int exact, int none, double* lower, double* upper,

@@ -12,7 +12,8 @@ namespace {
 constexpr int kFirstEmSteps = 3;
 // An empty cell joins the working set when its slope is within this share of the average.
 constexpr double kNearSlope = 0.1;
-// While cells are still being added, a working set is solved only to this share of their excess.
+// While cells are still being added, a working set is solved only to this share of their excess,
+// or further where its steps are cheap beside a pass over the whole support.
 constexpr double kPartway = 0.1;
 // Supports up to this size get a second climb, which begins with so many EM steps.
 constexpr std::size_t kSmallSupport = 200;
@@ -135,6 +136,14 @@ double NpmleSolver::widen() {
   return excess;
 }
 
+double NpmleSolver::partway() const {
+  const auto work = [](const Problem& problem) {
+    return static_cast<double>(2 * problem.n_cells + problem.runs.size() + problem.pieces.size());
+  };
+  const double share = std::min(5 * work(part_) / work(whole_), 1.0);
+  return kPartway * share * share;
+}
+
 void NpmleSolver::publish() {
   for (std::size_t j = 0; j < working_.size(); ++j) whole_point_.mass[working_[j]] = point_.mass[j];
   whole_point_.table = point_.table;
@@ -167,7 +176,7 @@ void NpmleSolver::start(Team& team) {
   em_steps(part_, point_, kFirstEmSteps, team);
   // Steps on a small part cost little beside one pass over the whole.
   if (8 * part_.n_cells < whole_.n_cells)
-    ascend(std::max(0.01, options_.tolerance) * whole_.total, team);
+    ascend(std::max(0.1 * partway(), options_.tolerance) * whole_.total, team);
   std::fill_n(renew(whole_point_.mass, whole_.n_cells), whole_.n_cells, 0.0);
   publish();
 }
@@ -186,7 +195,7 @@ void NpmleSolver::climb(Team& team) {
       point_.mass[j] = whole_point_.mass[working_[j]];
     point_.table = whole_point_.table;
     const std::size_t before = fit_.iterations;
-    stuck = !ascend(std::max(0.9 * tolerance, kPartway * std::min(excess, whole_.total)), team) ||
+    stuck = !ascend(std::max(0.9 * tolerance, partway() * std::min(excess, whole_.total)), team) ||
             fit_.iterations == before;
     publish();
   }

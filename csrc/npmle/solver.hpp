@@ -52,6 +52,7 @@ class NpmleSolver {
   void climb(Team& team);
   bool ascend(double tolerance, Team& team);
   double widen();
+  double partway() const;
   void publish();
   void em_steps(const Problem& problem, Estimate& point, int count, Team& team);
   bool certify(Team& team);

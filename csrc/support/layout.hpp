@@ -26,10 +26,10 @@ struct Layout {
     Index first, last, row;
   };
 
-  // The time of each rank, from -inf to inf. A time that is some row's exact time has two ranks,
-  // so that the point is a stretch like any other.
+  // The time of each rank, from before every end to inf. A time that is some row's exact time has
+  // two ranks, so that the point is a stretch like any other.
   Buffer<double> times;
-  Buffer<Plain> plain;  // points, then rows open below, above and at neither end; each by time
+  Buffer<Plain> plain;  // points, rows open below, rows open above, then the rest in order of `lo`
   Buffer<Split> split;
   Buffer<Piece> pieces;
 };

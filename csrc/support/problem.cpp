@@ -18,7 +18,7 @@ class ProblemBuilder::Writer {
  public:
   Writer(ProblemBuilder& builder, Problem& problem, std::size_t n_cells, std::size_t n_runs,
          std::size_t n_mixtures, std::size_t n_pieces)
-      : problem_(problem), node_(builder.node_.data()), top_(static_cast<Index>(n_cells)) {
+      : problem_(problem), node_(builder.nodes_.view()), top_(static_cast<Index>(n_cells)) {
     problem.n_cells = n_cells;
     single_ = renew(problem.single, n_cells);
     below_ = renew(problem.below, n_cells + 1);
@@ -39,6 +39,7 @@ class ProblemBuilder::Writer {
     std::fill_n(seen_mixtures_, std::size_t{1} << hash_bits_, Seen{0, kNobody});
   }
 
+  void expect(Index old) const { node_.expect(old); }
   void add_run(Index old_lo, Index old_hi, double weight) {
     place(node_[old_lo], node_[old_hi], weight);
   }
@@ -105,7 +106,7 @@ class ProblemBuilder::Writer {
   }
 
   Problem& problem_;
-  const Index* node_;
+  const NodeMap::View node_;
   Index top_, n_runs_ = 0, n_mixtures_ = 0, n_pieces_ = 0;
   double *single_, *below_, *above_;
   Problem::Run* runs_;
@@ -161,16 +162,15 @@ std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* wei
 
   // A cell is a start followed by an end with nothing between.
   Cell* cells = renew(cells_, std::min(n_ranks, n_plain + layout.pieces.size() + 2));
-  Index* node = renew(node_, n_ranks);
   Index n_cells = 0, last_start = 0, open = 0;
-  for (Index rank = 0; rank < n_ranks; ++rank) {
+  nodes_.fill(n_ranks, [&](Index rank) {
     const Index starts_here = starts[rank], ends_here = ends[rank];
     cells[n_cells] = {last_start, rank};
     n_cells += open & ends_here;
-    node[rank] = n_cells;
     open = (open & ~ends_here) | starts_here;
     last_start = std::max(last_start, rank * starts_here);
-  }
+    return n_cells;
+  });
   cells_.resize(n_cells);
 
   Writer writer(*this, problem, n_cells, n_plain, layout.split.size(), layout.pieces.size());
@@ -178,7 +178,7 @@ std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* wei
   double* entry_weight = problem.entry_weight.data();
   double total = 0;
   for (std::size_t i = 0; i < n_plain; ++i) {
-    if (i + kLookAhead < n_plain) prefetch(node + plain[i + kLookAhead].hi);
+    if (i + kLookAhead < n_plain) writer.expect(plain[i + kLookAhead].hi);
     const double weight = weight_of(weights, plain[i].row);
     writer.add_run(plain[i].lo, plain[i].hi, weight);
     if (plain[i].entry < table.size()) entry_weight[plain[i].entry] += weight;
@@ -200,24 +200,25 @@ std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* wei
 }
 
 void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part) {
-  Index* node = renew(node_, whole.n_cells + 1);
-  for (Index j = 0, from = 0; j <= kept.size(); ++j) {
-    const Index to = j < kept.size() ? kept[j] + 1 : static_cast<Index>(whole.n_cells + 1);
-    for (; from < to; ++from) node[from] = j;
-  }
+  nodes_.keep(kept, whole.n_cells);
   Writer writer(*this, part, kept.size(), whole.runs.size(), whole.mixtures.size(),
                 whole.pieces.size());
   part.total = whole.total;
   part.n_pieces = whole.n_pieces;
   part.entry_weight = whole.entry_weight;
   for (std::size_t j = 0; j < kept.size(); ++j) part.single[j] = whole.single[kept[j]];
-  for (std::size_t j = 0; j <= whole.n_cells; ++j) {
-    part.below[node[j]] += whole.below[j];
-    part.above[node[j]] += whole.above[j];
+  for (std::size_t j = 0, old = 0; j <= kept.size(); ++j) {
+    double below = 0, above = 0;
+    for (const std::size_t last = j < kept.size() ? kept[j] : whole.n_cells; old <= last; ++old) {
+      below += whole.below[old];
+      above += whole.above[old];
+    }
+    part.below[j] = below;
+    part.above[j] = above;
   }
   const Problem::Run* runs = whole.runs.data();
   for (std::size_t i = 0, n = whole.runs.size(); i < n; ++i) {
-    if (i + kLookAhead < n) prefetch(node + runs[i + kLookAhead].hi);
+    if (i + kLookAhead < n) writer.expect(runs[i + kLookAhead].hi);
     writer.add_run(runs[i].lo, runs[i].hi, runs[i].weight);
   }
   for (const Problem::Mixture& row : whole.mixtures) {
@@ -228,7 +229,7 @@ void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, P
 }
 
 void ProblemBuilder::shrink() {
-  release(node_);
+  nodes_ = {};
   release(starts_);
   release(ends_);
   release(drawn_);

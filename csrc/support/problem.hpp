@@ -9,6 +9,7 @@
 #include "data/rows.hpp"
 #include "recall/table.hpp"
 #include "support/layout.hpp"
+#include "support/node_map.hpp"
 
 namespace recallsurv {
 
@@ -64,7 +65,7 @@ class ProblemBuilder {
   };
 
   Buffer<Cell> cells_;
-  Buffer<Index> node_;  // the new node of each old node or rank
+  NodeMap nodes_;
   Buffer<std::uint8_t> starts_, ends_;
   Buffer<Layout::Plain> drawn_;
   Buffer<Seen> seen_runs_, seen_mixtures_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "base/hash.hpp"
 
@@ -11,6 +12,7 @@ namespace {
 constexpr std::size_t kInsertionSize = 24;
 constexpr std::size_t kCachedSize = 1 << 14;  // sorted in one go, within the cache
 constexpr std::size_t kMaxBuckets = 1024;
+constexpr std::size_t kAhead = 4;  // endpoints in a cache line
 
 // An integer in the same order as the time.
 std::uint64_t key_of(const Endpoint& point) {
@@ -62,15 +64,10 @@ void sort_range(Endpoint* points, std::size_t n, Endpoint* spare) {
 // Equal buckets across the bulk of the times; outliers share the first and the last.
 class Buckets {
  public:
-  Buckets(const std::vector<EndpointRange>& parts, std::size_t n)
-      : size_(n <= kCachedSize ? 1 : std::min(n / 1024, kMaxBuckets)) {
-    if (size_ == 1) return;
-    std::vector<double> sample;
-    for (const EndpointRange& part : parts) {
-      const std::size_t length = part.end - part.begin;
-      for (std::size_t i = 0; i < length; i += n / 2048) sample.push_back(part.begin[i].time);
-    }
-    const auto low = sample.begin() + 4, high = sample.end() - 5;
+  Buckets(std::vector<double>& sample, std::size_t n) {
+    if (n <= kCachedSize || sample.size() < 64) return;
+    size_ = std::min(n / 1024, kMaxBuckets);
+    const auto low = sample.begin() + 2, high = sample.end() - 3;
     std::nth_element(sample.begin(), low, sample.end());
     start_ = *low;
     std::nth_element(sample.begin(), high, sample.end());
@@ -85,42 +82,54 @@ class Buckets {
   }
 
  private:
-  std::size_t size_;
+  std::size_t size_ = 1;
   double start_ = 0, scale_ = 0, last_ = 0;
 };
 
 }  // namespace
 
-Buffer<Endpoint> sort_endpoints(const std::vector<EndpointRange>& parts, Team& team) {
-  std::size_t n = 0;
-  for (const EndpointRange& part : parts) n += part.end - part.begin;
-  const Buckets buckets(parts, n);
-  const std::size_t width = buckets.size();
-  Team alone(&team);
-  Team& crew = width > 1 ? team : alone;
+void sort_endpoints(Buffer<Endpoint>& points) {
+  Buffer<Endpoint> spare(points.size());
+  sort_range(points.data(), points.size(), spare.data());
+}
 
-  std::vector<std::size_t> next(parts.size() * width, 0), starts(width + 1, 0);
-  crew.run(parts.size(), [&, buckets](std::size_t p, std::size_t) {
-    std::size_t* counts = &next[p * width];
-    for (const Endpoint* at = parts[p].begin; at != parts[p].end; ++at) ++counts[buckets.of(*at)];
+Buffer<Endpoint> sort_endpoints(const Ends& ends, std::vector<double> sample, std::size_t stride,
+                                Team& team) {
+  if (sample.empty()) {
+    Buffer<Endpoint> points;
+    points.reserve(2 * ends.rows().size);
+    ends.of_part(0, 1, team, [&](auto at, auto end) { points.insert(points.end(), at, end); });
+    sort_endpoints(points);
+    return points;
+  }
+  const Buckets buckets(sample, sample.size() * stride);
+  const std::size_t width = buckets.size(), parts = ends.parts(team);
+
+  std::vector<std::size_t> next(parts * width, 0), starts(width + 1, 0);
+  team.run(parts, [&](std::size_t p, std::size_t) {
+    ends.of_part(p, parts, team, [&](const Endpoint* at, const Endpoint* end) {
+      const Buckets near = buckets;
+      for (std::size_t* counts = &next[p * width]; at != end; ++at) ++counts[near.of(*at)];
+    });
   });
   for (std::size_t b = 0, start = 0; b < width; starts[++b] = start) {
-    for (std::size_t p = 0; p < parts.size(); ++p) {
-      const std::size_t count = next[p * width + b];
-      next[p * width + b] = start;
-      start += count;
-    }
+    for (std::size_t p = 0; p < parts; ++p) start += std::exchange(next[p * width + b], start);
   }
-  Buffer<Endpoint> sorted(n);
-  crew.run(parts.size(), [&, buckets](std::size_t p, std::size_t) {
-    std::size_t* place = &next[p * width];
-    Endpoint* out = sorted.data();
-    for (const Endpoint *at = parts[p].begin, *end = parts[p].end; at != end; ++at) {
-      out[place[buckets.of(*at)]++] = *at;
-    }
+  Buffer<Endpoint> sorted(starts[width] + kAhead);
+  team.run(parts, [&](std::size_t p, std::size_t) {
+    ends.of_part(p, parts, team, [&](const Endpoint* at, const Endpoint* end) {
+      const Buckets near = buckets;
+      Endpoint* all = sorted.data();
+      for (std::size_t* place = &next[p * width]; at != end; ++at) {
+        Endpoint* out = all + place[near.of(*at)]++;
+        *out = *at;
+        prefetch(out + kAhead);  // there are too many buckets for the processor to follow
+      }
+    });
   });
-  std::vector<Buffer<Endpoint>> spare(std::min(crew.workers(), width));
-  crew.run(width, [&](std::size_t b, std::size_t worker) {
+  sorted.resize(starts[width]);
+  std::vector<Buffer<Endpoint>> spare(std::min(team.workers(), width));
+  team.run(width, [&](std::size_t b, std::size_t worker) {
     const std::size_t count = starts[b + 1] - starts[b];
     sort_range(sorted.data() + starts[b], count, renew(spare[worker], count));
   });

@@ -31,11 +31,11 @@ class Intervals(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> None:
-        low = np.fmax(as_floats("lower", lower), -np.inf)
-        high = np.fmin(as_floats("upper", upper), np.inf)
+        low, high = as_floats("lower", lower), as_floats("upper", upper)
         size = shared_length({"lower": low, "upper": high})
         self._attach({"lower": lower, "upper": upper}, size, counts, design, covariates)
-        if not _core.sound_windows(_core.Rows(low, high, None, None)):
+        low, high, sound = _core.open_windows(_core.Rows(low, high, None, None))
+        if not sound:
             refuse(low > high, "lower", "greater than upper", low)
             refuse(low == np.inf, "lower", "+inf leaves no room for the event")
             refuse(high == -np.inf, "upper", "-inf leaves no room for the event")

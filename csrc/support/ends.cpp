@@ -1,0 +1,167 @@
+#include "support/ends.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace recallsurv {
+namespace {
+
+constexpr std::size_t kChunk = 1 << 14;
+constexpr std::size_t kBatch = 1024;  // ends, which stay in the nearest cache
+
+struct Crossing {
+  Index row;
+  std::uint16_t nearest, farthest;  // recall pieces, by elapsed time
+};
+
+struct Found {
+  std::vector<Crossing> crossings;
+  std::size_t n_pieces = 0;
+};
+
+// Writes the entry of each row of a range, and sets aside the rows that cross knots.
+Found find_entries(const Rows& rows, const RecallTable& table, std::size_t begin, std::size_t end,
+                   std::uint16_t* entries) {
+  Found found;
+  const std::vector<double>& knots = table.knots();
+  const std::size_t size = table.size();
+  for (std::size_t i = begin; i < end; ++i) {
+    const double age = rows.age[i], slack = kCutTolerance * age;
+    const double least = age - rows.upper[i] + slack;
+    const double most = age - std::max(rows.lower[i], 0.0) - slack;
+    std::uint16_t nearest = 0, farthest = 0;
+    for (std::size_t l = 1; l < knots.size(); ++l) {
+      nearest += knots[l] <= least;
+      farthest += knots[l] < most;
+    }
+    const std::size_t first_entry = rows.label[i] * knots.size();  // past the end for kNotYet
+    entries[i] = static_cast<std::uint16_t>(std::min(size, first_entry + nearest));
+    if (farthest > nearest && first_entry < size) {
+      entries[i] = Ends::kSplit;
+      found.crossings.push_back({static_cast<Index>(i), nearest, farthest});
+      found.n_pieces += farthest - nearest + 1;
+    }
+  }
+  return found;
+}
+
+double find_floor(const Rows& rows, Team& team) {
+  std::vector<double> starts(Team::count_chunks(rows.size, kChunk)), ends(starts.size());
+  team.run_chunks(rows.size, kChunk, [&](std::size_t begin, std::size_t end) {
+    double first_start = kInf, first_end = kInf;
+    for (std::size_t i = begin; i < end && first_start > -kInf; ++i) {
+      first_start = std::min(first_start, rows.lower[i]);
+      first_end = std::min(first_end, rows.upper[i]);
+    }
+    starts[begin / kChunk] = first_start;
+    ends[begin / kChunk] = first_end;
+  });
+  if (starts.empty()) return -kInf;
+  const double floor = *std::min_element(starts.begin(), starts.end());
+  return floor < *std::min_element(ends.begin(), ends.end()) ? floor + 0.0 : -kInf;
+}
+
+}  // namespace
+
+Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& team)
+    : rows_(rows), table_(table), layout_(layout) {
+  std::vector<Found> found(Team::count_chunks(rows.size, kChunk));
+  if (table.size() > 0) {
+    entries_.resize(rows.size);
+    team.run_chunks(rows.size, kChunk, [&](std::size_t begin, std::size_t end) {
+      found[begin / kChunk] = find_entries(rows, table, begin, end, entries_.data());
+    });
+  } else {
+    floor_ = find_floor(rows, team);
+  }
+  std::vector<std::size_t> first_piece{0};
+  std::size_t n_splits = 0;
+  for (const Found& some : found) {
+    const std::size_t begin = chunks_.size() * kChunk, end = std::min(rows.size, begin + kChunk);
+    chunks_.push_back({begin, end, n_splits, n_splits + some.crossings.size()});
+    n_splits += some.crossings.size();
+    first_piece.push_back(first_piece.back() + some.n_pieces);
+    for (const Crossing& c : some.crossings) reach_ = std::max(reach_, table.knots()[c.farthest]);
+  }
+  if (2 * rows.size + first_piece.back() > ~Index{0} - 4) {
+    throw std::length_error("the rows have more than four billion ends; use fewer knots");
+  }
+  if (n_splits == 0) return;
+  layout.split.resize(n_splits);
+  layout.pieces.resize(first_piece.back());
+  team.run(found.size(), [&](std::size_t c, std::size_t) {
+    Layout::Split* split = layout.split.data() + chunks_[c].first_split;
+    auto next = static_cast<Index>(first_piece[c]);
+    for (const Crossing& crossing : found[c].crossings) {
+      const auto label_entry = static_cast<Index>(rows.label[crossing.row] * table.pieces());
+      const Index first = next;
+      for (Index l = crossing.farthest + 1; l-- > crossing.nearest;) {
+        layout.pieces[next++] = {0, 0, label_entry + l};
+      }
+      *split++ = {first, next, crossing.row};
+    }
+  });
+}
+
+// Kinds of row come in no order, so both ends are always written, and the cursor moves past those
+// that count.
+void Ends::of_plain(std::size_t begin, std::size_t end, const Visit& visit) const {
+  Endpoint batch[kBatch];
+  const double floors[] = {-kInf, floor_};  // a row from the floor on still counts as a row
+  for (; begin < end; begin += kBatch / 2) {
+    Endpoint* out = batch;
+    for (std::size_t i = begin, stop = std::min(end, begin + kBatch / 2); i < stop; ++i) {
+      const double lower = rows_.lower[i] + 0.0, upper = rows_.upper[i] + 0.0;
+      const auto row = static_cast<Index>(i);
+      const std::uint16_t own = entry(i);
+      const unsigned has_end = upper < kInf, wide = lower != upper;
+      const unsigned has_start = lower > floors[has_end];
+      const unsigned plain = own != kSplit;
+      *out = {lower, row, own, static_cast<std::uint16_t>(wide * (kOnlyStart + has_end))};
+      out += plain & has_start;
+      *out = {upper, row, own,
+              static_cast<std::uint16_t>(kOnlyEnd + has_start * (kEnd - kOnlyEnd))};
+      out += plain & has_end & wide;
+    }
+    visit(batch, out);
+  }
+}
+
+void Ends::of_split(std::size_t begin, std::size_t end, const Visit& visit) const {
+  Endpoint batch[kBatch], *out = batch;
+  const auto add = [&](double time, Index owner, Index entry, Role role) {
+    *out++ = {time, owner, static_cast<std::uint16_t>(entry), role};
+    if (out != batch + kBatch) return;
+    visit(batch, out);
+    out = batch;
+  };
+  for (std::size_t s = begin; s < end; ++s) {
+    const auto [first, last, row] = layout_.split[s];
+    const Index entry = layout_.pieces[first].entry;
+    const double* knot = &table_.knots()[entry - rows_.label[row] * table_.pieces()];
+    if (rows_.lower[row] > -kInf) add(rows_.lower[row] + 0.0, first, 0, kPieceStart);
+    add(rows_.age[row] - *knot, static_cast<Index>(s), entry, kFirstCut);
+    for (Index i = first + 1; i + 1 < last; ++i) add(rows_.age[row] - *--knot, i, 0, kCut);
+    add(rows_.upper[row] + 0.0, last - 1, 0, kPieceEnd);
+  }
+  visit(batch, out);
+}
+
+void Ends::of_part(std::size_t part, std::size_t parts, Team& team, const Visit& visit) const {
+  each_chunk(part, parts, team, [&](const Chunk& chunk) {
+    of_plain(chunk.first_row, chunk.last_row, visit);
+    of_split(chunk.first_split, chunk.last_split, visit);
+  });
+}
+
+std::vector<double> Ends::sample(std::size_t stride) const {
+  std::vector<double> times;
+  const Visit keep = [&](const Endpoint* at, const Endpoint* end) {
+    for (; at != end; ++at) times.push_back(at->time);
+  };
+  for (std::size_t i = 0; i < rows_.size; i += stride) of_plain(i, i + 1, keep);
+  for (std::size_t i = 0; i < layout_.split.size(); i += stride) of_split(i, i + 1, keep);
+  return times;
+}
+
+}  // namespace recallsurv

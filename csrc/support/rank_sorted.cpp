@@ -1,0 +1,111 @@
+#include <array>
+#include <utility>
+
+#include "support/ranks.hpp"
+#include "support/ties.hpp"
+
+namespace recallsurv {
+namespace {
+
+constexpr std::size_t kChunk = 1 << 15;
+
+// Numbers the distinct times, and sorts the endpoints by role: those of plain rows into
+// `layout.plain`, the others into the result. `starts` gets the place of each role in either.
+Buffer<Layout::Plain> rank(const Buffer<Endpoint>& sorted, double reach, Layout& layout,
+                           std::array<std::size_t, kRoles + 1>& starts, Team& team) {
+  struct Tally {
+    std::size_t ranks = 0;
+    std::array<std::size_t, kRoles> roles{};
+  };
+  const Ties ties(sorted, reach);
+  const std::size_t n_chunks = Team::count_chunks(sorted.size(), kChunk);
+  std::vector<std::size_t> edges(n_chunks + 1, 0);
+  for (std::size_t c = 1; c <= n_chunks; ++c) {
+    edges[c] = ties.boundary(std::max(c * kChunk, edges[c - 1]));
+  }
+  std::vector<Tally> tallies(n_chunks);
+  team.run(n_chunks, [&](std::size_t c, std::size_t) {
+    Tally tally;
+    ties.each_group(edges[c], edges[c + 1], [&](auto at, auto last, double, bool has_point) {
+      tally.ranks += 1 + has_point;
+      for (; at != last; ++at) ++tally.roles[at->role];
+    });
+    tallies[c] = tally;
+  });
+
+  std::size_t n_ranks = 1, place = 0;
+  for (Tally& tally : tallies) n_ranks += std::exchange(tally.ranks, n_ranks);
+  for (std::size_t role = 0; role < kRoles; ++role) {
+    if (role == kEnd) layout.plain.resize(std::exchange(place, 0));
+    starts[role] = place;
+    for (Tally& tally : tallies) place += std::exchange(tally.roles[role], place);
+  }
+  starts[kRoles] = place;
+  Buffer<Layout::Plain> others(place);
+  layout.times.resize(n_ranks + 1);
+  layout.times.back() = kInf;
+
+  team.run(n_chunks, [&](std::size_t c, std::size_t) {
+    Layout::Plain* out[kRoles];
+    for (std::size_t role = 0; role < kRoles; ++role) {
+      out[role] = (role < kEnd ? layout.plain : others).data() + tallies[c].roles[role];
+    }
+    double* times = layout.times.data();
+    auto next = static_cast<Index>(tallies[c].ranks);
+    const auto top = static_cast<Index>(n_ranks);
+    ties.each_group(edges[c], edges[c + 1], [&](auto at, auto last, double time, bool has_point) {
+      const Index here = next + has_point;
+      times[next] = times[here] = time;
+      next = here + 1;
+      for (; at != last; ++at) {
+        const Index only_end = at->role == kOnlyEnd, only_start = at->role == kOnlyStart;
+        *out[at->role]++ = {(here - (at->role == kPoint)) & (only_end - 1),
+                            here + only_start * (top - here), at->entry, at->owner};
+      }
+    });
+  });
+  return others;
+}
+
+}  // namespace
+
+FirstCuts rank_sorted(const Ends& ends, Buffer<Endpoint> sorted, Layout& layout, Team& team) {
+  std::array<std::size_t, kRoles + 1> starts;
+  const Buffer<Layout::Plain> others = rank(sorted, ends.reach(), layout, starts, team);
+  release(sorted);
+  layout.times.front() = ends.floor();
+
+  // Hand each remaining rank to the row or piece that it belongs to.
+  const auto each = [&](const Layout::Plain* first, std::size_t count, auto visit) {
+    team.run_chunks(count, kChunk, [&](std::size_t begin, std::size_t end) {
+      for (std::size_t i = begin; i < end; ++i) visit(first[i], i);
+    });
+  };
+  const auto each_other = [&](Role role, auto visit) {
+    each(others.data() + starts[role], starts[role + 1] - starts[role], visit);
+  };
+  Buffer<Index> end_rank(ends.rows().size);
+  Layout::Plain* closed = layout.plain.data() + starts[kStart];
+  Piece* pieces = layout.pieces.data();
+  const std::size_t n_closed = layout.plain.size() - starts[kStart];
+  const auto expect = [&](const Layout::Plain* row, std::size_t i) {
+    if (i + kLookAhead < n_closed) prefetch(&end_rank[row[kLookAhead].row]);
+  };
+  each_other(kEnd, [&](auto& end, std::size_t i) {
+    expect(&end, i);
+    end_rank[end.row] = end.hi;
+  });
+  each(closed, n_closed, [&](auto& start, std::size_t i) {
+    expect(&start, i);
+    closed[i].hi = end_rank[start.row];
+  });
+  each_other(kPieceStart, [&](auto& start, std::size_t) { pieces[start.row].lo = start.lo; });
+  each_other(kPieceEnd, [&](auto& end, std::size_t) { pieces[end.row].hi = end.hi; });
+  each_other(kCut,
+             [&](auto& cut, std::size_t) { pieces[cut.row].hi = pieces[cut.row + 1].lo = cut.hi; });
+  FirstCuts cuts(layout.split.size());
+  each_other(kFirstCut, [&](auto& cut, std::size_t i) { cuts[i] = {cut.hi, cut.entry, cut.row}; });
+  return cuts;
+}
+
+}  // namespace recallsurv
