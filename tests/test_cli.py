@@ -211,8 +211,15 @@ def test_regression_predicts_and_saves(table, result):
 def test_the_advice_on_missing_covariates_works(column, table, run, result):
     table.assign(**{column: table[column].where(table.index > 2)}).to_csv("girls.csv", index=False)
     line = f"{WEIBULL} --formula {column}"
-    advice = run(line).err.partition("among the rows that are fitted. To leave them out, pass")[2]
+    advice = run(line).err.partition("To leave them out, pass")[2]
     assert "197 rows" in result(f"{line} {advice}")["data"]
+
+
+@pytest.mark.parametrize("view", ["", "--view status"])
+def test_a_fit_names_rows_as_the_file_does(view, table, run):
+    gaps = table.assign(year=table.year.where(table.index != 150), late=table.index >= 100)
+    gaps.to_csv("girls.csv", index=False)
+    assert "in 1 row: row 152." in run(f"{WEIBULL} --formula year --where late=true {view}").err
 
 
 def test_few_groups_each_get_a_curve(result, run):

@@ -89,7 +89,7 @@ def test_ctrl_c_stops_a_call_that_would_run_for_hours(call, workers):
 def test_running_out_of_memory_raises_memory_error():
     script = """
         import resource
-        data = surveys.survey(1_000_000)
+        data = surveys.survey(3_000_000)  # needs more than the allocator can have kept back
         fit = rs.fit_npmle(data.as_status())
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         calls = [

@@ -279,7 +279,6 @@ def test_two_answers_leave_no_test(age, event):
 
 def test_an_answer_without_a_chance_is_named(fit):
     pieces = rs.fit_parametric(fit.data.as_binary(), recall=rs.PiecewiseRecall([0]))
-    # As when one answer in 10^14 is "none", and its fitted share is rounded off.
     rounded = pieces._replace(_point=np.append(pieces._point[:2], [1.0, 0.0]))
     with pytest.raises(rs.DataError, match="rounds to 0") as caught:
         rs.goodness_of_fit(rounded)

@@ -304,3 +304,18 @@ def test_a_recall_model_without_an_estimate_leaves_the_distribution(data, recall
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         rs.fit_parametric(*arguments)
+
+
+def test_a_rare_answer_keeps_a_chance():
+    labels, counts = ["not_yet", "exact", "none"], [1, 10**14, 1]
+    survey = rs.Survey([7, 7, 5], labels, [0, 1, 0], [0, 1, 0], counts=counts)
+    fit = rs.fit_parametric(survey, recall=rs.PiecewiseRecall())
+    assert 0 < fit.recall.probabilities["none"][0] < 1e-11
+
+
+def test_a_survey_without_dates_is_its_status():
+    survey = surveys.survey(300)
+    undated = rs.Survey(survey.age, np.where(survey.recall == "not_yet", "not_yet", "none"))
+    fit, status = rs.fit_parametric(undated), rs.fit_parametric(survey.as_status())
+    assert fit.loglik == pytest.approx(status.loglik, abs=1e-10)
+    assert dict(fit.stderr) == pytest.approx(dict(status.stderr), rel=1e-8)

@@ -194,7 +194,10 @@ def test_a_fixed_recall_intercept_holds_at_covariates_of_zero():
         ({"g": TABLE.region.mask(TABLE.index == 7)}, "g", "g: missing covariate in 1 row: row 7"),
         ({}, "np.log(year - 1970)", r"np.log\(year - 1970\): not a finite number"),
         ({}, "income", "income"),
+        ({"g": ["a"] * 360}, "year + g", "g: every row has the one category 'a'"),
         ({}, "time ~ year", "right-hand side"),
+        ({}, "year | region", "right-hand side"),
+        ({}, "year +", r"cannot be read: [^\x1b\n]*$"),
         ({}, "year +* (", "cannot be read"),
     ],
 )
@@ -216,6 +219,15 @@ def test_bad_covariates_are_named(columns, formula, message):
 def test_bad_covariates_in_a_prediction_are_named(covariates, message):
     with pytest.raises(ValueError, match=message):
         FIT.median(covariates=covariates)
+
+
+@pytest.mark.parametrize("kind", [bool, int, float])
+def test_one_is_true_in_a_prediction(kind):
+    data = with_covariates(west=(TABLE.region == "west").astype(kind))
+    coded, plain = (rs.fit_parametric(data, formula=text) for text in ("C(west)", "west"))
+    for value in (True, 1, 1.0, False, 0):
+        at = {"west": value}
+        assert coded.median(covariates=at) == pytest.approx(plain.median(covariates=at), rel=1e-9)
 
 
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "logistic"])

@@ -32,14 +32,19 @@ Enum numbered(int number, Enum last) {
 HeldModel make_model(const HeldRows& rows, int law, bool log_time, std::vector<ColumnSpec> location,
                      int recall, std::size_t n_labels, std::vector<ColumnSpec> odds,
                      const RecallTable& table) {
-  const Model model{numbered(law, Law::kNormal),
-                    log_time,
-                    columns_of(location, rows.size),
-                    numbered(recall, RecallKind::kPiecewise),
-                    n_labels,
-                    columns_of(odds, rows.size),
-                    table};
+  Model model{numbered(law, Law::kNormal),
+              log_time,
+              columns_of(location, rows.size),
+              numbered(recall, RecallKind::kPiecewise),
+              n_labels,
+              columns_of(odds, rows.size),
+              table};
   check_model(model, rows);
+  // The only kind of answer is certain, and needs no quadrature.
+  if (model.recall == RecallKind::kLogistic && n_labels == 1) {
+    model.recall = RecallKind::kNone;
+    model.odds.resize(1);
+  }
   return {model, rows, std::move(location), std::move(odds)};
 }
 

@@ -258,8 +258,11 @@ void Climb::run(double tolerance, bool settle, ParametricFit& fit) {
     fit.unsettled[model_.odds_at(k)] |= fit.unsettled[model_.slope_at(k)];
   }
   if (fit.unsettled[model_.scale_at()]) std::fill_n(fit.unsettled.begin(), model_.scale_at(), 1);
-  // The last step is too small to be worth another pass, and the quadratic model is exact for it.
-  if (fit.converged && all_settled) {
+  // The last step is too small to be worth another pass, and the quadratic model is exact for it,
+  // unless it empties an entry of the table: rows of next to no weight may need that entry.
+  bool empties = false;
+  for (std::size_t i = 0; i < size_; ++i) empties |= in_table(i) && target_[i] == 0 && point[i] > 0;
+  if (fit.converged && all_settled && (!empties || evaluate(target_, there_))) {
     point = target_;
     fit.loglik += gain / 2;
   }

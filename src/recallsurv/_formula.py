@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from ._columns import Floats
 from ._covariates import Covariates
-from ._errors import DataError, refuse
+from ._errors import DataError, refuse, show
 from ._extras import require
 from ._predictors import INTERCEPT, check_variables
 
@@ -39,12 +40,9 @@ class Formula:
                 text, _context={"__formulaic_variables_available__": list(table)}
             )
         except (formulaic.errors.FormulaicError, SyntaxError) as error:
-            raise DataError(f"cannot be read: {error}", "formula") from None
-        if (
-            hasattr(parsed, "lhs")
-            or not hasattr(parsed, "required_variables")
-            or "|" in str(parsed)
-        ):
+            cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).partition("\n")[0].rstrip(".")
+            raise DataError(f"{text!r} cannot be read: {cause}", "formula") from None
+        if not isinstance(parsed, Sequence):  # of terms, with no ~ or | between them
             raise DataError("give the right-hand side only, such as 'group + year'", "formula")
         # Formulaic does not see the variables inside a transform until it evaluates it.
         spelled = f"{text} {parsed}"
@@ -56,6 +54,7 @@ class Formula:
         matrix = _materialize(spec, _frame(table, variables), table)
         if not matrix.shape[1]:
             raise DataError("gives no columns", "formula")
+        _refuse_lost_terms(matrix.model_spec)
         return cls(text, variables, matrix.model_spec), _named(matrix)
 
     def evaluate(self, table: Covariates) -> dict[str, Floats | None]:
@@ -71,9 +70,27 @@ class Formula:
                     table[name],
                     hint=f"It knows {', '.join(map(str, levels[:20]))}",
                 )
+                # To formulaic 1 is not True, and it would take it for the reference level.
+                kind = np.array(levels).dtype
+                if kind.kind in "biuf" and table[name].dtype.kind in "biuf":
+                    frame[name] = table[name].astype(kind)
             elif name == factor and name in self.variables and table[name].dtype.kind not in "biuf":
                 raise DataError("must be a number, as it was in the fitted data", name)
         return _named(_materialize(self.spec, frame, table))
+
+
+def _refuse_lost_terms(spec: Any) -> None:
+    """Beside an intercept a single category has no column, and formulaic drops its term."""
+    for term, _, columns in spec.structure:
+        for factor in () if columns else term.factors:
+            levels = spec.encoder_state.get(factor.expr, (None, {}))[1].get("categories", ())
+            if len(levels) == 1:
+                raise DataError(
+                    f"every row has the one category {show(levels[0])}, so it has no effect to "
+                    "estimate",
+                    factor.expr,
+                    hint="Leave it out of the formula",
+                )
 
 
 def _frame(table: Covariates, variables: tuple[str, ...]) -> Any:

@@ -28,7 +28,8 @@ class Sample(Frozen):
     _covariates: Covariates | None
     design: Design | None
     _origin: float  # no event lies before it: birth, for a survey and its views
-    _BY_ROW: ClassVar[tuple[str, ...]] = ("_lower", "_upper", "_counts")
+    _file_rows: NDArray[np.intp] | None = None  # where `read_survey` found each row
+    _BY_ROW: ClassVar[tuple[str, ...]] = ("_lower", "_upper", "_counts", "_file_rows")
 
     def _attach(
         self, given: Mapping[str, Any], size: int, counts: Any, design: Any, covariates: Any
@@ -83,7 +84,7 @@ class Sample(Frozen):
 
     def _take(self: _S, rows: NDArray[np.intp]) -> _S:
         return self._replace(
-            **{k: self.__dict__[k][rows] for k in self._BY_ROW if self.__dict__[k] is not None},
+            **{k: getattr(self, k)[rows] for k in self._BY_ROW if getattr(self, k) is not None},
             design=None if self.design is None else self.design._take(rows),
             _covariates=None if self._covariates is None else self._covariates._take(rows),
         )

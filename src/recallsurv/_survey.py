@@ -267,6 +267,7 @@ class Survey(Sample):
             _upper=upper,
             _origin=self._origin,
             _counts=self._counts,
+            _file_rows=self._file_rows,
             design=self.design,
             _covariates=self._covariates,
         )

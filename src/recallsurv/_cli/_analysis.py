@@ -106,7 +106,7 @@ def analyse(options: Namespace) -> Analysis:
     try:
         fit = _fit(data, options)
     except DataError as error:
-        raise _about_fitted_rows(error) from None
+        raise _in_file_rows(error, data) from None
     # Whatever may be refused comes before the bootstrap, which may be long.
     people = _people(fit, options)
     saved = None if options.save is None else to_bytes(fit)
@@ -136,15 +136,16 @@ def analyse(options: Namespace) -> Analysis:
     return Analysis(options, fit, curves, results[0], seed, saved)
 
 
-def _about_fitted_rows(error: DataError) -> DataError:
-    """The reader's errors give the file's row numbers, and these must not be taken for such."""
-    if not len(error.rows):
+def _in_file_rows(error: DataError, data: Survey | Intervals) -> DataError:
+    """A fit counts rows from 0 among those that it is given."""
+    if not len(error.rows) or data._file_rows is None:
         return error
     hint = error.hint
     if error.cause == "missing covariate":
         hint = f"To leave them out, pass --where {shlex.quote(f'{error.column}!=')}"
-    hint = ". ".join(filter(None, ["These count from 0 among the rows that are fitted", hint]))
-    return DataError(error.cause, error.column, error.rows, error._values, hint)
+    rows = data._file_rows[error.rows]
+    rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
+    return DataError(error.cause, error.column, rows, error._values[: len(rows)], hint)
 
 
 def _fit(data: Survey | Intervals, options: Namespace) -> NonparametricFit | ParametricFit:

@@ -123,8 +123,8 @@ def _named(column: str) -> Iterator[None]:
 
 def assemble(
     reading: Reading, extras: Extras, skip: Bools, contradictory: str
-) -> tuple[Survey | Intervals, list[DataError]]:
-    """The data, and the contradictions that were dropped or demoted to get them.
+) -> tuple[Survey | Intervals, Bools, list[DataError]]:
+    """The data, the rows kept, and the contradictions that were dropped or demoted to get them.
 
     The constructors alone know what a contradiction is. Each refusal names all the rows of one
     kind, so this takes one pass a kind.
@@ -138,7 +138,7 @@ def assemble(
         rows, given = _positions(keep), extras.of(keep)
         try:
             with _among(rows):
-                return reading.build(rows, given), mended
+                return reading.build(rows, given), keep, mended
         except DataError as error:
             remedies = _remedies(error, reading)
             if contradictory not in remedies or demoted[error.rows].any():

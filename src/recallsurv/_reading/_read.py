@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import one_of
@@ -141,14 +142,16 @@ def read_survey(
     try:
         reading = read_layout(layout, by_role, skip, options)
         design = {"lonely_psu": lonely_psu, "replicate_scale": replicate_scale}
-        data, mended = assemble(reading, Extras(fields, skip, empty, design), skip, contradictory)
+        extras = Extras(fields, skip, empty, design)
+        data, kept, mended = assemble(reading, extras, skip, contradictory)
     except DataError as error:
         raise in_own_terms(error, fields, table) from None
     if mended:
         report([in_own_terms(fault, fields, table) for fault in mended], contradictory)
     if table.guessed_encoding:
         warn_of_guessed_letters(fields)
-    return data
+    # A line of a status table becomes two rows.
+    return data._replace(_file_rows=np.resize(np.flatnonzero(kept) + table.first_row, len(data)))
 
 
 def _names(given: Mapping[str, Any]) -> list[tuple[str, str]]:

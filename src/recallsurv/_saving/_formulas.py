@@ -19,9 +19,9 @@ import numpy as np
 from .._columns import Floats, factorize
 from .._covariates import Covariates
 from .._errors import DataError, refuse, show
-from .._expressions import TRANSFORMS, Step, name_of, parse, transform_calls, vet
 from .._formula import Formula, _frame
 from .._predictors import INTERCEPT
+from ._expressions import TRANSFORMS, Step, name_of, parse, transform_calls, vet
 from ._json import Node, plain
 
 _CHECKED_ROWS = 1000

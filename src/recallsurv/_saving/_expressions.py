@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import DataError, show
-from ._extras import require
-from ._limits import MAX_COEFFICIENTS
-from ._saving._json import Node
+from .._errors import DataError, show
+from .._extras import require
+from .._limits import MAX_COEFFICIENTS
+from ._json import Node
 
 _MAX_CHARACTERS = 2000
 _MAX_DEPTH = 50
