@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -36,6 +37,18 @@ def best_time(call: Callable[[], object], rounds: int = 5) -> float:
     return min(times)
 
 
+def one_thread_time(call: Callable[[int], object], rounds: int = 5) -> float:
+    """Of call(workers=1). A `Survey` takes no such argument, so the other cores are hidden."""
+    if not hasattr(os, "sched_setaffinity"):
+        return best_time(lambda: call(1), rounds)
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        return best_time(lambda: call(1), rounds)
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 @pytest.fixture
 def race(benchmark):
     """Times ours(workers) on all threads and on one, and records it against the fastest peer."""
@@ -44,7 +57,7 @@ def race(benchmark):
         if not peers:
             pytest.skip("the peer is not installed")
         fit = benchmark.pedantic(ours, (THREADS,), rounds=rounds)
-        many, one = benchmark.stats.stats.min, best_time(lambda: ours(1), rounds)
+        many, one = benchmark.stats.stats.min, one_thread_time(ours, rounds)
         assert fit.n_failed == 0 if hasattr(fit, "n_failed") else fit.converged
         for peer in peers:
             if same_model and peer.loglik is not None:

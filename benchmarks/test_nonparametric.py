@@ -3,7 +3,7 @@ import functools
 import numpy as np
 import pytest
 import workloads
-from conftest import THREADS, best_time, duration, ratio, record
+from conftest import THREADS, best_time, duration, one_thread_time, ratio, record
 from peers import turnbull_loops, turnbull_peers
 from workloads import KNOTS
 
@@ -114,7 +114,7 @@ def test_against_one_sort(name, fit):
         data.upper[np.isfinite(data.upper) & (data.upper > data.lower)],
     ]
     ends = np.concatenate(ends)
-    floor, ours = best_time(lambda: np.argsort(ends), 3), best_time(lambda: fit(data)(1), 3)
+    floor, ours = best_time(lambda: np.argsort(ends), 3), one_thread_time(fit(data), 3)
     job = f"{'Turnbull' if fit is turnbull else 'recall NPMLE'}: {describe(name, 1_000_000)}"
     row = {
         "job, 1 thread": job,

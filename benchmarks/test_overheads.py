@@ -37,7 +37,7 @@ def test_the_python_layer_at_300_rows(job, monkeypatch):
 
         monkeypatch.setattr(owner, name, call)
 
-    for name in ("fit_npmle", "answer_windows", "sound_windows", "factorize"):
+    for name in ("fit_npmle", "answer_windows", "open_windows", "factorize"):
         timed(_core, name)
     timed(_core.Model, "fit")
     runs = []

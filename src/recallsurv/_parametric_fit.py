@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
     from ._hypotheses import TestResult
 
+_LARGEST_LOG = math.log(sys.float_info.max)
 _GRID = np.linspace(0.002, 0.998, 101)  # the default times span these probabilities
 
 
@@ -69,12 +72,21 @@ class ParametricFit(ParametricCurves):
         return np.where(self._unsettled, np.nan, self._point), stderr
 
     def _values(self, parameters: Sequence[Parameter]) -> dict[str, float]:
-        values, _ = self._entries()
-        return {p.name: float(p.of(values[p.index])) for p in parameters}
+        return {p.name: self._estimate(p)[0] for p in parameters}
 
     def _errors(self, parameters: Sequence[Parameter]) -> dict[str, float]:
-        values, stderr = self._entries()
-        return {p.name: float(abs(p.slope(values[p.index])) * stderr[p.index]) for p in parameters}
+        return {p.name: self._estimate(p)[1] for p in parameters}
+
+    def _estimate(self, parameter: Parameter) -> tuple[float, float]:
+        """With its error, in plain floats: NumPy would take longer over it than a small fit."""
+        _, i, power = parameter
+        entry = math.nan if self._unsettled[i] else self._point.item(i)
+        variance = self._covariance.item(i, i)
+        stderr = math.sqrt(variance) if variance > 0 else math.nan
+        if not power:
+            return entry, stderr
+        value = math.inf if power * entry > _LARGEST_LOG else math.exp(power * entry)
+        return value, abs(power) * value * stderr
 
     def _limits(self, parameters: Sequence[Parameter], level: float) -> dict[str, Interval]:
         values, stderr = self._entries()
