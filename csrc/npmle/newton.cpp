@@ -49,11 +49,12 @@ void normalize(Buffer<double>& mass) {
 }  // namespace
 
 void em_step(const Problem& problem, const RecallTable& table, const Likelihood& likelihood,
-             Estimate& point) {
+             Estimate& point, bool bold) {
   const double scale = 1 / problem.total;
   for (std::size_t j = 0; j < problem.n_cells; ++j) {
     // Rounding can push a slope that is next to nothing below zero.
-    point.mass[j] *= std::max(likelihood.slopes()[j] * scale, 1e-12);
+    const double factor = std::max(likelihood.slopes()[j] * scale, 1e-12);
+    point.mass[j] *= bold ? factor * std::clamp(factor, 0.25, 1.25) : factor;
   }
   normalize(point.mass);
   if (!table.estimated()) return;

@@ -11,9 +11,10 @@
 namespace recallsurv {
 
 // The self-consistency step: slow near the top, but sure, and quick to mend a mass that is wrong
-// by orders of magnitude. `likelihood` has been evaluated at `point`.
+// by orders of magnitude. `likelihood` has been evaluated at `point`. A `bold` step moves the mass
+// about twice as far; it is not sure to gain, and serves only to find a start.
 void em_step(const Problem& problem, const RecallTable& table, const Likelihood& likelihood,
-             Estimate& point);
+             Estimate& point, bool bold = false);
 
 // A constrained Newton step. The bounded ICM and table steps choose which cells and entries are
 // empty, conjugate gradients solve for the others, and a line search makes sure of a gain.

@@ -9,7 +9,6 @@
 namespace recallsurv {
 namespace {
 
-constexpr int kFirstEmSteps = 3;
 // An empty cell joins the working set when its slope is within this share of the average.
 constexpr double kNearSlope = 0.1;
 // While cells are still being added, a working set is solved only to this share of their excess,
@@ -95,7 +94,7 @@ bool NpmleSolver::ascend(double tolerance, Team& team) {
       continue;
     }
     after_em = false;
-    const double accuracy = std::min(0.1, std::max(gap / total, 0.3 * tolerance / gap));
+    const double accuracy = std::min(0.5, std::max(3 * gap / total, 0.7 * tolerance / gap));
     if (!newton_.take(part_, likelihood_, accuracy, 0.1 * tolerance, point_, team)) {
       em_step(part_, table_, likelihood_, point_);
     }
@@ -149,11 +148,12 @@ void NpmleSolver::publish() {
   whole_point_.table = point_.table;
 }
 
-void NpmleSolver::em_steps(const Problem& problem, Estimate& point, int count, Team& team) {
+void NpmleSolver::em_steps(const Problem& problem, Estimate& point, int count, bool bold,
+                           Team& team) {
   for (; count > 0 && fit_.iterations < options_.max_iterations; --count, ++fit_.iterations) {
     likelihood_.evaluate(problem, point, false, team);
     if (!(likelihood_.gap() < kLostRow * problem.total)) return;
-    em_step(problem, table_, likelihood_, point);
+    em_step(problem, table_, likelihood_, point, bold);
   }
 }
 
@@ -173,7 +173,7 @@ void NpmleSolver::start(Team& team) {
   first_cells(whole_, working_);
   builder_.restrict(whole_, working_, part_);
   first_mass(part_, point_.mass);
-  em_steps(part_, point_, kFirstEmSteps, team);
+  for (const bool bold : {false, true, false}) em_steps(part_, point_, 1, bold, team);
   // Steps on a small part cost little beside one pass over the whole.
   if (8 * part_.n_cells < whole_.n_cells)
     ascend(std::max(0.1 * partway(), options_.tolerance) * whole_.total, team);
@@ -212,7 +212,7 @@ void NpmleSolver::solve(Team& team) {
   const bool converged = fit_.converged;
   std::fill(whole_point_.mass.begin(), whole_point_.mass.end(), 1.0 / whole_.n_cells);
   table_.fit_counts(std::vector<double>(table_.size(), 1.0).data(), whole_point_.table.data());
-  em_steps(whole_, whole_point_, kSecondEmSteps, team);
+  em_steps(whole_, whole_point_, kSecondEmSteps, false, team);
   newton_.reset();
   climb(team);
   if (whole_likelihood_.value() > to_beat && fit_.converged >= converged) return;

@@ -54,7 +54,7 @@ class NpmleSolver {
   double widen();
   double partway() const;
   void publish();
-  void em_steps(const Problem& problem, Estimate& point, int count, Team& team);
+  void em_steps(const Problem& problem, Estimate& point, int count, bool bold, Team& team);
   bool certify(Team& team);
   void report(const Buffer<double>& times);
   double table_gap(const Likelihood& likelihood, const Estimate& point) const {
