@@ -175,6 +175,9 @@ class _Test:
             ((((observed - expected) / root) @ contrasts)[kept] ** 2 / shares[kept]).sum()
         )
         df = int(kept.sum())
+        # Counts have longer tails than the normal law. They add this to the statistic's variance.
+        excess = (((contrasts[:, kept] ** 2 / shares[kept]).sum(axis=1)) ** 2 / expected).sum()
+        stretch = 1 + excess / (2 * max(df, 1))
 
         if not isinstance(chances.bound.data, Survey):
             answers[-1] = answers[-1]._replace(label="occurred")
@@ -182,7 +185,7 @@ class _Test:
         return _Outcome(
             statistic,
             df,
-            float(chdtrc(df, statistic)) if df else np.nan,
+            float(chdtrc(df / stretch, statistic / stretch)) if df else np.nan,
             [name for name, row in zip(names, cells, strict=True) for _ in row],
             [cell_name([answers[j] for j in cell]) for row in cells for cell in row],
             observed,
