@@ -15,7 +15,7 @@ def survey():
 def test_each_row_is_the_fit_of_its_view(survey):
     result = rs.compare(survey, "normal", knots=[0, 4], level=0.9)
     table = result.to_frame().set_index(["view", "estimator"])
-    views = {"status": survey.as_status(), "interval": survey.as_intervals()}
+    views = {"status": survey.as_status(), "intervals": survey.as_intervals()}
     views |= {"binary": survey.as_binary(), "partial": survey}
     assert len(table) == len(result.fits) == 8
     for view, data in views.items():
@@ -23,16 +23,23 @@ def test_each_row_is_the_fit_of_its_view(survey):
         assert (row["low"], row["high"]) == fit.quantile_ci(0.5, 0.9)
         assert (row["loc"], row["loc_stderr"]) == (fit.params["loc"], fit.stderr["loc"])
         npmle = rs.fit_npmle(data, rs.PiecewiseRecall([0, 4]) if hasattr(data, "age") else None)
-        row = table.loc[view, "NPMLE"]
+        row = table.loc[view, "npmle"]
         assert row[["q25", "median", "q75"]].tolist() == npmle.quantile([0.25, 0.5, 0.75]).tolist()
         assert np.isnan(row["low"])
-        assert result.fits[f"{view} NPMLE"].loglik == npmle.loglik
+        assert result.fits[f"npmle {view}"].loglik == npmle.loglik
+
+
+def test_the_methods_have_the_names_that_a_study_takes(survey):
+    names = list(rs.compare(survey).fits)
+    fit = rs.fit_parametric(survey)
+    result = rs.study(200, fit, None, ages=(8, 21), estimators=names, runs=2, rng=1, workers=1)
+    assert list(result.estimators) == names
 
 
 def test_nothing_invites_a_comparison_of_likelihoods(survey):
     result = pickle.loads(pickle.dumps(rs.compare(survey)))
     shown = (repr(result) + result._repr_html_() + " ".join(result.to_frame())).lower()
-    assert "partial weibull" in shown
+    assert "weibull partial" in shown
     assert not any(word in shown for word in ("lik", "aic", "bic"))
 
 
@@ -41,15 +48,15 @@ def test_resamples_give_the_npmles_seeded_intervals(survey):
     table = first.to_frame()
     assert table.equals(second.to_frame())
     assert ((table["low"] <= table["median"]) & (table["median"] <= table["high"])).all()
-    assert any(note.startswith("status NPMLE") and "cube-root" in note for note in first.notes)
+    assert any(note.startswith("npmle status") and "cube-root" in note for note in first.notes)
 
 
 def test_a_view_that_repeats_another_is_left_out(survey):
     binary = rs.compare(survey.as_binary(), recall=rs.ExponentialRecall())
-    assert set(binary.to_frame()["view"]) == {"status", "interval", "binary"}
-    assert isinstance(binary.fits["binary weibull"].recall, rs.ExponentialRecall)
+    assert set(binary.to_frame()["view"]) == {"status", "intervals", "binary"}
+    assert isinstance(binary.fits["weibull binary"].recall, rs.ExponentialRecall)
     inexact = rs.compare(survey.subset(survey.recall != "exact"))
-    assert set(inexact.to_frame()["view"]) == {"status", "interval", "partial"}
+    assert set(inexact.to_frame()["view"]) == {"status", "intervals", "partial"}
 
 
 def test_a_view_without_an_estimate_shows_no_number(survey):
@@ -57,7 +64,7 @@ def test_a_view_without_an_estimate_shows_no_number(survey):
         result = rs.compare(survey.subset(survey.age > 15), n_resamples=5, rng=1)
     table = result.to_frame()
     assert table["median"].isna().tolist() == (table["view"] == "status").tolist()
-    assert any(note.startswith("status weibull: Everybody") for note in result.notes)
+    assert any(note.startswith("weibull status: Everybody") for note in result.notes)
     assert len(result.plot().lines) == len(result.plot_widths().lines) == 6
 
 

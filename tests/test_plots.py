@@ -152,8 +152,8 @@ def test_comparison_plots(survey):
     assert legend(result.plot()) == list(result.fits)
     ax = result.plot_widths()
     assert legend(ax) == list(result.fits)[::2]
-    times, widths = line(ax, "binary weibull")
-    low, high = result.fits["binary weibull"].cdf_ci(times, 0.9)
+    times, widths = line(ax, "weibull binary")
+    low, high = result.fits["weibull binary"].cdf_ci(times, 0.9)
     np.testing.assert_allclose(widths, high - low)
     assert legend(rs.compare(survey, n_resamples=5, rng=1).plot_widths()) == list(result.fits)
 

@@ -44,7 +44,7 @@ def compare(
     workers: int | None = None,
     progress: Progress = None,
 ) -> Comparison:
-    """Fit the current-status, interval, binary and partial views, with a family and without.
+    """Fit the status, intervals, binary and partial views, with a family and without.
 
     A view that only repeats another is left out: the partial view of a survey without partial
     answers, and the binary view of one without exact answers. Covariates are not used.
@@ -78,7 +78,7 @@ def compare(
             else m
             for m in methods
         ]
-    notes = ["The interval fits assume that recall does not fade; recall_fading_test checks that."]
+    notes = ["Fits of intervals assume that recall does not fade; recall_fading_test checks that."]
     if not n_resamples:
         notes.append("For intervals of the NPMLEs, pass n_resamples=.")
     for m in methods:
@@ -98,7 +98,7 @@ def _views(survey: Survey) -> dict[str, Survey | Intervals]:
     if answered <= {NONE}:
         raise ValueError("no answer dates the event, so every view is survey.as_status()")
     views: dict[str, Survey | Intervals]
-    views = {"status": survey.as_status(), "interval": survey.as_intervals()}
+    views = {"status": survey.as_status(), "intervals": survey.as_intervals()}
     if answered <= {EXACT, NONE}:
         return {**views, "binary": survey}
     if EXACT in answered:
@@ -123,11 +123,12 @@ class Method(NamedTuple):
 
     @property
     def estimator(self) -> str:
-        return self.fit.family if isinstance(self.fit, ParametricFit) else "NPMLE"
+        return self.fit.family if isinstance(self.fit, ParametricFit) else "npmle"
 
     @property
     def name(self) -> str:
-        return f"{self.view} {self.estimator}"
+        """As `study` names it."""
+        return f"{self.estimator} {self.view}"
 
     @property
     def identified(self) -> bool:
@@ -160,7 +161,7 @@ class Comparison(Tabulated):
 
     Attributes
     ----------
-    fits : each fit by its name in the table, such as "partial weibull" or "interval NPMLE".
+    fits : each fit by its name in the table, such as "weibull partial" or "npmle intervals".
     notes : what a reader of the result should know, the text of any warning included.
     """
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from ._compare import Method
     from ._recall_results import AnswerShares, RecallPieces
 
-_VIEW_COLORS = {"status": "C2", "interval": "C3", "binary": "C1", "partial": "C0"}
+_VIEW_COLORS = {"status": "C2", "intervals": "C3", "binary": "C1", "partial": "C0"}
 _INCHES_A_CELL = 0.19
 _KEY = "0.35"  # the grey of a legend's entries for styles
 
