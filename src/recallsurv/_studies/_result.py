@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import astuple, dataclass, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Performance(NamedTuple):
+@dataclass(frozen=True)
+class Performance:
     """One estimator on one target, over the runs that gave a finite estimate.
 
     Each `_error` is the Monte Carlo standard error of the figure before it. `coverage` and the
@@ -193,8 +195,8 @@ class StudyResult(Frozen, Summarized):
 
     def to_frame(self) -> Any:
         """A pandas frame with a row for each estimator and target."""
-        rows = [(*pair, *self[pair]) for pair in self._pairs()]
-        columns = ["estimator", "target", *Performance._fields]
+        rows = [(*pair, *astuple(self[pair])) for pair in self._pairs()]
+        columns = ["estimator", "target", *(field.name for field in fields(Performance))]
         return require("pandas", "io", "to_frame").DataFrame(rows, columns=columns)
 
     def plot(self, ax: Axes | None = None, *, measure: str = "mse", **style: Any) -> Axes:
