@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from ._columns import (
 from ._errors import DataError
 from ._frozen import Frozen
 from ._limits import MAX_COLUMNS, check_limit
+
+_MAX_CURVES = 12
 
 
 class Covariates(Frozen, Mapping[str, NDArray[Any]]):
@@ -64,6 +66,18 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
 
     def __repr__(self) -> str:
         return f"<covariates: {', '.join(self)}>"
+
+    def _few_combinations(self, names: Iterable[str]) -> NDArray[np.intp] | None:
+        """The first row of each combination of `names`, or None if they are too many to show."""
+        rows, group = np.zeros(1, dtype=np.intp), np.zeros(len(self._rows), dtype=np.intp)
+        for name in names:
+            distinct, codes = np.unique(self[name], return_inverse=True)
+            _, rows, group = np.unique(
+                group * len(distinct) + codes, return_index=True, return_inverse=True
+            )
+            if len(rows) > _MAX_CURVES:
+                return None
+        return rows
 
     @property
     def _rows(self) -> range:

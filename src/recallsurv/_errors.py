@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_SHOWN_ROWS = 5
+SHOWN_ROWS = 5
 _SHOWN_CHARACTERS = 40
 
 _quiet = ContextVar("quiet", default=False)
@@ -43,16 +43,16 @@ class DataError(ValueError):
         self.column = column
         self.rows = np.asarray(rows, dtype=np.intp)
         self.hint = hint
-        self._values = list(values[:_SHOWN_ROWS])
+        self._values = list(values[:SHOWN_ROWS])
         super().__init__(self._message())
 
     def _message(self) -> str:
         text = self.cause if self.column is None else f"{self.column}: {self.cause}"
         if len(self.rows):
-            shown = [f"row {row}" for row in self.rows[:_SHOWN_ROWS]]
+            shown = [f"row {row}" for row in self.rows[:SHOWN_ROWS]]
             for i, value in enumerate(self._values):
                 shown[i] += f" ({show(value)})"
-            if len(self.rows) > _SHOWN_ROWS:
+            if len(self.rows) > SHOWN_ROWS:
                 shown.append("...")
             text += f" in {plural(len(self.rows), 'row')}: {', '.join(shown)}"
         return text if self.hint is None else f"{text}. {self.hint}"
@@ -104,7 +104,7 @@ def refuse(
     """Raise a DataError that names the rows where `bad` holds, if there are any."""
     if bad.any():
         rows = np.flatnonzero(bad)
-        shown = [] if values is None else list(values[rows[:_SHOWN_ROWS]])
+        shown = [] if values is None else list(values[rows[:SHOWN_ROWS]])
         raise DataError(cause, column, rows, shown, hint)
 
 

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from ._npmle_fit import NonparametricFit
     from ._parametric_fit import ParametricFit
 
-_MAX_CURVES = 12
 _EVEN_TIMES = 101
 
 
@@ -130,12 +129,10 @@ def _people(fit: ParametricFit, covariates: Any) -> list[dict[str, Any] | None]:
         fit._design_rows(None)
     assert table is not None
     fit._design_rows(table)
-    rows = np.arange(len(table._rows))
-    if covariates is None:
-        codes = [np.unique(table[name], return_inverse=True)[1] for name in variables]
-        rows = np.unique(codes, axis=1, return_index=True)[1]
-        if len(rows) > _MAX_CURVES:
-            fit._design_rows(None)
+    rows = table._few_combinations(variables) if covariates is None else table._rows
+    if rows is None:
+        fit._design_rows(None)  # raises, and asks for covariates=
+    assert rows is not None
     return [
         {name: table[name][row : row + 1].tolist()[0] for name in variables} or None for row in rows
     ]

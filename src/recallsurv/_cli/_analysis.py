@@ -30,7 +30,6 @@ from ._messages import flag, say
 from ._options import NONPARAMETRIC
 
 _ABOUT_RECALL = ("recall_model", "knots", "monotone", "recall_formula")
-_FEW_GROUPS = 12
 
 Person = dict[str, Any]
 
@@ -181,15 +180,10 @@ def _people(fit: NonparametricFit | ParametricFit, options: Namespace) -> list[P
         people.append({name: covariate_value(table, name, given[name]) for name in variables})
     if people:
         return people
-    group = np.zeros(len(table._rows), dtype=np.intp)
-    for name in variables:
-        distinct, codes = np.unique(table[name], return_inverse=True)
-        _, rows, group = np.unique(
-            group * len(distinct) + codes, return_index=True, return_inverse=True
-        )
-        if len(rows) > _FEW_GROUPS:
-            _refuse_curves(options, variables)
-            return []
+    rows = table._few_combinations(variables)
+    if rows is None:
+        _refuse_curves(options, variables)
+        return []
     return [{name: covariate_in_row(table[name], row) for name in variables} for row in rows]
 
 

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._errors import DataError, DataWarning, plural, warn
+from .._errors import SHOWN_ROWS, DataError, DataWarning, plural, warn
 from ._fields import Field
 from ._table import Table
 from ._text import ENCODING_HINT
 
-_SHOWN_ROWS = 5
 # Columns of a constructor that the reader may have made from another.
 _MADE_FROM = {"year": "date", "month": "date", "recall": "lower"}
 
@@ -22,7 +21,7 @@ def in_own_terms(error: DataError, fields: list[Field], table: Table) -> DataErr
     if field is None or not len(rows):
         name = error.column if field is None else field.cells.name
         return DataError(error.cause, name, rows, hint=error.hint)
-    name, values = field.cells.name, field.cells.shown(error.rows[:_SHOWN_ROWS])
+    name, values = field.cells.name, field.cells.shown(error.rows[:SHOWN_ROWS])
     hint = error.hint and error.hint.replace("replace it by NaN, or ", "")
     if list(error.rows) == [0] and _is_second_header(fields):
         hint = "If this row holds units or a second line of the header, delete it"
