@@ -4,6 +4,7 @@ Any other exception or warning fails, and CI repeats these tests under the sanit
 """
 
 import contextlib
+import linecache
 import os
 import pickle
 import re
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import surveys
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from plain_parametric import FAMILIES
 
@@ -37,7 +38,7 @@ def refusals():
         while last.tb_next:
             last = last.tb_next
         code = last.tb_frame.f_code
-        line = Path(code.co_filename).read_text("utf-8").splitlines()[last.tb_lineno - 1]
+        line = linecache.getline(code.co_filename, last.tb_lineno)
         if PACKAGE not in Path(code.co_filename).parents or not re.search(r"\braise\b", line):
             raise
 
@@ -219,6 +220,8 @@ def test_grouped_estimators(rows, width):
             assert getattr(rs.grouped, name)(table).summary()
 
 
+@example(5e-324, 1e99, rs.ExponentialRecall(4), (0.0, -0.0))
+@example(2, 12, rs.ExponentialRecall(5e-324), (0.0, 5e-324))
 @settings(max_examples=30)
 @given(anything, anything, st.one_of(smooth, fixed_table), st.tuples(anything, anything))
 def test_simulation_and_planning(shape, scale, recall, ages):

@@ -39,7 +39,7 @@ def refuse_impossible_rows(bound: BoundModel, point: Floats, weights: Floats | N
     refuse(impossible, "recall", "the fixed recall probabilities give this answer no chance")
 
 
-def refuse_steps(recall: RecallModel, survey: Survey) -> None:
+def refuse_steps(recall: RecallModel, oldest: float) -> None:
     """Fixed recall that is too steep for the quadrature to follow."""
     rate = (
         max(map(abs, recall._slopes.values()), default=0)
@@ -48,9 +48,9 @@ def refuse_steps(recall: RecallModel, survey: Survey) -> None:
     )
     if isinstance(recall, ExponentialRecall) and recall.mean is not None:
         rate = 1 / recall.mean
-    if rate and rate * float(survey.age.max()) > _STEEPEST:
+    if rate and rate * oldest > _STEEPEST:
         raise ValueError(
-            f"{recall!r} changes almost at once, for ages up to {survey.age.max():g}. Check that "
+            f"{recall!r} changes almost at once, for ages up to {oldest:g}. Check that "
             "it is in their unit; for a step, use PiecewiseRecall"
         )
 

@@ -51,7 +51,7 @@ def fit_parametric(
     """
     bound = build(data, family, recall, formula, recall_formula)
     if recall is not None and isinstance(data, Survey):
-        refuse_steps(recall, data)
+        refuse_steps(recall, float(data.age.max()))
     return fit_bound(bound, count_workers(workers))
 
 

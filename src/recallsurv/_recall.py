@@ -131,7 +131,9 @@ class ExponentialRecall(RecallModel):
     def _probabilities(self, elapsed: Floats) -> dict[str, Floats]:
         if self.mean is None:
             raise self._incomplete()
-        return {EXACT: np.exp(-elapsed / self.mean), NONE: -np.expm1(-elapsed / self.mean)}
+        with np.errstate(over="ignore"):  # infinitely many means ago, all is forgotten
+            exponent = -elapsed / self.mean
+        return {EXACT: np.exp(exponent), NONE: -np.expm1(exponent)}
 
     def _arguments(self) -> dict[str, Any]:
         return {"mean": self.mean}

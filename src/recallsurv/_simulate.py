@@ -13,7 +13,7 @@ from ._columns import Floats, as_finite, as_floats
 from ._covariates import Covariates
 from ._errors import DataError, plural, refuse
 from ._labels import EXACT, NONE, NOT_YET, clean_label
-from ._limits import MAX_ROWS
+from ._limits import MAX_MAGNITUDE, MAX_ROWS
 from ._recall import SUM_TOLERANCE, RecallModel
 from ._survey import Survey
 
@@ -167,7 +167,7 @@ def draw_ages(ages: Any, n: int, rng: np.random.Generator) -> Floats:
     if isinstance(ages, tuple) and len(ages) == 2:
         if listed[0] > listed[1]:
             raise ValueError(f"ages=(low, high) must be in that order, not {ages}")
-        return rng.uniform(listed[0], listed[1], n)
+        return rng.uniform(listed[0], listed[1] + 0.0, n)  # NumPy takes -0.0 to be below 0
     if len(listed) == 0:
         raise ValueError("ages is empty")
     return listed if len(listed) == n and not isinstance(ages, range) else rng.choice(listed, n)
@@ -203,6 +203,9 @@ def period_widths(labels: list[str], widths: Mapping[str, float] | None) -> Floa
     """The length of each label's window; 0 for "exact" and "none"."""
     known = {**CALENDAR_WIDTHS, **{clean_label(k): v for k, v in (widths or {}).items()}}
     for label in labels:
-        if label not in (EXACT, NONE) and not 0 < known.get(label, 0) < np.inf:
+        if (
+            label not in (EXACT, NONE)
+            and not 1 / MAX_MAGNITUDE < known.get(label, 0) < MAX_MAGNITUDE
+        ):
             raise ValueError(f"the length of a {label!r} is needed: pass widths={{{label!r}: ...}}")
     return np.array([0.0 if label in (EXACT, NONE) else known[label] for label in labels])

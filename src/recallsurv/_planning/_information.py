@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._causes import refuse_steps
 from .._errors import ConvergenceWarning, warn
 from .._families import Family, family_named, read_frozen
 from .._limits import MAX_MAGNITUDE
@@ -16,6 +17,8 @@ from ._answers import Interview, event_panels
 from ._quadrature import age_shares, mean_over_ages
 from ._result import Information
 
+# The scale of log time; the least also holds for that of time, as a share of the location.
+_LEAST_SPREAD, _MOST_SPREAD = 1e-6, 100
 _SHORTFALL = 1e-5  # how far from 1 the chances of all answers may sum
 
 
@@ -49,6 +52,8 @@ def information(
     _check_recall(recall)
     events = event_panels(family, location, scale)
     values, shares = age_shares(ages, events)
+    if recall is not None:
+        refuse_steps(recall, float(values[-1]))
     interview = Interview(family, location, scale, recall, widths, float(values[-1]))
     matrices = mean_over_ages(interview, values, shares, events[::2])
 
@@ -113,5 +118,13 @@ def _named(family: Family, params: Mapping[str, float] | None) -> tuple[Family, 
         value = float(params[name])
         if not np.isfinite(value) or (power and value <= 0):
             raise ValueError(f"{name} must be {'positive and ' * abs(power)}finite, not {value}")
+        if abs(value) > MAX_MAGNITUDE or (power and value < 1 / MAX_MAGNITUDE):
+            raise ValueError(f"{name} must lie within a factor of {MAX_MAGNITUDE:g} of 1")
         entries[of_scale] = float(np.log(value)) / power if power else value
-    return family, entries[0], float(np.exp(entries[1]))
+    location, log_scale = entries
+    least = _LEAST_SPREAD * (1 if family.log_time else max(abs(location), 1 / MAX_MAGNITUDE))
+    if not np.log(least) < log_scale < np.log(_MOST_SPREAD if family.log_time else MAX_MAGNITUDE):
+        raise ValueError(
+            f"the {family.name} family with {dict(params)} is too narrow or too wide to integrate"
+        )
+    return family, location, float(np.exp(log_scale))

@@ -64,7 +64,9 @@ def age_shares(ages: Any, landmarks: Floats) -> tuple[Floats, Floats]:
             if low > high:
                 raise ValueError(f"ages=(low, high) must be in that order, not {ages}")
             values, shares = _from_distribution(
-                lambda age: (age - low) / (high - low), lambda p: low + p * (high - low), landmarks
+                lambda age: (np.clip(age, low, high) - low) / (high - low),
+                lambda p: low + p * (high - low),
+                landmarks,
             )
     distinct, position = np.unique(values, return_inverse=True)
     return distinct, np.bincount(position, shares) / shares.sum()
