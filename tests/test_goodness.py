@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 import recallsurv as rs
 from recallsurv._checks import _goodness_cells
-from recallsurv._checks._goodness import _scaled
+from recallsurv._checks._goodness import _excess_variance, _scaled
 from recallsurv._checks._goodness_cells import Answer, merge_answers, possible_answers, resolvable
 from recallsurv._checks._redraw import redraw
 
@@ -291,3 +291,14 @@ def test_result_prints_and_pickles(fit):
     assert (test.to_frame()["residual"] ** 2).sum() == pytest.approx(test.pearson.statistic)
     with pytest.raises(AttributeError, match="immutable"):
         test.pvalue = 1
+
+
+def test_the_variance_of_a_multinomial_chi_square():
+    """Against every outcome of 12 people in 3 cells."""
+    chances, n = np.array([0.08, 0.22, 0.7]), 12
+    counts = np.array([(a, b, n - a - b) for a in range(n + 1) for b in range(n + 1 - a)])
+    pearson = ((counts - n * chances) ** 2 / (n * chances)).sum(axis=1)
+    variance = stats.multinomial(n, chances).pmf(counts) @ (pearson - 2) ** 2
+    contrasts = np.linalg.eigh(np.eye(3) - np.sqrt(np.outer(chances, chances)))[1][:, 1:]
+    excess = _excess_variance(contrasts, np.ones(2), n * chances, [3])
+    assert 4 + excess == pytest.approx(variance, rel=1e-10)

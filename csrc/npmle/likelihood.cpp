@@ -21,6 +21,19 @@ double log_remainder(double x) {
   return x > -1 + 1e-9 ? std::log1p(x) - x : -kInf;
 }
 
+// Neighbouring runs add to the same nodes, and each would wait for the last. This takes them in
+// turn from three distant places.
+template <class Visit>
+void interleaved(std::size_t first, std::size_t last, Visit visit) {
+  const std::size_t third = (last - first) / 3;
+  for (std::size_t i = first; i < first + third; ++i) {
+    visit(i);
+    visit(i + third);
+    visit(i + 2 * third);
+  }
+  for (std::size_t i = first + 3 * third; i < last; ++i) visit(i);
+}
+
 // The logarithms of many probabilities are nearly all of weight 1; those are multiplied first.
 class LogSum {
  public:
@@ -101,7 +114,7 @@ void Likelihood::add_runs(std::size_t first, std::size_t last, double* change, d
   const Prefix* prefix = prefix_.data();
   double* inverses = run_inverse_.data();
   const Problem::Run* runs = problem_->runs.data();
-  for (std::size_t i = first; i < last; ++i) {
+  interleaved(first, last, [&](std::size_t i) {
     // Only the whole support, which needs no curvature, has far ends that outgrow the cache.
     if (!kCurvature && i + kLookAhead < last) {
       prefetch(prefix + runs[i + kLookAhead].hi);
@@ -112,11 +125,11 @@ void Likelihood::add_runs(std::size_t first, std::size_t last, double* change, d
     const double slope = run.weight * inverse;
     change[run.lo] += slope;
     change[run.hi] -= slope;
-    if (!kCurvature) continue;
+    if (!kCurvature) return;
     inverses[i] = inverse;
     diagonal[run.lo] += slope * inverse;
     diagonal[run.hi] += slope * inverse;
-  }
+  });
 }
 
 template <bool kCurvature>
@@ -263,12 +276,12 @@ void Likelihood::damp(double damping) {
 void Likelihood::bend_runs(std::size_t first, std::size_t last, const double* x, double* y) const {
   const Problem::Run* runs = problem_->runs.data();
   const double* inverses = run_inverse_.data();
-  for (std::size_t i = first; i < last; ++i) {
+  interleaved(first, last, [&](std::size_t i) {
     const Problem::Run run = runs[i];
     const double pull = run.weight * inverses[i] * inverses[i] * (x[run.hi] - x[run.lo]);
     y[run.hi] += pull;
     y[run.lo] -= pull;
-  }
+  });
 }
 
 void Likelihood::bend_mixtures(const Direction& direction, double* y, double* yt) const {

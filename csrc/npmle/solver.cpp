@@ -18,7 +18,7 @@ constexpr double kPartway = 0.1;
 constexpr std::size_t kSmallSupport = 200;
 constexpr int kSecondEmSteps = 25;
 // A slope this far above average means that rounding has cost some row all its mass, which weights
-// too uneven for doubles can do. The fit then stops at the point before.
+// too uneven for doubles can do. The fit then stops, unconverged.
 constexpr double kLostRow = 1e100;
 
 }  // namespace
@@ -121,7 +121,7 @@ double NpmleSolver::widen() {
     double steepest = near;
     const Index listed = std::exchange(count, 0);
     for (Index i = 0, best = 0; i <= listed; ++i) {
-      const Index j = out[i];
+      const Index j = i < listed ? out[i] : 0;
       if (i < listed && !(mass[j] > 0)) {
         if (slopes[j] > steepest) steepest = slopes[best = j];
         continue;

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -175,8 +176,7 @@ class _Test:
             ((((observed - expected) / root) @ contrasts)[kept] ** 2 / shares[kept]).sum()
         )
         df = int(kept.sum())
-        # Counts have longer tails than the normal law. They add this to the statistic's variance.
-        excess = (((contrasts[:, kept] ** 2 / shares[kept]).sum(axis=1)) ** 2 / expected).sum()
+        excess = _excess_variance(contrasts[:, kept], shares[kept], expected, map(len, cells))
         stretch = 1 + excess / (2 * max(df, 1))
 
         if not isinstance(chances.bound.data, Survey):
@@ -229,6 +229,21 @@ def _scaled(pairs: Floats, expected: Floats) -> Floats:
     for _ in range(_SCALING_STEPS):
         factor = np.sqrt(factor * expected / (pairs @ factor))
     return pairs * np.outer(factor, factor)
+
+
+def _excess_variance(
+    contrasts: Floats, shares: Floats, expected: Floats, sizes: Iterable[int]
+) -> float:
+    """What multinomial counts add to the variance that normal ones would give the statistic.
+
+    `sizes` is the number of cells in each class of age. For Pearson's sum, this is the term of
+    Haldane (1937, Biometrika).
+    """
+    excess = ((contrasts**2 / shares).sum(axis=1) ** 2 / expected).sum()
+    for first, last in pairwise(accumulate(sizes, initial=0)):
+        block = contrasts[first:last] @ contrasts[first:last].T
+        excess -= (np.trace(block) ** 2 + 2 * (block**2).sum()) / expected[first:last].sum()
+    return max(float(excess), 0.0)
 
 
 def _taken_by_estimate(cross: Floats, information: Floats) -> Floats:
