@@ -96,8 +96,11 @@ def test_hard_turnbull(race, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "pieces"), [("heavy_ties", 4), ("no_exact", 4), ("uneven_weights", 4), ("recall", 32)]
+    ("name", "pieces"),
+    [(name, 4) for name in ("heavy_ties", "no_exact", "uneven_weights")]
+    + [(name, 32) for name in ("recall", "heavy_ties", "no_exact")],
 )
+@pytest.mark.filterwarnings("ignore::recallsurv.IdentifiabilityWarning")
 def test_hard_recall_npmle(race, name, pieces):
     ours = recall_npmle(workload(name, 100_000), np.arange(pieces) * 12 / pieces)
     job = f"recall NPMLE, {pieces} knots: {describe(name, 100_000)}"

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 import workloads
-from conftest import best_time, duration, ratio, record
+from conftest import best_time, duration, one_thread_time, ratio, record
 from peers import scipy_weibull, survreg_weibull
 
 import recallsurv as rs
@@ -68,7 +68,7 @@ def test_instruction_sets():
     # The instruction set is chosen once a process.
     script = (
         "import conftest, test_parametric as t; fit = t.with_recall(t.recall(100_000));"
-        "print(conftest.best_time(lambda: fit(1)))"
+        "print(conftest.one_thread_time(fit))"
     )
     seconds = {}
     for isa in _core.available_isas():
@@ -94,7 +94,7 @@ def test_against_the_exponentials(model):
     count = 3 * sum(int((data.label == label).sum()) * k for label, k in each.items())
     x, out = np.linspace(-5, 5, 2048), np.empty(2048)
     floor = best_time(lambda: [np.exp(x, out) for _ in range(1000)]) * count / 2048_000
-    ours = best_time(lambda: MODELS[model](data)(1), 3)
+    ours = one_thread_time(MODELS[model](data), 3)
     row = {"job, 1 thread": f"Weibull {model}, 1,000,000 rows", "fit": duration(ours)}
     floor_text = f"{count / 1e6:.0f} million exponentials, {duration(floor)}"
     record("Floors", {**row, "floor": floor_text, "fit / floor": ratio(ours / floor)})

@@ -58,23 +58,34 @@ class LogSum {
   double sum_ = 0, product_ = 1;
 };
 
-}  // namespace
-
-template <class First, class Second>
-void Likelihood::in_halves(First first, Second second) const {
-  if (!halved_) return first(), second();
-  team_->run(2, [&](std::size_t half, std::size_t) { half == 0 ? first() : second(); });
-}
-
-double* Likelihood::second_half_of(double* sums, Buffer<double>& spare) const {
-  if (!halved_) return sums;
-  std::fill_n(renew(spare, problem_->n_cells + 1), problem_->n_cells + 1, 0.0);
+double* zeros(Buffer<double>& spare, std::size_t size) {
+  std::fill_n(renew(spare, size), size, 0.0);
   return spare.data();
 }
 
-void Likelihood::join_halves(double* sums, const Buffer<double>& spare) const {
-  if (!halved_) return;
+void add_spare(double* sums, const Buffer<double>& spare) {
   for (std::size_t j = 0; j < spare.size(); ++j) sums[j] += spare[j];
+}
+
+}  // namespace
+
+// A cell costs about as much as a run, and a piece of a mixture twice that.
+void Likelihood::find_halves() {
+  const Buffer<Problem::Mixture>& mixtures = problem_->mixtures;
+  const std::size_t runs = problem_->runs.size(), work = runs + 2 * problem_->pieces.size();
+  halved_ = work > kHalvedRows;
+  const std::size_t share = halved_ ? (work - std::min(work, problem_->n_cells)) / 2 : work;
+  const auto middle = std::partition_point(mixtures.begin(), mixtures.end(), [&](const auto& row) {
+    return runs + 2 * std::size_t{row.last} <= share;
+  });
+  first_ = {0, std::min(runs, share), 0, static_cast<std::size_t>(middle - mixtures.begin())};
+  second_ = {first_.last_run, runs, first_.last_mixture, mixtures.size()};
+}
+
+template <class First, class Second>
+void Likelihood::in_halves(First first, Second second) const {
+  if (!halved_) return first();
+  team_->run(2, [&](std::size_t half, std::size_t) { half == 0 ? first() : second(); });
 }
 
 void Likelihood::accumulate_mass() {
@@ -110,13 +121,13 @@ double Likelihood::add_open_rows() {
 }
 
 template <bool kCurvature>
-void Likelihood::add_runs(std::size_t first, std::size_t last, double* change, double* diagonal) {
+void Likelihood::add_runs(const Half& half, double* change, double* diagonal) {
   const Prefix* prefix = prefix_.data();
   double* inverses = run_inverse_.data();
   const Problem::Run* runs = problem_->runs.data();
-  interleaved(first, last, [&](std::size_t i) {
+  interleaved(half.first_run, half.last_run, [&](std::size_t i) {
     // Only the whole support, which needs no curvature, has far ends that outgrow the cache.
-    if (!kCurvature && i + kLookAhead < last) {
+    if (!kCurvature && i + kLookAhead < half.last_run) {
       prefetch(prefix + runs[i + kLookAhead].hi);
       prefetch(change + runs[i + kLookAhead].hi);
     }
@@ -133,22 +144,23 @@ void Likelihood::add_runs(std::size_t first, std::size_t last, double* change, d
 }
 
 template <bool kCurvature>
-void Likelihood::add_mixtures(double* change, double* diagonal) {
+void Likelihood::add_mixtures(const Half& half, double* change, double* diagonal, double* slopes,
+                              double* curvature) {
   const Prefix* prefix = prefix_.data();
   const Piece* pieces = problem_->pieces.data();
   const double* table = point_->table.data();
-  const std::size_t width = problem_->n_pieces;
-  double* slopes = table_slopes_.data();
-  double* masses = renew(piece_mass_, problem_->pieces.size());
-  double* inverses = renew(mixture_inverse_, problem_->mixtures.size());
-  for (const Problem::Mixture row : problem_->mixtures) {
+  const auto width = static_cast<Index>(problem_->n_pieces);
+  double* masses = piece_mass_.data();
+  for (std::size_t m = half.first_mixture; m < half.last_mixture; ++m) {
+    const Problem::Mixture row = problem_->mixtures[m];
     double probability = 0;
     for (Index i = row.first; i < row.last; ++i) {
       masses[i] = between(prefix[pieces[i].lo], prefix[pieces[i].hi]);
       probability += table[pieces[i].entry] * masses[i];
     }
-    const double inverse = *inverses++ = 1 / probability;
+    const double inverse = mixture_inverse_[m] = 1 / probability;
     const double slope = row.weight * inverse, bend = slope * inverse;
+    const Index label_entry = kCurvature ? pieces[row.first].entry / width * width : 0;
     double carried = 0;  // the factor of the piece before, where the two share a node
     for (Index i = row.first; i < row.last; ++i) {
       const Piece piece = pieces[i];
@@ -161,8 +173,9 @@ void Likelihood::add_mixtures(double* change, double* diagonal) {
       carried = i + 1 < row.last && pieces[i + 1].lo == piece.hi ? factor : 0;
       diagonal[piece.hi] += bend * (factor - carried) * (factor - carried);
       // Later pieces have lower entries, so this fills the lower triangle of the label's block.
-      double* pairs = &table_curvature_[piece.entry * width] - (piece.entry - piece.entry % width);
-      for (Index k = i; k < row.last; ++k) pairs[pieces[k].entry] += bend * masses[i] * masses[k];
+      double* pairs = curvature + piece.entry * width - label_entry;
+      const double own = bend * masses[i];
+      for (Index k = i; k < row.last; ++k) pairs[pieces[k].entry] += own * masses[k];
     }
   }
 }
@@ -185,19 +198,29 @@ void Likelihood::evaluate_all() {
     diagonal = renew(diagonal_, n + 1);
     renew(run_inverse_, problem_->runs.size());
   }
+  renew(piece_mass_, problem_->pieces.size());
+  renew(mixture_inverse_, problem_->mixtures.size());
   in_halves(
       [&] {
         level = add_open_rows<kCurvature>();
-        add_runs<kCurvature>(0, middle_, change, diagonal);
+        add_runs<kCurvature>(first_, change, diagonal);
+        add_mixtures<kCurvature>(first_, change, diagonal, table_slopes_.data(),
+                                 table_curvature_.data());
       },
       [&] {
-        double* other_change = second_half_of(change, spare_);
-        double* other_diagonal = kCurvature ? second_half_of(diagonal, spare_diagonal_) : nullptr;
-        add_runs<kCurvature>(middle_, problem_->runs.size(), other_change, other_diagonal);
-        add_mixtures<kCurvature>(other_change, other_diagonal);
+        double* other_change = zeros(spare_, n + 1);
+        double* other_diagonal = zeros(spare_diagonal_, kCurvature * (n + 1));
+        add_runs<kCurvature>(second_, other_change, other_diagonal);
+        add_mixtures<kCurvature>(second_, other_change, other_diagonal,
+                                 zeros(spare_table_, entries),
+                                 zeros(spare_curvature_, kCurvature * entries * width));
       });
-  join_halves(change, spare_);
-  if (kCurvature) join_halves(diagonal, spare_diagonal_);
+  if (halved_) {
+    add_spare(change, spare_);
+    add_spare(diagonal, spare_diagonal_);
+    add_spare(table_slopes_.data(), spare_table_);
+    add_spare(table_curvature_.data(), spare_curvature_);
+  }
 
   const double *single = problem_->single.data(), *mass = point_->mass.data();
   double *slopes = slopes_.data(), *tie = kCurvature ? renew(tie_, n) : nullptr;
@@ -224,13 +247,11 @@ void Likelihood::evaluate_all() {
 
 void Likelihood::evaluate(const Problem& problem, const Estimate& point, bool with_curvature,
                           Team& team) {
-  const std::size_t runs = problem.runs.size(), second = runs + 2 * problem.pieces.size();
   team_ = &team;
-  halved_ = second > kHalvedRows;
-  middle_ = std::min(runs, (second - std::min(second, problem.n_cells)) / 2);
   problem_ = &problem;
   point_ = &point;
   damping_ = 0;
+  find_halves();
   with_curvature ? evaluate_all<true>() : evaluate_all<false>();
 }
 
@@ -273,30 +294,27 @@ void Likelihood::damp(double damping) {
   }
 }
 
-void Likelihood::bend_runs(std::size_t first, std::size_t last, const double* x, double* y) const {
+void Likelihood::bend_rows(const Half& half, const Direction& direction, double* y,
+                           double* yt) const {
+  const double *x = direction.cdf.data(), *dt = direction.table.data();
   const Problem::Run* runs = problem_->runs.data();
   const double* inverses = run_inverse_.data();
-  interleaved(first, last, [&](std::size_t i) {
+  interleaved(half.first_run, half.last_run, [&](std::size_t i) {
     const Problem::Run run = runs[i];
     const double pull = run.weight * inverses[i] * inverses[i] * (x[run.hi] - x[run.lo]);
     y[run.hi] += pull;
     y[run.lo] -= pull;
   });
-}
-
-void Likelihood::bend_mixtures(const Direction& direction, double* y, double* yt) const {
-  const double *x = direction.cdf.data(), *dt = direction.table.data();
   const double *table = point_->table.data(), *masses = piece_mass_.data();
-  const double* inverses = mixture_inverse_.data();
   const Piece* pieces = problem_->pieces.data();
-  for (std::size_t e = 0; e < direction.table.size(); ++e) yt[e] = entry_curvature_[e] * dt[e];
-  for (const Problem::Mixture row : problem_->mixtures) {
+  for (std::size_t m = half.first_mixture; m < half.last_mixture; ++m) {
+    const Problem::Mixture row = problem_->mixtures[m];
     double moved = 0;
     for (Index i = row.first; i < row.last; ++i) {
       const Piece piece = pieces[i];
       moved += table[piece.entry] * (x[piece.hi] - x[piece.lo]) + dt[piece.entry] * masses[i];
     }
-    const double inverse = *inverses++, slope = row.weight * inverse;
+    const double inverse = mixture_inverse_[m], slope = row.weight * inverse;
     const double pull = slope * inverse * moved;
     for (Index i = row.first; i < row.last; ++i) {
       const Piece piece = pieces[i];
@@ -314,30 +332,55 @@ void Likelihood::bend(const Direction& direction, Direction& product) {
   const std::size_t n = problem_->n_cells;
   const double *x = direction.cdf.data(), *tie = tie_.data(), *open = open_diagonal_.data();
   double* y = renew(product.cdf, n + 1);
-  product.table.resize(direction.table.size());
+  const std::size_t entries = direction.table.size();
+  product.table.resize(entries);
+  double* yt = product.table.data();
   in_halves(
       [&] {
         y[0] = y[n] = 0;
         for (std::size_t j = 1; j < n; ++j) {
           y[j] = open[j] * x[j] + tie[j - 1] * (x[j] - x[j - 1]) - tie[j] * (x[j + 1] - x[j]);
         }
-        bend_runs(0, middle_, x, y);
+        for (std::size_t e = 0; e < entries; ++e) yt[e] = entry_curvature_[e] * direction.table[e];
+        bend_rows(first_, direction, y, yt);
       },
-      [&] {
-        double* other = second_half_of(y, spare_);
-        bend_runs(middle_, problem_->runs.size(), x, other);
-        bend_mixtures(direction, other, product.table.data());
-      });
-  join_halves(y, spare_);
+      [&] { bend_rows(second_, direction, zeros(spare_, n + 1), zeros(spare_table_, entries)); });
+  if (halved_) {
+    add_spare(y, spare_);
+    add_spare(yt, spare_table_);
+  }
   y[0] = y[n] = 0;
+}
+
+double Likelihood::remainder_of_rows(const Half& half, const Direction& step, double length) const {
+  const double *x = step.cdf.data(), *table = point_->table.data(), *dt = step.table.data();
+  double sum = 0;
+  for (std::size_t i = half.first_run; i < half.last_run; ++i) {
+    const Problem::Run run = problem_->runs[i];
+    sum += run.weight * log_remainder(length * (x[run.hi] - x[run.lo]) * run_inverse_[i]);
+  }
+  for (std::size_t m = half.first_mixture; m < half.last_mixture; ++m) {
+    const Problem::Mixture row = problem_->mixtures[m];
+    double linear = 0, crossed = 0;
+    for (Index i = row.first; i < row.last; ++i) {
+      const Piece piece = problem_->pieces[i];
+      const double moved = x[piece.hi] - x[piece.lo];
+      linear += table[piece.entry] * moved + dt[piece.entry] * piece_mass_[i];
+      crossed += dt[piece.entry] * moved;
+    }
+    const double scale = length * mixture_inverse_[m];
+    crossed *= length * scale;
+    sum += row.weight * (crossed + log_remainder(linear * scale + crossed));
+  }
+  return sum;
 }
 
 double Likelihood::remainder(const Direction& step, const double* mass_step, double length) const {
   const Problem& problem = *problem_;
   const std::size_t n = problem.n_cells;
   const double *x = step.cdf.data(), *table = point_->table.data(), *dt = step.table.data();
-  double of_cells = 0, of_rows = 0;
-  const auto cells = [&] {
+  double first = 0, second = 0;
+  const auto with_cells = [&] {
     double sum = 0;
     // A term without weight is given a change of zero, whatever happens to its probability.
     const auto add = [&](double weight, double change, double probability) {
@@ -350,31 +393,10 @@ double Likelihood::remainder(const Direction& step, const double* mass_step, dou
     }
     for (std::size_t e = 0; e < step.table.size(); ++e)
       add(problem.entry_weight[e], dt[e], table[e]);
-    of_cells = sum;
+    first = sum + remainder_of_rows(first_, step, length);
   };
-  const auto rows = [&] {
-    double sum = 0;
-    const double* inverses = run_inverse_.data();
-    for (const Problem::Run run : problem.runs) {
-      sum += run.weight * log_remainder(length * (x[run.hi] - x[run.lo]) * *inverses++);
-    }
-    inverses = mixture_inverse_.data();
-    for (const Problem::Mixture row : problem.mixtures) {
-      double linear = 0, crossed = 0;
-      for (Index i = row.first; i < row.last; ++i) {
-        const Piece piece = problem.pieces[i];
-        const double moved = x[piece.hi] - x[piece.lo];
-        linear += table[piece.entry] * moved + dt[piece.entry] * piece_mass_[i];
-        crossed += dt[piece.entry] * moved;
-      }
-      const double scale = length * *inverses++;
-      crossed *= length * scale;
-      sum += row.weight * (crossed + log_remainder(linear * scale + crossed));
-    }
-    of_rows = sum;
-  };
-  in_halves(cells, rows);
-  return of_cells + of_rows;
+  in_halves(with_cells, [&] { second = remainder_of_rows(second_, step, length); });
+  return first + second;
 }
 
 }  // namespace recallsurv

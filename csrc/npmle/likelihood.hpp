@@ -59,23 +59,27 @@ class Likelihood {
     return (hi.sum - lo.sum) + (hi.error - lo.error);
   }
 
+  struct Half {
+    std::size_t first_run, last_run, first_mixture, last_mixture;
+  };
+
   void accumulate_mass();
   template <bool kCurvature>
   double add_open_rows();
   template <bool kCurvature>
-  void add_runs(std::size_t first, std::size_t last, double* change, double* diagonal);
+  void add_runs(const Half& half, double* change, double* diagonal);
   template <bool kCurvature>
-  void add_mixtures(double* change, double* diagonal);
-  void bend_runs(std::size_t first, std::size_t last, const double* x, double* y) const;
-  void bend_mixtures(const Direction& direction, double* y, double* yt) const;
+  void add_mixtures(const Half& half, double* change, double* diagonal, double* slopes,
+                    double* curvature);
+  void bend_rows(const Half& half, const Direction& direction, double* y, double* yt) const;
+  double remainder_of_rows(const Half& half, const Direction& step, double length) const;
 
-  // A large pass has two halves, which two threads can share: the cells with the runs before
-  // `middle_`, and the other runs with the mixtures. The second half then adds into spare arrays.
-  // The halves depend on the problem alone, so the result does not depend on the threads.
+  // A large pass has two halves, which two threads can share. The first also takes the cells, and
+  // the second adds into spare arrays. The halves depend on the problem alone, so the result does
+  // not depend on the threads.
+  void find_halves();
   template <class First, class Second>
   void in_halves(First first, Second second) const;
-  double* second_half_of(double* sums, Buffer<double>& spare) const;
-  void join_halves(double* sums, const Buffer<double>& spare) const;
   template <bool kCurvature>
   void evaluate_all();
 
@@ -83,8 +87,8 @@ class Likelihood {
   const Estimate* point_ = nullptr;
   Team* team_ = nullptr;
   bool halved_ = false;
-  std::size_t middle_ = 0;
-  Buffer<double> spare_, spare_diagonal_;
+  Half first_{}, second_{};
+  Buffer<double> spare_, spare_diagonal_, spare_table_, spare_curvature_;
   double gap_ = 0, damping_ = 0;
   Buffer<Prefix> prefix_;
   Buffer<double> slopes_, tie_, diagonal_, open_diagonal_;
