@@ -15,9 +15,11 @@ HeldRows make_rows(Array<double> lower, Array<double> upper, Optional<double> ag
   return {rows, std::move(lower), std::move(upper), std::move(age), std::move(label)};
 }
 
-py::tuple intervals(const HeldRows& given) {
+py::tuple intervals(const HeldRows& given, int workers) {
   Array<double> lower(given.size), upper(given.size);
-  const bool sound = open_windows(given, lower.mutable_data(), upper.mutable_data());
+  double *low = lower.mutable_data(), *high = upper.mutable_data();
+  const bool sound =
+      without_gil(workers, [&](Team& team) { return open_windows(given, low, high, team); });
   return py::make_tuple(lower, upper, sound);
 }
 

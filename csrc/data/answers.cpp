@@ -11,10 +11,6 @@ namespace {
 
 constexpr std::size_t kChunk = 1 << 16;
 
-bool sound_window(double lower, double upper) {
-  return lower <= upper && lower < kInf && upper > -kInf;
-}
-
 std::uint64_t hash_bytes(const unsigned char* item, std::size_t width) {
   std::uint64_t hash = 0, word = 0;
   if (width < 8) {
@@ -72,22 +68,23 @@ class CodeBook {
 
 bool sound_windows(const Rows& rows) {
   for (std::size_t i = 0; i < rows.size; ++i) {
-    if (!sound_window(rows.lower[i], rows.upper[i])) return false;
+    const double lower = rows.lower[i], upper = rows.upper[i];
+    if (!(lower <= upper && lower < kInf && upper > -kInf)) return false;
   }
   return true;
 }
 
-bool open_windows(const Rows& given, double* lower, double* upper) {
-  bool sound = true;
-  for (std::size_t i = 0; i < given.size; ++i) {
-    const double low = given.lower[i], high = given.upper[i];
-    // Given NaN, max and min return their first argument.
-    const double start = std::max(-kInf, low), end = std::min(kInf, high);
-    lower[i] = start;
-    upper[i] = end;
-    if (!sound_window(start, end)) sound = false;
-  }
-  return sound;
+bool open_windows(const Rows& given, double* lower, double* upper, Team& team) {
+  std::atomic<bool> all_sound{true};
+  team.run_chunks(given.size, kChunk, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t i = begin; i < end; ++i) {
+      // Given NaN, max and min return their first argument.
+      lower[i] = std::max(-kInf, double{given.lower[i]});
+      upper[i] = std::min(kInf, double{given.upper[i]});
+    }
+    if (!sound_windows({end - begin, lower + begin, upper + begin})) all_sound = false;
+  });
+  return all_sound;
 }
 
 bool answer_windows(const Rows& answers, int exact, int none, double* lower, double* upper,

@@ -13,7 +13,7 @@ namespace recallsurv {
 // Whether every window has its ends in order and some room for the event.
 bool sound_windows(const Rows& rows);
 // Copies windows in which NaN is an open end too. Returns whether the copies are sound.
-bool open_windows(const Rows& given, double* lower, double* upper);
+bool open_windows(const Rows& given, double* lower, double* upper, Team& team);
 
 // Turns the bounds that came with each answer into the window that holds its event. `exact` and
 // `none` are the codes of those labels, or -1. Returns false if any row contradicts itself, or

@@ -45,22 +45,6 @@ Found find_entries(const Rows& rows, const RecallTable& table, std::size_t begin
   return found;
 }
 
-double find_floor(const Rows& rows, Team& team) {
-  std::vector<double> starts(Team::count_chunks(rows.size, kChunk)), ends(starts.size());
-  team.run_chunks(rows.size, kChunk, [&](std::size_t begin, std::size_t end) {
-    double first_start = kInf, first_end = kInf;
-    for (std::size_t i = begin; i < end && first_start > -kInf; ++i) {
-      first_start = std::min(first_start, rows.lower[i]);
-      first_end = std::min(first_end, rows.upper[i]);
-    }
-    starts[begin / kChunk] = first_start;
-    ends[begin / kChunk] = first_end;
-  });
-  if (starts.empty()) return -kInf;
-  const double floor = *std::min_element(starts.begin(), starts.end());
-  return floor < *std::min_element(ends.begin(), ends.end()) ? floor + 0.0 : -kInf;
-}
-
 }  // namespace
 
 Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& team)
@@ -71,8 +55,6 @@ Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& tea
     team.run_chunks(rows.size, kChunk, [&](std::size_t begin, std::size_t end) {
       found[begin / kChunk] = find_entries(rows, table, begin, end, entries_.data());
     });
-  } else {
-    floor_ = find_floor(rows, team);
   }
   std::vector<std::size_t> first_piece{0};
   std::size_t n_splits = 0;
@@ -101,6 +83,22 @@ Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& tea
       *split++ = {first, next, crossing.row};
     }
   });
+}
+
+void Ends::raise_floor(Team& team) {
+  if (table_.size() > 0 || rows_.size == 0) return;
+  std::vector<double> starts(Team::count_chunks(rows_.size, kChunk)), ends(starts.size());
+  team.run_chunks(rows_.size, kChunk, [&](std::size_t begin, std::size_t end) {
+    double first_start = kInf, first_end = kInf;
+    for (std::size_t i = begin; i < end && first_start > -kInf; ++i) {
+      first_start = std::min(first_start, rows_.lower[i]);
+      first_end = std::min(first_end, rows_.upper[i]);
+    }
+    starts[begin / kChunk] = first_start;
+    ends[begin / kChunk] = first_end;
+  });
+  const double floor = *std::min_element(starts.begin(), starts.end());
+  if (floor < *std::min_element(ends.begin(), ends.end())) floor_ = floor + 0.0;
 }
 
 // Kinds of row come in no order, so both ends are always written, and the cursor moves past those

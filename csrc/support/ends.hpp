@@ -48,8 +48,9 @@ class Ends {
   const Rows& rows() const { return rows_; }
   // The entry of the recall table that answers a row, or kSplit if it crosses knots.
   std::uint16_t entry(std::size_t row) const { return entries_.empty() ? 0 : entries_[row]; }
-  // The time of rank 0. A start before every end, such as 0 for the left-censored, is as good as
-  // an open one and need not be sorted.
+  // A start before every end, such as 0 for the left-censored, is as good as an open one. This
+  // looks for such a time, which then belongs to rank 0 and is no longer listed.
+  void raise_floor(Team& team);
   double floor() const { return floor_; }
   // The largest knot that made a cut, or 0.
   double reach() const { return reach_; }

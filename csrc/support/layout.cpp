@@ -15,14 +15,16 @@ constexpr std::size_t kChunk = 1 << 15;
 // A sample of the ends chooses how to rank them, unless they are so few that any way is quick.
 constexpr std::size_t kSample = 1024, kLeastStride = 8;
 
-FirstCuts rank(const Ends& ends, Layout& layout, Team& team) {
+FirstCuts rank(Ends ends, Layout& layout, Team& team) {
   const std::size_t stride = (ends.rows().size + layout.pieces.size()) / kSample;
-  std::vector<double> sample;
-  if (stride >= kLeastStride) sample = ends.sample(stride);
-  if (looks_tied(sample)) {
+  const auto sample = [&] {
+    return stride < kLeastStride ? std::vector<double>() : ends.sample(stride);
+  };
+  if (looks_tied(sample())) {
     if (std::optional<FirstCuts> cuts = rank_tied(ends, layout, team)) return std::move(*cuts);
   }
-  return rank_sorted(ends, sort_endpoints(ends, std::move(sample), stride, team), layout, team);
+  ends.raise_floor(team);
+  return rank_sorted(ends, sort_endpoints(ends, sample(), stride, team), layout, team);
 }
 
 // Ranks the first cut of each split row, and orders the rows by first entry and then by that cut.

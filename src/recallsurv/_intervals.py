@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._arguments import count_workers
 from ._columns import Floats, as_counts, as_finite, as_flags, as_floats, shared_index, shared_length
 from ._design import Design
 from ._errors import refuse
@@ -34,7 +35,9 @@ class Intervals(Sample):
         low, high = as_floats("lower", lower), as_floats("upper", upper)
         size = shared_length({"lower": low, "upper": high})
         self._attach({"lower": lower, "upper": upper}, size, counts, design, covariates)
-        low, high, sound = _core.open_windows(_core.Rows(low, high, None, None))
+        low, high, sound = _core.open_windows(
+            _core.Rows(low, high, None, None), count_workers(None)
+        )
         if not sound:
             refuse(low > high, "lower", "greater than upper", low)
             refuse(low == np.inf, "lower", "+inf leaves no room for the event")
