@@ -185,28 +185,20 @@ class Cells:
             numbers = _cast(self.text.unique().drop_null(), self.marks)
             if numbers is not None and len(np.unique(numbers)) == len(numbers):
                 return names
-        return self.coded.replaced(skip | self.blank)[:] if self._respelled(skip) else names
+        respelled = _respelled(self._in_use(skip))
+        return self.coded.replaced(skip | self.blank)[:] if respelled else names
 
     def _in_use(self, skip: Bools) -> list[tuple[Any, Key]]:
         used = np.flatnonzero(np.bincount(self.coded.codes[~(skip | self.blank)]))
         return [(self.coded.distinct[j], self._keys[j]) for j in used]
 
-    def _respelled(self, skip: Bools) -> tuple[Any, Any] | None:
-        """Two values that differ only in how they are typed."""
-        spellings: dict[Key, Any] = {}
-        for value, k in self._in_use(skip):
-            long = isinstance(k, float) and abs(k) >= 2**53  # its key has lost digits
-            if isinstance(value, str) and not long and spellings.setdefault(k, value) != value:
-                return spellings[k], value
-        return None
-
     def doubt(self, names: NDArray[Any], skip: Bools) -> str | None:
         """Why `names` may have more categories than the user thinks."""
         if names.dtype.kind != "O":
             return None
-        if pair := self._respelled(skip):
-            return f"{pair[0]!r} and {pair[1]!r} are taken as different values"
         used = self._in_use(skip)
+        if pair := _respelled(used):
+            return f"{pair[0]!r} and {pair[1]!r} are taken as different values"
         words = [value for value, k in used if isinstance(k, str)]
         if 0 < len(words) < len(used) / 2:
             return f"read as text because of {words[0]!r}"
@@ -225,6 +217,16 @@ def _tidy(value: Any) -> Any:
             return value
     number = key(value) if isinstance(value, str | float) else None
     return 0.0 if isinstance(number, float) and _SAS_ZERO[0] < number < _SAS_ZERO[1] else value
+
+
+def _respelled(used: list[tuple[Any, Key]]) -> tuple[Any, Any] | None:
+    """Two values that differ only in how they are typed."""
+    spellings: dict[Key, Any] = {}
+    for value, k in used:
+        long = isinstance(k, float) and abs(k) >= 2**53  # its key has lost digits
+        if isinstance(value, str) and not long and spellings.setdefault(k, value) != value:
+            return spellings[k], value
+    return None
 
 
 def _unquoted_number(text: str) -> Any:
