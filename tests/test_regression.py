@@ -264,3 +264,14 @@ def test_a_covariate_that_gives_every_time_exactly():
         rs.fit_parametric(
             rs.Intervals(times, times, covariates={"x": times}), "normal", formula="x"
         )
+
+
+@pytest.mark.parametrize("unit", ["D", "ns"])
+def test_a_plot_has_a_curve_for_each_date(unit):
+    pytest.importorskip("matplotlib")
+    waves = np.array(["2010-01-01", "2012-06-01"], f"datetime64[{unit}]")
+    fit = rs.fit_parametric(with_covariates(wave=waves[TABLE.index % 2]), formula="C(wave)")
+    assert [line.get_label() for line in fit.plot().lines] == [
+        "wave = 2010-01-01",
+        "wave = 2012-06-01",
+    ]

@@ -79,6 +79,10 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
                 return None
         return rows
 
+    def _person(self, names: Iterable[str], row: int) -> dict[str, Any]:
+        """One row, as the `covariates=` of a prediction."""
+        return {name: _plain_value(self[name][row : row + 1]) for name in names}
+
     @property
     def _rows(self) -> range:
         return range(len(next(iter(self._columns.values()))))
@@ -87,6 +91,13 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
         columns = {name: column[rows] for name, column in self._columns.items()}
         index = None if self._index is None else self._index[rows]
         return self._replace(_columns=columns, _index=index)
+
+
+def _plain_value(cell: NDArray[Any]) -> Any:
+    """A date stays NumPy's, in its shortest form; `tolist` could make it a count of nanoseconds."""
+    if cell.dtype.kind == "M":
+        return np.datetime64(np.datetime_as_string(cell, unit="auto")[0])
+    return cell.tolist()[0]
 
 
 def _named_columns(table: Any) -> dict[str, Any]:

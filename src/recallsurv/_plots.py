@@ -133,9 +133,7 @@ def _people(fit: ParametricFit, covariates: Any) -> list[dict[str, Any] | None]:
     if rows is None:
         fit._design_rows(None)  # raises, and asks for covariates=
     assert rows is not None
-    return [
-        {name: table[name][row : row + 1].tolist()[0] for name in variables} or None for row in rows
-    ]
+    return [table._person(variables, row) or None for row in rows]
 
 
 def plot_bootstrap(

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import datetime
 import html
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 _WIDTH = 100
 
@@ -17,6 +20,8 @@ def number(value: Any) -> str:
         return ""
     if isinstance(value, str):
         return "".join(c if c.isprintable() else repr(c)[1:-1] for c in value)
+    if isinstance(value, datetime.date | np.datetime64):
+        return str(value)
     if isinstance(value, int):
         return f"{value:,}"
     if math.isfinite(value) and 1e5 <= abs(value) < 1e12:

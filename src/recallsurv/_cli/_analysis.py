@@ -25,7 +25,7 @@ from .._parametric_fit import ParametricFit
 from .._recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
 from .._saving import to_bytes
 from .._survey import Survey
-from ._data import covariate_in_row, covariate_value, read_data, unique
+from ._data import covariate_value, read_data, unique
 from ._messages import flag, say
 from ._options import NONPARAMETRIC
 
@@ -184,7 +184,7 @@ def _people(fit: NonparametricFit | ParametricFit, options: Namespace) -> list[P
     if rows is None:
         _refuse_curves(options, variables)
         return []
-    return [{name: covariate_in_row(table[name], row) for name in variables} for row in rows]
+    return [table._person(variables, row) for row in rows]
 
 
 def _refuse_curves(options: Namespace, variables: Iterable[str]) -> None:

@@ -135,12 +135,6 @@ def _key_in(column: NDArray[Any], text: str) -> Key:
     return flags.get(key(text), key(text))
 
 
-def covariate_in_row(column: NDArray[Any], row: int) -> Any:
-    if column.dtype.kind == "M":
-        return np.datetime64(_as_typed(column[row : row + 1])[0])
-    return column[row : row + 1].tolist()[0]
-
-
 def covariate_value(table: Covariates, name: str, text: str) -> Any:
     """A value of --at, in the column's own type and spelling."""
     column = table[name]
