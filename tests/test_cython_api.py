@@ -21,22 +21,30 @@ CODES = np.array([LABELS.index(k) if k in LABELS else 255 for k in SURVEY.recall
 COLUMNS = (WINDOWS.lower, WINDOWS.upper, SURVEY.age, CODES)
 
 
-@pytest.fixture(scope="module")
-def outside(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("outside")
-    shutil.copy(Path(__file__).parent / "outside" / "outside.pyx", folder)
+@pytest.fixture(scope="module", params=["installed", "release-0.1.0"])
+def outside(request, tmp_path_factory):
+    """Against a release's .pxd, it is the module that someone compiled then."""
+    folder, here = tmp_path_factory.mktemp("outside"), Path(__file__).parent
+    name = "outside" if request.param == "installed" else "outside_released"
+    shutil.copy(here / "outside" / "outside.pyx", folder / f"{name}.pyx")
+    if request.param != "installed":
+        (folder / "then" / "recallsurv").mkdir(parents=True)
+        (folder / "then" / "recallsurv" / "__init__.py").touch()
+        shutil.copy(
+            here / "saved" / request.param / "cython_api.pxd", folder / "then" / "recallsurv"
+        )
     (folder / "setup.py").write_text(
         "from Cython.Build import cythonize\n"
         "from setuptools import Extension, setup\n"
-        "module = Extension('outside', ['outside.pyx'], extra_compile_args=['-O0'])\n"
-        "setup(ext_modules=cythonize([module]))\n"
+        f"module = Extension('{name}', ['{name}.pyx'], extra_compile_args=['-O0'])\n"
+        "setup(ext_modules=cythonize([module], include_path=['then']))\n"
     )
     command = [sys.executable, "setup.py", "build_ext", "--inplace"]
     built = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert built.returncode == 0, built.stdout + built.stderr
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)
-        return importlib.import_module("outside")
+        return importlib.import_module(name)
 
 
 def test_innermost_intervals(outside):
