@@ -10,7 +10,7 @@ from collections.abc import Callable
 import pytest
 from peers import Timing
 
-from recallsurv._arguments import count_workers
+from recallsurv._base.arguments import count_workers
 
 THREADS = count_workers(None)
 TABLES: dict[tuple[str, tuple[str, ...]], list[tuple[str, ...]]] = defaultdict(list)

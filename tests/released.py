@@ -18,7 +18,7 @@ import pandas as pd
 from scipy import stats
 
 import recallsurv as rs
-from recallsurv._cli._options import build_parser
+from recallsurv._cli.options import build_parser
 
 PERSON = {"region": "south", "year": 1991}
 TIMES = [9, 11.5, 14]

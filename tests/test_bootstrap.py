@@ -10,8 +10,8 @@ from scipy import stats
 from surveys import KNOTS, rebuilt, tied_intervals
 
 import recallsurv as rs
-from recallsurv._arguments import draw_seed
-from recallsurv._resampling import make_resampler
+from recallsurv._base.arguments import draw_seed
+from recallsurv._data.resampling import make_resampler
 
 DATA = surveys.survey(300, 1)
 TIMES = [13, 10, 11.5, 12]  # out of order on purpose
@@ -158,7 +158,7 @@ def test_progress(capsys, monkeypatch):
     assert capsys.readouterr().err == ""
     rs.bootstrap(fit, 10, rng=0, progress=True)
     assert "10 of 10" in capsys.readouterr().err
-    monkeypatch.setattr("recallsurv._progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("recallsurv._base.progress._QUIET_SECONDS", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     rs.bootstrap(fit, 10, rng=0)
     assert "10 of 10" in capsys.readouterr().err

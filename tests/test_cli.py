@@ -20,8 +20,8 @@ import real_data
 import recallsurv as rs
 from recallsurv import datasets
 from recallsurv._cli import main
-from recallsurv._cli._data import formula_columns
-from recallsurv._cli._options import parse
+from recallsurv._cli.data import formula_columns
+from recallsurv._cli.options import parse
 
 COMMAND = [sys.executable, "-m", "recallsurv"]
 GIRLS = "fit girls.csv --age age --recall answer --lower from --upper to"

@@ -8,7 +8,7 @@ from r.cases import figures, sample
 from surveys import KNOTS, rebuilt
 
 import recallsurv as rs
-from recallsurv._resampling import make_resampler
+from recallsurv._data.resampling import make_resampler
 
 TABLE = sample()
 CLUSTERS = {"strata": TABLE.stratum, "psu": TABLE.psu}

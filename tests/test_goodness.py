@@ -6,10 +6,15 @@ import real_data
 from scipy import integrate, stats
 
 import recallsurv as rs
-from recallsurv._checks import _goodness_cells
-from recallsurv._checks._goodness import _excess_variance, _scaled
-from recallsurv._checks._goodness_cells import Answer, merge_answers, possible_answers, resolvable
-from recallsurv._checks._redraw import redraw
+from recallsurv._inference.checks import goodness_cells as _goodness_cells
+from recallsurv._inference.checks.goodness import _excess_variance, _scaled
+from recallsurv._inference.checks.goodness_cells import (
+    Answer,
+    merge_answers,
+    possible_answers,
+    resolvable,
+)
+from recallsurv._inference.checks.redraw import redraw
 
 WEIBULL = stats.weibull_min(10, scale=12)
 FADING = rs.LogisticRecall(

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import recallsurv as rs
 from recallsurv import grouped
-from recallsurv._errors import DataWarning
+from recallsurv._base.errors import DataWarning
 
 ADDIS = rs.datasets.addis_ababa()
 EXAMPLE_1 = np.array([0, 0, 0, 0.0940, 0.3094, 0.4280, 0.1255, 0.0431, 0])

@@ -12,7 +12,7 @@ from scipy import special
 
 import recallsurv as rs
 from recallsurv import _core
-from recallsurv._model import build
+from recallsurv._estimators.parametric.model import build
 
 COVARIATES = dict(zip("xy", np.random.default_rng(0).normal([[0], [50]], 1, (2, 70)), strict=True))
 DATA = surveys.rebuilt(surveys.survey(70, 2), counts=np.arange(70) % 4, covariates=COVARIATES)
@@ -111,7 +111,7 @@ def test_each_row_is_within_1e_8_of_adaptive_quadrature(family, shape, recall):
     with np.errstate(over="ignore", divide="ignore"):
         expected = rows_loglik(data, family, location, log_scale, model)
     bound = build(data, family, model, None, None)
-    point = np.concatenate([[location, log_scale], bound.given[2:]])
+    point = np.concatenate([[location, log_scale], bound.fixed[2:]])
     known = np.abs(expected) < 700  # beyond that SciPy's survival functions underflow
     for isa in _core.available_isas():
         ours = bound.kernel.by_row(point, 0, len(data), 1, isa)[:, 0]

@@ -1,5 +1,6 @@
 """What importing the package loads, and how it does without its extras."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -61,5 +62,7 @@ def test_types_and_declarations_are_shipped():
 
 def test_every_public_name_is_in_the_reference():
     reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
-    assert [name for name in rs.__all__ if name not in reference] == []
+    # A name counts where it begins a piece of code, and not inside a word or a sentence.
+    documented = set(re.findall(r"`(\w+)[`(.]", reference))
+    assert set(rs.__all__) - documented == set()
     assert {name for name in vars(rs) if name[0] != "_"} - {"cython_api"} == set(rs.__all__)

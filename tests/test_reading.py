@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import recallsurv as rs
 from recallsurv import DataError, Intervals, Survey
-from recallsurv._errors import DataWarning
+from recallsurv._base.errors import DataWarning
 
 NAN = np.nan
 

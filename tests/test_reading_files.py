@@ -19,8 +19,8 @@ from numpy.testing import assert_array_equal
 
 import recallsurv as rs
 from recallsurv import DataError
-from recallsurv._errors import DataWarning
-from recallsurv._reading import _formats
+from recallsurv._base.errors import DataWarning
+from recallsurv._io.reading import formats as _formats
 
 TEXT = """name,born,asked,had,when,weight
 Zoë,1998-03-14,2012-06-21,yes,2010-03-14,1234.5

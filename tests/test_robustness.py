@@ -9,6 +9,7 @@ import os
 import pickle
 import re
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -26,13 +27,30 @@ pytestmark = pytest.mark.filterwarnings(
 )
 FITS = int(os.environ.get("RECALLSURV_FUZZ_FITS", "150"))  # fewer under a sanitizer
 PACKAGE = Path(rs.__file__).parent
+# Fourteen odd rows seldom allow these, and each has tests of its own.
+MAY_NEVER_SUCCEED = {"a check"}
+
+
+ENDINGS = (
+    Counter()
+)  # of the calls in the running test, by their name and whether they gave a result
+
+
+@pytest.fixture(autouse=True)
+def some_calls_succeed():
+    """A package that refused everything would otherwise pass."""
+    ENDINGS.clear()
+    yield
+    assert ENDINGS
+    assert {name for name, _ in ENDINGS if not ENDINGS[name, True]} - MAY_NEVER_SUCCEED == set()
 
 
 @contextlib.contextmanager
-def refusals():
+def refusals(name="the call"):
     """An error is clear if the package raised it on purpose, and not some library below it."""
     try:
         yield
+        ENDINGS[name, True] += 1
     except (ValueError, TypeError) as error:
         last = error.__traceback__
         while last.tb_next:
@@ -41,6 +59,7 @@ def refusals():
         line = linecache.getline(code.co_filename, last.tb_lineno)
         if PACKAGE not in Path(code.co_filename).parents or not re.search(r"\braise\b", line):
             raise
+        ENDINGS[name, False] += 1
 
 
 EXTREME = [0.0, -0.0, 5e-324, 1e-300, 1e-12, 1 + 2e-16, 1e12, 1e99]
@@ -107,6 +126,7 @@ def use(fit, **at):
     assert fit._repr_html_()
     times = np.array([-np.inf, -1, 0, 1e-300, 1, 12, 1e300, np.inf])
     cdf = fit.cdf(times, **at)
+    assert not (fit.converged and np.isnan(cdf).any())
     assert not ((cdf < 0) | (cdf > 1)).any()
     assert not (np.diff(cdf) < 0).any()
     fit.quantile([0, 1e-300, 0.5, 1], **at)
@@ -116,7 +136,7 @@ def use(fit, **at):
         fit.save(Path(folder, "fit.json"))
         for copy in (rs.load(Path(folder, "fit.json")), pickle.loads(pickle.dumps(fit))):
             np.testing.assert_array_equal(copy.cdf(times, **at), cdf)
-    with refusals():
+    with refusals("bootstrap"):
         boot = rs.bootstrap(fit, 4, rng=0, workers=2)
         assert boot.summary()
         boot.to_frame()
@@ -125,7 +145,7 @@ def use(fit, **at):
         rs.recall_fading_test,
         lambda fit: rs.check_recall(fit, [0, 2]),
     ):
-        with refusals():
+        with refusals("a check"):
             assert check(fit).summary()
 
 
@@ -170,12 +190,13 @@ def test_the_likelihood_at_any_point(data, family, recall, more):
 @settings(max_examples=30)
 @given(samples())
 def test_comparisons(data):
-    for make in (
+    makers = (
         rs.compare,
         lambda data: rs.compare_groups(data, "g", n_resamples=4, rng=0),
         rs.GroupedSurvey.from_survey,
-    ):
-        with refusals():
+    )
+    for i, make in enumerate(makers):
+        with refusals(f"maker {i}"):
             assert repr(make(data))
 
 
@@ -187,21 +208,32 @@ def test_constructors(n, values, more):
     dates = st.one_of(st.dates(), st.dates().map(str), junk)
     birth, interview = (more.draw(st.lists(dates, min_size=n, max_size=n)) for _ in range(2))
     table = pd.DataFrame({"a": a, "b": b, "c": c, "d": labels}, dtype=object)
-    for make in (
+
+    def some(columns, *sound):
+        """Each column, or a sound one in its place: all odd at once, they are always refused."""
+        made = [range(n) if value is None else [value] * n for value in sound]
+        return [more.draw(st.sampled_from(pair)) for pair in zip(made, columns, strict=True)]
+
+    makers = (
         lambda: rs.Intervals(a, b, counts=c),
         lambda: rs.Intervals([1] * n, [2] * n, covariates={"x": a}),
         lambda: rs.Intervals.from_status(a, b),
         lambda: rs.Intervals.from_status_counts(a, b, c),
         lambda: rs.Survey(a, labels, b, c),
-        lambda: rs.Survey.from_dates(birth, interview, [1] * n, a, b, c),
-        lambda: rs.Survey.from_century_months(a, b, [1] * n, c, d),
+        lambda: rs.Survey.from_dates(
+            *some([birth, interview], "2000", "2020"), [1] * n, *some([a, b, c], 2012, 3, 4)
+        ),
+        lambda: rs.Survey.from_century_months(
+            *some([a, b], 1200, 1400), [1] * n, *some([c, d], 2010, 3)
+        ),
         lambda: rs.Survey.from_completed_years(a, [1] * n, b),
         lambda: rs.read_survey(table, age="a", recall="d", lower="b", upper="c"),
         lambda: rs.Design(a, strata=b, psu=labels),
         lambda: rs.PiecewiseRecall(a, {"none": b}),
-        lambda: rs.GroupedSurvey(a, b, c, d),
-    ):
-        with refusals():
+        lambda: rs.GroupedSurvey(*some([a, b, c, d], None, 2, 1, 1)),
+    )
+    for i, make in enumerate(makers):
+        with refusals(f"maker {i}"):
             assert repr(make())
 
 
@@ -214,7 +246,7 @@ def test_constructors(n, values, more):
 def test_grouped_estimators(rows, width):
     pending, events, _ = np.array(rows).T
     for name in ("spearman_karber", "probit", "normal_mle", "retrospective", "mle"):
-        with refusals():
+        with refusals(name):
             ages = 1 + width * np.arange(len(rows))
             table = rs.GroupedSurvey(ages, pending + events, pending, np.diag(events))
             assert getattr(rs.grouped, name)(table).summary()
@@ -228,7 +260,7 @@ def test_simulation_and_planning(shape, scale, recall, ages):
     def events(n, rng):
         return np.full(n, scale)
 
-    for make in (
+    makers = (
         lambda: rs.simulate(5, events, recall, ages=ages, rng=0),
         lambda: rs.simulate(
             5, events, surveys.FADING, ages=(8, 21), widths={"month": shape}, rng=0
@@ -236,6 +268,7 @@ def test_simulation_and_planning(shape, scale, recall, ages):
         lambda: rs.information(
             "weibull", recall, params={"shape": shape, "scale": scale}, ages=ages
         ),
-    ):
-        with refusals():
+    )
+    for i, make in enumerate(makers):
+        with refusals(f"maker {i}"):
             assert repr(make())

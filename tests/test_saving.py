@@ -24,7 +24,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import recallsurv as rs
-from recallsurv._families import FAMILIES
+from recallsurv._models.families import FAMILIES
 
 SAVED = Path(__file__).parent / "saved" / "version-1"
 PIECES = rs.PiecewiseRecall([0, 3, 6])
@@ -159,9 +159,12 @@ def outcome(fit, name):
 
     at, times, probs = person_for(fit), [-1, 2, 9, 11.5, 14, np.inf], [0, 0.1, 0.5, 1]
     calls = {
-        **dict.fromkeys(["cdf", "sf", "cdf_ci", "cdf_bounds"], lambda f: f(times, **at)),
+        **dict.fromkeys(
+            ["cdf", "sf", "cdf_ci", "cdf_bounds", "pdf", "hazard"], lambda f: f(times, **at)
+        ),
+        **dict.fromkeys(["restricted_mean", "restricted_mean_ci"], lambda f: f(times, **at)),
         **dict.fromkeys(["quantile", "quantile_ci"], lambda f: f(probs, **at)),
-        **dict.fromkeys(["median", "mean", "to_frame"], lambda f: f(**at)),
+        **dict.fromkeys(["median", "mean", "mean_ci", "to_frame"], lambda f: f(**at)),
         **dict.fromkeys(["distribution_at", "recall_at"], lambda f: f(PERSON)),
         "plot": lambda f: f(Figure().subplots(), **at),
         "wald_test": lambda f: f(list(fit.coef)[-1]),

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import recallsurv as rs
-from recallsurv._simulate import simulate_events
+from recallsurv._models.simulate import simulate_events
 
 N = 20_000
 WEIBULL = stats.weibull_min(10, scale=12)

@@ -18,7 +18,7 @@ import pytest
 from scipy import integrate, stats
 
 import recallsurv as rs
-from recallsurv._studies import _pool
+from recallsurv._studies.monte_carlo import pool as _pool
 
 WEIBULL = stats.weibull_min(10, scale=12)
 KNOTS = [0, 3, 6]

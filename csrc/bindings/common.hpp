@@ -56,9 +56,7 @@ auto without_gil(int workers, Work work, const std::function<void()>& tick = nul
 
 // Rows and a Resampler that keep their arrays alive.
 struct HeldRows : Rows {
-  Array<double> held_lower, held_upper;
-  Optional<double> held_age;
-  Optional<std::uint8_t> held_label;
+  py::list held;
 };
 
 struct HeldResampler : Resampler {

@@ -7,12 +7,23 @@
 namespace recallsurv::bindings {
 namespace {
 
-HeldRows make_rows(Array<double> lower, Array<double> upper, Optional<double> age,
-                   Optional<std::uint8_t> label) {
-  const auto n = static_cast<std::size_t>(lower.size());
-  if (age.has_value() != label.has_value()) throw std::invalid_argument("age goes with label");
-  const Rows rows{n, lower.data(), view(upper, n), view(age, n), view(label, n)};
-  return {rows, std::move(lower), std::move(upper), std::move(age), std::move(label)};
+HeldRows make_rows(const py::dict& columns) {
+  HeldRows rows;
+  rows.size = py::len(columns["lower"]);
+  const auto take = [&](const char* name, auto& values) {
+    PyObject* given = PyDict_GetItemString(columns.ptr(), name);
+    if (!given) return;
+    const Array<std::decay_t<decltype(*values)>> array(py::reinterpret_borrow<py::object>(given));
+    values = view(array, rows.size);
+    rows.held.append(array);
+  };
+  for (const RowColumn& column : kRowColumns) take(column.name, rows.*column.values);
+  take("label", rows.label);
+  if (rows.held.size() != columns.size() || !rows.upper || (rows.label && !rows.age) ||
+      !rows.entry != !rows.limit || (rows.age_width && !rows.age)) {
+    throw std::invalid_argument("these columns do not make rows");
+  }
+  return rows;
 }
 
 py::tuple intervals(const HeldRows& given, int workers) {
@@ -26,7 +37,7 @@ py::tuple intervals(const HeldRows& given, int workers) {
 py::tuple windows(const HeldRows& answers, int exact, int none, int workers) {
   Array<double> lower(answers.size), upper(answers.size);
   double *low = lower.mutable_data(), *high = upper.mutable_data();
-  if (!answers.age) throw std::invalid_argument("answers need ages");
+  if (!answers.label) throw std::invalid_argument("answers need labels");
   const bool sound = without_gil(
       workers, [&](Team& team) { return answer_windows(answers, exact, none, low, high, team); });
   return py::make_tuple(lower, upper, sound);

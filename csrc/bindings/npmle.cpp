@@ -5,7 +5,7 @@ namespace recallsurv::bindings {
 namespace {
 
 void check_labels(const Rows& rows, const RecallTable& table) {
-  if (table.size() > 0 && !rows.age) throw std::invalid_argument("a recall table needs answers");
+  if (table.size() > 0 && !rows.label) throw std::invalid_argument("a recall table needs answers");
 }
 
 py::dict fit(const HeldRows& rows, const Optional<double>& weights, const RecallTable& table,

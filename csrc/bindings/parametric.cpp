@@ -57,15 +57,15 @@ Isa isa_or_chosen(const std::optional<std::string>& name) {
   return name ? isa_named(*name) : chosen_isa();
 }
 
-py::dict fit(const HeldModel& model, const Optional<double>& weights, const Array<double>& given,
+py::dict fit(const HeldModel& model, const Optional<double>& weights, const Array<double>& fixed,
              int workers) {
   const double* by_row = view(weights, model.rows.size);
-  ParametricSolver solver(model.rows, model, parameters_of(model, given), chosen_isa());
+  ParametricSolver solver(model.rows, model, parameters_of(model, fixed), chosen_isa());
   const ParametricFit fit =
       without_gil(workers, [&](Team& team) { return solver.fit(by_row, nullptr, team); });
   return py::dict("parameters"_a = to_array(fit.parameters),
                   "covariance"_a = to_array(fit.covariance),
-                  "unsettled"_a = to_array(fit.unsettled), "loglik"_a = fit.loglik,
+                  "unidentified"_a = to_array(fit.unidentified), "loglik"_a = fit.loglik,
                   "iterations"_a = fit.iterations, "converged"_a = fit.converged,
                   "obstacle"_a = static_cast<int>(fit.obstacle));
 }
@@ -97,14 +97,14 @@ Array<double> by_row(const HeldModel& model, const Array<double>& parameters, st
   return values;
 }
 
-Array<double> refit(const HeldModel& model, const Array<double>& given,
+Array<double> refit(const HeldModel& model, const Array<double>& fixed,
                     const Optional<double>& start, const HeldResampler& resampler,
                     std::size_t first, std::size_t count, int workers, const py::object& progress) {
-  const std::vector<double> fixed = parameters_of(model, given);
+  const std::vector<double> held = parameters_of(model, fixed);
   const double* from = view(start, model.size());
   return run_refits(resampler, model.rows.size, first, count, model.size(), workers, progress,
                     [&](const Refits& refits, Team& team) {
-                      refit_parametric(refits, model.rows, model, fixed, from, team);
+                      refit_parametric(refits, model.rows, model, held, from, team);
                     });
 }
 

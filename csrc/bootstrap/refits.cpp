@@ -12,19 +12,19 @@ constexpr double kQuantileSlack = 1e-8;
 // `make()` gives each worker its solver; refit(solver, weights, team, row) says if it succeeded.
 template <class Make, class Refit>
 void run(const Refits& refits, std::size_t width, Team& team, Make make, Refit refit) {
-  struct Desk {
+  struct Workspace {
     decltype(make()) solver;
     Buffer<double> row_weights, unit_weights;
   };
-  std::vector<std::unique_ptr<Desk>> desks(std::min(team.workers(), refits.count));
+  std::vector<std::unique_ptr<Workspace>> workspaces(std::min(team.workers(), refits.count));
   team.run(refits.count, [&](std::size_t i, std::size_t worker) {
-    if (!desks[worker]) desks[worker].reset(new Desk{make(), {}, {}});
-    Desk& desk = *desks[worker];
+    if (!workspaces[worker]) workspaces[worker].reset(new Workspace{make(), {}, {}});
+    Workspace& workspace = *workspaces[worker];
     Team alone(&team);
     const double* weights =
-        refits.resampler.draw(refits.first + i, desk.row_weights, desk.unit_weights);
+        refits.resampler.draw(refits.first + i, workspace.row_weights, workspace.unit_weights);
     double* row = refits.values + i * width;
-    if (!refit(desk.solver, weights, alone, row)) std::fill_n(row, width, kNaN);
+    if (!refit(workspace.solver, weights, alone, row)) std::fill_n(row, width, kNaN);
     ++refits.done;
   });
 }
@@ -60,7 +60,7 @@ void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& tabl
 }
 
 void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,
-                      const std::vector<double>& given, const double* start, Team& team) {
+                      const std::vector<double>& fixed, const double* start, Team& team) {
   const auto refit = [&](ParametricSolver& solver, const double* weights, Team& alone,
                          double* out) {
     const ParametricFit fit = solver.fit(weights, start, alone);
@@ -68,7 +68,7 @@ void refit_parametric(const Refits& refits, const Rows& rows, const Model& model
     return solver.found_distribution(fit);
   };
   const Isa isa = chosen_isa();
-  run(refits, model.size(), team, [&] { return ParametricSolver(rows, model, given, isa); }, refit);
+  run(refits, model.size(), team, [&] { return ParametricSolver(rows, model, fixed, isa); }, refit);
 }
 
 }  // namespace recallsurv

@@ -28,6 +28,6 @@ void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& tabl
 
 // A row is the model's parameters. `start` may be null.
 void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,
-                      const std::vector<double>& given, const double* start, Team& team);
+                      const std::vector<double>& fixed, const double* start, Team& team);
 
 }  // namespace recallsurv

@@ -26,9 +26,9 @@ std::uint64_t hash_bytes(const unsigned char* item, std::size_t width) {
 }
 
 // Open addressing, at most an eighth full, so that a lookup nearly always hits at once.
-class CodeBook {
+class Factorizer {
  public:
-  CodeBook(const unsigned char* items, std::size_t width) : items_(items), width_(width) {}
+  Factorizer(const unsigned char* items, std::size_t width) : items_(items), width_(width) {}
 
   Index code(std::size_t row) {
     Index& slot = find(items_ + row * width_);
@@ -123,21 +123,21 @@ std::vector<std::size_t> factorize(const unsigned char* items, std::size_t n, st
   // Each chunk numbers its own values; then the chunks' numbers are translated to common ones.
   std::vector<std::vector<std::size_t>> found(Team::count_chunks(n, kChunk));
   team.run_chunks(n, kChunk, [&](std::size_t begin, std::size_t end) {
-    CodeBook book(items, width);
-    for (std::size_t i = begin; i < end; ++i) codes[i] = book.code(i);
-    found[begin / kChunk] = std::move(book.first_rows);
+    Factorizer index(items, width);
+    for (std::size_t i = begin; i < end; ++i) codes[i] = index.code(i);
+    found[begin / kChunk] = std::move(index.first_rows);
   });
   if (found.size() == 1) return found[0];
-  CodeBook book(items, width);
+  Factorizer index(items, width);
   for (std::vector<std::size_t>& rows : found) {
     team.checkpoint();
-    for (std::size_t& row : rows) row = book.code(row);
+    for (std::size_t& row : rows) row = index.code(row);
   }
   team.run_chunks(n, kChunk, [&](std::size_t begin, std::size_t end) {
     const std::vector<std::size_t>& common = found[begin / kChunk];
     for (std::size_t i = begin; i < end; ++i) codes[i] = static_cast<Index>(common[codes[i]]);
   });
-  return book.first_rows;
+  return index.first_rows;
 }
 
 }  // namespace recallsurv

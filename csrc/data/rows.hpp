@@ -16,14 +16,29 @@ constexpr std::uint8_t kNotYet = 255;
 constexpr double kCutTolerance = 1e-12;
 
 // The event of row i lies in (lower[i], upper[i]], or at that point if the two are equal. Open
-// ends are infinite; nothing is NaN. Interval data have no `age` or `label`.
+// ends are infinite; nothing is NaN. Any other column may be null.
 struct Rows {
   std::size_t size = 0;
   const double* lower = nullptr;
   const double* upper = nullptr;
-  const double* age = nullptr;
-  const std::uint8_t* label = nullptr;  // a kind of answer, or kNotYet
+  const double* age = nullptr;          // at interview
+  const std::uint8_t* label = nullptr;  // a kind of answer, or kNotYet; it needs `age`
+  // The row was sampled only because entry < event <= limit, and its window lies within them.
+  const double* entry = nullptr;
+  const double* limit = nullptr;
+  // The interview lies anywhere in a span this long, with `age` at its middle.
+  const double* age_width = nullptr;
 };
+
+// Every column of numbers, by its name in Python. The binding fills them, and rows are merged as
+// equal, through this list.
+struct RowColumn {
+  const char* name;
+  const double* Rows::* values;
+};
+constexpr RowColumn kRowColumns[] = {{"lower", &Rows::lower}, {"upper", &Rows::upper},
+                                     {"age", &Rows::age},     {"entry", &Rows::entry},
+                                     {"limit", &Rows::limit}, {"age_width", &Rows::age_width}};
 
 // Row weights; null stands for all ones.
 inline double weight_of(const double* weights, std::size_t row) {

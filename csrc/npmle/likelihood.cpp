@@ -159,7 +159,7 @@ void Likelihood::add_mixtures(const Half& half, double* change, double* diagonal
       probability += table[pieces[i].entry] * masses[i];
     }
     const double inverse = mixture_inverse_[m] = 1 / probability;
-    const double slope = row.weight * inverse, bend = slope * inverse;
+    const double slope = row.weight * inverse, second = slope * inverse;
     const Index label_entry = kCurvature ? pieces[row.first].entry / width * width : 0;
     double carried = 0;  // the factor of the piece before, where the two share a node
     for (Index i = row.first; i < row.last; ++i) {
@@ -169,12 +169,12 @@ void Likelihood::add_mixtures(const Half& half, double* change, double* diagonal
       change[piece.hi] -= slope * factor;
       slopes[piece.entry] += slope * masses[i];
       if (!kCurvature) continue;
-      diagonal[piece.lo] += bend * (factor - carried) * (factor - carried);
+      diagonal[piece.lo] += second * (factor - carried) * (factor - carried);
       carried = i + 1 < row.last && pieces[i + 1].lo == piece.hi ? factor : 0;
-      diagonal[piece.hi] += bend * (factor - carried) * (factor - carried);
+      diagonal[piece.hi] += second * (factor - carried) * (factor - carried);
       // Later pieces have lower entries, so this fills the lower triangle of the label's block.
       double* pairs = curvature + piece.entry * width - label_entry;
-      const double own = bend * masses[i];
+      const double own = second * masses[i];
       for (Index k = i; k < row.last; ++k) pairs[pieces[k].entry] += own * masses[k];
     }
   }
@@ -294,8 +294,8 @@ void Likelihood::damp(double damping) {
   }
 }
 
-void Likelihood::bend_rows(const Half& half, const Direction& direction, double* y,
-                           double* yt) const {
+void Likelihood::multiply_rows(const Half& half, const Direction& direction, double* y,
+                               double* yt) const {
   const double *x = direction.cdf.data(), *dt = direction.table.data();
   const Problem::Run* runs = problem_->runs.data();
   const double* inverses = run_inverse_.data();
@@ -328,7 +328,7 @@ void Likelihood::bend_rows(const Half& half, const Direction& direction, double*
   }
 }
 
-void Likelihood::bend(const Direction& direction, Direction& product) {
+void Likelihood::hessian_product(const Direction& direction, Direction& product) {
   const std::size_t n = problem_->n_cells;
   const double *x = direction.cdf.data(), *tie = tie_.data(), *open = open_diagonal_.data();
   double* y = renew(product.cdf, n + 1);
@@ -342,9 +342,11 @@ void Likelihood::bend(const Direction& direction, Direction& product) {
           y[j] = open[j] * x[j] + tie[j - 1] * (x[j] - x[j - 1]) - tie[j] * (x[j + 1] - x[j]);
         }
         for (std::size_t e = 0; e < entries; ++e) yt[e] = entry_curvature_[e] * direction.table[e];
-        bend_rows(first_, direction, y, yt);
+        multiply_rows(first_, direction, y, yt);
       },
-      [&] { bend_rows(second_, direction, zeros(spare_, n + 1), zeros(spare_table_, entries)); });
+      [&] {
+        multiply_rows(second_, direction, zeros(spare_, n + 1), zeros(spare_table_, entries));
+      });
   if (halved_) {
     add_spare(y, spare_);
     add_spare(yt, spare_table_);

@@ -44,7 +44,7 @@ class Likelihood {
   // more there is, the more a Newton step is like an EM step.
   void damp(double damping);
   // product = curvature x direction.
-  void bend(const Direction& direction, Direction& product);
+  void hessian_product(const Direction& direction, Direction& product);
   // A lower bound on what moving `length` along `step` gains beyond first order; -inf if a row
   // would lose all its probability. `mass_step` is the same step, cell by cell.
   double remainder(const Direction& step, const double* mass_step, double length) const;
@@ -71,7 +71,7 @@ class Likelihood {
   template <bool kCurvature>
   void add_mixtures(const Half& half, double* change, double* diagonal, double* slopes,
                     double* curvature);
-  void bend_rows(const Half& half, const Direction& direction, double* y, double* yt) const;
+  void multiply_rows(const Half& half, const Direction& direction, double* y, double* yt) const;
   double remainder_of_rows(const Half& half, const Direction& step, double length) const;
 
   // A large pass has two halves, which two threads can share. The first also takes the cells, and

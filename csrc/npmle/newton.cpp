@@ -84,7 +84,7 @@ void NewtonStep::add_bounded_step(const Problem& problem, const Likelihood& like
 // Conjugate gradients on the current face, until the preconditioned residual falls to `goal`.
 // Returns false if they met a direction in which the likelihood curves upwards.
 bool NewtonStep::refine(Likelihood& likelihood, double goal, Team& team) {
-  likelihood.bend(step_, product_);
+  likelihood.hessian_product(step_, product_);
   load_slopes(likelihood, residual_);
   combine(residual_, 1, -1, product_);
   renew(scaled_.cdf, step_.cdf.size());
@@ -102,7 +102,7 @@ bool NewtonStep::refine(Likelihood& likelihood, double goal, Team& team) {
       combine(search_, size / previous, 1, scaled_);
     }
     previous = size;
-    likelihood.bend(search_, product_);
+    likelihood.hessian_product(search_, product_);
     const double curvature = inner(search_, product_);
     // Where the likelihood curves upwards, go some way and let the bounds and line search decide.
     const double length = size / (curvature > 0 ? curvature : std::max(-curvature, 0.1 * size));

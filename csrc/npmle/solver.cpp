@@ -14,7 +14,7 @@ constexpr double kNearSlope = 0.1;
 // While cells are still being added, a working set is solved only to this share of their excess,
 // or further where its steps are cheap beside a pass over the whole support.
 constexpr double kPartway = 0.1;
-// Supports up to this size get a second climb, which begins with so many EM steps.
+// Supports up to this size get a second search, which begins with so many EM steps.
 constexpr std::size_t kSmallSupport = 200;
 constexpr int kSecondEmSteps = 25;
 // A slope this far above average means that rounding has cost some row all its mass, which weights
@@ -181,7 +181,7 @@ void NpmleSolver::start(Team& team) {
   publish();
 }
 
-void NpmleSolver::climb(Team& team) {
+void NpmleSolver::maximize(Team& team) {
   const double tolerance = options_.tolerance * whole_.total;
   for (bool stuck = false;;) {
     team.checkpoint();
@@ -203,10 +203,10 @@ void NpmleSolver::climb(Team& team) {
 
 void NpmleSolver::solve(Team& team) {
   start(team);
-  climb(team);
+  maximize(team);
   if (!table_.estimated() || whole_.mixtures.empty() || whole_.n_cells > kSmallSupport) return;
   // Mass and table together can have several local maxima, and with few cells they often do. A
-  // second climb is cheap then. It starts where plain EM does, and follows it for a while.
+  // second search is cheap then. It starts where plain EM does, and follows it for a while.
   const Estimate first = whole_point_;
   const double to_beat = whole_likelihood_.value() + 10 * options_.tolerance * whole_.total;
   const bool converged = fit_.converged;
@@ -214,7 +214,7 @@ void NpmleSolver::solve(Team& team) {
   table_.fit_counts(std::vector<double>(table_.size(), 1.0).data(), whole_point_.table.data());
   em_steps(whole_, whole_point_, kSecondEmSteps, false, team);
   newton_.reset();
-  climb(team);
+  maximize(team);
   if (whole_likelihood_.value() > to_beat && fit_.converged >= converged) return;
   whole_point_ = first;
   certify(team);

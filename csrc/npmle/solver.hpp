@@ -49,7 +49,7 @@ class NpmleSolver {
   void keep_exact_support(const Buffer<double>& times);
   void solve(Team& team);
   void start(Team& team);
-  void climb(Team& team);
+  void maximize(Team& team);
   bool ascend(double tolerance, Team& team);
   double widen();
   double partway() const;

@@ -1,6 +1,7 @@
 #include "parametric/arrangement.hpp"
 
 #include <algorithm>
+#include <iterator>
 #include <stdexcept>
 #include <utility>
 
@@ -19,17 +20,20 @@ constexpr int kHashBits = 10;
 std::size_t merge_equal(const Rows& data, std::size_t first, std::size_t last, Index* rows,
                         double* weights) {
   std::uint16_t seen[1 << kHashBits] = {};  // 1 + a place in the group
-  std::size_t end = first;
+  const double* columns[std::size(kRowColumns)];
+  std::size_t n_columns = 0, end = first;
+  for (const RowColumn& column : kRowColumns) {
+    if (data.*column.values) columns[n_columns++] = data.*column.values;
+  }
   for (std::size_t i = first; i < last; ++i) {
     const Index row = rows[i];
-    const double age = data.age[row], lower = data.lower[row], upper = data.upper[row];
-    const std::uint64_t hash =
-        hash_step(hash_step(hash_step(0, bits_of(age)), bits_of(lower)), bits_of(upper));
+    std::uint64_t hash = 0;
+    for (std::size_t c = 0; c < n_columns; ++c) hash = hash_step(hash, bits_of(columns[c][row]));
     std::uint16_t& slot = seen[hash >> (64 - kHashBits)];
     const std::size_t at = first + (slot ? slot - 1 : 0);
-    const Index twin = rows[at];
-    if ((slot > 0) & (data.age[twin] == age) & (data.lower[twin] == lower) &
-        (data.upper[twin] == upper)) {
+    bool equal = slot > 0;
+    for (std::size_t c = 0; c < n_columns; ++c) equal &= columns[c][rows[at]] == columns[c][row];
+    if (equal) {
       weights[at] += weights[i];
       continue;
     }

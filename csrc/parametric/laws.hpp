@@ -3,7 +3,7 @@
 
 // The log density, less its constant, and its first two derivatives.
 struct Density {
-  V value, slope, bend;
+  V value, slope, curvature;
 };
 
 // For a window (a, b]: the log of its mass, and at each end the density over the mass and the

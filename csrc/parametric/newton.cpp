@@ -7,7 +7,7 @@ namespace recallsurv {
 namespace {
 
 constexpr std::size_t kMaxSteps = 200;
-// Sizes of steps and variances are in each parameter's natural unit (see Climb::unit).
+// Sizes of steps and variances are in each parameter's natural unit (see Newton::unit).
 constexpr double kLongestStep = 10, kLongestScaleStep = 1.5;
 // Where an estimate does not exist, each step gains less but goes as far, and the variance grows
 // without limit. A variance above the first figure is followed until it stops or passes the second.
@@ -21,8 +21,8 @@ constexpr double kNoise = 2e-9;
 
 }  // namespace
 
-Climb::Climb(const Model& model, const std::vector<double>& given, Extents extents,
-             ParametricLikelihood& likelihood, Team& team)
+Newton::Newton(const Model& model, const std::vector<double>& fixed, Extents extents,
+               ParametricLikelihood& likelihood, Team& team)
     : model_(model),
       likelihood_(likelihood),
       team_(team),
@@ -30,25 +30,25 @@ Climb::Climb(const Model& model, const std::vector<double>& given, Extents exten
       size_(model.size()),
       held_(size_),
       table_step_(model.table) {
-  for (std::size_t i = 0; i < size_; ++i) held_[i] = !std::isnan(given[i]);
+  for (std::size_t i = 0; i < size_; ++i) held_[i] = !std::isnan(fixed[i]);
 }
 
 // A change in a parameter that changes the model about as much as a factor of e in the scale.
-double Climb::unit(std::size_t parameter, const std::vector<double>& point) const {
+double Newton::unit(std::size_t parameter, const std::vector<double>& point) const {
   if (parameter < model_.scale_at()) return std::exp(point[model_.scale_at()]);
   const bool slope = model_.recall == RecallKind::kLogistic && parameter >= model_.recall_at() &&
                      (parameter - model_.recall_at() + 1) % (model_.odds.size() + 1) == 0;
   return slope ? 1 / extents_.elapsed : 1;
 }
 
-bool Climb::evaluate(const std::vector<double>& point, Derivatives& sums) {
+bool Newton::evaluate(const std::vector<double>& point, Derivatives& sums) {
   team_.checkpoint();
   likelihood_.evaluate(point.data(), sums, team_);
   const auto finite = [](double value) { return std::isfinite(value); };
   return finite(sums.value) && std::all_of(sums.hessian.begin(), sums.hessian.end(), finite);
 }
 
-void Climb::list_directions() {
+void Newton::list_directions() {
   directions_.clear();
   for (std::size_t i = 0; i < size_ && !in_table(i); ++i) {
     if (!held_[i]) directions_.push_back({{i, 1.0}});
@@ -61,7 +61,7 @@ void Climb::list_directions() {
 }
 
 // Factors the information along the directions, with the least ridge that makes it positive.
-bool Climb::factor_information() {
+bool Newton::factor_information() {
   const std::size_t n = directions_.size();
   information_.assign(n * n, 0.0);
   std::vector<double> sizes(n), ridge(n);
@@ -91,7 +91,7 @@ bool Climb::factor_information() {
 }
 
 // Sets `target_` to the top of the quadratic model at `point`. Returns slope . step, or NaN.
-double Climb::propose(const std::vector<double>& point) {
+double Newton::propose(const std::vector<double>& point) {
   target_ = point;
   const std::size_t first = model_.recall_at();
   const bool with_table = model_.recall == RecallKind::kPiecewise && model_.table.estimated();
@@ -134,7 +134,7 @@ double Climb::propose(const std::vector<double>& point) {
 }
 
 // Moves `point` towards `target_`, as far as gains. Returns whether it did.
-bool Climb::move(double gain, std::vector<double>& point) {
+bool Newton::move(double gain, std::vector<double>& point) {
   double length = 1;
   for (std::size_t i = 0; i < size_; ++i) {
     // A recall curve that is already steep may double in one step.
@@ -168,9 +168,9 @@ bool Climb::move(double gain, std::vector<double>& point) {
 
 // Holds the recall parameters that have left the range of any smooth curve. Returns false if the
 // scale has collapsed or outgrown the data, which nothing can mend.
-bool Climb::hold_runaways(ParametricFit& fit) {
+bool Newton::hold_runaways(ParametricFit& fit) {
   const auto hold = [&](std::size_t i) {
-    if (!held_[i]) held_[i] = fit.unsettled[i] = 1;
+    if (!held_[i]) held_[i] = fit.unidentified[i] = 1;
   };
   const std::vector<double>& point = fit.parameters;
   for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
@@ -190,7 +190,7 @@ bool Climb::hold_runaways(ParametricFit& fit) {
   return false;
 }
 
-void Climb::invert_information(ParametricFit& fit) const {
+void Newton::invert_information(ParametricFit& fit) const {
   const std::size_t n = directions_.size();
   fit.covariance.assign(size_ * size_, 0.0);
   std::vector<double> column(n);
@@ -209,10 +209,10 @@ void Climb::invert_information(ParametricFit& fit) const {
   }
 }
 
-void Climb::run(double tolerance, bool settle, ParametricFit& fit) {
+void Newton::run(double tolerance, bool settle, ParametricFit& fit) {
   std::vector<double>& point = fit.parameters;
   fit.converged = false;
-  fit.unsettled.assign(size_, 0);
+  fit.unidentified.assign(size_, 0);
   fit.covariance.assign(size_ * size_, kNaN);
   // A start under which some row is all but impossible is widened until none is.
   for (int attempt = 0; !evaluate(point, here_); ++attempt) {
@@ -244,25 +244,26 @@ void Climb::run(double tolerance, bool settle, ParametricFit& fit) {
   if (!settle || std::isnan(gain)) return;
 
   if (!fit.converged) invert_information(fit);
-  bool all_settled = true;
+  bool all_identified = true;
   for (std::size_t i = 0; i < size_; ++i) {
     const double inflation = fit.covariance[i * size_ + i] * std::abs(here_.hessian[i * size_ + i]);
     // At a level point, the need for a ridge means a direction without curvature.
     const double limit = fit.converged ? std::min(kEndlessInflation, std::max(0.01 / ridge_, 1e3))
                                        : kEndlessInflation;
-    fit.unsettled[i] |= variance(i) > kEndlessVariance || inflation > limit;
-    all_settled = all_settled && !fit.unsettled[i];
+    fit.unidentified[i] |= variance(i) > kEndlessVariance || inflation > limit;
+    all_identified = all_identified && !fit.unidentified[i];
   }
   // An intercept follows its slope, and the location its scale.
   for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
-    fit.unsettled[model_.odds_at(k)] |= fit.unsettled[model_.slope_at(k)];
+    fit.unidentified[model_.odds_at(k)] |= fit.unidentified[model_.slope_at(k)];
   }
-  if (fit.unsettled[model_.scale_at()]) std::fill_n(fit.unsettled.begin(), model_.scale_at(), 1);
+  if (fit.unidentified[model_.scale_at()])
+    std::fill_n(fit.unidentified.begin(), model_.scale_at(), 1);
   // The last step is too small to be worth another pass, and the quadratic model is exact for it,
   // unless it empties an entry of the table: rows of next to no weight may need that entry.
   bool empties = false;
   for (std::size_t i = 0; i < size_; ++i) empties |= in_table(i) && target_[i] == 0 && point[i] > 0;
-  if (fit.converged && all_settled && (!empties || evaluate(target_, there_))) {
+  if (fit.converged && all_identified && (!empties || evaluate(target_, there_))) {
     point = target_;
     fit.loglik += gain / 2;
   }
@@ -270,7 +271,7 @@ void Climb::run(double tolerance, bool settle, ParametricFit& fit) {
   std::vector<double> table(point.begin() + model_.recall_at(), point.end());
   model_.table.blank_unreached(&here_.gradient[model_.recall_at()], table.data());
   for (std::size_t e = 0; e < table.size(); ++e) {
-    if (std::isnan(table[e])) fit.unsettled[model_.recall_at() + e] = kUnreached;
+    if (std::isnan(table[e])) fit.unidentified[model_.recall_at() + e] = kUnreached;
   }
 }
 

@@ -21,21 +21,21 @@ struct ParametricFit {
   std::vector<double> covariance;
   // 1 for parameters that run off without limit or that the data leave free; kUnreached for the
   // entries of a recall piece that holds no answer.
-  std::vector<std::uint8_t> unsettled;
+  std::vector<std::uint8_t> unidentified;
   double loglik = kNaN;
   std::size_t iterations = 0;
   bool converged = false;
   Obstacle obstacle = Obstacle::kNone;
 };
 
-class Climb {
+class Newton {
  public:
-  // `given` holds the parameters to keep fixed, and NaN for the others.
-  Climb(const Model& model, const std::vector<double>& given, Extents extents,
-        ParametricLikelihood& likelihood, Team& team);
+  // `fixed` holds the parameters to keep fixed, and NaN for the others.
+  Newton(const Model& model, const std::vector<double>& fixed, Extents extents,
+         ParametricLikelihood& likelihood, Team& team);
 
   // Climbs from `fit.parameters` until a Newton step promises less than `tolerance` for each unit
-  // of weight. With `settle` it also decides which parameters are unsettled.
+  // of weight. With `settle` it also decides which parameters are unidentified.
   void run(double tolerance, bool settle, ParametricFit& fit);
 
  private:

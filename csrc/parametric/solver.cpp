@@ -15,14 +15,15 @@ constexpr std::size_t kThinning = 13, kFewestRows = 1000;
 }  // namespace
 
 bool ParametricSolver::found_distribution(const ParametricFit& fit) const {
-  const auto last = fit.unsettled.begin() + static_cast<std::ptrdiff_t>(model_.recall_at());
-  return fit.converged && std::none_of(fit.unsettled.begin(), last, [](auto flag) { return flag; });
+  const auto last = fit.unidentified.begin() + static_cast<std::ptrdiff_t>(model_.recall_at());
+  return fit.converged &&
+         std::none_of(fit.unidentified.begin(), last, [](auto flag) { return flag; });
 }
 
-void ParametricSolver::climb(const Model& model, const double* weights, std::size_t stride,
-                             bool last, ParametricFit& fit, Team& team) {
+void ParametricSolver::maximize(const Model& model, const double* weights, std::size_t stride,
+                                bool last, ParametricFit& fit, Team& team) {
   likelihood_.use(model, weights, stride, team);
-  Climb(model, given_, extents_, likelihood_, team)
+  Newton(model, fixed_, extents_, likelihood_, team)
       .run(last ? kTolerance
                 : kRoughTolerance * static_cast<double>(stride) / static_cast<double>(rows_.size),
            last, fit);
@@ -31,54 +32,54 @@ void ParametricSolver::climb(const Model& model, const double* weights, std::siz
 ParametricFit ParametricSolver::fit(const double* weights, const double* start, Team& team) {
   const std::size_t size = model_.size(), scale_at = model_.scale_at();
   ParametricFit fit;
-  const bool all_given = std::none_of(given_.begin(), given_.begin() + scale_at + 1,
+  const bool all_fixed = std::none_of(fixed_.begin(), fixed_.begin() + scale_at + 1,
                                       [](double value) { return std::isnan(value); });
-  if (!all_given)
-    fit.obstacle = find_obstacle(rows_, weights, model_, std::isnan(given_[scale_at]));
+  if (!all_fixed)
+    fit.obstacle = find_obstacle(rows_, weights, model_, std::isnan(fixed_[scale_at]));
   if (fit.obstacle != Obstacle::kNone) {
-    fit.parameters = given_;
+    fit.parameters = fixed_;
     fit.covariance.assign(size * size, kNaN);
-    fit.unsettled.assign(size, 1);
+    fit.unidentified.assign(size, 1);
     return fit;
   }
   std::size_t stride = 1;
   while (rows_.size / (stride * kThinning) >= kFewestRows) stride *= kThinning;
-  const Start first = starting_values(rows_, weights, model_, given_, stride);
+  const Start first = starting_values(rows_, weights, model_, fixed_, stride);
   extents_ = first.extents;
   if (start) {
     fit.parameters.assign(start, start + size);
-    climb(model_, weights, 1, true, fit, team);
+    maximize(model_, weights, 1, true, fit, team);
     if (found_distribution(fit)) return fit;
   }
 
   // A rough climb is kept only if it ends well; a few rows may have no estimate though all do.
   std::vector<double> best = first.parameters;
-  const auto rough_climb = [&](const Model& model, std::size_t every) {
+  const auto rough_fit = [&](const Model& model, std::size_t every) {
     fit.parameters.assign(best.begin(), best.begin() + static_cast<std::ptrdiff_t>(model.size()));
     const std::size_t before = fit.iterations;
-    climb(model, weights, every, false, fit, team);
+    maximize(model, weights, every, false, fit, team);
     if (!fit.converged || fit.iterations > before + 20) return;
     std::copy(fit.parameters.begin(), fit.parameters.end(), best.begin());
   };
-  if (model_.recall != RecallKind::kNone && !all_given) {
+  if (model_.recall != RecallKind::kNone && !all_fixed) {
     // Without recall the likelihood is concave and needs no quadrature, and its top is near.
     Model plain;
     plain.law = model_.law;
     plain.log_time = model_.log_time;
     plain.location = model_.location;
-    rough_climb(plain, stride);
+    rough_fit(plain, stride);
   }
   const bool thinned = stride > 1;
   // A table fitted to some of the rows could give others no chance.
   if (model_.recall == RecallKind::kPiecewise) stride = 1;
-  for (; stride > 1; stride /= kThinning) rough_climb(model_, stride);
+  for (; stride > 1; stride /= kThinning) rough_fit(model_, stride);
   fit.parameters = best;
-  climb(model_, weights, 1, true, fit, team);
+  maximize(model_, weights, 1, true, fit, team);
   if (thinned && !found_distribution(fit)) {
-    const Start again = starting_values(rows_, weights, model_, given_, 1);
+    const Start again = starting_values(rows_, weights, model_, fixed_, 1);
     fit.parameters = again.parameters;
     extents_ = again.extents;
-    climb(model_, weights, 1, true, fit, team);
+    maximize(model_, weights, 1, true, fit, team);
   }
   return fit;
 }

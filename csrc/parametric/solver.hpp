@@ -12,8 +12,8 @@ namespace recallsurv {
 // Keeps its memory from one fit to the next.
 class ParametricSolver {
  public:
-  ParametricSolver(const Rows& rows, const Model& model, std::vector<double> given, Isa isa)
-      : rows_(rows), model_(model), given_(std::move(given)), likelihood_(rows, isa) {}
+  ParametricSolver(const Rows& rows, const Model& model, std::vector<double> fixed, Isa isa)
+      : rows_(rows), model_(model), fixed_(std::move(fixed)), likelihood_(rows, isa) {}
 
   // `start`, if not null, is tried before any starting values from the data.
   ParametricFit fit(const double* weights, const double* start, Team& team);
@@ -22,12 +22,12 @@ class ParametricSolver {
   bool found_distribution(const ParametricFit& fit) const;
 
  private:
-  void climb(const Model& model, const double* weights, std::size_t stride, bool last,
-             ParametricFit& fit, Team& team);
+  void maximize(const Model& model, const double* weights, std::size_t stride, bool last,
+                ParametricFit& fit, Team& team);
 
   Rows rows_;
   const Model& model_;
-  std::vector<double> given_;
+  std::vector<double> fixed_;
   ParametricLikelihood likelihood_;
   Extents extents_{};
 };

@@ -38,7 +38,7 @@ Obstacle find_obstacle(const Rows& rows, const double* weights, const Model& mod
 }
 
 Start starting_values(const Rows& rows, const double* weights, const Model& model,
-                      const std::vector<double>& given, std::size_t stride) {
+                      const std::vector<double>& fixed, std::size_t stride) {
   // A window stands for its middle, or for its one finite end. The end of a window without a start
   // may lie decades after the event, so those count only if there is little else.
   const double origin = model.log_time ? 0 : -kInf;
@@ -80,7 +80,7 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
   if (!(elapsed > 0)) elapsed = ages.mean > 0 ? ages.mean : 1;
   for (double& count : answers) count += 1e-3 * ages.weight + 1e-300;
   for (std::size_t k = 1; model.recall == RecallKind::kLogistic && k < model.n_labels; ++k) {
-    const double slope = given[model.slope_at(k)];
+    const double slope = fixed[model.slope_at(k)];
     values[model.odds_at(k)] =
         std::log(answers[k] / answers[0]) - (std::isnan(slope) ? 0 : slope * elapsed);
   }
@@ -88,7 +88,7 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
     values[model.recall_at()] = std::log(elapsed / std::log1p(answers[1] / answers[0]));
   }
   for (std::size_t i = 0; i < values.size(); ++i) {
-    if (!std::isnan(given[i])) values[i] = given[i];
+    if (!std::isnan(fixed[i])) values[i] = fixed[i];
   }
   if (model.recall == RecallKind::kPiecewise) {
     std::vector<double> counts(model.table.size());

@@ -30,8 +30,8 @@ struct Start {
   Extents extents;
 };
 
-// Fills the NaN among `given` from the moments of every `stride`-th row.
+// Fills the NaN among `fixed` from the moments of every `stride`-th row.
 Start starting_values(const Rows& rows, const double* weights, const Model& model,
-                      const std::vector<double>& given, std::size_t stride);
+                      const std::vector<double>& fixed, std::size_t stride);
 
 }  // namespace recallsurv

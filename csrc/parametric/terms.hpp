@@ -33,8 +33,9 @@ RECALLSURV_INLINE Window standardize(const Frame& frame, V lower, V upper) {
 // The log density of the standard law at z, differentiated as the density of a fixed time.
 template <class Law>
 RECALLSURV_INLINE Term standard_term(V z, const Density& at) {
-  const V mixed = at.slope + z * at.bend;
-  return {at.value + Law::kLogConstant, -at.slope, -1 - z * at.slope, at.bend, mixed, z * mixed};
+  const V mixed = at.slope + z * at.curvature;
+  return {
+      at.value + Law::kLogConstant, -at.slope, -1 - z * at.slope, at.curvature, mixed, z * mixed};
 }
 
 template <class Law>

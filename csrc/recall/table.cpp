@@ -16,30 +16,30 @@ constexpr double kRounding = 1e-13;
 
 }  // namespace
 
-RecallTable::RecallTable(std::vector<double> knots, std::vector<double> given, int rising)
-    : knots_(std::move(knots)), given_(std::move(given)), spare_(pieces(), 1.0) {
+RecallTable::RecallTable(std::vector<double> knots, std::vector<double> fixed, int rising)
+    : knots_(std::move(knots)), fixed_(std::move(fixed)), spare_(pieces(), 1.0) {
   if (knots_.empty() || size() % pieces() != 0) {
     throw std::invalid_argument("a recall table needs one value a label and piece");
   }
   // The square of a smaller chance would underflow.
-  for (double& value : given_) value = value < 1e-100 ? 0 : value;
+  for (double& value : fixed_) value = value < 1e-100 ? 0 : value;
   for (std::size_t label = 0; label < size() / pieces(); ++label) {
-    if (std::isnan(given_[entry(label, 0)])) {
+    if (std::isnan(fixed_[entry(label, 0)])) {
       free_.push_back(label);
       continue;
     }
-    for (std::size_t l = 0; l < pieces(); ++l) spare_[l] -= given_[entry(label, l)];
+    for (std::size_t l = 0; l < pieces(); ++l) spare_[l] -= fixed_[entry(label, l)];
   }
   for (double& spare : spare_) spare = spare > kRounding ? spare : 0;
   if (rising < 0 || !estimated()) return;
   if (free_.size() * pieces() != size() || static_cast<std::size_t>(rising) >= free_.size()) {
-    throw std::invalid_argument("a monotone recall table cannot have given labels");
+    throw std::invalid_argument("a monotone recall table cannot have fixed labels");
   }
   rising_ = rising;
 }
 
 bool RecallTable::possible(std::size_t entry) const {
-  return (std::isnan(given_[entry]) ? spare_[entry % pieces()] : given_[entry]) > 0;
+  return (std::isnan(fixed_[entry]) ? spare_[entry % pieces()] : fixed_[entry]) > 0;
 }
 
 std::size_t RecallTable::best_entry(std::size_t piece, const double* score) const {
@@ -52,7 +52,7 @@ std::size_t RecallTable::best_entry(std::size_t piece, const double* score) cons
 }
 
 void RecallTable::fit_counts(const double* counts, double* values) const {
-  std::copy(given_.begin(), given_.end(), values);
+  std::copy(fixed_.begin(), fixed_.end(), values);
   std::vector<double> others(pieces(), 0.0), room = spare_;
   for (const std::size_t label : free_) {
     if (static_cast<int>(label) == rising_) continue;

@@ -11,13 +11,13 @@ namespace recallsurv {
 class RecallTable {
  public:
   RecallTable() = default;
-  // `given` has a value for each entry, NaN throughout the labels to estimate. `rising` is an
-  // estimated label whose entries may not decrease, or -1; with one, no label may be given.
-  RecallTable(std::vector<double> knots, std::vector<double> given, int rising);
+  // `fixed` has a value for each entry, NaN throughout the labels to estimate. `rising` is an
+  // estimated label whose entries may not decrease, or -1; with one, no label may be fixed.
+  RecallTable(std::vector<double> knots, std::vector<double> fixed, int rising);
 
   const std::vector<double>& knots() const { return knots_; }
   std::size_t pieces() const { return knots_.size(); }
-  std::size_t size() const { return given_.size(); }
+  std::size_t size() const { return fixed_.size(); }
   bool estimated() const { return free_.size() > 1; }
   bool monotone() const { return rising_ >= 0; }
   // Whether the entry is, or may become, more than zero.
@@ -54,8 +54,8 @@ class RecallTable {
   // Among the estimated labels other than the rising one, the entry with the largest `score`.
   std::size_t best_entry(std::size_t piece, const double* score) const;
 
-  std::vector<double> knots_, given_;
-  std::vector<double> spare_;      // what the given labels leave in each piece
+  std::vector<double> knots_, fixed_;
+  std::vector<double> spare_;      // what the fixed labels leave in each piece
   std::vector<std::size_t> free_;  // the estimated labels
   int rising_ = -1;
 };

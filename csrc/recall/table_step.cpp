@@ -4,7 +4,7 @@
 
 namespace recallsurv {
 
-void TableStep::bend(const double* curvature, const double* step, double* change) const {
+void TableStep::hessian_product(const double* curvature, const double* step, double* change) const {
   const std::size_t pieces = table_.pieces();
   for (std::size_t first = 0; first < table_.size(); first += pieces) {
     for (std::size_t e = first; e < first + pieces; ++e) {
@@ -53,7 +53,7 @@ void TableStep::maximize(const double* slopes, const double* curvature, double t
   step_.resize(size);
   const auto take_step = [&] {
     const double length = table_.advance(values, step_.data());
-    bend(curvature, step_.data(), change_.data());
+    hessian_product(curvature, step_.data(), change_.data());
     for (std::size_t e = 0; e < size; ++e) slopes_[e] -= length * change_[e];
     return length;
   };
@@ -67,7 +67,7 @@ void TableStep::maximize(const double* slopes, const double* curvature, double t
     const double gap = table_.gap(values, slopes_.data(), step_.data());
     if (!(gap > tolerance)) return;
     for (std::size_t e = 0; e < size; ++e) step_[e] -= values[e];
-    bend(curvature, step_.data(), change_.data());
+    hessian_product(curvature, step_.data(), change_.data());
     const double length = gap / std::max(gap, dot(step_, change_));
     for (double& part : step_) part *= length;
     take_step();

@@ -28,7 +28,7 @@ class TableStep {
 
  private:
   bool enter_face(const double* values, const double* curvature, double total);
-  void bend(const double* curvature, const double* step, double* change) const;
+  void hessian_product(const double* curvature, const double* step, double* change) const;
 
   const RecallTable& table_;
   std::vector<RecallTable::Move> moves_;

@@ -4,12 +4,12 @@
 #include "support/ranks.hpp"
 #include "support/sort.hpp"
 #include "support/ties.hpp"
-#include "support/time_book.hpp"
+#include "support/time_index.hpp"
 
 namespace recallsurv {
 namespace {
 
-using Number = TimeBook::Number;
+using Number = TimeIndex::Number;
 
 struct Window {
   Number lower, upper;
@@ -20,32 +20,32 @@ struct Window {
 constexpr Index kLeftOut = kStart, kClosed = kStart + 1;
 
 Index key_of(Window window, bool split) {
-  const Index has_start = window.lower != TimeBook::kBefore;
-  const Index has_end = window.upper != TimeBook::kAfter, wide = window.lower != window.upper;
+  const Index has_start = window.lower != TimeIndex::kBefore;
+  const Index has_end = window.upper != TimeIndex::kAfter, wide = window.lower != window.upper;
   const Index keys[] = {kLeftOut, kOnlyEnd, kOnlyStart, wide * (kClosed + window.lower)};
   return keys[(2 * has_start + has_end) * !split];
 }
 
-// What one thread knows of its rows, in the numbers of its own book.
+// What one thread knows of its rows, in the numbers of its own index.
 struct Part {
   enum Use : std::uint8_t { kGiven = 1, kExact = 2 };
 
-  TimeBook book;
-  std::vector<std::uint8_t> uses = std::vector<std::uint8_t>(TimeBook::kCapacity, 0);
+  TimeIndex index;
+  std::vector<std::uint8_t> uses = std::vector<std::uint8_t>(TimeIndex::kCapacity, 0);
   // Counts at first, and then the next place of each.
-  std::vector<Index> rows = std::vector<Index>(kClosed + TimeBook::kCapacity, 0);
+  std::vector<Index> rows = std::vector<Index>(kClosed + TimeIndex::kCapacity, 0);
   std::vector<Index> first_cuts;
   std::vector<Index> ranks;
 };
 
 void read_chunk(const Ends& ends, const Ends::Chunk& chunk, Part& part, Window* windows) {
-  if (part.book.overflowed()) return;
+  if (part.index.overflowed()) return;
   const Rows rows = ends.rows();
   std::uint8_t* uses = part.uses.data();
   Index* counts = part.rows.data();
   for (std::size_t i = chunk.first_row; i < chunk.last_row; ++i) {
-    const Window window{part.book.number(rows.lower[i] + 0.0),
-                        part.book.number(rows.upper[i] + 0.0)};
+    const Window window{part.index.number(rows.lower[i] + 0.0),
+                        part.index.number(rows.upper[i] + 0.0)};
     windows[i] = window;
     uses[window.lower] |= Part::kGiven | Part::kExact * (window.lower == window.upper);
     uses[window.upper] |= Part::kGiven;
@@ -53,57 +53,57 @@ void read_chunk(const Ends& ends, const Ends::Chunk& chunk, Part& part, Window* 
   }
   ends.of_split(chunk.first_split, chunk.last_split, [&](const Endpoint* at, const Endpoint* end) {
     for (; at != end; ++at) {
-      if (at->role >= kCut) part.first_cuts[part.book.number(at->time)] += at->role == kFirstCut;
+      if (at->role >= kCut) part.first_cuts[part.index.number(at->time)] += at->role == kFirstCut;
     }
   });
 }
 
 // The finite times of all parts, once each and in order, with the role that `Ties` should see.
-std::optional<Buffer<Endpoint>> distinct_times(const std::vector<Part>& parts, TimeBook& book) {
-  std::vector<std::uint8_t> uses(TimeBook::kCapacity, 0);
+std::optional<Buffer<Endpoint>> distinct_times(const std::vector<Part>& parts, TimeIndex& index) {
+  std::vector<std::uint8_t> uses(TimeIndex::kCapacity, 0);
   for (const Part& part : parts) {
-    for (std::size_t k = 0; k < part.book.size(); ++k) {
-      uses[book.number(part.book.time(k))] |= part.uses[k];
+    for (std::size_t k = 0; k < part.index.size(); ++k) {
+      uses[index.number(part.index.time(k))] |= part.uses[k];
     }
-    if (part.book.overflowed() || book.overflowed()) return std::nullopt;
+    if (part.index.overflowed() || index.overflowed()) return std::nullopt;
   }
   Buffer<Endpoint> points;
-  for (Index k = TimeBook::kFirstFinite; k < book.size(); ++k) {
+  for (Index k = TimeIndex::kFirstFinite; k < index.size(); ++k) {
     const Role role = uses[k] & Part::kExact ? kPoint : uses[k] ? kStart : kCut;
-    points.push_back({book.time(k), k, 0, role});
+    points.push_back({index.time(k), k, 0, role});
   }
   sort_endpoints(points);
   return points;
 }
 
-// Fills `times`, and returns the rank of each number of the book.
+// Fills `times`, and returns the rank of each number of the index.
 std::vector<Index> rank_numbers(const Buffer<Endpoint>& sorted, double reach,
                                 Buffer<double>& times) {
-  std::vector<Index> ranks(TimeBook::kFirstFinite + sorted.size(), 0);
+  std::vector<Index> ranks(TimeIndex::kFirstFinite + sorted.size(), 0);
   times.assign(1, -kInf);
   Ties(sorted, reach)
       .each_group(0, sorted.size(), [&](auto at, auto last, double time, bool point) {
         times.insert(times.end(), 1 + point, time);
         for (; at != last; ++at) ranks[at->owner] = static_cast<Index>(times.size() - 1);
       });
-  ranks[TimeBook::kAfter] = static_cast<Index>(times.size());
+  ranks[TimeIndex::kAfter] = static_cast<Index>(times.size());
   times.push_back(kInf);
   return ranks;
 }
 
 // Turns the counts of each part into places: by key, then by time, then by part. Returns the number
 // of plain rows.
-Index find_places(std::vector<Part>& parts, TimeBook& book, const Buffer<Endpoint>& sorted,
+Index find_places(std::vector<Part>& parts, TimeIndex& index, const Buffer<Endpoint>& sorted,
                   const std::vector<Index>& ranks) {
   Index row = 0, cut = 0;
   for (Index key = 0; key < kLeftOut; ++key) {
     for (Part& part : parts) row += std::exchange(part.rows[key], row);
   }
   // [common number x parts + part]: the part's own number, or kBefore, which nothing counts under.
-  std::vector<Number> own(book.size() * parts.size(), TimeBook::kBefore);
+  std::vector<Number> own(index.size() * parts.size(), TimeIndex::kBefore);
   for (std::size_t p = 0; p < parts.size(); ++p) {
-    for (Number k = 0; k < parts[p].book.size(); ++k) {
-      const Number common = book.number(parts[p].book.time(k));
+    for (Number k = 0; k < parts[p].index.size(); ++k) {
+      const Number common = index.number(parts[p].index.time(k));
       own[common * parts.size() + p] = k;
       parts[p].ranks.push_back(ranks[common]);
     }
@@ -111,7 +111,7 @@ Index find_places(std::vector<Part>& parts, TimeBook& book, const Buffer<Endpoin
   for (const Endpoint& point : sorted) {
     for (std::size_t p = 0; p < parts.size(); ++p) {
       const Number k = own[point.owner * parts.size() + p];
-      if (k == TimeBook::kBefore) continue;
+      if (k == TimeIndex::kBefore) continue;
       row += std::exchange(parts[p].rows[kClosed + k], row);
       if (!parts[p].first_cuts.empty()) cut += std::exchange(parts[p].first_cuts[k], cut);
     }
@@ -134,7 +134,7 @@ void write_chunk(const Ends& ends, const Ends::Chunk& chunk, Part& part, const W
   Piece* pieces = layout.pieces.data();
   ends.of_split(chunk.first_split, chunk.last_split, [&](const Endpoint* at, const Endpoint* end) {
     for (; at != end; ++at) {
-      const Number k = part.book.number(at->time);
+      const Number k = part.index.number(at->time);
       if (at->role == kFirstCut) {
         cuts[part.first_cuts[k]++] = {ranks[k], at->entry, at->owner};
       } else if (at->role == kPieceStart) {
@@ -151,14 +151,14 @@ void write_chunk(const Ends& ends, const Ends::Chunk& chunk, Part& part, const W
 
 bool looks_tied(const std::vector<double>& sample) {
   if (sample.empty()) return false;
-  TimeBook book;
-  std::vector<Index> counts(TimeBook::kCapacity, 0);
-  for (const double time : sample) ++counts[book.number(time)];
+  TimeIndex index;
+  std::vector<Index> counts(TimeIndex::kCapacity, 0);
+  for (const double time : sample) ++counts[index.number(time)];
   const auto seen = [&](Index times) {
-    return static_cast<std::size_t>(std::count(&counts[0], &counts[0] + book.size(), times));
+    return static_cast<std::size_t>(std::count(&counts[0], &counts[0] + index.size(), times));
   };
   // The number of unseen values, by Chao (1984, Scandinavian Journal of Statistics).
-  return book.size() + seen(1) * seen(1) / (2 * seen(2) + 1) < TimeBook::kCapacity;
+  return index.size() + seen(1) * seen(1) / (2 * seen(2) + 1) < TimeIndex::kCapacity;
 }
 
 std::optional<FirstCuts> rank_tied(const Ends& ends, Layout& layout, Team& team) {
@@ -169,16 +169,16 @@ std::optional<FirstCuts> rank_tied(const Ends& ends, Layout& layout, Team& team)
     });
   };
   if (!layout.split.empty()) {
-    for (Part& part : parts) part.first_cuts.assign(TimeBook::kCapacity, 0);
+    for (Part& part : parts) part.first_cuts.assign(TimeIndex::kCapacity, 0);
   }
   Buffer<Window> windows(ends.rows().size);
   each_chunk([&](auto& chunk, Part& part) { read_chunk(ends, chunk, part, windows.data()); });
 
-  TimeBook book;
-  const std::optional<Buffer<Endpoint>> sorted = distinct_times(parts, book);
+  TimeIndex index;
+  const std::optional<Buffer<Endpoint>> sorted = distinct_times(parts, index);
   if (!sorted) return std::nullopt;
   const std::vector<Index> ranks = rank_numbers(*sorted, ends.reach(), layout.times);
-  layout.plain.resize(find_places(parts, book, *sorted, ranks));
+  layout.plain.resize(find_places(parts, index, *sorted, ranks));
   FirstCuts cuts(layout.split.size());
   each_chunk([&](auto& chunk, Part& part) {
     write_chunk(ends, chunk, part, windows.data(), layout, cuts);

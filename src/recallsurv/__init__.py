@@ -1,29 +1,31 @@
 """Age at a milestone from surveys with fading recall, and fast interval-censored fits."""
 
-from . import datasets, grouped
-from ._backend import LogLikelihood, innermost_intervals
-from ._bootstrap import bootstrap
-from ._bootstrap_result import BootstrapResult
-from ._checks import check_recall, compare, goodness_of_fit, recall_fading_test
-from ._config import show_config
-from ._design import Design
-from ._errors import ConvergenceWarning, DataError, DataWarning, IdentifiabilityWarning
-from ._grouped import GroupedSurvey
-from ._groups import compare_groups
-from ._intervals import Intervals
-from ._npmle import fit_npmle, turnbull
-from ._npmle_fit import NonparametricFit
-from ._parametric import fit_parametric
-from ._parametric_fit import ParametricFit
-from ._planning import information
-from ._reading import read_survey
-from ._recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
-from ._saving import load
-from ._simulate import simulate
-from ._studies import study
-from ._survey import Survey
+from . import _released, datasets, grouped
+from ._base import version as _version
+from ._base.config import show_config
+from ._base.errors import ConvergenceWarning, DataError, DataWarning, IdentifiabilityWarning
+from ._data.design import Design
+from ._data.intervals import Intervals
+from ._data.survey import Survey
+from ._estimators.grouped import GroupedSurvey
+from ._estimators.nonparametric.estimate import fit_npmle, innermost_intervals, turnbull
+from ._estimators.nonparametric.fit import NonparametricFit
+from ._estimators.parametric.estimate import fit_parametric
+from ._estimators.parametric.fit import ParametricFit
+from ._estimators.parametric.likelihood import LogLikelihood
+from ._inference.bootstrap import bootstrap
+from ._inference.checks import check_recall, compare, goodness_of_fit, recall_fading_test
+from ._inference.groups import compare_groups
+from ._io.load import load
+from ._io.reading import read_survey
+from ._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
+from ._models.simulate import simulate
+from ._results.bootstrap import BootstrapResult
+from ._studies.monte_carlo import study
+from ._studies.planning import information
 
-__version__ = "0.1.0"
+__version__ = _version.VERSION
+_released.install()
 
 __all__ = [
     "BootstrapResult",

@@ -9,14 +9,7 @@ _Progress = Callable[[int], object] | None
 
 @final
 class Rows:
-    def __init__(
-        self,
-        lower: _Floats,
-        upper: _Floats,
-        age: _Floats | None,
-        label: NDArray[np.uint8] | None,
-        /,
-    ) -> None: ...
+    def __init__(self, columns: dict[str, NDArray[Any]], /) -> None: ...
 
 @final
 class RecallTable:

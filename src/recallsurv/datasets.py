@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ._grouped import GroupedSurvey
-from ._recall import LogisticRecall
-from ._simulate import simulate
-from ._survey import Survey
+from ._data.survey import Survey
+from ._estimators.grouped import GroupedSurvey
+from ._models.recall import LogisticRecall
+from ._models.simulate import simulate
 
 __all__ = ["addis_ababa", "example"]
 

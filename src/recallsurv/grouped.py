@@ -1,7 +1,7 @@
 """The mean age at an event from counts by age class (Atwood and Taube 1976, Biometrics)."""
 
-from ._grouped._estimators import mle, normal_mle, probit, retrospective, spearman_karber
-from ._grouped._variance import asymptotic_variance, optimal_allocation
+from ._estimators.grouped.estimators import mle, normal_mle, probit, retrospective, spearman_karber
+from ._estimators.grouped.variance import asymptotic_variance, optimal_allocation
 
 __all__ = [
     "asymptotic_variance",

@@ -9,8 +9,9 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
-from ._messages import explain, say
-from ._options import parse
+from .._base.wording import for_the_command_line
+from .messages import explain, say
+from .options import parse
 
 _FAILED, _NO_ESTIMATE = 1, 3  # argparse ends with 2
 _INTERRUPTED, _CLOSED_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE
@@ -21,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _warnings_as_lines():
+        with _warnings_as_lines(), for_the_command_line():
             return _run(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         say("interrupted")
@@ -41,13 +42,13 @@ def _run(argv: Sequence[str]) -> int:
         _print("")
         return int(stop.code or 0)
     if options.command == "demo":
-        from ._demo import demo
+        from .demo import demo
 
         _print(f"{demo()}\n")
         return 0
 
-    from ._analysis import analyse, check_estimator, succeeded
-    from ._outputs import check_outputs, render, write_outputs
+    from .analysis import analyse, check_estimator, succeeded
+    from .outputs import check_outputs, render, write_outputs
 
     check_estimator(options)
     check_outputs(options)

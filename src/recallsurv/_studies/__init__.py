@@ -1,5 +1,1 @@
-"""Monte Carlo studies of estimators."""
-
-from ._study import study
-
-__all__ = ["study"]
+"""Monte Carlo studies, and planning a survey."""

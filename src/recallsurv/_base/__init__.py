@@ -1,0 +1,1 @@
+"""What every layer uses: errors, arguments, columns, limits, reports and executors."""

@@ -1,0 +1,216 @@
+"""The fit, the bootstrap and the curves that `recallsurv fit` reports."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from argparse import Namespace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base.columns import Floats
+from .._base.errors import DataError
+from .._data.intervals import Intervals
+from .._data.survey import Survey
+from .._estimators.nonparametric.estimate import fit_npmle
+from .._estimators.parametric.estimate import fit_parametric
+from .._inference.bootstrap import bootstrap
+from .._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
+from .._results.bootstrap import BootstrapResult
+from .._results.fit import QUARTILES, Fit
+from .._results.regression import Person
+from .data import covariate_value, read_data, unique
+from .messages import flag, say
+from .options import NONPARAMETRIC
+
+_ABOUT_RECALL = ("recall_model", "knots", "monotone", "recall_formula")
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The estimate at some covariates; `at` is empty without a formula. Each table is by column."""
+
+    at: Person
+    quantiles: dict[str, Floats]
+    points: dict[str, Floats]
+    bootstrap: BootstrapResult | None
+
+
+@dataclass(frozen=True)
+class Analysis:
+    options: Namespace
+    fit: Fit
+    curves: list[Curve]  # none for a regression without --at, unless it has few groups
+    bootstrap: BootstrapResult | None
+    seed: int | None
+    saved: bytes | None
+
+    @property
+    def source(self) -> str:
+        return "standard input" if self.options.file == "-" else Path(self.options.file).name
+
+
+def _refuse_given(options: Namespace, names: Iterable[str], need: str) -> None:
+    for name in names:
+        if getattr(options, name) not in (None, []):
+            raise ValueError(f"{flag(name)} needs {need}")
+
+
+def check_estimator(options: Namespace) -> None:
+    """An option that would have no effect is refused, before the file is read."""
+    if options.estimator == NONPARAMETRIC:
+        family = "a family, such as --estimator weibull"
+        _refuse_given(options, ("formula", "recall_formula"), family)
+        if options.recall_model not in (None, "piecewise"):
+            raise ValueError(f"--recall-model {options.recall_model} needs {family}")
+    else:
+        _refuse_given(options, ("support", "tol", "max_iter"), f"--estimator {NONPARAMETRIC}")
+    if options.view in ("intervals", "status"):
+        _refuse_given(options, _ABOUT_RECALL, f"recall, which --view {options.view} ignores")
+    if _recall_model(options) != "piecewise":
+        _refuse_given(options, ("knots", "monotone"), "--recall-model piecewise")
+    if _recall_model(options) != "logistic":
+        _refuse_given(options, ("recall_formula",), "--recall-model logistic")
+    if options.formula is None:
+        _refuse_given(options, ("at",), "a --formula")
+    if options.bootstrap is None:
+        _refuse_given(options, ("seed",), "--bootstrap")
+    if any(text is not None and not text.strip() for text in _formulas(options).values()):
+        raise ValueError("a formula cannot be empty")
+
+
+def _formulas(options: Namespace) -> dict[str, Any]:
+    return {"formula": options.formula, "recall_formula": options.recall_formula}
+
+
+def _recall_model(options: Namespace) -> str:
+    piecewise = options.estimator == NONPARAMETRIC or options.knots or options.monotone
+    return options.recall_model or ("piecewise" if piecewise else "logistic")
+
+
+def succeeded(fit: Fit) -> bool:
+    return bool(fit.converged and fit._has_estimate())
+
+
+def analyse(options: Namespace) -> Analysis:
+    data = read_data(options)
+    try:
+        fit = _fit(data, options)
+    except DataError as error:
+        raise _in_file_rows(error, data) from None
+    # Whatever may be refused comes before the bootstrap, which may be long.
+    people = _people(fit, options)
+    saved = None if options.save is None else fit._to_bytes()
+    curves = [_curve(fit, person, None, options) for person in people]
+    if options.bootstrap is None:
+        return Analysis(options, fit, curves, None, None, saved)
+    if not succeeded(fit):
+        why = "has no estimate" if fit.converged else "did not converge"
+        say(f"warning: the fit {why}, so it was not bootstrapped")
+        return Analysis(options, fit, curves, None, None, saved)
+
+    seed = int.from_bytes(os.urandom(4), "big") if options.seed is None else options.seed
+    results = [
+        bootstrap(
+            fit,
+            options.bootstrap,
+            times=options.times,
+            probs=options.quantiles or QUARTILES,
+            covariates=person or None,
+            rng=seed,
+            workers=options.workers,
+            progress=options.progress,
+        )
+        for person in people or [{}]
+    ]
+    curves = [_curve(fit, *pair, options) for pair in zip(people, results, strict=False)]
+    return Analysis(options, fit, curves, results[0], seed, saved)
+
+
+def _in_file_rows(error: DataError, data: Survey | Intervals) -> DataError:
+    """A fit counts rows from 0 among those that it is given."""
+    if not len(error.rows) or data._rows.file_row is None:
+        return error
+    hint = error.hint
+    if error.code == "missing_covariate":
+        hint = f"To leave them out, pass --where {shlex.quote(f'{error.column}!=')}"
+    rows = data._rows.file_row[error.rows]
+    rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
+    return DataError(error.cause, error.column, rows, error._values[: len(rows)], hint)
+
+
+def _fit(data: Survey | Intervals, options: Namespace) -> Fit:
+    recall: Any = None
+    if isinstance(data, Intervals):
+        _refuse_given(options, _ABOUT_RECALL, "a survey, and these columns give intervals")
+    elif _recall_model(options) == "piecewise":
+        recall = PiecewiseRecall(options.knots, monotone=bool(options.monotone))
+    else:
+        recall = LogisticRecall() if _recall_model(options) == "logistic" else ExponentialRecall()
+    if options.estimator != NONPARAMETRIC:
+        formulas = _formulas(options)
+        return fit_parametric(data, options.estimator, recall, **formulas, workers=options.workers)
+    settings = {name: getattr(options, name) for name in ("support", "tol", "max_iter", "workers")}
+    return fit_npmle(data, recall, **{k: v for k, v in settings.items() if v is not None})
+
+
+def _people(fit: Fit, options: Namespace) -> list[Person]:
+    """Those of --at, or else each combination of covariates in the data, if they are few."""
+    if not fit._variables:
+        _refuse_given(options, ("at",), "a --formula with covariates")
+        return [{}]
+    variables, table = fit._variables, fit._needs_data("--at")._used_covariates()
+    assert table is not None
+    people = []
+    for pairs in options.at:
+        given = unique("--at", pairs)
+        if given.keys() != set(variables):
+            raise ValueError(
+                f"--at must give the covariates of --formula ({', '.join(variables)}), "
+                f"not {', '.join(given)}"
+            )
+        people.append({name: covariate_value(table, name, given[name]) for name in variables})
+    if people:
+        return people
+    rows = table._few_combinations(variables)
+    if rows is None:
+        _refuse_curves(options, variables)
+        return []
+    return [table._person(variables, row) for row in rows]
+
+
+def _refuse_curves(options: Namespace, variables: Iterable[str]) -> None:
+    kinds = {options.format, *(Path(name).suffix.lower()[1:] for name in options.output)}
+    if options.times or options.quantiles or kinds - {"summary", "txt", "html", "json"}:
+        example = ",".join(f"{name}=VALUE" for name in variables)
+        raise ValueError(f"the curve depends on covariates: say where with --at {example}")
+
+
+def _curve(
+    fit: Fit,
+    person: Person,
+    result: BootstrapResult | None,
+    options: Namespace,
+) -> Curve:
+    """Limits are the bootstrap's if there is one, and else a parametric fit's own."""
+    level, probs = options.level, np.array(options.quantiles or QUARTILES)
+    times = fit._default_times(person or None) if options.times is None else np.array(options.times)
+    times = times[np.isfinite(times)]  # a fit with no estimate has no span to cover
+    at: dict[str, Any] = {"covariates": person} if person else {}
+    quantiles = {"p": probs, "estimate": fit.quantile(probs, **at)}
+    points = {"time": times, "cdf": fit.cdf(times, **at), "sf": fit.sf(times, **at)}
+    if fit._STEPS:
+        points["cdf_max"] = fit._cdf_bounds(times, **at).high
+    if result is not None:
+        quantiles |= result.quantile_ci(probs, level)._asdict()
+        kept = np.isfinite(result.times)
+        limits = {name: column[kept] for name, column in result._curve(level).items()}
+        points = {**points, **limits, "cdf": points["cdf"]}
+    elif (own := fit._quantile_limits(probs, level, **at)) is not None:
+        quantiles |= own._asdict()
+        points |= (fit._cdf_limits(times, level, **at) or own)._asdict()
+    return Curve(person, quantiles, points, result)

@@ -1,0 +1,156 @@
+"""From the file and the options to the rows that are fitted."""
+
+from __future__ import annotations
+
+import operator
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.columns import Bools
+from .._base.errors import DataError
+from .._data.codes import Coded, Key, key
+from .._data.covariates import Covariates
+from .._data.intervals import Intervals
+from .._data.survey import Survey
+from .._io.reading import read_survey
+from .messages import flag
+from .options import COLUMNS, DESIGN_COLUMNS
+from .values import Condition, names
+
+_AS_GIVEN = ("replicate_weights", "replicate_scale", "lonely_psu", "contradictory", "dayfirst")
+_ABOUT_FILE = ("decimal", "encoding", "sheet")
+_ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_VIEWS: dict[str, Callable[[Survey], Survey | Intervals]] = {
+    "binary": Survey.as_binary,
+    "intervals": Survey.as_intervals,
+    "status": Survey.as_status,
+}
+
+# In a formula: a quoted name; another string or a contrast; or a word with what follows it.
+_TOKEN = re.compile(
+    r"""`([^`]+)`|\bQ\(\s*(?:"([^"]+)"|'([^']+)')|"[^"]*"|'[^']*'"""
+    r"|(?:,|contrasts\s*=)\s*(?:Treatment|Sum|Helmert|Poly|Diff)\b"
+    r"|(?<![\w.])([^\W\d][\w.]*)\s*(\(|=(?!=))?"
+)
+_NOT_COLUMNS = re.compile(r"(np|contr)\..*|True|False|None")
+
+
+def read_data(options: Namespace) -> Survey | Intervals:
+    wanted = _covariates(options)
+    source = sys.stdin.buffer if options.file == "-" else options.file
+    data = read_survey(source, **reading_arguments(options), covariates=wanted or None)
+    if options.where:
+        assert data._rows.covariates is not None
+        keep = np.all(
+            [_meets(data._rows.covariates, condition) for condition in options.where], axis=0
+        )
+        if not keep.any():
+            raise DataError("no row meets the conditions", "--where")
+        data = data.subset(keep)
+    if isinstance(data, Survey):
+        return _VIEWS[options.view](data) if options.view in _VIEWS else data
+    if options.view not in (None, "intervals"):
+        raise ValueError(f"--view {options.view} needs a survey, and these columns give intervals")
+    return data
+
+
+def reading_arguments(options: Namespace) -> dict[str, Any]:
+    """The keywords of read_survey, but for the covariates. Those not given keep its defaults."""
+    simple = (*COLUMNS, *DESIGN_COLUMNS, *_AS_GIVEN, *_ABOUT_FILE)
+    arguments = {name: getattr(options, name) for name in simple}
+    for name in ("labels", "seasons", "bands", "units"):
+        arguments[name] = unique(flag(name), getattr(options, name)) or None
+    for name in ("missing", "not_yet", "not_asked"):
+        codes: dict[str, list[str]] = {}
+        for column, listed in getattr(options, name):
+            codes.setdefault(column, []).extend(names(listed))
+        arguments[name] = codes or None
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def unique(option: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, value in pairs:
+        if found.setdefault(name, value) != value:
+            raise ValueError(f"{option} gives {name!r} both {found[name]!r} and {value!r}")
+    return found
+
+
+def formula_columns(formula: str) -> list[str]:
+    """The names in a formula that are not functions, keywords or contrasts."""
+    if "~" in re.sub(r"`[^`]*`|[({].*[)}]", "", formula).strip()[1:]:
+        raise DataError("give the right-hand side only, such as 'group + year'", "formula")
+    found = []
+    for *quoted, word, follower in _TOKEN.findall(formula):
+        if any(quoted) or (word and not follower and not _NOT_COLUMNS.fullmatch(word)):
+            found.append("".join(quoted) or word)
+    return found
+
+
+def _covariates(options: Namespace) -> list[str]:
+    formulas = [text for text in (options.formula, options.recall_formula) if text]
+    if options.covariates and not formulas:
+        raise ValueError("--covariates needs a --formula; '.' is the sum of them all")
+    if not options.covariates and any(text.strip("~ ") == "." for text in formulas):
+        raise ValueError("the formula '.' needs --covariates, to say which columns it stands for")
+    named = options.covariates or [name for text in formulas for name in formula_columns(text)]
+    return list(dict.fromkeys([*named, *(condition.column for condition in options.where)]))
+
+
+def _meets(table: Covariates, condition: Condition) -> Bools:
+    """An empty cell is the value "", and is neither below nor above a number."""
+    name, relation, value = condition
+    if name not in table:
+        raise DataError("takes one column, not a pattern", "--where")
+    column = table[name]
+    if relation in _ORDERINGS:
+        if column.dtype.kind not in "biuf" or not isinstance(key(value), float):
+            raise DataError(f"{name}{relation}{value} needs numbers on both sides", "--where")
+        return _ORDERINGS[relation](column, key(value))
+    cells = Coded.of(name, _as_typed(column))
+    held = [key(cell) for cell in cells.distinct]
+    listed = [value] if key(value) in held else names(value)
+    wanted = [_key_in(column, entry) for entry in listed]
+    for entry, code in zip(listed, wanted, strict=True):
+        if entry and code not in held:  # a misspelling would silently keep or lose a group
+            hint = f"It has {', '.join(str(k).removesuffix('.0') for k in held[:20])}"
+            raise DataError(f"no row has {name}={entry}", "--where", hint=hint)
+    return cells.where([(cell in wanted) == (relation == "=") for cell in held])
+
+
+def _as_typed(column: NDArray[Any]) -> NDArray[Any]:
+    """Dates as one would type them, rather than as NumPy's counts of nanoseconds."""
+    if column.dtype.kind != "M":
+        return column
+    return np.where(np.isnat(column), "", np.datetime_as_string(column, unit="auto"))
+
+
+def _key_in(column: NDArray[Any], text: str) -> Key:
+    """A column of flags goes by true and false, as well as by 1 and 0."""
+    flags: dict[Key, Key] = {"true": 1.0, "false": 0.0} if column.dtype.kind == "b" else {}
+    return flags.get(key(text), key(text))
+
+
+def covariate_value(table: Covariates, name: str, text: str) -> Any:
+    """A value of --at, in the column's own type and spelling."""
+    column = table[name]
+    if column.dtype.kind in "iuf" and name not in table._levels:
+        number = key(text)
+        if not isinstance(number, float) or not np.isfinite(number):
+            raise DataError(f"{name} must be a number, not {text!r}", "--at")
+        return int(number) if number.is_integer() and abs(number) < 2**31 else number
+    distinct = Coded.of(name, _as_typed(column)).distinct
+    found = [cell for cell in distinct if str(cell) == text]
+    found = found or [
+        cell for cell in distinct if _key_in(column, text) in (key(cell), key(str(cell)))
+    ]
+    if len(found) != 1:
+        hint = f"It has {', '.join(map(str, distinct[:20]))}"
+        raise DataError(f"{text!r} is not a value of {name}", "--at", hint=hint)
+    return np.datetime64(found[0]) if column.dtype.kind == "M" else found[0]

@@ -1,0 +1,239 @@
+"""The commands and their options."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._base.version import VERSION
+from .._models.families import FAMILIES
+from . import values
+from .messages import flag, say
+
+NONPARAMETRIC = "nonparametric"
+
+# Each is the keyword of read_survey that takes the column's name.
+COLUMNS = {
+    "age": "age at interview",
+    "recall": "kind of answer: exact, month, year, none, not_yet, ...",
+    "lower": "start of the event's window, or its exact time",
+    "upper": "end of the event's window",
+    "birth": "date of birth",
+    "interview": "date of interview",
+    "occurred": "whether the event has happened; with --interviewed, to how many",
+    "date": "date of the event, whole or partial (2009, 2009-03)",
+    "year": "year of the event",
+    "month": "month or season of the event",
+    "day": "day of the month of the event",
+    "event_age": "age at the event in completed years",
+    "band": "age band of the event, where its age is not known",
+    "interviewed": "number interviewed at this age",
+    "counts": "number of people that the row stands for",
+}
+DESIGN_COLUMNS = {"weights": "sampling weight", "strata": "stratum", "psu": "cluster"}
+
+_LAYOUTS = """\
+Name one of these sets of columns:
+  --age --recall --lower --upper            ages and kinds of answer
+  --birth --interview --occurred --date     dates; or --year --month --day
+  --age --event-age                         completed years
+  --age --occurred [--interviewed]          current status
+  --lower --upper                           intervals
+"""
+_EXAMPLES = """\
+examples:
+  recallsurv fit visits.csv --lower left --upper right --output curve.png
+  recallsurv fit girls.dta --age age --event-age menarche --not-yet 96 \\
+      --missing 98,99 --estimator weibull --formula region --at region=north
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        say(f"error: {message} (see {self.prog} --help)")
+        self.exit(2)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    # argparse takes a value such as -9,-8 for an option, unless "=" joins it to its own.
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[a-z-]+", words[-1]) and re.match(r"-\.?\d", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return build_parser().parse_args(words)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    # An abbreviation that works today would break when an option is added.
+    parser = _Parser(
+        prog="recallsurv",
+        description="Age at a milestone, from surveys with fading recall or from intervals.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"recallsurv {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,demo}")
+    fit = commands.add_parser(
+        "fit",
+        help="estimate the distribution of the event's time from a file",
+        usage="%(prog)s FILE COLUMNS [options]",
+        description=f"Estimate the distribution of the event's time from a file.\n\n{_LAYOUTS}",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    about = "fit a simulated survey, and compare the estimates with the truth"
+    commands.add_parser("demo", help=about, description=about.capitalize(), allow_abbrev=False)
+    fit.add_argument(
+        "file", metavar="FILE", help="text, Excel, Parquet, Stata, SPSS or SAS; - is standard input"
+    )
+    for title, add_options in (
+        ("columns", _add_columns),
+        ("codes and units (may be repeated)", _add_codes),
+        ("reading", _add_reading),
+        ("sample design", _add_design),
+        ("estimator", _add_estimator),
+        ("regression", _add_regression),
+        ("bootstrap", _add_bootstrap),
+        ("output", _add_output),
+    ):
+        add_options(fit.add_argument_group(title))
+    return parser
+
+
+def _option(group: Any, name: str, metavar: str, read: Any, help: str, **more: Any) -> None:
+    group.add_argument(name, metavar=metavar, type=read, help=help, **more)
+
+
+def _add_columns(group: Any) -> None:
+    for name, meaning in COLUMNS.items():
+        _option(group, flag(name), "COLUMN", str, meaning)
+
+
+def _add_codes(group: Any) -> None:
+    codes, by_column = "[COLUMN=]CODE,...", values.by_column
+    units = (
+        "years, months, weeks, days, completed_years, completed_months, century_months or "
+        "excel_days"
+    )
+    for option in (
+        (
+            "--labels",
+            "CODE=LABEL,...",
+            values.labels,
+            "codes of --recall or --occurred: 1=yes,2=no",
+        ),
+        ("--missing", codes, by_column, "codes for 'does not know'; '' is the empty cell"),
+        ("--not-yet", codes, by_column, "codes for 'has not happened'"),
+        ("--not-asked", codes, by_column, "codes of rows to leave out"),
+        (
+            "--seasons",
+            "CODE=SEASON,...",
+            values.seasons,
+            "codes of --month or words of --date: 13=winter,14=6-9",
+        ),
+        ("--bands", "CODE=AGES,...", values.bands, "codes of --band: 1=-9,2=10-12,3=13-"),
+        ("--units", "[COLUMN=]UNIT", by_column, units),
+    ):
+        _option(group, *option, action="extend", default=[])
+
+
+def _add_reading(group: Any) -> None:
+    keep = "fit only rows such as region=north,east or 'age<20'; may be repeated"
+    _option(group, "--where", "CONDITION", values.condition, keep, action="append", default=[])
+    group.add_argument(
+        "--contradictory",
+        choices=("error", "drop", "none"),
+        help="refuse a contradictory row (the default), drop it, or keep only its status",
+    )
+    order = group.add_mutually_exclusive_group()
+    for name, first, date in (("--dayfirst", True, "3 April"), ("--monthfirst", False, "March 4")):
+        order.add_argument(
+            name, dest="dayfirst", action="store_const", const=first, help=f"03/04/2001 is {date}"
+        )
+    _option(group, "--decimal", "MARK", str, "the decimal mark, . or ,", choices=(".", ","))
+    _option(group, "--encoding", "NAME", str, "of text that is not Unicode, such as cp1251")
+    _option(group, "--sheet", "NAME", str, "the worksheet")
+
+
+def _add_design(group: Any) -> None:
+    for name, meaning in DESIGN_COLUMNS.items():
+        _option(group, flag(name), "COLUMN", str, meaning)
+    several = "names, or a pattern such as 'repwt*'"
+    _option(group, "--replicate-weights", "COLUMN,...", values.names, several, action="extend")
+    scale = "the variance's multiplier (default: 1 / replicates)"
+    _option(group, "--replicate-scale", "NUMBER,...", values.numbers, scale)
+    group.add_argument(
+        "--lonely-psu",
+        choices=("error", "adjust", "certainty"),
+        help="what a stratum with one cluster adds to the variance (default: error)",
+    )
+
+
+def _add_estimator(group: Any) -> None:
+    choices = (NONPARAMETRIC, *FAMILIES)
+    listed = f"{NONPARAMETRIC} (the default), {', '.join(FAMILIES)}"
+    _option(group, "--estimator", "NAME", str.lower, listed, choices=choices, default=NONPARAMETRIC)
+    group.add_argument(
+        "--view",
+        choices=("partial", "binary", "intervals", "status"),
+        help="use every answer (the default); count partial ones as forgotten; ignore recall, as "
+        "Turnbull does; or ignore the dates",
+    )
+    group.add_argument(
+        "--recall-model",
+        choices=("logistic", "exponential", "piecewise"),
+        help="default: logistic for a family, else piecewise",
+    )
+    knots = "where the pieces of piecewise recall begin (default: from the data)"
+    _option(group, "--knots", "0,TIME,...", values.numbers, knots)
+    group.add_argument(
+        "--monotone", action="store_true", default=None, help="piecewise forgetting may not fall"
+    )
+    group.add_argument(
+        "--support", choices=("full", "exact"), help="nonparametric: exact gives the AMLE"
+    )
+    _option(group, "--tol", "NUMBER", values.share, "nonparametric: the gap to stop at, a person")
+    _option(group, "--max-iter", "N", values.whole(0, 10**9), "nonparametric: the most steps")
+
+
+def _add_regression(group: Any) -> None:
+    _option(group, "--formula", "FORMULA", str, "for the event's time: 'region + center(year)'")
+    _option(group, "--recall-formula", "FORMULA", str, "for the log-odds of logistic recall")
+    columns = "the columns to read (default: those that the formulas name)"
+    _option(group, "--covariates", "COLUMN,...", values.names, columns, action="extend")
+    at = "covariates to predict at; repeat it for more curves"
+    _option(group, "--at", "COLUMN=VALUE,...", values.pairs, at, action="append", default=[])
+
+
+def _add_bootstrap(group: Any) -> None:
+    _option(group, "--bootstrap", "N", values.whole(2, 10**9), "intervals from N resamples")
+    _option(group, "--seed", "N", values.whole(0, 2**64 - 1), "default: drawn, and reported")
+    _option(group, "--workers", "N", values.whole(1, 1024), "threads (default: one a core)")
+    group.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="by default a long run shows it in a terminal",
+    )
+
+
+def _add_output(group: Any) -> None:
+    group.add_argument(
+        "--format",
+        choices=("summary", "json", "csv"),
+        default="summary",
+        help="of standard output (default: summary)",
+    )
+    kinds = "also write a .txt, .html, .json, .csv, .png, .svg or .pdf file; may be repeated"
+    _option(group, "--output", "FILE", str, kinds, action="append", default=[])
+    _option(group, "--save", "FILE", str, "save the fit, for recallsurv.load")
+    _option(group, "--times", "TIME,...", values.numbers, "where to report the curve")
+    quantiles = "the quantiles to report (default: 0.25,0.5,0.75)"
+    _option(group, "--quantiles", "P,...", values.shares, quantiles)
+    _option(group, "--level", "LEVEL", values.share, "of intervals (default: 0.95)", default=0.95)
+    group.add_argument(
+        "--survival", action="store_true", help="draw the share who have not had the event"
+    )

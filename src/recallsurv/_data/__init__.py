@@ -1,0 +1,1 @@
+"""Surveys, intervals and sample designs."""

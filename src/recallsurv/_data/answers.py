@@ -1,0 +1,243 @@
+"""Dates, century months and completed years as the ages, labels and windows of a Survey."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._base.columns import Bools, Floats, as_finite, as_flags, as_floats, shared_length
+from .._base.errors import DataError, refuse
+from . import calendar as _calendar
+from .calendar import BAND, DAY, DAYS_A_YEAR, KINDS, LAST_YEAR, PENDING, UNDATED, YEAR, Periods
+from .codes import MISSING_HINT, Coded, Key, key
+from .dates import NUMBER, as_date_column, read_dates
+
+# Past these, a value is a survey code or in another unit.
+_OLDEST = 150
+_LAST_CENTURY_MONTH = 3600
+_FIRST_BARE_YEAR, _YEARS = 1700, (1000, 3000)
+
+
+class Answers(NamedTuple):
+    """The first four arguments of Survey."""
+
+    age: Floats
+    recall: NDArray[np.str_]
+    lower: Floats
+    upper: Floats
+
+
+def from_dates(given: Mapping[str, Any], seasons: Any, dayfirst: bool | None) -> Answers:
+    dates = {name: as_date_column(name, given[name]) for name in ("birth", "interview")}
+    if given["year"] is not None and given["month"] is None and given["day"] is None:
+        dates["year"] = as_date_column("year", given["year"])
+    occurred = as_flags("occurred", given["occurred"])
+    parts = _date_parts({} if "year" in dates else given)
+    shared_length({**dates, "occurred": occurred, **parts})
+    found = read_dates(dates, {"year": occurred}, dayfirst, _calendar.month_table(seasons))
+    for name in ("birth", "interview"):
+        _check_known_date(name, found[name], dates[name])
+    event = found["year"] if "year" in dates else _event_periods(parts, occurred, seasons)
+    shown = {**dates, **parts, "event_age": given.get("event_age")}
+    return _ages(found["birth"], found["interview"], occurred, event, shown)
+
+
+def from_century_months(given: Mapping[str, Any], seasons: Any) -> Answers:
+    months = {name: as_finite(name, given[name]) for name in ("birth", "interview")}
+    occurred, parts = as_flags("occurred", given["occurred"]), _date_parts(given)
+    shared_length({**months, "occurred": occurred, **parts})
+    for name, values in months.items():
+        refuse(
+            ~_whole(values, 1, _LAST_CENTURY_MONTH),
+            name,
+            "not a century month, 12 x (year - 1900) + month",
+            values,
+            MISSING_HINT,
+        )
+    birth, interview = map(_calendar.century_months, months.values())
+    event = _event_periods(parts, occurred, seasons)
+    shown = {**months, **parts, "event_age": given.get("event_age")}
+    return _ages(birth, interview, occurred, event, shown)
+
+
+def from_completed_years(given: Mapping[str, Any], bands: Any) -> Answers:
+    return with_event_ages(middle_of_year(given["age"]), given, bands)
+
+
+def middle_of_year(completed: Any) -> Floats:
+    age = as_finite("age", completed)
+    refuse(
+        age != np.floor(age),
+        "age",
+        "not a whole number of completed years",
+        age,
+        'For exact ages use Survey(...), or give the column the unit "years" in read_survey',
+    )
+    refuse(age < 0, "age", "negative age", age, MISSING_HINT)
+    refuse(age > _OLDEST, "age", f"more than {_OLDEST} years", age, MISSING_HINT)
+    return age + 0.5
+
+
+def with_event_ages(age: Floats, given: Mapping[str, Any], bands: Any) -> Answers:
+    """Answers in completed years or bands of them, at exact ages of interview."""
+    occurred = as_flags("occurred", given["occurred"])
+    years = None if given["event_age"] is None else as_floats("event_age", given["event_age"])
+    band = None if given["band"] is None else Coded.of("band", given["band"])
+    size = shared_length({"age": age, "occurred": occurred, "event_age": years, "band": band})
+    if band is not None and bands is None:
+        raise ValueError("band needs bands=, the ages of each code, such as {2: (10, 12)}")
+    start = np.full(size, np.nan) if years is None else years
+    end, kind = start + 1, np.where(np.isnan(start), UNDATED, YEAR).astype(np.uint8)
+    coded = Coded.of("event_age", start) if band is None and bands is not None else band
+    if coded is not None:
+        table = _band_table(bands)
+        keys = [key(code) for code in coded.distinct]
+        banded = coded.where([code in table for code in keys])
+        if band is not None:
+            unknown = coded.where([code not in table and code != "" for code in keys])
+            refuse(
+                unknown & occurred & np.isnan(start), "band", "not in bands=", band, MISSING_HINT
+            )
+            banded &= np.isnan(start)
+        limits = np.array([table.get(code, (np.nan, np.nan)) for code in keys])
+        start = np.where(banded, coded.spread(limits[:, 0]), start)
+        end = np.where(banded, coded.spread(limits[:, 1]), end)
+        kind[banded] = BAND
+    fractional = occurred & (kind == YEAR) & (start != np.floor(start))
+    refuse(fractional, "event_age", "not a whole number of completed years", start, MISSING_HINT)
+    # Questionnaires record "not yet" as age 0, so that alone contradicts nothing.
+    answered = occurred | (kind == BAND) | (start != 0)
+    if band is None:
+        _check_event(age, occurred, start, end, answered, "event_age", years)
+    else:
+        _check_event(age, occurred, start, end, answered & (kind == YEAR), "event_age", years)
+        _check_event(age, occurred, start, end, kind == BAND, "band", band)
+    return Answers(age, KINDS.take(np.where(occurred, kind, PENDING)), start, end)
+
+
+def _band_table(bands: Any) -> dict[Key, tuple[float, float]]:
+    if not isinstance(bands, Mapping):
+        raise TypeError("bands must be a dict of code -> (youngest, oldest), such as {2: (10, 12)}")
+    table = {}
+    for code, ages in bands.items():
+        try:
+            youngest, oldest = ages
+            start = 0.0 if youngest is None else float(youngest)
+            end = np.inf if oldest is None else float(oldest) + 1
+        except (TypeError, ValueError):
+            start = end = np.nan
+        if not 0 <= start <= end - 1:
+            raise ValueError(
+                f"bands[{code!r}] must be the youngest and oldest completed age, with None for an "
+                f"open end, such as (10, 12) or (16, None), not {ages!r}"
+            )
+        table[key(code)] = (start, end)
+    return table
+
+
+def _whole(values: Floats, least: int, most: int) -> Bools:
+    return (values >= least) & (values <= most) & (values == np.floor(values))
+
+
+def _check_known_date(name: str, dates: Periods, values: Any) -> None:
+    refuse(dates.kind == UNDATED, name, "missing date")
+    refuse(
+        (dates.kind == YEAR) & (dates.start < _calendar.year_start(_FIRST_BARE_YEAR)),
+        name,
+        NUMBER,
+        values,
+        'For century months pass units="century_months" to read_survey, or use '
+        "Survey.from_century_months",
+    )
+    earliest, latest = map(_calendar.year_start, _YEARS)
+    refuse(
+        (dates.start < earliest) | (dates.start >= latest),
+        name,
+        f"not between the years {_YEARS[0]} and {_YEARS[1]}",
+        values,
+        MISSING_HINT,
+    )
+
+
+def _date_parts(given: Mapping[str, Any]) -> dict[str, Any]:
+    for finer, coarser in (("day", "month"), ("month", "year")):
+        if given.get(finer) is not None and given.get(coarser) is None:
+            raise DataError(f"cannot be placed without the {coarser}", finer)
+    return {
+        name: read(name, given[name])
+        for name, read in (("year", as_floats), ("month", Coded.of), ("day", as_floats))
+        if given.get(name) is not None
+    }
+
+
+def _event_periods(parts: Mapping[str, Any], occurred: Bools, seasons: Any) -> Periods:
+    """Rows where the event has not occurred may hold any placeholder."""
+    unknown = np.full(len(occurred), np.nan)
+    year, day = parts.get("year", unknown), parts.get("day", unknown)
+    dated = _whole(year, 1, LAST_YEAR)
+    refuse(occurred & ~dated & ~np.isnan(year), "year", "not a year", year, MISSING_HINT)
+    first = last = unknown
+    table = _calendar.month_table(seasons)
+    if (month := parts.get("month")) is not None:
+        keys = [key(value) for value in month.distinct]
+        refuse(
+            month.where([code not in table and code != "" for code in keys]) & occurred & dated,
+            "month",
+            "not a month",
+            month,
+            f"Name the codes of seasons in seasons=. {MISSING_HINT}",
+        )
+        limits = np.array([table.get(code, (np.nan, np.nan)) for code in keys], dtype=float)
+        first, last = month.spread(limits[:, 0]), month.spread(limits[:, 1])
+    event, no_such_day = _calendar.periods(np.where(dated, year, np.nan), first, last, day)
+    refuse(no_such_day & occurred, "day", "the month has no such day", day, MISSING_HINT)
+    return event
+
+
+def _ages(
+    birth: Periods, interview: Periods, occurred: Bools, event: Periods, given: Mapping[str, Any]
+) -> Answers:
+    """A completed `event_age` among the `given` columns stands in for a missing date."""
+    born, asked = (birth.start + birth.end) / 2, (interview.start + interview.end) / 2
+    start, years = event.start, given["event_age"]
+    if years is not None:
+        by_age = (event.kind == UNDATED) & ~np.isnan(years)
+        start = np.where(by_age, born + years * DAYS_A_YEAR, start)
+    # A birth or interview known only to the month or year may share it with a finer event that
+    # its middle would shut out. It then stands for the middle of the part that is left.
+    late = np.flatnonzero(occurred & (start >= asked) & (start < interview.end))
+    asked[late] = (start[late] + interview.end[late]) / 2
+    early = np.flatnonzero(occurred & (event.end <= born) & (event.end > birth.start))
+    born[early] = (birth.start[early] + event.end[early]) / 2
+    refuse(asked < born, "interview", "the interview is before birth", given["interview"])
+    age = (asked - born) / DAYS_A_YEAR
+    half_day = 0.5 * (event.kind == DAY)
+    lower = (event.start - born + half_day) / DAYS_A_YEAR
+    upper = (event.end - born - half_day) / DAYS_A_YEAR
+    _check_event(age, occurred, lower, upper, True, "year", given.get("year"))
+    dated = Answers(age, KINDS.take(np.where(occurred, event.kind, PENDING)), lower, upper)
+    if years is None:
+        return dated
+    ages = {"occurred": occurred, "event_age": np.where(by_age, years, np.nan), "band": None}
+    aged = with_event_ages(age, ages, None)
+    return Answers(*(np.where(by_age, *pair) for pair in zip(aged, dated, strict=True)))
+
+
+def _check_event(
+    age: Floats, occurred: Bools, lower: Floats, upper: Floats, rows: Any, name: str, shown: Any
+) -> None:
+    """Refuse contradictions among `rows` here, where the user's own column can be named."""
+    window = lower < upper
+    late = (lower > age) | (window & (lower == age))
+    refuse(late & occurred & rows, name, "the event is after the interview", shown, MISSING_HINT)
+    early = (upper < 0) | (window & (upper == 0))
+    refuse(early & occurred & rows, name, "the event is before birth", shown, MISSING_HINT)
+    refuse(
+        ~occurred & rows & ~early & (upper < age),
+        name,
+        "a past event is given, but it is said not to have occurred",
+        shown,
+    )

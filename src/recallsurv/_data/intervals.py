@@ -1,0 +1,155 @@
+"""Ordinary interval-censored data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._base.arguments import count_workers
+from .._base.columns import (
+    Floats,
+    as_counts,
+    as_finite,
+    as_flags,
+    as_floats,
+    shared_index,
+    shared_length,
+)
+from .._base.errors import refuse
+from .design import Design
+from .rows import Rows
+from .sample import Sample
+
+
+class Intervals(Sample):
+    """Times known to lie in windows `(lower, upper]`, censored without regard to their value.
+
+    `lower == upper` is an exact time. NaN or an infinity is an open end, and times may be negative.
+    `counts` repeats rows, `design` says how they were sampled, and `covariates` is a data frame,
+    a dict of columns or a matrix.
+    """
+
+    _origin = -np.inf
+
+    def __init__(
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> None:
+        low, high = as_floats("lower", lower), as_floats("upper", upper)
+        shared_length({"lower": low, "upper": high})
+        given = _core.Rows({"lower": low, "upper": high})
+        low, high, sound = _core.open_windows(given, count_workers(None))
+        self._attach(Rows(low, high), {"lower": lower, "upper": upper}, counts, design, covariates)
+        if not sound:
+            refuse(low > high, "lower", "greater than upper", low)
+            refuse(low == np.inf, "lower", "+inf leaves no room for the event")
+            refuse(high == -np.inf, "upper", "-inf leaves no room for the event")
+
+    @classmethod
+    def from_status(
+        cls,
+        age: ArrayLike,
+        occurred: ArrayLike,
+        *,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Intervals:
+        """Current-status data: whether the event had `occurred` by each `age`."""
+        given = {"age": age, "occurred": occurred}
+        shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
+        ages, done = as_finite("age", age), as_flags("occurred", occurred)
+        shared_length({"age": ages, "occurred": done})
+        lower, upper = status_windows(ages, done)
+        return cls(lower, upper, counts=counts, design=design, covariates=covariates)
+
+    @classmethod
+    def from_status_counts(
+        cls,
+        age: ArrayLike,
+        interviewed: ArrayLike,
+        occurred: ArrayLike,
+        *,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Intervals:
+        """A current-status table: of those `interviewed` at each `age`, how many had the event.
+
+        Each line of the table becomes two rows: all the "occurred" rows, then all the "not yet"
+        rows. `counts`, `design` and `covariates` have one entry a line.
+        """
+        given = {"age": age, "interviewed": interviewed, "occurred": occurred}
+        shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
+        ages = as_finite("age", age)
+        asked, done = as_counts("interviewed", interviewed), as_counts("occurred", occurred)
+        repeats = None if counts is None else as_counts("counts", counts)
+        size = shared_length(
+            {"age": ages, "interviewed": asked, "occurred": done, "counts": repeats}
+        )
+        refuse(done > asked, "occurred", "more than were interviewed", done)
+        people = np.array([done, asked - done]) * (1 if repeats is None else repeats)
+        lines = cls(ages, ages, counts=people.sum(axis=0), design=design, covariates=covariates)
+        twice = np.tile(np.arange(size), 2)
+        lower, upper = status_windows(ages[twice], np.arange(2 * size) < size)
+        return lines._take(twice)._with(lower=lower, upper=upper, counts=people.ravel())
+
+    @classmethod
+    def from_scipy(
+        cls,
+        censored_data: Any,
+        *,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Intervals:
+        """The values of a `scipy.stats.CensoredData`.
+
+        It keeps no row order, so the rows are the uncensored values, then the left-, right- and
+        interval-censored ones; `counts`, `design` and `covariates` must follow that order.
+        """
+        from scipy.stats import CensoredData
+
+        if not isinstance(censored_data, CensoredData):
+            raise TypeError(f"expected a CensoredData, not {type(censored_data).__name__}")
+        # SciPy has no public way to read the values back.
+        exact, left = censored_data._uncensored, censored_data._left
+        right, windows = censored_data._right, censored_data._interval
+        lower = np.concatenate([exact, np.full(len(left), -np.inf), right, windows[:, 0]])
+        upper = np.concatenate([exact, left, np.full(len(right), np.inf), windows[:, 1]])
+        return cls(lower, upper, counts=counts, design=design, covariates=covariates)
+
+    @property
+    def lower(self) -> Floats:
+        """The start of each window; -inf where it is open."""
+        return self._rows.lower
+
+    @property
+    def upper(self) -> Floats:
+        """The end of each window; inf where it is open."""
+        return self._rows.upper
+
+    def __repr__(self) -> str:
+        no_start, no_end = np.isinf(self._rows.lower), np.isinf(self._rows.upper)
+        exact = self._rows.lower == self._rows.upper
+        kinds = {
+            "exact": exact,
+            "interval-censored": ~(exact | no_start | no_end),
+            "left-censored": no_start & ~no_end,
+            "right-censored": no_end & ~no_start,
+            "unbounded": no_start & no_end,
+        }
+        counts = self.counts
+        return self._repr({kind: int(counts[rows].sum()) for kind, rows in kinds.items()})
+
+
+def status_windows(age: Floats, occurred: Any) -> tuple[Floats, Floats]:
+    return np.where(occurred, -np.inf, age), np.where(occurred, age, np.inf)

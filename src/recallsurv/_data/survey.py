@@ -1,0 +1,273 @@
+"""Survey answers about a past event, and their three coarser views."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _core
+from .._base.arguments import count_workers
+from .._base.columns import Bools, Floats, as_finite, as_floats, shared_index, shared_length
+from .._base.errors import refuse
+from . import answers as _answers
+from .design import Design
+from .intervals import Intervals, status_windows
+from .labels import EXACT, NONE, NOT_YET, NOT_YET_CODE, Codes, encode, near_miss, ordered, recode
+from .rows import Rows
+from .sample import Sample, read_only
+
+_SURVEY_CODES = (777, 888, 997, 998, 999, 7777, 8888, 9997, 9998, 9999)
+CODE_HINT = (
+    "Check that both are in the same unit. If the value is a survey code (777, 999, 9998), "
+    'label the row "none", or name the code in missing= of read_survey'
+)
+
+
+class Survey(Sample):
+    """One answer a row to "has it happened, and when?".
+
+    Parameters
+    ----------
+    age : age at interview, in any unit.
+    recall : "not_yet", "exact", "none" (it happened, at some time up to `age`), or any other label
+        for a partial answer, such as "month" or "year". Case and surrounding spaces do not matter.
+    lower, upper : the window `(lower, upper]` of a partial answer, which is cut to the span from
+        birth (0) to the interview. "exact" needs only `lower`. Both are ignored on other rows.
+    counts : how many people each row stands for.
+    design : how the rows were sampled.
+    covariates : a data frame, a dict of columns or a matrix.
+    """
+
+    _origin = 0.0
+
+    def __init__(
+        self,
+        age: ArrayLike,
+        recall: ArrayLike,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> None:
+        ages = as_finite("age", age)
+        refuse(ages < 0, "age", "negative age", ages)
+        codes, labels = encode(recall)
+        low = None if lower is None else as_floats("lower", lower)
+        high = None if upper is None else as_floats("upper", upper)
+        size = shared_length({"age": ages, "recall": codes, "lower": low, "upper": high})
+        given = {"age": age, "recall": recall, "lower": lower, "upper": upper}
+        low, high = (np.full(size, np.nan) if end is None else end for end in (low, high))
+        start, end, sound = _core.answer_windows(
+            _core.Rows({"lower": low, "upper": high, "age": ages, "label": codes}),
+            labels.index(EXACT) if EXACT in labels else -1,
+            labels.index(NONE) if NONE in labels else -1,
+            count_workers(None),
+        )
+        self.__dict__["_labels"] = labels
+        self._attach(Rows(start, end, ages, codes), given, counts, design, covariates)
+        if not sound:
+            self._refuse_windows(low, high)
+
+    @classmethod
+    def from_dates(
+        cls,
+        birth: Any,
+        interview: Any,
+        occurred: ArrayLike,
+        year: Any = None,
+        month: Any = None,
+        day: Any = None,
+        *,
+        seasons: Mapping[Any, Any] | None = None,
+        dayfirst: bool | None = None,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Survey:
+        """Answers given as calendar dates. Ages are in years of 365.25 days.
+
+        Parameters
+        ----------
+        birth, interview : dates, as text, `date`, `datetime64`, or pandas, Polars or Arrow values.
+            A date stands for the middle of its day.
+        occurred : whether the event has happened.
+        year, month, day : what is recalled of its date. The parts that are missing set the label:
+            "exact", "month", "year" or "none". Without `month` and `day`, `year` may hold whole
+            and partial dates: "2009-03-14", "2009-03", "2009".
+        seasons : codes in `month` that stand for a season, such as `{13: "winter"}`, or for a first
+            and last month, such as `{"monsoon": (6, 9)}`. Their label is "season". Winter runs
+            from the December before `year` to February.
+        dayfirst : whether 03/04/2001 is 3 April. Needed only if no row settles it.
+        """
+        given = {"birth": birth, "interview": interview, "occurred": occurred}
+        given |= {"year": year, "month": month, "day": day}
+        shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
+        answers = _answers.from_dates(given, seasons, dayfirst)
+        return cls(*answers, counts=counts, design=design, covariates=covariates)
+
+    @classmethod
+    def from_century_months(
+        cls,
+        birth: ArrayLike,
+        interview: ArrayLike,
+        occurred: ArrayLike,
+        year: Any = None,
+        month: Any = None,
+        *,
+        seasons: Mapping[Any, Any] | None = None,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Survey:
+        """As `from_dates`, with `birth` and `interview` as 12 x (year - 1900) + month.
+
+        DHS, MICS and NSFG record dates so. Each stands for the middle of its month. `year` and
+        `month` are the event's calendar year and month.
+        """
+        given = {"birth": birth, "interview": interview, "occurred": occurred}
+        given |= {"year": year, "month": month}
+        shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
+        answers = _answers.from_century_months(given, seasons)
+        return cls(*answers, counts=counts, design=design, covariates=covariates)
+
+    @classmethod
+    def from_completed_years(
+        cls,
+        age: ArrayLike,
+        occurred: ArrayLike,
+        event_age: Any = None,
+        *,
+        band: Any = None,
+        bands: Mapping[Any, Any] | None = None,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Survey:
+        """Answers given as ages at the last birthday, as in NHANES.
+
+        Parameters
+        ----------
+        age : completed years at interview; `a` stands for `a + 0.5`.
+        occurred : whether the event has happened.
+        event_age : completed years at the event; `t` is the window `(t, t + 1]`, labelled "year".
+            A missing value is "none".
+        band, bands : a column of codes, used where `event_age` is missing, and the youngest and
+            oldest completed age of each, such as `{2: (10, 12), 4: (16, None)}`. Their label is
+            "band". Without `band`, the codes are looked for in `event_age`.
+        """
+        given = {"age": age, "occurred": occurred, "event_age": event_age, "band": band}
+        shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
+        answers = _answers.from_completed_years(given, bands)
+        return cls(*answers, counts=counts, design=design, covariates=covariates)
+
+    @property
+    def age(self) -> Floats:
+        """The age of each row at interview."""
+        return self._rows.age  # type: ignore[return-value]
+
+    @property
+    def _codes(self) -> Codes:
+        return self._rows.label  # type: ignore[return-value]
+
+    def _refuse_windows(self, lower: Floats, upper: Floats) -> None:
+        """Name the fault that the kernel met, if it is one."""
+        exact = self._is(EXACT)
+        partial = self._dated() & ~exact
+        refuse(exact & np.isnan(lower), "lower", "an exact answer has no time")
+        refuse(
+            exact & (upper != lower) & ~np.isnan(upper),
+            "upper",
+            "differs from lower on an exact answer",
+            upper,
+            hint='Give an answer with a window another label, such as "month"',
+        )
+        no_window = partial & (np.isnan(lower) | np.isnan(upper) | (lower == upper))
+        if no_window.any():
+            meant = near_miss(self.recall[no_window.argmax()])
+            refuse(
+                no_window,
+                "recall",
+                "a partial answer needs a window (lower < upper) and has none",
+                self.recall,
+                hint=f"Did you mean {meant!r}?"
+                if meant
+                else 'Only "not_yet", "exact" and "none" need no window',
+            )
+        refuse(partial & (lower > upper), "lower", "greater than upper", lower)
+        late = (exact & (lower > self.age)) | (partial & (lower >= self.age))
+        refuse(late, "lower", "the event is after the interview", lower, hint=CODE_HINT)
+        early = (exact & (lower < 0)) | (partial & ((upper <= 0) | (self.age == 0)))
+        refuse(early, "lower", "the event is before birth", lower, hint=CODE_HINT)
+        coded = partial & np.isin(upper, _SURVEY_CODES) & (upper > 4 * self.age)
+        hint = f"{CODE_HINT}. An open end is inf"
+        refuse(coded, "upper", "looks like a survey code, not an age", upper, hint=hint)
+
+    def _code(self, label: str) -> int:
+        """The code of `label`, or -1 if no row has it."""
+        if label == NOT_YET:
+            return NOT_YET_CODE
+        return self._labels.index(label) if label in self._labels else -1
+
+    def _is(self, label: str) -> Bools:
+        code = self._code(label)
+        return self._codes == code if code >= 0 else np.zeros(len(self.age), dtype=bool)
+
+    def _dated(self) -> Bools:
+        return ~(self._is(NOT_YET) | self._is(NONE))
+
+    def _totals(self, weights: Floats | None) -> dict[str, float]:
+        """The weight of each kind of answer that has any, "not_yet" first."""
+        totals = np.bincount(self._codes, weights, NOT_YET_CODE + 1)
+        by_label = {k: float(totals[self._code(k)]) for k in (NOT_YET, *self._labels)}
+        return {label: total for label, total in by_label.items() if total > 0}
+
+    def _kernel_rows(self, labels: tuple[str, ...] = ()) -> _core.Rows:
+        if labels == self._labels:
+            return self._rows.kernel()
+        return self._rows._replace(label=recode(self._codes, self._labels, labels)).kernel()
+
+    @property
+    def recall(self) -> NDArray[np.str_]:
+        """The label of each row, cleaned."""
+        names = [*self._labels, *[NOT_YET] * (NOT_YET_CODE + 1 - len(self._labels))]
+        return read_only(np.array(names).take(self._codes))
+
+    @property
+    def lower(self) -> Floats:
+        """The start of each window; NaN on "not_yet" and "none" rows."""
+        return read_only(np.where(self._dated(), self._rows.lower, np.nan))
+
+    @property
+    def upper(self) -> Floats:
+        """The end of each window, cut at the interview; NaN on "not_yet" and "none" rows."""
+        return read_only(np.where(self._dated(), self._rows.upper, np.nan))
+
+    def as_binary(self) -> Survey:
+        """The survey as if every partial answer had been "none"."""
+        merged = [label if label == EXACT else NONE for label in self._labels]
+        partial = self._dated() & ~self._is(EXACT)
+        return self._with(
+            label=recode(self._codes, merged, ordered(merged)),
+            lower=np.where(partial, -np.inf, self._rows.lower),
+            upper=np.where(partial, self.age, self._rows.upper),
+        )._replace(_labels=ordered(merged))
+
+    def as_intervals(self) -> Intervals:
+        """The windows alone, as if the kind of answer said nothing about the event's time."""
+        return self._view(self._rows.lower, self._rows.upper)
+
+    def as_status(self) -> Intervals:
+        """Only whether the event had happened by the interview."""
+        return self._view(*status_windows(self.age, ~self._is(NOT_YET)))
+
+    def _view(self, lower: Floats, upper: Floats) -> Intervals:
+        rows = self._rows._replace(lower=lower, upper=upper, label=None)
+        return Intervals._make(_rows=rows, _origin=self._origin)
+
+    def __repr__(self) -> str:
+        return self._repr({k: int(total) for k, total in self._totals(self._rows.counts).items()})

@@ -1,0 +1,1 @@
+"""The recall NPMLE and Turnbull's estimator."""

@@ -1,0 +1,42 @@
+"""The fields of a nonparametric fit, from a saved file."""
+
+from __future__ import annotations
+
+from ..._base.columns import Floats
+from ..._base.errors import Note
+from ..._base.json import Node
+from ..._models.recall import SUM_TOLERANCE
+from ..._models.saving import are_shares, restore_table
+from ..._results.fit import NO_ESTIMATE, Document
+
+
+def restore(saved: Node, shared: Document) -> Document:
+    spec, recall = (None, None) if saved["recall"].value is None else restore_table(saved["recall"])
+    support, size = saved["support"].choice(("full", "exact")), saved["support_size"].count()
+    return {
+        **shared,
+        **restore_cells(saved["cells"]),
+        "notes": shared["notes"] if "note_codes" in saved else coded(shared["notes"], size),
+        "gap": saved["gap"].number(),
+        "recall_gap": saved["recall_gap"].number(),
+        "recall": recall,
+        "support": support,
+        "_support_size": size,
+        "_spec": spec,
+        "_options": (saved["tolerance"].number(), saved["max_steps"].count(), support == "exact"),
+    }
+
+
+def restore_cells(cells: Node) -> dict[str, Floats]:
+    mass = cells["mass"].numbers()
+    lower, upper = cells["lower"].numbers(len(mass)), cells["upper"].numbers(len(mass))
+    cells["mass"].need(are_shares(mass) and abs(mass.sum() - 1) < SUM_TOLERANCE, "must sum to 1")
+    cells.need(
+        (lower <= upper).all() and (upper[:-1] <= lower[1:]).all(), "must be in order and disjoint"
+    )
+    return {"lower": lower, "upper": upper, "mass": mass}
+
+
+def coded(notes: tuple[str, ...], support_size: int) -> tuple[Note, ...]:
+    """Release 0.1.0 kept no codes. There, a note on a support of one cell meant no estimate."""
+    return tuple(Note(note, NO_ESTIMATE if support_size <= 1 else "") for note in notes)

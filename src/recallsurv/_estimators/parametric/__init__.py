@@ -1,0 +1,1 @@
+"""Maximum likelihood within a family."""

@@ -1,0 +1,258 @@
+"""The curves of a parametric fit, and their intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._base.arguments import as_probabilities, critical_value
+from ..._base.columns import Floats, as_times
+from ..._models.predictors import Predictors
+from ..._results.estimates import Interval, delta_method
+from ..._results.fit import scalar_or_array, with_after
+from ..._results.regression import Regression, against
+from .model import Model
+from .population import Population
+
+Point = list[Any]  # as in Population
+_NO_VALUES = np.zeros(())
+
+
+class ParametricCurves(Regression):
+    """The curves are the whole population's, any who never have the event included.
+
+    `after=age` gives them for someone who had not had the event by that age.
+    """
+
+    _model: Model
+
+    @property
+    def _predictors(self) -> Predictors:
+        return self._model.location
+
+    @property
+    def _variables(self) -> tuple[str, ...]:
+        return self._model.variables
+
+    def _takes_covariates(self) -> bool:
+        return bool(self._variables) or not self._model.recall.odds.plain
+
+    @property
+    def _population(self) -> Population:
+        return Population(self._model.family, self._model.never is not None)
+
+    def _person_rows(self, covariates: Any) -> Floats:
+        """The columns of the location and of the never share, side by side."""
+        rows, never = self._design_rows(covariates), self._model.never
+        if never is None:
+            return rows
+        return np.concatenate([rows, self._design_rows(covariates, never)], axis=-1)
+
+    def _blocks(self, rows: Floats) -> list[tuple[slice, Floats]]:
+        """Each entry of a `Point`, as a stretch of the parameters and the rows that multiply it."""
+        model, at = self._model, self._model.shape_at
+        blocks = [(slice(0, at), rows[..., :at])]
+        blocks += [(slice(i, i + 1), np.ones(1)) for i in range(at, model.never_at)]
+        if model.never is not None:
+            blocks.append((slice(model.never_at, model.recall_at), rows[..., at:]))
+        return blocks
+
+    def _point_at(self, rows: Floats) -> Point:
+        """NaN for someone to whom a coefficient without an estimate applies."""
+        point = [part @ self._point[at] for at, part in self._blocks(rows)]
+        lost = self._unidentified[: self._model.shape_at]
+        if lost.any():
+            point[0] = np.where(rows[..., : len(lost)][..., lost].any(axis=-1), np.nan, point[0])
+        return point
+
+    def _value(
+        self, function: Callable[[Point], Any], values: Floats, covariates: Any, paired: bool
+    ) -> Any:
+        rows = against(self._person_rows(covariates), values, paired)
+        with np.errstate(all="ignore"):
+            return scalar_or_array(function(self._point_at(rows)))
+
+    def _with_error(self, function: Callable[[Point], Any], rows: Floats) -> tuple[Floats, Floats]:
+        lost = self._unidentified & (np.arange(len(self._point)) < self._model.shape_at)
+        whole = np.where(lost | lost[:, None], 0, self._covariance)  # see `_point_at`
+        blocks, shape = self._blocks(rows), rows.shape[:-1]
+        pairs = [
+            [np.broadcast_to(((x @ whole[i, j]) * y).sum(axis=-1), shape) for j, y in blocks]
+            for i, x in blocks
+        ]
+        return delta_method(function, self._point_at(rows), np.array(pairs))
+
+    def _interval(
+        self,
+        function: Callable[[Point], Any],
+        back: Callable[[Floats], Floats],
+        level: float,
+        values: Floats,
+        covariates: Any,
+        paired: bool,
+    ) -> Interval:
+        """Limits that are symmetric on the scale of `function`, from which `back` leads."""
+        rows = against(self._person_rows(covariates), values, paired)
+        middle, stderr = self._with_error(function, rows)
+        margin = critical_value(level, self._df) * stderr
+        with np.errstate(all="ignore"):
+            return Interval(*(scalar_or_array(back(middle + side * margin)) for side in (-1, 1)))
+
+    def _time_interval(self, function: Callable[[Point], Any], *rest: Any) -> Interval:
+        family = self._model.family
+        return self._interval(lambda x: family.position(function(x)), family.from_position, *rest)
+
+    def cdf(
+        self,
+        t: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Any:
+        """The chance that the event has happened by `t`."""
+        times, age = with_after(as_times(t), after)
+        return self._value(lambda x: self._population.cdf(times, x, age), times, covariates, paired)
+
+    def sf(
+        self,
+        t: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Any:
+        """The chance that the event has not happened by `t`."""
+        times, age = with_after(as_times(t), after)
+        return self._value(lambda x: self._population.sf(times, x, age), times, covariates, paired)
+
+    def pdf(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
+        """The density of the event's time."""
+        times = as_times(t)
+        return self._value(lambda x: self._population.pdf(times, x), times, covariates, paired)
+
+    def hazard(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
+        """The rate of the event at `t`, among those who have not had it."""
+        times = as_times(t)
+        return self._value(lambda x: self._population.hazard(times, x), times, covariates, paired)
+
+    def cdf_ci(
+        self,
+        t: ArrayLike,
+        level: float = 0.95,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Interval:
+        """Pointwise limits, set on a scale that keeps them in [0, 1]."""
+        (times, age), people = with_after(as_times(t), after), self._population
+        back = people.link(age).cdf
+        return self._interval(
+            lambda x: people.linked(times, x, age), back, level, times, covariates, paired
+        )
+
+    def quantile(
+        self,
+        p: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Any:
+        """The time by which a share `p` has had the event; inf if so many never do."""
+        (probs, age), people = with_after(as_probabilities("p", p), after), self._population
+        return self._value(lambda x: people.quantile(probs, x, age), probs, covariates, paired)
+
+    def quantile_ci(
+        self,
+        p: ArrayLike,
+        level: float = 0.95,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Interval:
+        """Limits for a quantile, set on the log scale for the families of positive times."""
+        (probs, age), people = with_after(as_probabilities("p", p), after), self._population
+        at = {"covariates": covariates, "after": age, "paired": paired}
+        low, high = self._time_interval(
+            lambda x: people.quantile(probs, x, age), level, probs, covariates, paired
+        )
+        ever = self.cdf_ci(np.full(probs.shape, np.inf), level, **at)
+        if not np.any((ever.low < probs) & (probs < 1)):
+            return Interval(low, high)
+        # So many may never have the event that the quantile has no upper limit, and is far from
+        # normal. The lower one is then where the upper limit of the cdf reaches `p`.
+        unsure = ever.low < probs
+        start = self._first_reaching(probs, level, at, ever.high)
+        return Interval(
+            *map(scalar_or_array, np.where(unsure, [start, start + np.inf], [low, high]))
+        )
+
+    def _first_reaching(self, probs: Floats, level: float, at: dict[str, Any], most: Any) -> Floats:
+        """By bisection on the share of those who have the event."""
+        rows = against(self._person_rows(at["covariates"]), probs, at["paired"])
+        people, point = self._population, self._point_at(rows)
+        multiplier, low, high = critical_value(level, self._df), np.zeros_like(most), 1 + 0 * most
+        with np.errstate(all="ignore"):
+            ever = people.cdf(np.array(np.inf), point)
+            for _ in range(40):
+                times = people.quantile((low + high) / 2 * ever, point)
+                z, stderr = self._with_error(partial(people.linked, times, after=at["after"]), rows)
+                reached = people.link(at["after"]).cdf(z + multiplier * stderr) >= probs
+                low, high = np.where(reached, [low, (low + high) / 2], [(low + high) / 2, high])
+        return np.where(most < probs, np.inf, times)
+
+    def median(self, *, covariates: Any = None, after: ArrayLike | None = None) -> Any:
+        return self.quantile(0.5, covariates=covariates, after=after)
+
+    def mean(self, *, covariates: Any = None) -> Any:
+        """inf if some never have the event: see `restricted_mean`, and `distribution.mean()`."""
+        return self._value(self._population.mean, _NO_VALUES, covariates, False)
+
+    def mean_ci(self, level: float = 0.95, *, covariates: Any = None) -> Interval:
+        """Limits for the mean, set on the log scale for the families of positive times."""
+        return self._time_interval(self._population.mean, level, _NO_VALUES, covariates, False)
+
+    def restricted_mean(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
+        """The mean of the event's time or `t`, whichever is less: the area under `sf` up to `t`."""
+        times, people = as_times(t), self._population
+        return self._value(lambda x: people.restricted_mean(times, x), times, covariates, paired)
+
+    def restricted_mean_ci(
+        self, t: ArrayLike, level: float = 0.95, *, covariates: Any = None, paired: bool = False
+    ) -> Interval:
+        """Limits for `restricted_mean(t)`."""
+        times, people = as_times(t), self._population
+        limits = self._time_interval(
+            lambda x: people.restricted_mean(times, x), level, times, covariates, paired
+        )
+        return Interval(*(scalar_or_array(np.minimum(limit, times)) for limit in limits))
+
+    @property
+    def distribution(self) -> Any:
+        """The frozen SciPy distribution of those who have the event. A regression has
+        `distribution_at`."""
+        return self.distribution_at(None)
+
+    def distribution_at(self, covariates: Any) -> Any:
+        """The same, for these covariates."""
+        rows = self._design_rows(covariates)
+        rows = np.concatenate([rows, np.zeros((*rows.shape[:-1], self._n_never))], axis=-1)
+        with np.errstate(all="ignore"):
+            return self._population.frozen(list(map(scalar_or_array, self._point_at(rows))))
+
+    @property
+    def _n_never(self) -> int:
+        return self._model.recall_at - self._model.never_at
+
+    def _cdf_limits(self, t: ArrayLike, level: float, **at: Any) -> Interval:
+        return self.cdf_ci(t, level, **at)
+
+    def _quantile_limits(self, p: ArrayLike, level: float, **at: Any) -> Interval:
+        return self.quantile_ci(p, level, **at)

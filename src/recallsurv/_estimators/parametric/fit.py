@@ -1,0 +1,220 @@
+"""The result of a parametric fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._base.columns import Floats
+from ..._base.errors import Note
+from ..._base.extras import require
+from ..._base.json import Node
+from ..._base.report import Summary
+from ..._base.wording import worded
+from ..._data.covariates import Covariates
+from ..._models.families import Family
+from ..._models.recall import LogisticRecall
+from ..._models.recall_terms import RecallTerms
+from ..._results.fit import Document, Fit
+from ..._results.plots import axes, finish_curves, plain_text, side
+from ..._results.regression import describe_person
+from ..._results.replicates import Batch, Replicates
+from . import saving, summary
+from .chances import Chances
+from .parameters import ParametricEstimates
+from .solve import solve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_GRID = np.linspace(0.002, 0.998, 101)  # the default times span these shares of the events
+
+
+class ParametricFit(ParametricEstimates):
+    """A fitted family, with errors from the observed information or, under a design, from that.
+
+    A parameter that has no finite or unique estimate is NaN, and so is a curve that depends on it.
+    Only `recall` keeps the values where the fit stopped, since its probabilities are still of use.
+
+    Attributes
+    ----------
+    family : its name.
+    params, stderr : the family's parameters. In a regression, those at covariates of 0.
+    coef, coef_stderr : the coefficients of `formula`, by column. Those on time have the sign of
+        R's `survreg` (positive is later); the others are log ratios (positive is earlier).
+    recall_params, recall_stderr : the estimated parameters of the recall model.
+    cov, cov_names : the covariance of every estimate. `params` come first, or in a regression
+        `coef` and then the family's shapes; the recall model's come last.
+    n_params : the degrees of freedom of the model.
+    """
+
+    _KIND = "parametric"
+
+    @property
+    def _method(self) -> str:
+        return self.family
+
+    def _title(self) -> str:
+        return self._model.family.title
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The data, the quality of the fit, and every estimate with its interval."""
+        return summary.summary(self, level)
+
+    def _report(self, level: float) -> Document:
+        return summary.report(self, level)
+
+    def _describe(self) -> Document:
+        return saving.describe(self)
+
+    @classmethod
+    def _restore(cls, saved: Node, shared: Document) -> ParametricFit:
+        return cls._make(**saving.restore(saved), **shared)
+
+    def _curve(self, level: float = 0.95, covariates: Any = None) -> dict[str, Floats]:
+        self._one_person(covariates)
+        times = self._default_times(covariates)
+        low, high = self.cdf_ci(times, level, covariates=covariates)
+        cdf, sf = self.cdf(times, covariates=covariates), self.sf(times, covariates=covariates)
+        curve = {"cdf": cdf, "sf": sf, "low": low, "high": high}
+        return {"time": times, **{name: values.ravel() for name, values in curve.items()}}
+
+    def to_frame(self, level: float = 0.95, *, covariates: Any = None) -> Any:
+        """A pandas frame of the curve on a grid of times, with the limits of the cdf."""
+        return require("pandas", "io", "to_frame").DataFrame(self._curve(level, covariates))
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        covariates: Any = None,
+        level: float = 0.95,
+        survival: bool = False,
+        **style: Any,
+    ) -> Axes:
+        """Draw the cdf, or the survival curve, with its limits, for each row of `covariates`."""
+        people = self._persons(covariates)
+        if np.isnan(self.median(covariates=people[0])):
+            raise ValueError(f"there is no estimate to draw. {' '.join(self.notes)}")
+        if covariates is None and self._unidentified[: self._model.shape_at].any():
+            raise ValueError(
+                f"pass covariates= for the groups with an estimate. {' '.join(self.notes)}"
+            )
+        # Each curve runs the whole width, with enough times where it rises.
+        times = np.unique([self._default_times(person) for person in people])
+        times = np.union1d(times, np.linspace(times[0], times[-1], len(_GRID)))
+        ax = axes(ax)
+        for person in people:
+            name = plain_text(describe_person(person or {}))
+            label = style.get("label", name or f"{self._title()}, {100 * level:g}% interval")
+            if "label" in style and len(people) > 1:
+                label = f"{label}, {name}"
+            curve = side(self.cdf(times, covariates=person), survival)
+            (line,) = ax.plot(times, curve, **{**style, "label": label})
+            low, high = (
+                side(end, survival) for end in self.cdf_ci(times, level, covariates=person)
+            )
+            ax.fill_between(times, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+        return finish_curves(ax, survival)
+
+    # Simulation and planning.
+
+    def _draw_events(self, n: int, rng: np.random.Generator, table: Covariates | None) -> Floats:
+        if not self.converged:
+            raise ValueError("cannot simulate from a fit that has no estimate")
+        point = self._point_at(self._person_rows(table if self._variables else None))
+        with np.errstate(all="ignore"):
+            return self._population.quantile(rng.random(n), point)
+
+    def _recall_at(
+        self, elapsed: Floats, age: Floats, table: Covariates | None
+    ) -> dict[str, Floats]:
+        terms = self._model.recall
+        if terms.odds.plain or not isinstance(self.recall, LogisticRecall):
+            return super()._recall_at(elapsed, age, table)
+        rows = np.atleast_2d(self._design_rows(table, terms.odds))
+        shifts = terms.shifts(self._point[self._model.recall_at :], rows)
+        return self.recall._probabilities(elapsed, age, shifts)
+
+    def _family_and_params(self, purpose: str) -> tuple[Family, dict[str, float]]:
+        if self._takes_covariates():
+            raise ValueError(
+                "this fit depends on covariates: pass fit.distribution_at(person) and "
+                "fit.recall_at(person)"
+            )
+        if not self.converged:
+            raise ValueError(f"cannot {purpose} from a fit that has no estimate")
+        return self._model.family, self.params
+
+    # Checks.
+
+    def _recall_terms(self) -> RecallTerms:
+        return self._model.recall
+
+    def _with_recall(self, terms: RecallTerms, workers: int, hold: bool = False) -> Fit:
+        model, own = self._model.with_recall(terms), slice(self._model.recall_at)
+        model = model.holding(own, self._point[own]) if hold else model
+        return self._make(**solve(model.bind(self._needs_data("a refit")), workers))
+
+    def _chances(self, purpose: str, workers: int) -> Chances:
+        data = self._needs_data(purpose)
+        if not self.converged or self._unidentified.any():
+            raise ValueError(
+                f"{purpose} needs an estimate of every parameter. {' '.join(self.notes)}"
+            )
+        bound = self._model.bind(data)
+        inverse = np.linalg.inv(bound.transform)
+        covariance = inverse @ self._covariance @ inverse.T
+        return Chances(bound, bound.to_kernel(self._point), covariance, workers)
+
+    _expected = _chances
+
+    # The bootstrap.
+
+    def _has_estimate(self) -> bool:
+        return self.converged
+
+    def _one_person(self, covariates: Any) -> Floats:
+        rows = np.atleast_2d(self._person_rows(covariates))
+        if len(rows) != 1:
+            raise ValueError(f"covariates must describe one person here, not {len(rows)}")
+        return rows[0]
+
+    def _row_or_mean(self, covariates: Any) -> Floats:
+        return self._mean_row if covariates is None else self._one_person(covariates)
+
+    def _default_times(self, covariates: Any) -> Floats:
+        people = self._population
+        point = [part @ self._point[at] for at, part in self._blocks(self._row_or_mean(covariates))]
+        with np.errstate(all="ignore"):
+            return people.quantile(_GRID * people.cdf(np.array(np.inf), point), point)
+
+    def _refit(self, batch: Batch, times: Floats, probs: Floats) -> Floats:
+        bound = self._model.bind(self._needs_data("bootstrap"))
+        start = None if self._unidentified.any() else bound.to_kernel(self._point)
+        refits = bound.kernel.refit(bound.fixed, start, *batch.arguments())
+        # Not a matrix product, whose rounding could depend on how many rows a batch has.
+        values = np.zeros_like(refits)
+        for i, j in zip(*np.nonzero(bound.transform), strict=True):
+            values[:, i] += bound.transform[i, j] * refits[:, j]
+        return values
+
+    def _replicates(
+        self, values: Floats | None, times: Floats, probs: Floats, covariates: Any
+    ) -> Replicates:
+        values, people = self._point[None] if values is None else values, self._population
+        blocks = self._blocks(self._row_or_mean(covariates))
+        point = [(values[:, at] @ part)[:, None] for at, part in blocks]
+        params: dict[str, Floats] = {}
+        for p in self._model.estimated():
+            params[f"{p.name}_" if p.name in params else p.name] = p.of(values[:, p.index])
+        with np.errstate(all="ignore"):
+            return Replicates(people.cdf(times, point), people.quantile(probs, point), params)
+
+    def _bootstrap_notes(self, covariates: Any) -> list[Note]:
+        if not self._variables or covariates is not None:
+            return []
+        option = worded("covariates=", "--at")
+        message = f"Curves and quantiles are at the mean of each column; {option} sets others."
+        return [Note(message, "at_the_mean")]

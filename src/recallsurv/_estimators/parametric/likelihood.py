@@ -1,0 +1,101 @@
+"""The parts of a fit, for samplers, optimisers and other libraries."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._base.arguments import count_workers
+from ..._base.columns import Floats, as_floats
+from ..._data.intervals import Intervals
+from ..._data.survey import Survey
+from ..._models.recall import RecallModel
+from .fit import ParametricFit
+from .model import build
+
+
+class Derivatives(NamedTuple):
+    value: float
+    gradient: Floats
+    hessian: Floats
+
+
+class LogLikelihood:
+    """The function that `fit_parametric` maximises, with the same arguments.
+
+    Call it with one value for each of `names` to get the value, gradient and Hessian. They are the
+    location's coefficients, the log of the scale, and the recall parameters that were left out of
+    `recall`, with the log of an exponential mean. None has a bound, except the entries of a
+    piecewise table, which the caller must keep summing to 1 in each piece.
+
+    It may be called from many threads at once, and it pickles.
+    """
+
+    def __init__(
+        self,
+        data: Survey | Intervals,
+        family: str = "weibull",
+        recall: RecallModel | None = None,
+        *,
+        formula: Any = None,
+        recall_formula: Any = None,
+        workers: int | None = None,
+    ) -> None:
+        bound = build(data, family, recall, formula, recall_formula)
+        self.__setstate__((bound.model, bound.data, workers))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._bound.model, self._bound.data, self._workers
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        model, data, self._workers = state
+        count_workers(self._workers)
+        self._bound = model.bind(data)
+        self._weights = data._weights()
+        self._free = np.isnan(self._bound.model.fixed)
+        self._inverse = np.linalg.inv(self._bound.transform)
+
+    @property
+    def names(self) -> list[str]:
+        model = self._bound.model
+        recall = [f"log_{p.name}" if p.power else p.name for p in model.recall_parameters()]
+        shapes = [k.replace(" ", "_") for k, v in model.family.shapes.items() if np.isnan(v)]
+        never = [p.name for p in model.never_coefficients()]
+        return [*model.location.names, *shapes, *never, *recall]
+
+    def parameters_of(self, fit: ParametricFit) -> Floats:
+        """The estimate of a fit of the same model, in the order of `names`."""
+        mine, theirs = self._bound.model, fit._model
+        if theirs.family != mine.family or theirs.estimated() != mine.estimated():
+            raise ValueError("the fit is of another model")
+        return fit._point[self._free]
+
+    def _point(self, parameters: ArrayLike) -> Floats:
+        values = as_floats("parameters", parameters)
+        if len(values) != self._free.sum() or not np.isfinite(values).all():
+            raise ValueError(f"expected one finite number for each of {self.names}")
+        point = self._bound.model.fixed.copy()
+        point[self._free] = values
+        with np.errstate(all="ignore"):
+            return self._inverse @ point
+
+    def __call__(self, parameters: ArrayLike) -> Derivatives:
+        """Where the data are impossible the value is -inf, and the derivatives mean nothing."""
+        value, gradient, hessian = self._bound.kernel.evaluate(
+            self._weights, self._point(parameters), count_workers(self._workers), None
+        )
+        chain = self._inverse[:, self._free]
+        with np.errstate(all="ignore"):
+            value = -np.inf if np.isnan(value) else value
+            return Derivatives(value, gradient @ chain, chain.T @ hessian @ chain)
+
+    def by_row(self, parameters: ArrayLike) -> tuple[Floats, Floats]:
+        """Each row's own log-likelihood and gradient, without its count or weight."""
+        rows = self._bound.kernel.by_row(
+            self._point(parameters), 0, len(self._bound.data), count_workers(self._workers), None
+        )
+        with np.errstate(all="ignore"):
+            values = np.where(np.isnan(rows[:, 0]), -np.inf, rows[:, 0])
+            return values, rows[:, 1:] @ self._inverse[:, self._free]

@@ -1,0 +1,129 @@
+"""The parameters of a parametric fit, its criteria, and what is a special case of it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._base.columns import Floats
+from ..._models.parameter import Parameter
+from ..._models.recall import RecallModel
+from ..._models.recall_terms import Kind
+from ..._results.estimates import Interval, Row, delta_method
+from ..._results.hypotheses import TestResult
+from .curves import ParametricCurves
+
+
+class ParametricEstimates(ParametricCurves):
+    _penalty: float | None  # the effective number of parameters under a design
+    _mean_row: Floats
+
+    @property
+    def family(self) -> str:
+        return self._model.family.name
+
+    @property
+    def params(self) -> dict[str, float]:
+        return self._estimates.values(self._model.family_parameters())
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        return self._estimates.errors(self._model.family_parameters())
+
+    def params_ci(self, level: float = 0.95) -> dict[str, Interval]:
+        """Limits for `params`; those of a positive parameter are set on the log scale."""
+        return self._estimates.limits(self._model.family_parameters(), level)
+
+    def _parameter_rows(self, level: float) -> dict[str, Row]:
+        return self._estimates.rows(self._model.family_parameters(), level)
+
+    @cached_property
+    def recall(self) -> RecallModel | None:  # type: ignore[override]
+        return self._model.recall.fitted(self._point[self._model.recall_at :])
+
+    @property
+    def recall_params(self) -> dict[str, float]:
+        return self._estimates.values(self._model.recall_parameters())
+
+    @property
+    def recall_stderr(self) -> dict[str, float]:
+        return self._estimates.errors(self._model.recall_parameters())
+
+    def _recall_rows(self, level: float) -> dict[str, Row]:
+        return self._estimates.rows(self._model.recall_parameters(), level)
+
+    def recall_at(self, covariates: Any) -> RecallModel | None:
+        """The recall model of one person, where `recall` is that at covariates of 0."""
+        terms = self._model.recall
+        row = None if terms.odds.plain else self._one_row(covariates, terms.odds)
+        return terms.fitted(self._point[self._model.recall_at :], row)
+
+    @property
+    def cov_names(self) -> list[str]:
+        return [parameter.name for parameter in self._model.estimated()]
+
+    @property
+    def cov(self) -> Floats:
+        return self._estimates.cov(self._model.estimated())
+
+    @property
+    def n_params(self) -> int:
+        model = self._model
+        recall = model.recall.count_free(self._point[model.recall_at :])
+        return int(np.isnan(model.fixed[: model.recall_at]).sum()) + recall
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Under a design, the version of Lumley and Scott (2015)."""
+        if self._design_based:
+            return np.nan if self._penalty is None else 2 * (self._penalty - self.loglik)
+        return 2 * (self.n_params - self.loglik)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, with the number of people as the sample size."""
+        if self._design_based:
+            raise ValueError("BIC assumes independent rows, which a design has not; use aic")
+        return self.n_params * float(np.log(self._people)) - 2 * self.loglik
+
+    def _log_ratios(self) -> dict[str, tuple[Floats, Floats]]:
+        model, at = self._model, self._model.shape_at
+        coef = np.where(self._unidentified[:at], np.nan, self._point[:at])
+        theta = [coef, *self._point[at : model.never_at]]
+        entries = np.array([range(at), *([i] * at for i in range(at, model.never_at))])
+        covariance = self._covariance[entries[:, None], entries]
+        return {
+            name: delta_method(lambda x, k=name: model.family.log_ratios(x)[k], theta, covariance)  # type: ignore[misc]
+            for name in model.family.log_ratios(np.zeros(len(theta)).tolist())
+        }
+
+    def _testable(self) -> list[Parameter]:
+        """Names may be those of `coef`, of `never_coef` or of `recall_params`."""
+        model = self._model
+        listed = model.coefficients() + model.never_coefficients() + model.recall_parameters()
+        return [p for p in listed if p.power == 0]
+
+    def _test_zero(self, parameters: list[Parameter]) -> TestResult:
+        model = self._model
+        if model.recall.kind is Kind.PIECEWISE and any(
+            p.index >= model.recall_at for p in parameters
+        ):
+            raise ValueError("a recall probability of 0 is a boundary, where the Wald test fails")
+        return super()._test_zero(parameters)
+
+    def _zeroed_in(self, nested: Any) -> list[Parameter]:
+        return [] if np.nan_to_num(nested._model.recall.fixed).any() else super()._zeroed_in(nested)
+
+    def _contains(self, nested: Any) -> bool:
+        large, small = self._model, nested._model
+        knots = [set(m.recall.table.knots if m.recall.table else ()) for m in (large, small)]
+        return bool(
+            large.family.contains(small.family)
+            and large.recall.kind is small.recall.kind
+            and large.recall.by_age >= small.recall.by_age
+            and knots[1] <= knots[0]
+            and self._spans(large.location, nested, small.location)
+            and self._spans(large.recall.odds, nested, small.recall.odds)
+        )

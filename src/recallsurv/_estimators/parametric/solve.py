@@ -1,0 +1,113 @@
+"""One run of the kernel, its errors, and what is to be said of them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..._base.columns import Floats
+from ..._base.errors import ConvergenceWarning, IdentifiabilityWarning, Note, plural, warned
+from ..._results.fit import NO_ESTIMATE
+from . import causes
+from .model import BoundModel
+from .sandwich import degenerate, design_covariance
+
+# The kernel's marks on a parameter.
+_RUNS_OFF, _UNREACHED = 1, 2
+
+
+def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
+    """The fields of a `ParametricFit`."""
+    model, design, weights = bound.model, bound.data.design, bound.data._weights()
+    shapes = slice(model.shape_at, model.never_at)
+    found = bound.kernel.fit(weights, bound.fixed, workers)
+    runs = found["unidentified"].tolist()
+    if not model.location.plain and any(runs[: model.shape_at]) and not any(runs[shapes]):
+        causes.refuse_collinear(bound, weights)
+        # Centring ties the intercept to a coefficient that runs off; without it, that runs alone.
+        bound = model.bind(bound.data, center=False)
+        found = bound.kernel.fit(weights, bound.fixed, workers)
+    point, marks = found["parameters"], found["unidentified"]
+    covariance = found["covariance"].reshape(len(point), len(point))
+    if found["loglik"] == -np.inf:
+        causes.refuse_impossible_rows(bound, point, weights)
+    converged, unidentified = found["converged"], marks.astype(bool)
+    troubled = not converged or any(marks.tolist())
+    notes = _problems(bound, found, weights) if troubled else []
+    if troubled:
+        unidentified &= np.isnan(model.fixed)
+        converged = converged and not unidentified[: model.never_at].any()
+
+    penalty = None
+    if design is not None and converged:
+        covariance, penalty = _by_design(bound, point, covariance, workers, notes)
+    elif design is not None:
+        covariance = np.full_like(covariance, np.nan)
+
+    if not bound.plain:
+        point, covariance = (
+            bound.transform @ point,
+            bound.transform @ covariance @ bound.transform.T,
+        )
+    if troubled:
+        covariance[unidentified] = covariance[:, unidentified] = np.nan
+        point[marks == _UNREACHED] = np.nan
+        # With settled shapes, one runaway coefficient leaves the other groups' curves usable.
+        if unidentified[shapes].any() or (unidentified[0] and model.location.plain):
+            point[: model.never_at][np.isnan(model.fixed[: model.never_at])] = np.nan
+    return {
+        "loglik": found["loglik"],
+        "converged": converged,
+        "n_iter": found["iterations"],
+        "notes": tuple(notes),
+        "data": bound.data,
+        "_model": model,
+        "_point": point,
+        "_covariance": covariance,
+        "_unidentified": unidentified,
+        "_people": bound.data._people,
+        "_design_based": design is not None,
+        "_penalty": penalty,
+        "_mean_row": bound.mean_row(),
+    }
+
+
+def _by_design(
+    bound: BoundModel, point: Floats, naive: Floats, workers: int, notes: list[Note]
+) -> tuple[Floats, float]:
+    """The covariance, and the design effects summed for the AIC of Lumley and Scott (2015)."""
+    covariance, failed = design_covariance(bound, point, naive, workers)
+    if degenerate(bound, covariance, naive):
+        covariance = np.full_like(covariance, np.nan)
+        message = (
+            "The rows lie in too few clusters for this model, so the design leaves no "
+            "variation to estimate errors from. They are NaN."
+        )
+        notes.append(warned(message, "too_few_clusters", IdentifiabilityWarning))
+    if failed:
+        message = f"{plural(failed, 'replicate')} had no estimate; the errors leave them out."
+        notes.append(warned(message, "failed_resamples", ConvergenceWarning))
+    hessian = bound.kernel.evaluate(bound.data._weights(), point, workers, None)[2]
+    return covariance, -float(np.sum(hessian * covariance))
+
+
+def _problems(bound: BoundModel, found: dict[str, Any], weights: Floats | None) -> list[Note]:
+    if found["obstacle"]:
+        return [warned(causes.OBSTACLES[found["obstacle"]], NO_ESTIMATE, IdentifiabilityWarning)]
+    model, marks = bound.model, found["unidentified"]
+    causes.refuse_collinear(bound, weights)
+    runs = marks == _RUNS_OFF
+    if runs[: model.never_at].any():
+        return [warned(causes.distribution_cause(bound, runs), NO_ESTIMATE, IdentifiabilityWarning)]
+    said = {}
+    if runs[model.recall_at :].any():
+        said["unidentified_recall"] = causes.recall_cause(bound, runs, weights)
+    if model.recall.table is not None:
+        reached = np.where(marks[model.recall_at :] == _UNREACHED, np.nan, 0.0)
+        said["unreached_piece"] = model.recall.table.unreached(reached) or ""
+    notes = [warned(text, code, IdentifiabilityWarning) for code, text in said.items() if text]
+    if not found["converged"]:
+        message = f"The fit stopped after {plural(found['iterations'], 'step')}, short of the top."
+        notes.append(warned(message, "not_converged", ConvergenceWarning))
+    return notes

@@ -1,0 +1,72 @@
+"""The summary of a parametric fit, as text and as data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._base.report import Summary, summarize
+from ..._models.recall_terms import Kind
+from ..._models.table import recall_table
+from ..._results.estimates import Row, estimates_table
+from ..._results.fit import QUARTILES, Document
+from .parameters import ParametricEstimates
+
+
+def summary(fit: ParametricEstimates, level: float) -> Summary:
+    model = fit._model
+    title = f"{model.family.title} {'fit on covariates' if model.variables else 'fit'}"
+    if model.recall.kind is not Kind.NONE:
+        title += f" with {model.recall.kind.name.lower()} recall"
+    criteria = f"{fit.aic:.2f} (design-based)" if fit._design_based else f"{fit.aic:.2f}"
+    facts = [
+        ("data", fit._describe_data()),
+        ("log-likelihood", f"{fit.loglik:.6f}"),
+        ("converged", fit._describe_convergence()),
+        ("AIC", criteria),
+        *([] if fit._design_based else [("BIC", f"{fit.bic:.2f}")]),
+        ("errors", "from the design" if fit._design_based else "from the observed information"),
+    ]
+    limits, rows = f"with {100 * level:g}% intervals", fit._parameter_rows(level)
+    if model.location.plain:
+        rows |= {} if model.variables else _quartile_rows(fit, level)
+        tables = [estimates_table(f"Distribution, {limits}", rows)]
+    else:
+        shapes = {p.name: rows[p.name] for p in model.family_parameters() if p.index}
+        tables = fit._coef_tables(f"Coefficients of {model.family.effect}, {limits}", level, shapes)
+
+    notes: list[str] = list(fit.notes)
+    estimated = fit._recall_rows(level)
+    if model.recall.table is not None:
+        tables += recall_table(model.recall.table.fitted(fit._point[model.recall_at :]))
+        if len(model.recall.labels) > 1 and any(row[0] in (0, 1) for row in estimated.values()):
+            notes.append(
+                "Recall probabilities of 0 or 1 are on a boundary; errors take them as known."
+            )
+    elif estimated:
+        against = f"log-odds against {model.recall.labels[0]}"
+        what = against if model.recall.kind is Kind.LOGISTIC else "time to forget"
+        tables.append(estimates_table(f"Recall: {what}", estimated))
+    if model.recall.table is None and len(estimated) < len(model.recall.fixed):
+        notes.append(f"Some recall parameters were held fixed: {fit.recall!r}.")
+    return summarize(title, facts, tables, notes)
+
+
+def _quartile_rows(fit: ParametricEstimates, level: float) -> dict[str, Row]:
+    probs, person = np.array(QUARTILES), fit._person_rows(None)[None]
+    found = fit._with_error(lambda point: fit._population.quantile(probs, point), person)
+    rows = map(Row, *found, *fit.quantile_ci(QUARTILES, level))
+    return dict(zip(("25%", "median", "75%"), rows, strict=True))
+
+
+def report(fit: ParametricEstimates, level: float) -> Document:
+    model, recall = fit._model, None
+    if model.recall.kind is not Kind.NONE and fit.recall is not None:
+        recall = {"model": model.recall.kind.name.lower(), **fit.recall._arguments()}
+        recall["params"] = {name: row._asdict() for name, row in fit._recall_rows(level).items()}
+    return {
+        "aic": fit.aic,
+        "bic": None if fit._design_based else fit.bic,
+        "params": {name: row._asdict() for name, row in fit._parameter_rows(level).items()},
+        "coef": None if model.location.plain else fit._coef_report(level),
+        "recall": recall,
+    }

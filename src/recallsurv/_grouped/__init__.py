@@ -1,5 +1,0 @@
-"""Surveys counted by age class. `recallsurv.grouped` is the public face of the estimators."""
-
-from ._survey import GroupedSurvey
-
-__all__ = ["GroupedSurvey"]

@@ -1,0 +1,1 @@
+"""The bootstrap, comparisons of groups, and checks of a model."""

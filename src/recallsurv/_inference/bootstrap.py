@@ -1,0 +1,135 @@
+"""The bootstrap of any fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.arguments import Seed, as_probabilities, count_workers, draw_seed, whole_number
+from .._base.columns import Bools, Floats, as_floats
+from .._base.errors import ConvergenceWarning, refuse, warned
+from .._base.executors import run_batches
+from .._base.progress import Progress, reporting
+from .._data.resampling import describe_resampling, make_resampler
+from .._results.bootstrap import BootstrapResult
+from .._results.fit import QUARTILES, Fit, check_fit
+from .._results.replicates import Batch, Spread
+
+_PERCENTILES = np.arange(1, 100) / 100
+_MAX_RESAMPLES = 10**9
+
+
+def bootstrap(
+    fit: Fit,
+    n_resamples: int = 1000,
+    *,
+    times: ArrayLike | None = None,
+    probs: ArrayLike = QUARTILES,
+    covariates: Any = None,
+    rng: Seed = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress = None,
+) -> BootstrapResult:
+    """Refit resamples of the fit's data, for intervals and bands.
+
+    Rows are drawn with replacement. Under a `Design`, clusters are drawn within strata (Rao-Wu);
+    a design with replicate weights refits each of those once, and `n_resamples` is not used.
+
+    Parameters
+    ----------
+    times : where to keep each resample's cdf; by default, up to 200 times across the fitted curve.
+    probs : the quantiles to show in the summary. These and every whole percentile are kept.
+    covariates : for a regression, the one set of values at which to keep curves; by default the
+        mean of each column of the design matrix.
+    rng : a seed or a NumPy generator. It alone fixes the result, to the last bit.
+    workers : threads; by default one a core, or one a task on an executor.
+    executor : a `concurrent.futures.Executor` or a Dask client, to run the resamples elsewhere.
+    progress : True or False, or a function of (done, total). By default a long run shows its
+        progress in a terminal or a notebook.
+    """
+    check_fit(fit, "bootstrap")
+    if not fit._has_estimate():
+        raise ValueError(f"there is no estimate to bootstrap. {' '.join(fit.notes)}")
+    shown = as_probabilities("probs", probs).ravel()
+    times = fit._default_times(covariates) if times is None else listed_times(times)
+    job = Job(fit, times, kept_probs(shown), draw_seed(rng))
+    return job.result(n_resamples, shown, covariates, workers, executor, progress)
+
+
+def listed_times(times: Any) -> Floats:
+    column = as_floats("times", np.atleast_1d(times)).copy()
+    refuse(np.isnan(column), "times", "missing value")
+    return column
+
+
+def kept_probs(shown: Floats) -> Floats:
+    return np.union1d(shown, _PERCENTILES)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that fixes the resamples. It pickles, so that any process can run any range of them."""
+
+    fit: Fit
+    times: Floats
+    probs: Floats
+    seed: int
+    domain: Bools | None = None
+
+    def run(
+        self, first: int, count: int, workers: int, report: Callable[[int], object] | None = None
+    ) -> Floats:
+        resampler = make_resampler(self.fit._needs_data("bootstrap"), self.seed, self.domain)
+        batch = Batch(resampler, first, count, workers, report)
+        return self.fit._refit(batch, np.sort(self.times), self.probs)
+
+    def result(
+        self,
+        n_resamples: int,
+        shown: Floats,
+        covariates: Any,
+        workers: int | None,
+        executor: Executor | None,
+        progress: Progress,
+    ) -> BootstrapResult:
+        fit, data = self.fit, self.fit._needs_data("bootstrap")
+        total = whole_number("n_resamples", n_resamples, most=_MAX_RESAMPLES)
+        scale = None if data.design is None else data.design.replicate_scale
+        total = total if scale is None else len(scale)
+        ascending, rank = np.sort(self.times), np.argsort(np.argsort(self.times))
+        estimate = fit._replicates(None, ascending, self.probs, covariates)
+        with reporting(progress, total, "bootstrap") as report:
+            if executor is None:
+                values = self.run(0, total, count_workers(workers), report)
+            else:
+                # The executor already fills the cores, so a task keeps to one thread by default.
+                task = partial(self.run, workers=count_workers(1 if workers is None else workers))
+                values = np.concatenate(run_batches(task, total, executor, report))
+        failed = np.asarray(np.isnan(values).all(axis=1))
+        notes = fit._bootstrap_notes(covariates)
+        if failed.any():
+            message = (
+                f"{failed.sum():,} of {total:,} resamples had no estimate or did not converge. "
+                "Their rows are NaN and intervals leave them out, so may be too narrow."
+            )
+            notes.append(warned(message, "failed_resamples", ConvergenceWarning))
+        replicates = fit._replicates(values, ascending, self.probs, covariates).with_times(rank)
+        return BootstrapResult._make(
+            times=self.times,
+            cdf=replicates.cdf,
+            n_failed=int(failed.sum()),
+            notes=tuple(notes),
+            _probs=self.probs,
+            _shown=shown,
+            _estimate=estimate.with_times(rank),
+            _replicates=replicates,
+            _spread=Spread(~failed, scale),
+            _method=describe_resampling(data),
+        )

@@ -1,0 +1,83 @@
+"""The result of the chi-square test of a fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._base.columns import Floats
+from ..._base.report import Summary, Table, number, summarize
+from ..._results.hypotheses import TestResult
+from ..._results.tabulated import Tabulated
+from . import figures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class GoodnessOfFit(Tabulated):
+    """Observed against expected counts. A small p-value speaks against the model.
+
+    Attributes
+    ----------
+    statistic, df, pvalue : the test of Rao, Robson and Nikulin.
+    pearson : the plain sum of (observed - expected)^2 / expected, with its `statistic`, `df` and
+        `pvalue`. It is chi-square only for an estimate made from the counts, which a fit is not.
+    bootstrap_pvalue : from surveys simulated from the fit; None unless they were asked for.
+    n_failed : those surveys that gave no test.
+    observed, expected : the people in each cell. A window across a cut is shared between cells.
+    notes : what a reader of the result should know.
+    """
+
+    statistic: float
+    df: int
+    pvalue: float
+    pearson: TestResult
+    bootstrap_pvalue: float | None
+    n_failed: int
+    observed: Floats
+    expected: Floats
+    _ages: tuple[str, ...]
+    _answers: tuple[str, ...]
+    _n_resamples: int
+    _family: str
+    _described: str
+
+    def _columns(self) -> dict[str, Any]:
+        return {
+            "age": self._ages,
+            "answer": self._answers,
+            "observed": self.observed,
+            "expected": self.expected,
+            "residual": (self.observed - self.expected) / np.sqrt(self.expected),
+        }
+
+    def summary(self) -> Summary:
+        """The test, and the counts behind it."""
+        facts = [
+            ("data", self._described),
+            ("chi-square", f"{number(self.statistic)} on {self.df} df (Rao-Robson-Nikulin)"),
+            ("p-value", number(self.pvalue)),
+        ]
+        if self.bootstrap_pvalue is not None:
+            used = self._n_resamples - self.n_failed
+            facts.append(
+                ("bootstrap p-value", f"{number(self.bootstrap_pvalue)} of {used:,} resamples")
+            )
+        plain = self.pearson
+        rough = f" on {plain.df} df, p-value roughly {plain.pvalue:.2g}" if plain.df else ""
+        facts.append(("plain Pearson", number(plain.statistic) + rough))
+        rows = [
+            (age, answer, f"{observed:,.1f}", f"{expected:,.1f}", f"{residual:+.2f}")
+            for age, answer, observed, expected, residual in zip(
+                *self._columns().values(), strict=True
+            )
+        ]
+        header = ["interview age", "answer and event age", "observed", "expected", "residual"]
+        title = f"Goodness of fit: {self._family.capitalize()}"
+        return summarize(title, facts, [Table("Cells", header, rows)], self.notes)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the residual of each cell."""
+        return figures.plot_residuals(self._columns(), ax)

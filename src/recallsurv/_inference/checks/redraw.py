@@ -1,0 +1,73 @@
+"""New answers from the same people, drawn from a parametric fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._base.limits import MAX_ROWS, check_limit
+from ..._data.intervals import Intervals, status_windows
+from ..._data.labels import EXACT, NONE
+from ..._data.survey import Survey
+from ..._estimators.parametric.chances import row_weights, status_ages
+from ..._models.simulate import simulate_events
+from ..._results.fit import Fit
+
+Draw = Callable[[np.random.Generator], Survey | Intervals]
+
+
+def redraw(fit: Fit) -> Draw:
+    """Each draw keeps the ages at interview and the covariates."""
+    data = fit._needs_data("the parametric bootstrap")
+    return _surveys(fit, data) if isinstance(data, Survey) else _statuses(fit, data)
+
+
+def _statuses(fit: Fit, data: Intervals) -> Draw:
+    age, rows, people = status_ages(data), np.arange(len(data)), data.counts
+    chances = fit._chances("the parametric bootstrap", 1)
+    chance = np.minimum(chances.within(rows, age, [NONE])[0][0], 1)
+    lower, upper = status_windows(np.tile(age, 2), np.repeat([True, False], len(data)))
+    twice = data._take(np.tile(rows, 2))._with(lower=lower, upper=upper)
+
+    def draw(rng: np.random.Generator) -> Intervals:
+        occurred = rng.binomial(people, chance)
+        return twice._with(counts=np.concatenate([occurred, people - occurred]).astype(float))
+
+    return draw
+
+
+def _surveys(fit: Fit, data: Survey) -> Draw:
+    check_limit(data._people, MAX_ROWS, "people to simulate", "counts")
+    people = data._take(np.repeat(np.arange(len(data)), data.counts))
+    partial = [label for label in fit._recall_terms().labels if label not in (EXACT, NONE)]
+    periods = {label: _period(data, label) for label in partial}
+    widths = {label: width for label, (width, _) in periods.items()}
+
+    def draw(rng: np.random.Generator) -> Survey:
+        survey, event = simulate_events(
+            len(people), fit, None, people.age, widths, people._rows.covariates, rng
+        )
+        lower, upper = survey._rows.lower.copy(), survey._rows.upper.copy()
+        for label, (width, from_birth) in periods.items():
+            if from_birth:
+                rows = survey._is(label)
+                last = np.ceil(event[rows] / width)
+                lower[rows] = (last - 1) * width
+                upper[rows] = np.minimum(last * width, survey.age[rows])
+        drawn = people._with(lower=lower, upper=upper, label=survey._codes, counts=None)
+        return drawn._replace(_labels=survey._labels)
+
+    return draw
+
+
+def _period(data: Survey, label: str) -> tuple[float, bool]:
+    """The usual length of a label's windows, and whether they count from birth as completed
+    years do, and not by the calendar."""
+    rows = data._is(label) & (row_weights(data) > 0)
+    if not rows.any():
+        raise ValueError(f"no answer is {label!r}, so the length of its windows is unknown")
+    lower, upper = data._rows.lower[rows], data._rows.upper[rows]
+    whole = (lower > 0) & (upper < data.age[rows])
+    width = float(np.median((upper - lower)[whole]) if whole.any() else (upper - lower).max())
+    return width, bool(np.allclose(lower / width, np.round(lower / width), rtol=0, atol=1e-6))

@@ -1,0 +1,1 @@
+"""Reading surveys and saved fits."""

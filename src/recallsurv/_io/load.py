@@ -1,0 +1,29 @@
+"""Saved fits. docs/saved-fits.md defines the format, which later releases must read."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+from .._estimators.nonparametric.fit import NonparametricFit
+from .._estimators.parametric.fit import ParametricFit
+from .._results import files
+from .._results.fit import Fit
+
+_FITS: tuple[type[Fit], ...] = (NonparametricFit, ParametricFit)
+_KINDS = {kind._KIND: kind for kind in _FITS}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a fit that `fit.save(path)` wrote, in this release or an earlier one.
+
+    It gives the same results as the original, but its `data` is None, so it cannot be
+    bootstrapped or checked against the data. Nothing in the file is run as code.
+
+    Raises
+    ------
+    DataError : if the file is damaged, is not a saved fit, or needs a newer release.
+    """
+    return files.read(
+        path, lambda saved: _KINDS[saved["kind"].choice(_KINDS)]._from_document(saved)
+    )

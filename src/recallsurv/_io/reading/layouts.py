@@ -1,0 +1,240 @@
+"""The ways in which a table can hold answers, and the constructor that each leads to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.columns import Bools, as_finite
+from ..._base.errors import DataError, refuse
+from ..._data import answers as _answers
+from ..._data.codes import Coded
+from ..._data.intervals import Intervals
+from ..._data.labels import EXACT, NONE, NOT_YET
+from ..._data.survey import Survey
+from .fields import EVENT_ROLES, Field
+from .status import from_event_columns, read_labels, read_yes_no
+
+Columns = dict[str, Any]  # NumPy arrays and Coded, by role
+
+# The columns that a layout needs, and those that it may have. The first that fits is taken.
+_LAYOUTS = (
+    ("intervals", "lower upper", ""),
+    ("status", "age occurred", "interviewed"),
+    ("windows", "age recall", "lower upper"),
+    ("windows", "age lower", "occurred upper"),
+    ("completed years", "age event_age", "occurred band"),
+    ("completed years", "age occurred band", ""),
+    ("dates", "birth interview occurred", ""),
+    ("dates", "birth interview date", "occurred event_age"),
+    ("dates", "birth interview year", "occurred month day event_age"),
+    ("dates", "birth interview event_age", "occurred"),
+)
+_OPTION_NEEDS = {
+    "labels": ("recall", "occurred"),
+    "seasons": ("month", "date", "year"),
+    "bands": ("band", "event_age"),
+}
+
+
+def choose_layout(roles: Collection[str], options: Mapping[str, Any]) -> str:
+    for option, needs in _OPTION_NEEDS.items():
+        if options[option] is not None and not set(needs) & set(roles):
+            raise ValueError(f"{option}= needs a column for {' or '.join(needs)}")
+    if options["labels"] is not None and not isinstance(options["labels"], Mapping):
+        raise TypeError('labels must be a dict of code -> label, such as {0: "exact"}')
+    for layout, needed, optional in _LAYOUTS:
+        if set(needed.split()) <= set(roles) <= {*needed.split(), *optional.split()}:
+            return layout
+    choices = "; ".join(
+        ", ".join(needed.split()) + (f" (and {', '.join(optional.split())})" if optional else "")
+        for _, needed, optional in _LAYOUTS
+    )
+    named = (
+        f"the columns {', '.join(roles)} do not make a survey" if roles else "no column is named"
+    )
+    raise ValueError(f"{named}. Name one of these sets: {choices}")
+
+
+def leading_role(layout: str, roles: Collection[str]) -> str:
+    """The column that says whether the event has happened."""
+    order = ("recall", "occurred", "date", "year", "event_age", "lower")
+    return "upper" if layout == "intervals" else next(role for role in order if role in roles)
+
+
+@dataclass
+class Reading:
+    """Converted columns, a row of the table each, and what makes data of any of their rows."""
+
+    columns: Columns
+    make: Callable[[Columns, dict[str, Any]], Survey | Intervals]
+    has_answers: bool = True
+
+    def build(self, rows: NDArray[np.intp] | None, extras: dict[str, Any]) -> Survey | Intervals:
+        columns = {k: v if rows is None else v.take(rows) for k, v in self.columns.items()}
+        for role in EVENT_ROLES:
+            if (denied := columns.pop(f"denied {role}", None)) is not None:
+                refuse(denied, role, 'the code means "not yet", but the event is said to be past')
+        return self.make(columns, extras)
+
+    def forget(self, rows: Bools) -> None:
+        """Discard what these rows say of the event's time, and keep their status."""
+        for role, values in self.columns.items():
+            if role == "recall":
+                past = values.where([label != NOT_YET for label in values.distinct])
+                self.columns[role] = values.replaced(rows & past, NONE)
+            elif role.startswith("denied"):
+                self.columns[role] = values & ~rows
+            elif role in EVENT_ROLES and isinstance(values, Coded):
+                self.columns[role] = values.replaced(rows)
+            elif role in EVENT_ROLES:
+                nothing = np.datetime64("NaT") if values.dtype.kind == "M" else np.nan
+                self.columns[role] = np.where(rows, nothing, values)
+
+
+def read_layout(
+    layout: str, fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]
+) -> Reading:
+    if layout == "intervals":
+        return _intervals(fields, skip)
+    if layout == "status":
+        return _status(fields, skip, options)
+    pending = {k: f.means("not_yet") for k, f in fields.items() if k in EVENT_ROLES}
+    recall = None
+    if "recall" in fields:
+        recall = read_labels(fields["recall"], options["labels"], skip)
+        occurred = recall.where([label != NOT_YET for label in recall.distinct])
+    elif "occurred" in fields:
+        occurred = read_yes_no(fields["occurred"], options["labels"], skip)
+    else:
+        roles = dict.fromkeys((leading_role(layout, fields), "event_age", "band"))
+        leading = [fields[role] for role in roles if role in fields]
+        occurred = from_event_columns(leading, np.any(list(pending.values()), axis=0), skip)
+    if layout == "windows":
+        reading = _windows(fields, skip, occurred, recall)
+    elif layout == "completed years":
+        reading = _completed_years(fields, skip, occurred, options["bands"])
+    else:
+        reading = _dates(fields, skip, occurred, options)
+    for role, rows in pending.items():
+        if (rows & occurred).any():
+            reading.columns[f"denied {role}"] = rows & occurred
+    return reading
+
+
+def _intervals(fields: Mapping[str, Field], skip: Bools) -> Reading:
+    if "not_yet" in fields["lower"].codes:
+        raise DataError("only the upper end of an interval can have a not_yet code", "lower")
+    ends = {role: fields[role].times(skip) for role in ("lower", "upper")}
+    return Reading(ends, lambda columns, extras: Intervals(**columns, **extras), False)
+
+
+def _status(fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]) -> Reading:
+    columns: Columns = {"age": fields["age"].times(skip)}
+    if "interviewed" in fields:
+        if options["labels"] is not None or "not_yet" in fields["occurred"].codes:
+            raise DataError("holds counts, so labels= and not_yet= do not apply", "occurred")
+        columns |= {role: fields[role].numbers(skip) for role in ("interviewed", "occurred")}
+        return Reading(
+            columns, lambda c, extras: Intervals.from_status_counts(**c, **extras), False
+        )
+    columns["occurred"] = read_yes_no(fields["occurred"], options["labels"], skip)
+    return Reading(columns, lambda c, extras: Intervals.from_status(**c, **extras), False)
+
+
+def _windows(
+    fields: Mapping[str, Field], skip: Bools, occurred: Bools, recall: Coded | None
+) -> Reading:
+    undated = skip | ~occurred
+    if recall is not None:
+        undated |= recall.where([label == NONE for label in recall.distinct])
+    ends = {"lower": fields["lower"].times(undated)} if "lower" in fields else {}
+    if "upper" in fields:
+        dashed = fields["upper"].cells.wordy()  # harmless on an exact answer
+        exact = recall is not None and recall.where([label == EXACT for label in recall.distinct])
+        ends["upper"] = fields["upper"].times(undated | (dashed & exact))
+    if recall is None:
+        lower, upper = ends["lower"], ends.get("upper", ends["lower"])
+        point = (lower == upper) | np.isnan(upper)
+        kinds = np.select([~occurred, np.isnan(lower) & point, point], [0, 1, 2], 3)
+        recall = Coded(kinds, [NOT_YET, NONE, EXACT, "window"])
+    for role in ends:
+        forgotten = fields[role].means("missing") & ~undated
+        if role == "upper":
+            forgotten &= recall.where([label != EXACT for label in recall.distinct])
+        if forgotten.any():
+            recall = recall.replaced(forgotten, NONE)
+
+    def make(columns: Columns, extras: dict[str, Any]) -> Survey:
+        labels = columns["recall"]
+        spelled = labels.spread(
+            [label if isinstance(label, str) else "" for label in labels.distinct]
+        )
+        return Survey(**{**columns, "recall": spelled}, **extras)
+
+    return Reading({"age": fields["age"].times(skip), "recall": recall, **ends}, make)
+
+
+def _completed_years(
+    fields: Mapping[str, Field], skip: Bools, occurred: Bools, bands: Any
+) -> Reading:
+    fields["age"].unit = fields["age"].unit or "completed_years"
+    columns: Columns = {"age": fields["age"].times(skip), "occurred": occurred}
+    if "event_age" in fields:
+        field = fields["event_age"]
+        columns["event_age"] = field.numbers(skip | (~occurred & field.cells.wordy()))
+    if "band" in fields:
+        columns["band"] = fields["band"].keys(skip)
+
+    def make(columns: Columns, extras: dict[str, Any]) -> Survey:
+        given = {"event_age": None, "band": None, **columns}
+        age = as_finite("age", columns["age"])
+        return Survey(*_answers.with_event_ages(age, given, bands), **extras)
+
+    return Reading(columns, make)
+
+
+def _dates(
+    fields: Mapping[str, Field], skip: Bools, occurred: Bools, options: Mapping[str, Any]
+) -> Reading:
+    dated = [role for role in ("birth", "interview", "date") if role in fields]
+    monthly = fields["birth"].unit == "century_months"
+    if any((fields[role].unit == "century_months") != monthly for role in dated):
+        raise DataError(f"{' and '.join(dated)} must all be in century months, or none", "units")
+    if "day" in fields and (monthly or "month" not in fields):
+        raise DataError("needs a month column, and dates rather than century months", "day")
+    if options["bands"] is not None:
+        raise ValueError("bands= goes with age, not with birth and interview")
+    columns: Columns = {"occurred": occurred}
+    for role in [*dated, *(k for k in ("year", "month", "day", "event_age") if k in fields)]:
+        field = fields[role]
+        if role == "month":
+            columns[role] = field.keys(skip)
+        elif not monthly and (role in dated or (role == "year" and "month" not in fields)):
+            columns[role] = field.dates(skip)
+        else:
+            placeholder = ~occurred & field.cells.wordy() & (role in EVENT_ROLES)
+            columns[role] = field.numbers(skip | placeholder)
+
+    def make(columns: Columns, extras: dict[str, Any]) -> Survey | Intervals:
+        given = {"year": columns.get("date"), "month": None, "day": None, **columns}
+        if monthly and "date" in given:
+            given["year"], given["month"] = _year_and_month(given["date"])
+        if monthly:
+            answers = _answers.from_century_months(given, options["seasons"])
+        else:
+            answers = _answers.from_dates(given, options["seasons"], options["dayfirst"])
+        survey = Survey(*answers, **extras)
+        return survey if fields.keys() & EVENT_ROLES else survey.as_status()
+
+    return Reading(columns, make)
+
+
+def _year_and_month(century_month: Any) -> tuple[Any, Any]:
+    with np.errstate(invalid="ignore"):
+        years, months = np.divmod(century_month - 1, 12)
+    return np.where(np.isinf(century_month), np.inf, years + 1900), months + 1

@@ -1,0 +1,184 @@
+"""The public function, and the order of its steps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._base.arguments import one_of
+from ..._base.errors import DataError
+from ..._base.limits import MAX_COLUMNS, check_limit
+from ..._data.intervals import Intervals
+from ..._data.survey import Survey
+from .assemble import Extras, assemble
+from .fields import EVENT_ROLES, Field, set_codes, set_units
+from .formats import open_table
+from .layouts import choose_layout, leading_role, read_layout
+from .messages import in_own_terms, report, warn_of_guessed_letters
+from .numbers import decimal_marks
+from .table import Table
+
+_LISTS = ("replicate_weights", "covariates")
+_MEASURES = ("age", "lower", "upper", "event_age", "counts", "weights", "covariates")
+
+
+def read_survey(
+    path_or_dataframe: Any,
+    *,
+    age: str | None = None,
+    recall: str | None = None,
+    lower: str | None = None,
+    upper: str | None = None,
+    birth: str | None = None,
+    interview: str | None = None,
+    occurred: str | None = None,
+    date: str | None = None,
+    year: str | None = None,
+    month: str | None = None,
+    day: str | None = None,
+    event_age: str | None = None,
+    band: str | None = None,
+    interviewed: str | None = None,
+    counts: str | None = None,
+    weights: str | None = None,
+    strata: str | None = None,
+    psu: str | None = None,
+    replicate_weights: str | Sequence[str] | None = None,
+    covariates: str | Sequence[str] | None = None,
+    labels: Mapping[Any, Any] | None = None,
+    missing: Any = None,
+    not_yet: Any = None,
+    not_asked: Any = None,
+    seasons: Mapping[Any, Any] | None = None,
+    bands: Mapping[Any, Any] | None = None,
+    units: str | Mapping[str, str] | None = None,
+    contradictory: str = "error",
+    lonely_psu: str = "error",
+    replicate_scale: ArrayLike | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Survey | Intervals:
+    """Read a survey from delimited text, Excel, Parquet, Stata, SPSS, SAS or a data frame.
+
+    The keywords from `age` to `covariates` each take the name of a column, and mean what they do
+    in the constructors. Those that are given choose the layout:
+
+    ====================================================  =====================================
+    age, recall, lower, upper                             `Survey`
+    birth, interview, occurred, date or year, month, day  `Survey.from_dates`
+    the same, with `units="century_months"`               `Survey.from_century_months`
+    age, occurred, event_age, band                        `Survey.from_completed_years`
+    age, occurred                                         `Intervals.from_status`
+    age, interviewed, occurred                            `Intervals.from_status_counts`
+    lower, upper                                          `Intervals`
+    ====================================================  =====================================
+
+    With `birth` and `interview`, `event_age` stands in wherever the date is missing.
+    `occurred` may be left out where `not_yet` codes in the event's column say as much.
+    `replicate_weights` and `covariates` take several names, or a pattern such as "repwt*".
+
+    Parameters
+    ----------
+    labels : what the codes of `recall` or `occurred` mean: `{0: "exact"}`, `{1: "yes", 2: "no"}`.
+    missing, not_yet, not_asked : codes for "does not know", for "has not happened", and for rows
+        to leave out while keeping the whole design. Each is a code, a list of codes, or a dict of
+        those by column. "" is the empty cell. No code is ever guessed.
+    seasons, bands, dayfirst : as in the constructors.
+    units : a unit, or a dict of them by column. "years", "months", "weeks" and "days" become
+        years; `age` may be in "completed_years" or "completed_months"; dates may be in
+        "century_months" or "excel_days".
+    contradictory : what to do with a row such as an event after the interview: "error", "drop"
+        it, or keep its status and make its answer "none". A warning reports the rows.
+    lonely_psu, replicate_scale : as in `Design`.
+    decimal : "." or ",", needed only if no number in the file settles what 1,234 means.
+    encoding : of a file that is not Unicode and does not say.
+    sheet : the name of a worksheet, needed only if several have the columns.
+
+    Raises
+    ------
+    DataError : with the file's own column name, row numbers and values.
+    """
+    answers = {"age": age, "recall": recall, "lower": lower, "upper": upper, "birth": birth}
+    answers |= {"interview": interview, "occurred": occurred, "date": date, "year": year}
+    answers |= {"month": month, "day": day, "event_age": event_age, "band": band}
+    answers = {k: v for k, v in {**answers, "interviewed": interviewed}.items() if v is not None}
+    others = {"counts": counts, "weights": weights, "strata": strata, "psu": psu}
+    names = _names(
+        {**answers, **others, "replicate_weights": replicate_weights, "covariates": covariates}
+    )
+    options = {"labels": labels, "seasons": seasons, "bands": bands, "dayfirst": dayfirst}
+    layout = choose_layout(answers, options)
+    one_of("contradictory", contradictory, ("error", "drop", "none"))
+    if decimal is not None:
+        one_of("decimal", decimal, (".", ","))
+    if replicate_scale is not None and replicate_weights is None:
+        raise DataError("there are no replicate_weights to scale", "replicate_scale")
+
+    table = open_table(path_or_dataframe, [name for _, name in names], encoding, sheet)
+    fields = _fields(table, names, decimal)
+    leading = [leading_role(layout, answers)]
+    set_codes(fields, "not_yet", not_yet, leading)
+    set_codes(fields, "not_asked", not_asked, leading)
+    set_codes(fields, "missing", missing, ("age", "recall", "occurred", *EVENT_ROLES))
+    set_units(fields, units)
+    by_role = {field.role: field for field in fields if field.role in answers}
+    for role, stand_in in (("date", "event_age"), ("year", "event_age"), ("event_age", "band")):
+        if role in by_role:
+            by_role[role].stand_in = by_role.get(stand_in)
+    about_event = [field.cells for field in fields if field.role in (*leading, *EVENT_ROLES)]
+    for field in fields:
+        if "not_yet" in field.codes and field.cells not in about_event:
+            raise DataError("not_yet codes belong in a column about the event", field.cells.name)
+
+    empty = table.empty_rows()
+    skip = empty.copy()
+    for field in fields:
+        skip |= field.means("not_asked")
+    try:
+        reading = read_layout(layout, by_role, skip, options)
+        design = {"lonely_psu": lonely_psu, "replicate_scale": replicate_scale}
+        extras = Extras(fields, skip, empty, design)
+        data, kept, mended = assemble(reading, extras, skip, contradictory)
+    except DataError as error:
+        raise in_own_terms(error, fields, table) from None
+    if mended:
+        report([in_own_terms(fault, fields, table) for fault in mended], contradictory)
+    if table.guessed_encoding:
+        warn_of_guessed_letters(fields)
+    # A line of a status table becomes two rows.
+    return data._with(file_row=np.resize(np.flatnonzero(kept) + table.first_row, len(data)))
+
+
+def _names(given: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Each role with the name of its column."""
+    names = []
+    for role, value in given.items():
+        several = role in _LISTS and hasattr(value, "__iter__") and not isinstance(value, str)
+        for name in value if several else () if value is None else [value]:
+            if not isinstance(name, str | int):
+                raise TypeError(f"{role} must be the name of a column, not {type(name).__name__}")
+            names.append((role, str(name)))
+    check_limit(len(names), MAX_COLUMNS, "columns")
+    return names
+
+
+def _fields(table: Table, names: list[tuple[str, str]], decimal: str | None) -> list[Field]:
+    fields: list[Field] = []
+    for role, name in names:
+        if len(table[name]) > 1 and role not in _LISTS:
+            raise DataError(f"{len(table[name]):,} columns match, and {role} takes one", name)
+        matched = table[name]
+        if role == "replicate_weights" and "*" in name:  # "PWGTP*" is not meant to take PWGTP
+            main = [field.cells for field in fields if field.role == "weights"]
+            matched = [cells for cells in matched if cells not in main] or matched
+        fields += [Field(role, cells.name if "*" in name else name, cells) for cells in matched]
+    sample = (cell for field in fields if field.role in _MEASURES for cell in field.cells.sample())
+    marks = {decimal} if decimal else decimal_marks(sample)
+    for field in fields:
+        field.cells.marks = marks
+    return fields

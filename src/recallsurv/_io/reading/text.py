@@ -1,0 +1,237 @@
+"""Delimited text. Arrow parses it; this file settles the encoding, separator and header row."""
+
+from __future__ import annotations
+
+import codecs
+import collections
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.errors import DataError, DataWarning, plural, warn
+from ..._base.extras import require
+from ..._base.limits import MAX_ROWS, check_limit
+from .cells import Cells
+from .header import MAX_FOOTER_ROWS, Match, find_header, likeness, refuse_total
+from .table import Table
+
+_SEPARATORS = ",;\t| "
+_MARKS = (  # UTF-32 first, as its mark starts with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, None),
+)
+_WESTERN = {
+    chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "ignore") or chr(byte)
+    for byte in range(128, 256)
+}
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_BLOCK_BYTES = 2**22  # also the longest row
+_TAIL_BYTES = 2**16
+_ALIGNED_HINT = "Columns that are lined up with spaces need pandas.read_fwf, or another separator"
+ENCODING_HINT = 'If letters look wrong, pass the code page, such as encoding="cp1251"'
+
+
+def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
+    """The text as UTF-8, and whether some of its bytes had to be taken for Windows-1252."""
+    for mark, marked in _MARKS:
+        if data.startswith(mark):
+            data, encoding = (data, marked) if marked else (data[len(mark) :], None)
+            break
+    head = data[:200]
+    if encoding is None and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        if encoding is not None:
+            return data.decode(encoding).encode(), False
+        if not data.isascii():
+            data.decode()
+    except UnicodeError as error:
+        if encoding is not None:
+            raise DataError(f"the file is not {encoding} text ({error})") from None
+        text = data.decode(errors="surrogateescape")
+        return re.sub("[\udc80-\udcff]", lambda byte: _WESTERN[byte[0]], text).encode(), True
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not a known encoding") from None
+    return data, False
+
+
+def _records(data: bytes, separator: str, ends: list[int]) -> Iterator[list[str]]:
+    """The first rows. `ends` gains the offset at which each line that is read stops."""
+
+    def lines() -> Iterator[str]:
+        for line in _LINE.finditer(data, 0, 2 * _BLOCK_BYTES):
+            ends.append(line.end())
+            yield line[0].decode(errors="replace").replace("\0", "")
+
+    try:
+        yield from csv.reader(lines(), delimiter=separator, skipinitialspace=separator != " ")
+    except csv.Error:
+        return
+
+
+def _locate(data: bytes, wanted: Sequence[str], guessed: bool) -> tuple[str, int, int, Match]:
+    """The separator, the header's position among the rows, the offset of the data, the header."""
+    tried = []
+    for separator in _SEPARATORS:
+        ends: list[int] = []
+        position, header = find_header(_records(data, separator, ends), wanted)
+        if header.complete:
+            if separator == " " and "" in header.names[1 : header.used[-1]]:
+                raise DataError("the header has several spaces in a row", hint=_ALIGNED_HINT)
+            return separator, position, ends[-1], header.checked()
+        if separator != " " or header.found:
+            tried.append(header)
+    if b"\0" in data[:1000]:
+        raise DataError("the file is neither text nor Excel, Parquet, Stata, SPSS or SAS")
+    max(tried, key=likeness).checked(f". {ENCODING_HINT}" if guessed else "")
+    raise AssertionError("an incomplete header is refused")
+
+
+class _Body:
+    """The rows under the header. Each keeps its place, so that it can be named by its number."""
+
+    def __init__(self, data: memoryview, separator: str, width: int, first_row: int) -> None:
+        self.data, self.separator, self.width, self.first_row = data, separator, width, first_row
+        self.arrow = require("pyarrow", "io", "Reading a text file")
+        self.csv = require("pyarrow.csv", "io", "Reading a text file")
+
+    def read(self, positions: Sequence[int]) -> Any:
+        names = [str(j) for j in positions]
+        try:
+            return self._parse(names, None)
+        except self.arrow.ArrowInvalid:
+            uneven: dict[int, str] = {}
+
+        def set_aside(row: Any) -> str:
+            uneven[row.number - 1] = row.text
+            return "skip"
+
+        try:
+            even = self._parse(names, set_aside)
+            filled = self._filled(uneven, positions)
+        except (self.arrow.ArrowInvalid, csv.Error) as error:
+            raise DataError(
+                f"the text cannot be split into rows ({error})", hint="Look for an unclosed quote"
+            ) from None
+        aside = np.zeros(len(even) + len(filled), dtype=bool)
+        aside[list(uneven)] = True
+        order = np.argsort(np.argsort(aside, kind="stable"))
+        return self.arrow.concat_tables([even, filled]).take(order)
+
+    def _parse(self, names: list[str], on_uneven_row: Any) -> Any:
+        return self.csv.read_csv(
+            self.arrow.BufferReader(self.arrow.py_buffer(self.data)),
+            self.csv.ReadOptions(
+                column_names=[str(j) for j in range(self.width)],
+                block_size=_BLOCK_BYTES,
+                use_threads=False,  # or Arrow does not know the numbers of the rows
+            ),
+            self.csv.ParseOptions(
+                delimiter=self.separator,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=on_uneven_row,
+            ),
+            self.csv.ConvertOptions(
+                include_columns=names,
+                column_types=dict.fromkeys(names, self.arrow.string()),
+                null_values=[""],
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+
+    def _filled(self, uneven: dict[int, str], positions: Sequence[int]) -> Any:
+        """A short row ends in empty cells, as in a spreadsheet. A long one has shifted cells."""
+        spaced = self.separator != " "
+        rows = list(csv.reader(uneven.values(), delimiter=self.separator, skipinitialspace=spaced))
+        cause, hint = "more cells than", f"Put quotes around a value that holds {self.separator!r}"
+        by_row = dict(zip(uneven, rows, strict=False))
+        shifted = [k for k, row in by_row.items() if "".join(row[self.width :]).strip()]
+        if not spaced:  # here an empty cell cannot be told from padding
+            cause, hint = "not one cell for each of", _ALIGNED_HINT
+            shifted += [k for k, row in by_row.items() if any(row) and len(row) < self.width]
+            shifted.sort()
+        if shifted:
+            raise DataError(
+                f"{cause} the {plural(self.width, 'column')} of the header",
+                rows=np.add(shifted, self.first_row),
+                values=[uneven[k] for k in shifted],
+                hint=hint,
+            )
+        if len(rows) != len(uneven):
+            raise csv.Error("a quoted value does not end")
+        cells = {str(j): [row[j] if j < len(row) else None for row in rows] for j in positions}
+        return self.arrow.table({j: self.arrow.array(v, "string") for j, v in cells.items()})
+
+    def empty(self, rows: NDArray[np.intp]) -> Any:
+        cells = self.read(range(self.width)).take(rows)
+        return np.all([Cells("", column).blank for column in cells.columns], axis=0)
+
+
+def read_text(raw: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
+    data, guessed = as_utf8(raw, encoding)
+    if not data or data.isspace():
+        raise DataError("the file is empty")
+    if len(data) > MAX_ROWS:
+        check_limit(data.count(b"\n") - 1, MAX_ROWS, "rows")
+    separator, position, start, header = _locate(data, wanted, guessed)
+    tail = data[max(start, len(data) - _TAIL_BYTES) :]
+    unfenced = tail.rstrip().removesuffix(b"```")  # as pasted from a web page
+    filled_tail = unfenced.rstrip(b" \r\n\x1a" + separator.encode())
+    end = len(data) - len(tail) + len(filled_tail)
+    if end == start:
+        raise DataError("there are no rows under the header")
+    end += len(re.split(rb"[\r\n\x1a]", tail[len(filled_tail) :])[0])
+    body = _Body(memoryview(data)[start:end], separator, len(header.names), position + 2)
+    cells = body.read(header.used)
+    if data.find(b'"', start) >= 0:
+        lines = 1 + max(data.count(b"\n", start, end), data.count(b"\r", start, end))
+        if len(cells) < lines:
+            if data.count(b'"', start) % 2:
+                _refuse_open_quote(body)
+            _warn_of_swallowed_rows(body)
+    footer = filled_tail.splitlines()[-MAX_FOOTER_ROWS:]
+    last = [line.decode(errors="replace").split(separator) for line in footer]
+    refuse_total(last, body.first_row + len(cells) - 1, lambda w: data.count(w.encode(), start))
+    columns = {j: Cells(header.names[j], cells[str(j)]) for j in header.used}
+    return Table(header, columns, body.first_row, body.empty, guessed)
+
+
+def _refuse_open_quote(body: _Body) -> None:
+    """A quote that is not closed takes the next rows into one cell, and Arrow lets it."""
+    text = io.StringIO(bytes(body.data).decode(errors="replace").replace("\0", ""), newline="")
+    rows = itertools.count(body.first_row)
+    try:
+        records = csv.reader(text, delimiter=body.separator, strict=True)
+        collections.deque(zip(records, rows, strict=False), maxlen=0)
+    except csv.Error:
+        raise DataError("a quote is opened and not closed", rows=[next(rows)]) from None
+
+
+def _warn_of_swallowed_rows(body: _Body) -> None:
+    """Two stray quotes, such as ditto marks, close each other over the rows between them."""
+    import pyarrow.compute as compute
+
+    swallowed = np.zeros(0, dtype=np.intp)
+    for column in body.read(range(body.width)).columns:
+        cells = column.fill_null("")
+        broken = compute.match_substring_regex(cells, r"[\r\n]").to_numpy()
+        wide = compute.count_substring(cells, body.separator).to_numpy() >= body.width - 1
+        swallowed = np.union1d(swallowed, np.flatnonzero(broken & wide))
+    if len(swallowed):
+        doubt = DataError(
+            "a quoted cell holds what look like further rows",
+            rows=swallowed + body.first_row,
+            hint="They are not read as rows; if they should be, remove the stray quotes",
+        )
+        warn(DataWarning(str(doubt), doubt.rows), DataWarning)

@@ -1,0 +1,1 @@
+"""Families, recall models and formulas, and surveys drawn from them."""

@@ -1,0 +1,297 @@
+"""Models of how the kind of answer depends on the time elapsed since the event."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.columns import Floats, as_floats
+from .._base.errors import DataError, DataWarning, warn
+from .._base.frozen import Frozen
+from .._base.limits import MAX_KNOTS, MAX_LABELS, check_limit
+from .._data.labels import EXACT, NONE, NOT_YET, clean_label, near_miss, ordered
+
+SUM_TOLERANCE = 1e-6  # how far given probabilities may be from summing to 1
+# A time computed as `age - knot` is any endpoint within this relative distance of it.
+# The kernels' kCutTolerance is the same number.
+CUT_TOLERANCE = 1e-12
+
+
+class RecallModel(Frozen):
+    """Values left out are estimated by a fit; values given are held fixed."""
+
+    def probabilities_at(
+        self, elapsed: ArrayLike, age: ArrayLike | None = None
+    ) -> dict[str, Floats]:
+        """The chance of each kind of answer, `elapsed` after the event.
+
+        `age`, at the interview, is needed by a model that depends on it and ignored by the others.
+        """
+        times = np.asarray(elapsed, dtype=np.float64)
+        if (times < 0).any():
+            raise ValueError("elapsed time cannot be negative")
+        if age is None:
+            return self._probabilities(times, None)
+        return self._probabilities(*np.broadcast_arrays(times, np.asarray(age, dtype=np.float64)))
+
+    def _probabilities(self, elapsed: Floats, age: Floats | None) -> dict[str, Floats]:
+        raise NotImplementedError
+
+    def _arguments(self) -> dict[str, Any]:
+        """The constructor's arguments, as plain Python values."""
+        raise NotImplementedError
+
+    def _incomplete(self) -> ValueError:
+        return ValueError(
+            f"{self!r} has values left to estimate: give them all, or use the `recall` of a fit"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __repr__(self) -> str:
+        given = (f"{k}={v!r}" for k, v in self._arguments().items() if v not in (None, False))
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+class LogisticRecall(RecallModel):
+    """Multinomial logistic recall (Mirzaei Salehabadi, Sengupta and Ghosal 2021).
+
+    The log-odds of label `k` against the reference are `intercepts[k] + slopes[k] * elapsed`.
+    The reference is "exact"; in a survey without exact answers it is the finest label there is,
+    and a fitted model names it in `reference`.
+
+    With `by_age=True`, or any `age_slopes`, they gain `age_slopes[k] * age` at the interview. That
+    suits a survey whose older cohorts date things worse however long ago they happened.
+    """
+
+    _intercepts: dict[str, float]
+    _slopes: dict[str, float]
+    _age_slopes: Mapping[str, float] = MappingProxyType({})
+    reference: str | None
+    by_age: bool = False
+
+    def __init__(
+        self,
+        intercepts: Mapping[str, float] | None = None,
+        slopes: Mapping[str, float] | None = None,
+        *,
+        reference: str | None = None,
+        by_age: bool = False,
+        age_slopes: Mapping[str, float] | None = None,
+    ) -> None:
+        age_terms = _numbers("age_slopes", age_slopes)
+        self._set(
+            _intercepts=_numbers("intercepts", intercepts),
+            _slopes=_numbers("slopes", slopes),
+            reference=None if reference is None else _label("reference", reference),
+            _age_slopes=age_terms,
+            by_age=bool(by_age) or age_slopes is not None,
+        )
+        base = self.reference or EXACT
+        if any(terms.pop(base, 0) for terms in (self._intercepts, self._slopes, age_terms)):
+            raise ValueError(f"{base!r} is the reference label, so its log-odds are 0")
+
+    @property
+    def intercepts(self) -> dict[str, float] | None:
+        return dict(self._intercepts) if self._intercepts or self.reference else None
+
+    @property
+    def slopes(self) -> dict[str, float] | None:
+        return dict(self._slopes) if self._slopes or self.reference else None
+
+    @property
+    def age_slopes(self) -> dict[str, float] | None:
+        return dict(self._age_slopes) or None
+
+    def _probabilities(
+        self, elapsed: Floats, age: Floats | None, shifts: Mapping[str, Floats] | None = None
+    ) -> dict[str, Floats]:
+        """`shifts` adds each row's covariate effect to the log-odds."""
+        if set(self._intercepts) != set(self._slopes) or not (self._slopes or self.reference):
+            raise self._incomplete()
+        if self.by_age and set(self._age_slopes) != set(self._slopes):
+            raise self._incomplete()
+        if self._age_slopes and age is None:
+            raise ValueError("this recall depends on the age at interview too: pass age=")
+        if np.isinf(elapsed).any():
+            raise ValueError("elapsed time must be finite")
+        labels = ordered([self.reference or EXACT, *self._slopes])
+        odds = np.array(
+            [
+                self._intercepts.get(k, 0.0)
+                + self._slopes.get(k, 0.0) * elapsed
+                + self._age_slopes.get(k, 0.0) * (0.0 if age is None else age)
+                + (shifts or {}).get(k, 0.0)
+                for k in labels
+            ]
+        )
+        odds = np.exp(odds - odds.max(axis=0))
+        return dict(zip(labels, odds / odds.sum(axis=0), strict=True))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "intercepts": self._intercepts or None,
+            "slopes": self._slopes or None,
+            "reference": self.reference,
+            **({"by_age": True, "age_slopes": self.age_slopes} if self.by_age else {}),
+        }
+
+
+class ExponentialRecall(RecallModel):
+    """Binary recall with `P(none) = 1 - exp(-elapsed / mean)` (Mirzaei Salehabadi et al. 2015)."""
+
+    mean: float | None
+
+    def __init__(self, mean: float | None = None) -> None:
+        if mean is not None and not 0 < float(mean) < np.inf:
+            raise ValueError(f"the mean time to forget must be positive and finite, not {mean}")
+        self._set(mean=None if mean is None else float(mean))
+
+    def _probabilities(self, elapsed: Floats, age: Floats | None) -> dict[str, Floats]:
+        if self.mean is None:
+            raise self._incomplete()
+        with np.errstate(over="ignore"):  # infinitely many means ago, all is forgotten
+            exponent = -elapsed / self.mean
+        return {EXACT: np.exp(exponent), NONE: -np.expm1(exponent)}
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"mean": self.mean}
+
+
+class PiecewiseRecall(RecallModel):
+    """Recall that is constant on pieces `knots[l] <= elapsed < knots[l + 1]`.
+
+    Parameters
+    ----------
+    knots : increasing from 0; the last piece has no end. By default a fit takes them from the data.
+    probabilities : for each label to hold fixed, one value a piece. A fit shares what is left
+        among the survey's other labels; anywhere else, what is left is "exact".
+    monotone : whether P(none) may not decrease from one piece to the next.
+    """
+
+    knots: Floats | None
+    _table: dict[str, Floats]
+    monotone: bool
+
+    def __init__(
+        self,
+        knots: ArrayLike | None = None,
+        probabilities: Mapping[str, ArrayLike] | None = None,
+        *,
+        monotone: bool = False,
+    ) -> None:
+        cuts = None if knots is None else _knots(knots)
+        table = {
+            label: as_floats(f"probabilities[{label!r}]", values).copy()
+            for label, values in _by_label("probabilities", probabilities).items()
+        }
+        if table:
+            _check_table(table, cuts, monotone)
+        self._set(knots=cuts, _table=table, monotone=bool(monotone))
+
+    @classmethod
+    def _unchecked(cls, knots: Floats, table: dict[str, Floats], monotone: bool) -> PiecewiseRecall:
+        """A fitted table, which may hold NaN."""
+        model = object.__new__(cls)
+        model._set(knots=knots, _table=table, monotone=monotone)
+        return model
+
+    @property
+    def probabilities(self) -> dict[str, Floats] | None:
+        """One value a piece for each label. A fit gives NaN in a piece that no answer reaches."""
+        return {label: values.copy() for label, values in self._table.items()} or None
+
+    def _rest(self) -> Floats:
+        """What the given probabilities leave over in each piece."""
+        rest = 1 - np.sum(list(self._table.values()), axis=0)
+        return np.where(rest > SUM_TOLERANCE, rest, 0.0)
+
+    def _probabilities(self, elapsed: Floats, age: Floats | None) -> dict[str, Floats]:
+        if self.knots is None or not self._table:
+            raise self._incomplete()
+        table = self._table
+        if self._rest().any():
+            if EXACT in table:
+                raise self._incomplete()
+            table = {EXACT: self._rest(), **table}
+        piece = np.searchsorted(self.knots * (1 - CUT_TOLERANCE), elapsed, side="right") - 1
+        return {k: np.where(np.isnan(elapsed), np.nan, v[piece]) for k, v in table.items()}
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "knots": None if self.knots is None else self.knots.tolist(),
+            "probabilities": {k: v.tolist() for k, v in self._table.items()} or None,
+            "monotone": self.monotone,
+        }
+
+
+def warn_of_misspelling(model: RecallModel | None, labels: tuple[str, ...]) -> None:
+    """A model may name a label that a survey lacks, but one letter off it is likely a slip."""
+    given = () if model is None else model._arguments().values()
+    named = {label for values in given if isinstance(values, dict) for label in values}
+    for label in sorted(named - set(labels)):
+        meant = near_miss(label, set(labels) - named)
+        if meant:
+            message = f"The recall model fixes {label!r}, which no row has. Did you mean {meant!r}?"
+            warn(message, DataWarning)
+
+
+def _label(name: str, label: Any) -> str:
+    cleaned = clean_label(label)
+    if cleaned in ("", NOT_YET):
+        raise ValueError(f"{name}: {label!r} is not a kind of answer about a past event")
+    return cleaned
+
+
+def _by_label(name: str, values: Mapping[str, Any] | None) -> dict[str, Any]:
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping):
+        raise TypeError(f"{name} must be a dict by label, not {type(values).__name__}")
+    check_limit(len(values), MAX_LABELS, "kinds of answer", name)
+    cleaned = {_label(name, label): value for label, value in values.items()}
+    if len(cleaned) < len(values):
+        raise ValueError(f"{name} names a label twice: {list(values)}")
+    return {label: cleaned[label] for label in ordered(cleaned)}
+
+
+def _numbers(name: str, values: Mapping[str, float] | None) -> dict[str, float]:
+    numbers = {label: float(value) for label, value in _by_label(name, values).items()}
+    if not all(map(math.isfinite, numbers.values())):
+        raise ValueError(f"{name} must be finite, not {numbers}")
+    return numbers
+
+
+def _knots(knots: ArrayLike) -> Floats:
+    cuts = as_floats("knots", knots) + 0.0
+    check_limit(len(cuts), MAX_KNOTS, "knots", "knots")
+    if len(cuts) == 0 or cuts[0] != 0:
+        raise DataError("the first knot must be 0", "knots")
+    if not (np.isfinite(cuts).all() and (np.diff(cuts) > 0).all()):
+        raise DataError(f"must be finite and increasing, not {cuts.tolist()}", "knots")
+    return cuts
+
+
+def _check_table(table: dict[str, Floats], knots: Floats | None, monotone: bool) -> None:
+    if knots is None:
+        raise DataError("probabilities need the knots of their pieces", "knots")
+    for label, values in table.items():
+        name = f"probabilities[{label!r}]"
+        if len(values) != len(knots):
+            raise DataError(f"has {len(values)} values for {len(knots)} pieces", name)
+        if not ((values >= 0) & (values <= 1)).all():
+            raise DataError(f"must lie between 0 and 1, not {values.tolist()}", name)
+    total = np.sum(list(table.values()), axis=0)
+    if (total > 1 + SUM_TOLERANCE).any():
+        raise DataError(f"sum to more than 1 in a piece: {total.tolist()}", "probabilities")
+    if monotone and NONE in table and (np.diff(table[NONE]) < 0).any():
+        raise DataError("P(none) decreases, but monotone=True", "probabilities")

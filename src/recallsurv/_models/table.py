@@ -1,0 +1,119 @@
+"""A PiecewiseRecall as the kernels' recall table, and back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._base.columns import Floats
+from .._base.errors import DataError
+from .._base.limits import MAX_TABLE_ENTRIES, check_limit
+from .._base.report import Table, number
+from .._data.labels import NONE, NOT_YET, ordered
+from .._data.survey import Survey
+from .recall import SUM_TOLERANCE, PiecewiseRecall
+
+DEFAULT_PIECES = 4
+
+
+@dataclass(frozen=True)
+class TableSpec:
+    """What is to be estimated: `fixed` is labels x pieces, NaN where a value is free."""
+
+    labels: tuple[str, ...]
+    knots: Floats
+    fixed: Floats
+    monotone: bool
+
+    @classmethod
+    def resolve(cls, model: PiecewiseRecall, survey: Survey, weights: Floats | None) -> TableSpec:
+        answered = set(survey._totals(weights)) - {NOT_YET}
+        knots = default_knots(survey, weights) if model.knots is None else model.knots
+        labels = ordered([*answered, *model._table])
+        check_limit(len(labels) * len(knots), MAX_TABLE_ENTRIES, "labels x pieces", "knots")
+        fixed = np.full((len(labels), len(knots)), np.nan)
+        for label, values in model._table.items():
+            fixed[labels.index(label)] = values
+        free = answered - set(model._table)
+        if model._table:
+            _check_fixed(model, free)
+        return cls(labels, knots, fixed, model.monotone)
+
+    def kernel(self) -> _core.RecallTable:
+        if not self.labels:
+            return _core.RecallTable()
+        rising = self.monotone and self.labels[-1] == NONE and np.isnan(self.fixed).all()
+        return _core.RecallTable(
+            self.knots.tolist(), self.fixed.ravel().tolist(), len(self.labels) - 1 if rising else -1
+        )
+
+    def fitted(self, values: Floats) -> PiecewiseRecall:
+        table = dict(zip(self.labels, values.reshape(self.fixed.shape), strict=True))
+        return PiecewiseRecall._unchecked(self.knots, table, self.monotone)
+
+    def unreached(self, values: Floats) -> str | None:
+        """What to warn of if the fit found a piece without answers."""
+        if not np.isnan(values).any():
+            return None
+        empty = np.isnan(values.reshape(self.fixed.shape)).any(axis=0)
+        pieces = ", ".join(np.array(piece_names(self.knots))[empty])
+        return (
+            f"No answer reaches the recall piece {pieces}, so its probabilities are unknown (NaN). "
+            "Use fewer or earlier knots."
+        )
+
+
+def _check_fixed(model: PiecewiseRecall, free: set[str]) -> None:
+    if np.isnan(list(model._table.values())).any():
+        raise DataError("hold NaN, from a piece that no answer reached", "probabilities")
+    if not free and (model._rest() > SUM_TOLERANCE).any():
+        raise DataError(
+            "sum to less than 1, and the survey has no other label to take the rest",
+            "probabilities",
+        )
+    if model.monotone and NONE in free and len(free) > 1:
+        raise ValueError("monotone=True cannot be combined with fixed values for only some labels")
+    if model.monotone and free == {NONE} and (np.diff(model._rest()) < -SUM_TOLERANCE).any():
+        raise DataError("leave a P(none) that decreases, but monotone=True", "probabilities")
+
+
+def default_knots(survey: Survey, weights: Floats | None, pieces: int = DEFAULT_PIECES) -> Floats:
+    """Equal pieces over twice the mean elapsed time, less those without a dated answer.
+
+    The knots scale with the unit of time, and counts act as repeated rows.
+    """
+    dated = survey._dated() if weights is None else survey._dated() & (weights > 0)
+    if not dated.any():
+        return np.zeros(1)
+    event = (survey._rows.lower[dated] + survey._rows.upper[dated]) / 2
+    elapsed = survey.age[dated] - event
+    shares = np.ones(len(survey)) if weights is None else weights
+    forgot = survey._is(NONE)
+    typical_event = np.average(event, weights=shares[dated])
+    guessed = np.maximum(survey.age[forgot] - typical_event, 0)
+    mean = (elapsed @ shares[dated] + guessed @ shares[forgot]) / shares[dated | forgot].sum()
+    width = 2 * mean / pieces
+    if not 0 < width < np.inf:
+        return np.zeros(1)
+    # The small addition keeps an elapsed time that falls on a knot from rounding to either side.
+    piece = np.minimum(elapsed / width + 1e-9, pieces - 1).astype(np.intp)
+    used = np.flatnonzero(np.bincount(piece))
+    return np.concatenate([[0.0], used[1:] * width])
+
+
+def piece_names(knots: Floats) -> list[str]:
+    ends = [*knots[1:], np.inf]
+    return [f"[{number(a)}, {number(b)})" for a, b in zip(knots, ends, strict=True)]
+
+
+def recall_table(model: PiecewiseRecall) -> list[Table]:
+    """For a summary."""
+    if model.knots is None or not model._table:
+        return []
+    rows = list(
+        zip(piece_names(model.knots), *np.round(list(model._table.values()), 4), strict=True)
+    )
+    caption = "Recall probabilities" + (" (monotone)" if model.monotone else "")
+    return [Table(caption, ["elapsed", *model._table], rows)]

@@ -1,0 +1,1 @@
+"""What every kind of fit offers, and the results that are made from fits."""

@@ -1,0 +1,140 @@
+"""Estimates with their covariance: errors, limits, the delta method and Wald's test."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arguments import critical_value
+from .._base.columns import Bools, Floats
+from .._base.report import Table
+from .._models.parameter import Parameter
+from .hypotheses import TestResult, wald_result
+
+_LARGEST_LOG = math.log(sys.float_info.max)
+# A step of a central difference, in units, and the least that rounding leaves room for.
+_STEP, _LEAST_STEP = 1e-4, 1e-12
+
+
+class Interval(NamedTuple):
+    """Two limits, each a number or an array."""
+
+    low: Any
+    high: Any
+
+
+class Row(NamedTuple):
+    """One line of a table of estimates."""
+
+    estimate: float
+    stderr: float
+    low: float
+    high: float
+
+
+def estimates_table(caption: str, rows: Mapping[str, Row]) -> Table:
+    return Table(caption, ["", *Row._fields], [(name, *row) for name, row in rows.items()])
+
+
+def gradient(
+    function: Callable[[list[Any]], Any], point: Sequence[Any], units: Sequence[Any] | None = None
+) -> tuple[Floats, list[Any]]:
+    """The value of a smooth function, and its slopes by central differences.
+
+    Each entry of `point` may be an array. `units` are changes in them over which the function is
+    near to linear. The slope is taken as 0 for a unit of 0, and where the value is infinite.
+    """
+    with np.errstate(all="ignore"):
+        value, slopes = np.asarray(function(list(point))), list[Any]()
+        for i, entry in enumerate(point):
+            unit = 0.1 if units is None else units[i]
+            if not np.any(unit):
+                slopes.append(0.0)
+                continue
+            step = np.maximum(_STEP * np.minimum(unit, 1 + np.abs(entry)), 1e-300)
+            step = np.maximum(step, _LEAST_STEP * np.abs(entry))
+            ends = entry + step, entry - step
+            above, below = (function([*point[:i], end, *point[i + 1 :]]) for end in ends)
+            slope = (above - below) / (ends[0] - ends[1])
+            slopes.append(np.where(np.isinf(value) | np.isinf(entry), 0, slope))
+        return value, slopes
+
+
+def delta_method(
+    function: Callable[[list[Any]], Any], point: Sequence[Any], covariance: Floats
+) -> tuple[Floats, Floats]:
+    """A function of estimates, and its standard error. `covariance[i, j]` may be an array too."""
+    entries = range(len(point))
+    value, slopes = gradient(function, point, [np.abs(covariance[i, i]) ** 0.5 for i in entries])
+    with np.errstate(all="ignore"):
+        variance = sum(slopes[i] * covariance[i, j] * slopes[j] for i in entries for j in entries)
+        return value, np.sqrt(np.maximum(variance, np.zeros(value.shape)))
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """A vector of estimates. Reported values are `Parameter`s of it.
+
+    Attributes
+    ----------
+    unidentified : the entries without an estimate, which `point` holds as the fit left them.
+    df : the degrees of freedom of a design, for t and F in place of the normal and chi-square.
+    """
+
+    point: Floats
+    covariance: Floats
+    unidentified: Bools
+    df: float = math.inf
+
+    def estimate(self, parameter: Parameter) -> tuple[float, float]:
+        """With its error, which is NaN on a bound. NumPy would take longer than a small fit."""
+        _, i, power = parameter
+        if self.unidentified[i]:
+            return math.nan, math.nan
+        entry, variance = self.point.item(i), self.covariance.item(i, i)
+        stderr = math.sqrt(variance) if variance > 0 else math.nan
+        if not power:
+            return entry, stderr
+        value = math.inf if power * entry > _LARGEST_LOG else math.exp(power * entry)
+        return value, abs(power) * value * stderr
+
+    def values(self, parameters: Sequence[Parameter]) -> dict[str, float]:
+        return {p.name: self.estimate(p)[0] for p in parameters}
+
+    def errors(self, parameters: Sequence[Parameter]) -> dict[str, float]:
+        return {p.name: self.estimate(p)[1] for p in parameters}
+
+    def rows(self, parameters: Sequence[Parameter], level: float) -> dict[str, Row]:
+        """Limits are set on the scale of the entry."""
+        sides, rows = np.array([-1, 1]) * critical_value(level, self.df), {}
+        for p in parameters:
+            entry, stderr = self.estimate(p._replace(power=0))
+            rows[p.name] = Row(*self.estimate(p), *np.sort(p.of(entry + stderr * sides)).tolist())
+        return rows
+
+    def limits(self, parameters: Sequence[Parameter], level: float) -> dict[str, Interval]:
+        return {name: Interval(*row[2:]) for name, row in self.rows(parameters, level).items()}
+
+    def cov(self, parameters: Sequence[Parameter]) -> Floats:
+        at = [p.index for p in parameters]
+        slopes = np.array([p.slope(self.point[p.index]) for p in parameters])
+        return self.covariance[np.ix_(at, at)] * np.outer(slopes, slopes)
+
+    def wald_test(self, parameters: Sequence[Parameter]) -> TestResult:
+        """That the entries of these parameters are all 0."""
+        values, stderr = np.array([self.estimate(p._replace(power=0)) for p in parameters]).T
+        at, statistic = [p.index for p in parameters], np.nan
+        if np.isfinite(stderr).all():
+            correlation = self.covariance[np.ix_(at, at)] / np.outer(stderr, stderr)
+            if np.linalg.eigvalsh(correlation)[0] < 1e-10 or len(at) > self.df:
+                raise ValueError(
+                    "the design has too few clusters to test so many coefficients at once"
+                )
+            statistic = float((values / stderr) @ np.linalg.solve(correlation, values / stderr))
+        name = f"Wald test of {', '.join(p.name for p in parameters)}"
+        return wald_result(name, statistic, len(at), self.df)

@@ -1,0 +1,84 @@
+"""The file around a saved fit: its header, its version and its checksum."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .._base import json
+from .._base.errors import DataError
+from .._base.version import VERSION as RELEASE
+
+_T = TypeVar("_T")
+
+FORMAT, VERSION = "recallsurv fit", 1
+
+_HEAD_BYTES = 4096
+# What may come before the opening brace in UTF-8, UTF-16 or UTF-32: a byte-order mark and spaces.
+_PADDING = b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n"
+
+
+def document(**entries: Any) -> dict[str, Any]:
+    header = {"format": FORMAT, "version": VERSION, "written_by": f"recallsurv {RELEASE}"}
+    return json.plain({**header, **entries})
+
+
+def to_bytes(document: dict[str, Any]) -> bytes:
+    return (json.dumps({**document, "checksum": checksum(document)}) + "\n").encode("ascii")
+
+
+def read(path: str | os.PathLike[str], restore: Callable[[json.Node], _T]) -> _T:
+    """What `restore` makes of a file, once its envelope has been checked."""
+    name = os.fspath(path)
+    foreign = DataError(f"{name} is not a fit saved by recallsurv")
+    with Path(name).expanduser().open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+        if not head.strip(_PADDING):
+            raise DataError(f"{name} is empty, so it holds no saved fit")
+        if not head.lstrip(_PADDING).startswith(b"{"):
+            raise foreign
+        content = head + file.read()
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError) as error:
+        ours = FORMAT.encode() in content.replace(b"\0", b"")
+        what = "damaged or cut short" if ours else "damaged, or not a fit saved by recallsurv"
+        raise DataError(f"{name} is {what}: it is not valid JSON ({error})") from None
+    if document.get("format") != FORMAT:
+        raise foreign
+    try:
+        version = json.Node(document)["version"].count(least=1)
+        if version <= VERSION:
+            return restore(_checked(document))
+    except (ValueError, OverflowError, RecursionError) as error:
+        raise DataError(f"{name} is damaged: {error}") from None
+    raise DataError(
+        f"{name} has format version {version}, and this release reads up to {VERSION}",
+        hint="Upgrade recallsurv to open it",
+    )
+
+
+def _checked(document: dict[str, Any]) -> json.Node:
+    if "checksum" in document and document.pop("checksum") != checksum(document):
+        raise DataError(
+            "its values do not match its checksum",
+            hint='If they were edited on purpose, delete the "checksum" entry',
+        )
+    return json.Node(document)
+
+
+def checksum(document: dict[str, Any]) -> str:
+    """Of the values alone, so that a tool may reorder, indent or re-encode the file."""
+    import hashlib
+    from json import dumps
+
+    def canonical(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: canonical(entry) for name, entry in value.items()}
+        if isinstance(value, list):
+            return list(map(canonical, value))
+        return value + 0.0 if type(value) in (int, float) else value  # 1 is 1.0, and -0.0 is 0.0
+
+    return hashlib.sha256(dumps(canonical(document), sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,140 @@
+"""Plots of plain arrays. Matplotlib is imported only when something is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.columns import Floats
+from .._base.extras import require
+from .._base.report import number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    return require("matplotlib.pyplot", "plot", "Plotting").subplots(layout="constrained")[1]
+
+
+def plain_text(text: Any) -> str:
+    """Text from the user's data, which matplotlib must not read as mathematics or hide."""
+    escaped = number(str(text)).replace("$", r"\$")
+    return " " + escaped if escaped.startswith("_") else escaped
+
+
+def side(cdf: Any, survival: bool) -> Floats:
+    return 1 - np.asarray(cdf) if survival else np.asarray(cdf)
+
+
+def finish_curves(ax: Axes, survival: bool) -> Axes:
+    ax.set_xlabel("age")
+    ax.set_ylabel(
+        "share who have not had the event" if survival else "share who have had the event"
+    )
+    ax.set_ylim(-0.02, 1.02)
+    if ax.get_legend_handles_labels()[0]:
+        # Wide bands reach the corner, so the legend has a ground of its own.
+        ax.legend(loc="upper right" if survival else "upper left", edgecolor="none")
+    return ax
+
+
+def plot_limits(
+    ax: Axes,
+    curve: Mapping[str, Floats],
+    level: float,
+    steps: bool,
+    survival: bool = False,
+    labelled: bool = True,
+) -> None:
+    """Shade the pointwise limits and the band of a table, in the colour of the last line."""
+    for prefix, name, alpha in (("", "pointwise", 0.3), ("band_", "simultaneous", 0.15)):
+        if prefix + "low" in curve:
+            ax.fill_between(
+                curve["time"],
+                side(curve[prefix + "low"], survival),
+                side(curve[prefix + "high"], survival),
+                step="post" if steps else None,
+                color=ax.lines[-1].get_color(),
+                alpha=alpha,
+                linewidth=0,
+                label=f"{100 * level:g}% {name}" if labelled else None,
+            )
+
+
+def plot_curve(
+    ax: Axes | None,
+    curve: Mapping[str, Floats],
+    level: float,
+    steps: bool,
+    survival: bool,
+    style: Mapping[str, Any],
+) -> Axes:
+    """Draw a table with the columns `time` and `cdf`, and any limits that it has."""
+    ax, curve = axes(ax), in_order(curve)
+    if len(curve["time"]) and (steps or len(curve["time"]) == 1):
+        # The last step, and a single time, have no width until they are given one.
+        ends = curve["time"][[0, -1]]
+        curve = {name: np.append(values, values[-1]) for name, values in curve.items()}
+        curve["time"][-1] += 0.05 * (np.ptp(ends) or 1)
+    drawn = {"drawstyle": "steps-post" if steps else "default", "label": "estimate", **style}
+    ax.plot(curve["time"], side(curve["cdf"], survival), **drawn)
+    plot_limits(ax, curve, level, steps, survival, "label" not in style)
+    return finish_curves(ax, survival)
+
+
+def in_order(curve: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The rows of a table that have a finite time, sorted."""
+    order = np.argsort(curve["time"])
+    order = order[np.isfinite(curve["time"][order])]
+    return {name: values[order] for name, values in curve.items()}
+
+
+def step_times(lower: Floats, upper: Floats) -> Floats:
+    """The finite ends of the cells, and a margin on each side."""
+    ends = np.concatenate([lower, upper])
+    ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
+    margin = 0.05 * (np.ptp(ends) or 1)
+    return np.concatenate([[ends.min() - margin], np.unique(ends), [ends.max() + margin]])
+
+
+def plot_cells(
+    ax: Axes | None,
+    lower: Floats,
+    upper: Floats,
+    cumulative: Floats,
+    survival: bool,
+    title: str,
+    style: Mapping[str, Any],
+) -> Axes:
+    """A step curve with a box over each wide cell. `cumulative` has one entry more than they."""
+    ax = axes(ax)
+    times = step_times(lower, upper)
+    first, last = times[0], times[-1]
+    (line,) = ax.plot(
+        times,
+        side(cumulative[np.searchsorted(upper, times, side="right")], survival),
+        **{"drawstyle": "steps-post", "label": title, **style},
+    )
+    wide = lower < upper
+    if wide.any():
+        collections = require("matplotlib.collections", "plot", "Plotting")
+        left, right = np.maximum(lower, first), np.minimum(upper, last)
+        below, above = side(cumulative[:-1], survival), side(cumulative[1:], survival)
+        corners = np.array([[left, below], [right, below], [right, above], [left, above]])
+        boxes = collections.PolyCollection(
+            corners.transpose(2, 0, 1)[wide], facecolor=line.get_color(), alpha=0.25, linewidth=0
+        )
+        if "label" not in style:
+            boxes.set_label("left open by the data")
+        ax.add_collection(boxes)
+        # An arrow says that a box goes on past the end that is drawn.
+        for cell, end, place, marker in ((0, lower, first, "<"), (-1, upper, last, ">")):
+            if np.isinf(end[cell]):
+                middle = (below[cell] + above[cell]) / 2
+                ax.scatter([place], [middle], marker=marker, color=line.get_color())
+    return finish_curves(ax, survival)

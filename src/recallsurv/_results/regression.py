@@ -1,0 +1,312 @@
+"""What fits with coefficients share: their table, their tests, and people to predict for."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.arguments import critical_value
+from .._base.columns import Bools, Floats, is_pandas
+from .._base.errors import DataError
+from .._base.extras import require
+from .._base.report import Table, number
+from .._data.covariates import Covariates
+from .._models.parameter import Parameter
+from .._models.predictors import Predictors
+from .._models.variables import INTERCEPT
+from .estimates import Estimates, Interval, Row
+from .fit import Document, Fit
+from .hypotheses import TestResult, chi_square_test
+
+Person = dict[str, Any]
+
+_SPAN_ROWS = 5000  # enough to tell whether one design matrix lies within another
+
+
+class Regression(Fit):
+    """In a regression every method for the curve takes `covariates`.
+
+    A dict of single values is one person. A frame, a dict of columns or a matrix is one person a
+    row, and the result then has those rows as its first axis. With `paired=True`, row i goes with
+    the i-th time or probability instead.
+    """
+
+    _point: Floats  # the coefficients, and then any other parameters
+    _covariance: Floats
+    _unidentified: Bools
+    _people: int
+    _design_based: bool
+    _df: float = math.inf  # of the design
+
+    # What a kind of regression supplies.
+
+    @property
+    def _predictors(self) -> Predictors:
+        raise NotImplementedError
+
+    @property
+    def n_params(self) -> int:
+        raise NotImplementedError
+
+    def _coefficients(self) -> list[Parameter]:
+        return [Parameter(name, i) for i, name in enumerate(self._predictors.names)]
+
+    def _testable(self) -> list[Parameter]:
+        """The parameters for which 0 is a hypothesis."""
+        return self._coefficients()
+
+    def _log_ratios(self) -> dict[str, tuple[Floats, Floats]]:
+        """By the name of each ratio, its log and the error of that, for each coefficient."""
+        raise NotImplementedError
+
+    def _contains(self, nested: Any) -> bool:
+        """Whether a fit of the same class and data, with fewer parameters, is a special case."""
+        raise NotImplementedError
+
+    def _zeroed_in(self, nested: Any) -> list[Parameter]:
+        """The parameters that a special case holds at 0."""
+        kept = {p.name for p in nested._testable()}
+        return [p for p in self._testable() if p.name not in kept]
+
+    def _ratio_test(self, statistic: float, nested: Any) -> TestResult:
+        return chi_square_test("Likelihood-ratio test", statistic, self.n_params - nested.n_params)
+
+    def _takes_covariates(self) -> bool:
+        return bool(self._variables)
+
+    # Coefficients.
+
+    @property
+    def _estimates(self) -> Estimates:
+        return Estimates(self._point, self._covariance, self._unidentified, self._df)
+
+    @property
+    def coef(self) -> dict[str, float]:
+        return self._estimates.values(self._coefficients())
+
+    @property
+    def coef_stderr(self) -> dict[str, float]:
+        return self._estimates.errors(self._coefficients())
+
+    def coef_ci(self, level: float = 0.95) -> dict[str, Interval]:
+        return self._estimates.limits(self._coefficients(), level)
+
+    def coef_table(self, level: float = 0.95) -> Any:
+        """A pandas frame of the coefficients with errors, intervals, p-values and ratios."""
+        pandas = require("pandas", "io", "coef_table")
+        return pandas.DataFrame(self._coef_columns(level), list(self.coef))
+
+    def _coef_columns(
+        self, level: float, of: Sequence[Parameter] | None = None
+    ) -> dict[str, Floats]:
+        from scipy.special import ndtr, stdtr
+
+        rows = self._estimates.rows(self._coefficients() if of is None else of, level)
+        coef, stderr, low, high = np.array(list(rows.values())).reshape(-1, 4).T
+        z = -np.abs(coef / stderr)
+        tail = ndtr(z) if self._df == math.inf else stdtr(self._df, z)
+        columns = {"coef": coef, "stderr": stderr, "low": low, "high": high, "p_value": 2 * tail}
+        for name, (log_ratio, error) in self._log_ratios().items() if of is None else ():
+            log_ratio = np.where(np.array(list(rows)) == INTERCEPT, np.nan, log_ratio)
+            margin = critical_value(level, self._df) * error
+            with np.errstate(over="ignore"):
+                for suffix, shift in (("", 0), ("_low", -margin), ("_high", margin)):
+                    columns[name + suffix] = np.exp(log_ratio + shift)
+        return columns
+
+    def _coef_tables(
+        self,
+        caption: str,
+        level: float,
+        more: Mapping[str, Row],
+        of: Sequence[Parameter] | None = None,
+    ) -> list[Table]:
+        """The coefficients, with `more` rows under them, and then their ratios."""
+        columns = self._coef_columns(level, of)
+        names = [p.name for p in (self._coefficients() if of is None else of)]
+        rows: list[Sequence[Any]] = list(zip(names, *list(columns.values())[:5], strict=True))
+        rows += [(name, *row, None) for name, row in more.items()]
+        tables = [Table(caption, ["", *Row._fields, "p"], rows)]
+        if ratios := list(columns)[5:]:
+            header = [
+                k.replace("_", " ") if k.endswith("ratio") else k.split("_")[-1] for k in ratios
+            ]
+            effects = zip(names, *(columns[key] for key in ratios), strict=True)
+            tables.append(Table("Ratios", ["", *header], [r for r in effects if r[0] != INTERCEPT]))
+        return tables
+
+    def _coef_report(self, level: float) -> Document:
+        columns = self._coef_columns(level)
+        keys, rows = ["estimate", *list(columns)[1:]], np.array(list(columns.values())).T.tolist()
+        return {
+            k: dict(zip(keys, row, strict=True)) for k, row in zip(self.coef, rows, strict=True)
+        }
+
+    # Tests.
+
+    def wald_test(self, terms: str | Sequence[str] | Regression) -> TestResult:
+        """Test that coefficients are all 0: those named, or those that a nested fit leaves out.
+
+        A name is a column, or a term such as "region" for all its columns. Valid under a design.
+        """
+        if not isinstance(terms, Regression):
+            return self._wald_test([terms] if isinstance(terms, str) else list(terms))
+        self._check_nested(terms)
+        chosen = self._zeroed_in(terms)
+        if len(chosen) != self.n_params - terms.n_params:
+            raise ValueError("the nested fit is not this one with some coefficients set to 0")
+        return self._test_zero(chosen)
+
+    def _wald_test(self, names: list[str]) -> TestResult:
+        linear, chosen = self._testable(), list[Parameter]()
+        for term in names:
+            found = [p for p in linear if p.name == term]
+            found = found or [p for p in self._coefficients() if _term_of(p.name) == term]
+            found = found or [p for p in linear if _term_of(p.name) == term]
+            if not found:
+                raise ValueError(f"no coefficient {term!r} among {[p.name for p in linear]}")
+            chosen += [p for p in found if p not in chosen]
+        if not chosen:
+            raise ValueError("there are no coefficients to test")
+        return self._test_zero(chosen)
+
+    def _test_zero(self, parameters: list[Parameter]) -> TestResult:
+        return self._estimates.wald_test(parameters)
+
+    def likelihood_ratio_test(self, nested: Regression) -> TestResult:
+        """Test this fit against a special case of it, fitted to the same data."""
+        if type(nested) is not type(self):
+            raise TypeError(f"expected a {type(self).__name__}, not {type(nested).__name__}")
+        if nested.n_params > self.n_params:
+            return nested.likelihood_ratio_test(self)
+        if self._design_based or nested._design_based:
+            raise ValueError(
+                "the likelihood-ratio test assumes independent rows, which a design has not; "
+                "use wald_test"
+            )
+        self._check_nested(nested)
+        statistic = 2 * (self.loglik - nested.loglik)
+        if statistic < -1e-6 * self._people:
+            raise ValueError(
+                "the smaller model fits better, so it is no special case of the larger"
+            )
+        return self._ratio_test(max(statistic, 0.0), nested)
+
+    def _check_nested(self, nested: Regression) -> None:
+        a, b = self.data, nested.data
+        if a is None or b is None:
+            same = self._people == nested._people
+        else:
+            same = a is b or a._same_answers(b)
+        if not same:
+            raise ValueError("the two fits must be of the same data, in the same view")
+        fewer = type(nested) is type(self) and nested.n_params < self.n_params
+        if not (fewer and self._contains(nested)):
+            raise ValueError("the fits are not nested: neither is a special case of the other")
+
+    def _spans(self, large: Predictors, nested: Regression, small: Predictors) -> bool:
+        """Whether every column of `small` is a combination of those of `large`."""
+        if set(small.names) <= set(large.names):
+            return True
+        if self.data is None or nested.data is None:
+            return False
+        rows = np.arange(0, len(self.data), max(len(self.data) // _SPAN_ROWS, 1))
+        matrices = []
+        for data, predictors in ((self.data, large), (nested.data, small)):
+            columns = predictors.columns(data._used_covariates())
+            matrix = np.column_stack(
+                [np.ones(len(rows)) if c is None else c[rows] for c in columns]
+            )
+            matrices.append(matrix / np.maximum(np.abs(matrix).max(axis=0), 1e-300))
+        wide, narrow = matrices
+        return bool(
+            np.abs(wide @ np.linalg.lstsq(wide, narrow, rcond=None)[0] - narrow).max() < 1e-7
+        )
+
+    # People to predict for.
+
+    def _design_rows(self, covariates: Any, predictors: Predictors | None = None) -> Floats:
+        """A row of the design matrix for one person, or a matrix for several."""
+        predictors = predictors or self._predictors
+        if covariates is None:
+            if not predictors.plain:
+                needed = ", ".join(self._variables or predictors.variables)
+                raise ValueError(f"this fit depends on covariates: pass covariates= with {needed}")
+            return np.ones(1)
+        ours = set(predictors.variables) <= set(self._variables)
+        table, single = self._covariate_table(
+            covariates, self._variables if ours else predictors.variables
+        )
+        rows = predictors.matrix(table)
+        return rows[0] if single else rows
+
+    def _covariate_table(
+        self, covariates: Any, variables: tuple[str, ...]
+    ) -> tuple[Covariates, bool]:
+        """The argument as a table, and whether it was one person's single values."""
+        if not self._takes_covariates():
+            raise ValueError("this fit has no formula, so it takes no covariates")
+        if isinstance(covariates, Covariates):
+            return covariates, False
+        if isinstance(covariates, Mapping) or is_pandas(covariates, "Series"):
+            covariates = dict(covariates)
+        elif not hasattr(covariates, "columns"):
+            covariates = _by_position(covariates, variables)
+        single = isinstance(covariates, dict) and not any(map(np.ndim, covariates.values()))
+        return Covariates(covariates, broadcast=True), single
+
+    def _one_row(self, covariates: Any, predictors: Predictors | None = None) -> Floats:
+        rows = np.atleast_2d(self._design_rows(covariates, predictors))
+        if len(rows) != 1:
+            raise ValueError(f"covariates must describe one person here, not {len(rows)}")
+        return rows[0]
+
+    def _persons(self, covariates: Any) -> list[Person | None]:
+        """One a curve of a plot. By default, each combination in the data, if they are few."""
+        variables = self._variables
+        if covariates is None and not variables:
+            return [None]
+        table = None if self.data is None else self.data._used_covariates()
+        rows: Any = table and covariates is None and table._few_combinations(variables)
+        if covariates is not None:
+            table = self._covariate_table(covariates, variables)[0]
+            self._design_rows(table)
+            rows = table._rows
+        if table is None or rows is None:
+            needed = ", ".join(variables)
+            raise ValueError(f"this fit depends on covariates: pass covariates= with {needed}")
+        return [table._person(variables, row) or None for row in rows]
+
+
+def against(rows: Floats, values: Floats, paired: bool) -> Floats:
+    """Design rows, shaped so that what follows from each broadcasts against `values`."""
+    if not paired:
+        return rows.reshape(*rows.shape[:-1], *[1] * values.ndim, rows.shape[-1])
+    if rows.ndim != 2 or values.shape != rows.shape[:1]:
+        raise ValueError(
+            "paired=True needs a table of covariates, and one time or probability for each row"
+        )
+    return rows
+
+
+def describe_person(person: Person) -> str:
+    values = (number(v) if isinstance(v, float) else str(v) for v in person.values())
+    return ", ".join(f"{name} = {value}" for name, value in zip(person, values, strict=True))
+
+
+def _term_of(column: str) -> str:
+    """ "region[T.north]:year" belongs to the term "region:year", and "C(g)[T.2]" to "g"."""
+    return re.sub(r"C\((\w+)\)", r"\1", re.sub(r"\[[^\]]*\]", "", column))
+
+
+def _by_position(values: Any, variables: tuple[str, ...]) -> dict[str, Any]:
+    matrix = np.atleast_1d(values)
+    if matrix.ndim == 1 and len(variables) == 1 and len(matrix) > 1:
+        matrix = matrix[:, None]
+    if matrix.ndim > 2 or matrix.shape[-1] != len(variables):
+        raise DataError(f"needs a value for each of {', '.join(variables)}", "covariates")
+    return dict(zip(variables, matrix.T, strict=True))

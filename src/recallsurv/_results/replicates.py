@@ -1,0 +1,112 @@
+"""The refits of resamples, and how they become errors and intervals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from .._base.arguments import check_level, critical_value
+from .._base.columns import Bools, Floats
+from .estimates import Interval
+
+# In the tails the standard error is smallest just when the estimate is too extreme, so a band in
+# proportion to it covers too seldom. No time counts as having less than this share of the largest.
+_LEAST_SPREAD = 0.75
+_NORMAL_DRAWS = 20_000
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A range of resamples for a kernel to refit."""
+
+    resampler: _core.Resampler
+    first: int
+    count: int
+    workers: int
+    progress: Callable[[int], object] | None = None
+
+    def arguments(self) -> tuple[Any, ...]:
+        return self.resampler, self.first, self.count, self.workers, self.progress
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """One row a resample."""
+
+    cdf: Floats
+    quantiles: Floats
+    params: dict[str, Floats]
+    steps: bool = False  # whether the curves are step functions
+
+    def with_times(self, columns: NDArray[np.intp]) -> Replicates:
+        return replace(self, cdf=self.cdf[:, columns])
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How replicates become errors and intervals.
+
+    Random resamples give percentile intervals. Replicate weights (a jackknife, say) are not a
+    sampling distribution, so with their `scale` they give a variance and normal intervals.
+    """
+
+    usable: Bools
+    scale: Floats | None
+    df: float = math.inf  # of the design
+
+    def _deviations(self, values: Floats, estimate: Floats) -> Floats:
+        """Rows whose squares sum to the variance."""
+        values = values[self.usable]
+        with np.errstate(invalid="ignore"):  # a quantile in an open cell is infinite
+            if self.scale is None:
+                if len(values) < 2:
+                    return np.full((1, *values.shape[1:]), np.nan)
+                return (values - values.mean(axis=0)) / np.sqrt(len(values) - 1)
+            if not len(values):
+                return np.full((1, *values.shape[1:]), np.nan)
+            scale = self.scale[self.usable] * (self.scale.sum() / self.scale[self.usable].sum())
+            return ((values - estimate).T * np.sqrt(scale)).T
+
+    def stderr(self, values: Floats, estimate: Floats) -> Floats:
+        return np.hypot.reduce(self._deviations(values, estimate), axis=0, initial=0.0)
+
+    def covariance(self, values: Floats, estimate: Floats) -> Floats:
+        deviations = self._deviations(values, estimate)
+        return deviations.T @ deviations
+
+    def interval(self, values: Floats, estimate: Floats, level: float) -> Interval:
+        tail = (1 - check_level(level)) / 2
+        if self.scale is not None or not self.usable.any():
+            margin = critical_value(level, self.df) * self.stderr(values, estimate)
+            with np.errstate(invalid="ignore"):
+                return Interval(estimate - margin, estimate + margin)
+        usable = values[self.usable]
+        with np.errstate(invalid="ignore"):
+            low, high = np.quantile(usable, [tail, 1 - tail], axis=0)
+        # Interpolation next to an infinite replicate is NaN; there the limits round outwards.
+        return Interval(
+            np.where(np.isnan(low), np.quantile(usable, tail, axis=0, method="lower"), low),
+            np.where(np.isnan(high), np.quantile(usable, 1 - tail, axis=0, method="higher"), high),
+        )
+
+    def band(self, values: Floats, estimate: Floats, level: float) -> Interval:
+        """A sup-t band, widened where needed to hold the pointwise intervals."""
+        low, high = self.interval(values, estimate, level)
+        stderr = self.stderr(values, estimate)
+        if not stderr.max(initial=0) > 0:
+            return Interval(low, high)
+        spread = np.maximum(stderr, _LEAST_SPREAD * stderr.max())
+        if self.scale is None:
+            errors = values[self.usable] - estimate
+        else:
+            deviations = self._deviations(values, estimate)
+            normals = np.random.default_rng(0).standard_normal((_NORMAL_DRAWS, len(deviations)))
+            errors = normals @ deviations
+        margin = np.quantile((np.abs(errors) / spread).max(axis=1), level) * spread
+        return Interval(np.minimum(low, estimate - margin), np.maximum(high, estimate + margin))

@@ -1,0 +1,5 @@
+"""Monte Carlo studies of estimators."""
+
+from .study import study
+
+__all__ = ["study"]

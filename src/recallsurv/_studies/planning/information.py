@@ -1,0 +1,125 @@
+"""Expected Fisher information, for planning a survey."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._base.errors import ConvergenceWarning, warn
+from ..._base.limits import MAX_MAGNITUDE
+from ..._estimators.parametric.causes import refuse_steps
+from ..._models.families import Family, family_named, read_frozen
+from ..._models.recall import PiecewiseRecall, RecallModel
+from ..._results.estimates import gradient
+from ..._results.fit import Fit
+from .answers import Interview, event_panels
+from .quadrature import age_shares, mean_over_ages
+from .result import Information
+
+# The scale of log time; the least also holds for that of time, as a share of the location.
+_LEAST_SPREAD, _MOST_SPREAD = 1e-6, 100
+_SHORTFALL = 1e-5  # how far from 1 the chances of all answers may sum
+
+
+def information(
+    distribution: Any,
+    recall: RecallModel | None = None,
+    *,
+    ages: Any,
+    params: Mapping[str, float] | None = None,
+    widths: Mapping[str, float] | None = None,
+) -> Information:
+    """The expected information of one interview, with the bounds and sample sizes that follow.
+
+    It is computed under current status, and under recall with unknown and with known parameters
+    (Mirzaei Salehabadi, Sengupta and Das 2015, section 4.2), by quadrature.
+
+    Parameters
+    ----------
+    distribution : of the age at the event. A family's name with its `params`, a frozen SciPy
+        distribution of one of the six families, or a `ParametricFit` without covariates.
+    recall : a recall model with every value given. None takes that of a `ParametricFit`, and
+        otherwise leaves current status alone.
+    ages : at interview. A tuple `(low, high)` is uniform. In any other sequence each entry has the
+        same share. A SciPy distribution is taken as it is.
+    params : by name, as in `ParametricFit.params`.
+    widths : the length of the calendar period that each partial label stands for, as in `simulate`.
+    """
+    family, theta = _distribution(distribution, params)
+    if recall is None and isinstance(distribution, Fit):
+        recall = distribution.recall
+    _check_recall(recall)
+    events = event_panels(family, theta)
+    values, shares = age_shares(ages, events)
+    if recall is not None:
+        refuse_steps(recall, float(values[-1]))
+    interview = Interview(family, theta, recall, widths, float(values[-1]))
+    matrices = mean_over_ages(interview, values, shares, events[::2])
+
+    notes = []
+    if not interview.shortfall <= _SHORTFALL:
+        notes.append(
+            f"The chances of all answers sum to 1 only within {interview.shortfall:.2g}, "
+            "so the information is no more accurate than that."
+        )
+        warn(notes[0], ConvergenceWarning)
+    point, parameters = interview.point, interview.parameters
+    slopes = np.array([p.slope(point[p.index]) for p in parameters])
+    if not ((np.abs(slopes) > 1 / MAX_MAGNITUDE) & (np.abs(slopes) < MAX_MAGNITUDE)).all():
+        raise ValueError(f"the parameters must lie within a factor of {MAX_MAGNITUDE:g} of 1")
+    status, recalled = (matrices + matrices.swapaxes(1, 2)) / 2 / np.outer(slopes, slopes)
+    median, by_entry = gradient(lambda x: family.time(family.law(x).ppf(np.array(0.5)), x), theta)
+    own = len(family.parameters)
+    return Information._of(
+        family.name,
+        {p.name: float(p.of(point[p.index])) for p in parameters},
+        float(median),
+        np.array(by_entry)[[p.index for p in parameters[:own]]] / slopes[:own],
+        status,
+        None if recall is None else recalled,
+        notes,
+    )
+
+
+def _check_recall(recall: Any) -> None:
+    if recall is not None and not isinstance(recall, RecallModel):
+        raise TypeError(f"recall must be a recall model with every value given, not {recall!r}")
+    if getattr(recall, "by_age", False):
+        raise ValueError("information does not take recall by age; use study to plan with it")
+    if isinstance(recall, PiecewiseRecall) and np.isnan(list(recall._table.values())).any():
+        raise ValueError("recall holds NaN, from a piece that no answer reached: use fewer knots")
+
+
+def _distribution(source: Any, params: Mapping[str, float] | None) -> tuple[Family, list[float]]:
+    """The family and its `theta`."""
+    if isinstance(source, str):
+        return _named(family_named(source), params)
+    if params is not None:
+        raise TypeError("params goes with the name of a family, not with a fit or a distribution")
+    if isinstance(source, Fit):
+        return _named(*source._family_and_params("plan"))
+    return _named(*read_frozen(source))
+
+
+def _named(family: Family, params: Mapping[str, float] | None) -> tuple[Family, list[float]]:
+    names = [p.name for p in family.parameters]
+    if not isinstance(params, Mapping) or set(params) != set(names):
+        needed = " and ".join(names)
+        raise ValueError(f"the {family.name} family needs params with {needed}, not {params!r}")
+    entries = [0.0, *family.shapes.values()]
+    for name, index, power in family.parameters:
+        value = float(params[name])
+        if not np.isfinite(value) or (power and value <= 0):
+            raise ValueError(f"{name} must be {'positive and ' * abs(power)}finite, not {value}")
+        if abs(value) > MAX_MAGNITUDE or (power and value < 1 / MAX_MAGNITUDE):
+            raise ValueError(f"{name} must lie within a factor of {MAX_MAGNITUDE:g} of 1")
+        entries[index] = float(np.log(value)) / power if power else value
+    location, log_scale = entries[:2]
+    least = _LEAST_SPREAD * (1 if family.positive else max(abs(location), 1 / MAX_MAGNITUDE))
+    if not np.log(least) < log_scale < np.log(_MOST_SPREAD if family.positive else MAX_MAGNITUDE):
+        raise ValueError(
+            f"the {family.name} family with {dict(params)} is too narrow or too wide to integrate"
+        )
+    return family, entries
