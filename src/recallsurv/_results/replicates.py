@@ -43,6 +43,9 @@ class Replicates:
     quantiles: Floats
     params: dict[str, Floats]
     steps: bool = False  # whether the curves are step functions
+    # Rows x times, for any times: a function that pickles. None if this was not kept.
+    restricted_mean: Callable[[Floats], Floats] | None = None
+    span: tuple[float, float] = (-math.inf, math.inf)  # the times of the data, which plots keep to
 
     def with_times(self, columns: NDArray[np.intp]) -> Replicates:
         return replace(self, cdf=self.cdf[:, columns])
