@@ -99,6 +99,9 @@ CASES = {
 }
 MORE_CASES = {
     **{name: lambda name=name: rs.fit_parametric(survey().as_status(), name) for name in FAMILIES},
+    "never": lambda: rs.fit_parametric(survey().as_intervals(), "normal", never=True),
+    "never-fixed": lambda: rs.fit_parametric(survey(), never=0.01),
+    "never-design": lambda: rs.fit_parametric(designed().as_intervals(), never=True),
     "npmle-design": lambda: rs.fit_npmle(designed()),
     "npmle-counts": lambda: rs.turnbull([0, 1], [2, 3], counts=[3, 10**12]),
     "npmle-nobody": lambda: rs.fit_npmle(not_yet()),

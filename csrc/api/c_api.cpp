@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
+#include <iterator>
 #include <new>
 #include <stdexcept>
 
@@ -123,24 +125,44 @@ int npmle(const recallsurv_data* data, const recallsurv_recall* recall, double t
   });
 }
 
-int log_likelihood(const recallsurv_data* data, int family, const recallsurv_recall* recall,
-                   const double* parameters, std::size_t n_parameters, int workers, double* value,
-                   double* gradient) {
+// The caller's struct may be shorter or longer than ours. What it lacks is 0, and what we do not
+// know must be.
+recallsurv_model known_fields(const recallsurv_model* given) {
+  require(given && given->size >= offsetof(recallsurv_model, n_constants));
+  recallsurv_model model{};
+  std::memcpy(&model, given, std::min(given->size, sizeof model));
+  const auto* bytes = reinterpret_cast<const unsigned char*>(given);
+  for (std::size_t i = sizeof model; i < given->size; ++i) require(bytes[i] == 0);
+  require(model.family && (model.constants || model.n_constants == 0) &&
+          !model.entry == !model.limit);
+  return model;
+}
+
+int evaluate(const recallsurv_data* data, const recallsurv_recall* recall,
+             const recallsurv_model* given, const double* parameters, std::size_t n_parameters,
+             int workers, double* value, double* gradient, double* hessian) {
   return guarded(workers, [&](Team& team) {
-    // Families are numbered by law, first those of log time and then those of time.
-    require(family >= 0 && family < 6 && family != 3 && parameters && value);
-    const Rows rows = checked_rows(data, recall);
+    require(parameters && value);
+    const recallsurv_model asked = known_fields(given);
+    Rows rows = checked_rows(data, recall);
+    rows.entry = asked.entry;
+    rows.limit = asked.limit;
     Model model;
-    model.law = static_cast<Law>(family % 3);
-    model.log_time = family < 3;
+    model.family =
+        family_named(asked.family, {asked.constants, asked.constants + asked.n_constants});
+    model.never.resize(asked.never != 0);
     model.recall = kind_of(recall);
     if (model.recall != RecallKind::kNone) model.n_labels = recall->n_labels;
     if (model.recall == RecallKind::kPiecewise) model.table = checked_table(recall, nullptr);
-    check_model(model, rows);
+    model = checked_model(model, rows);
     require(n_parameters == model.size());
     for (std::size_t i = 0; i < n_parameters; ++i) require(std::isfinite(parameters[i]));
-    for (std::size_t i = 0; model.log_time && i < rows.size; ++i)
-      require(rows.upper[i] > 0, kBadData);
+    for (std::size_t i = 0; i < rows.size; ++i) {
+      require(!model.family->positive || rows.upper[i] > 0, kBadData);
+      require(!rows.entry || (rows.entry[i] <= rows.lower[i] && rows.entry[i] < rows.upper[i] &&
+                              rows.upper[i] <= rows.limit[i]),
+              kBadData);
+    }
 
     ParametricLikelihood likelihood(rows, chosen_isa());
     Derivatives sums;
@@ -148,14 +170,28 @@ int log_likelihood(const recallsurv_data* data, int family, const recallsurv_rec
     likelihood.evaluate(parameters, sums, team);
     *value = std::isnan(sums.value) ? -kInf : sums.value;
     if (gradient) std::copy(sums.gradient.begin(), sums.gradient.end(), gradient);
+    if (hessian) std::copy(sums.hessian.begin(), sums.hessian.end(), hessian);
     return kOk;
   });
+}
+
+int log_likelihood(const recallsurv_data* data, int family, const recallsurv_recall* recall,
+                   const double* parameters, std::size_t n_parameters, int workers, double* value,
+                   double* gradient) {
+  // By their numbers in the .pxd.
+  constexpr const char* kNames[] = {"weibull", "loglogistic", "lognormal",
+                                    nullptr,   "logistic",    "normal"};
+  recallsurv_model model{};
+  model.size = sizeof model;
+  model.family = static_cast<std::size_t>(family) < std::size(kNames) ? kNames[family] : nullptr;
+  return evaluate(data, recall, &model, parameters, n_parameters, workers, value, gradient,
+                  nullptr);
 }
 
 }  // namespace
 
 const recallsurv_api* c_api() {
-  static const recallsurv_api table{innermost, npmle, log_likelihood};
+  static const recallsurv_api table{innermost, npmle, log_likelihood, evaluate};
   return &table;
 }
 

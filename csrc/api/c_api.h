@@ -31,6 +31,14 @@ typedef struct {
 } recallsurv_report;
 
 typedef struct {
+  size_t size;
+  const char* family;
+  size_t n_constants;
+  const double *constants, *entry, *limit;
+  size_t never;
+} recallsurv_model;
+
+typedef struct {
   int (*innermost_intervals)(const recallsurv_data*, const recallsurv_recall*, int workers,
                              recallsurv_cells*);
   int (*npmle)(const recallsurv_data*, const recallsurv_recall*, double tol, size_t max_iter,
@@ -38,6 +46,9 @@ typedef struct {
   int (*log_likelihood)(const recallsurv_data*, int family, const recallsurv_recall*,
                         const double* parameters, size_t n_parameters, int workers, double* value,
                         double* gradient);
+  int (*evaluate)(const recallsurv_data*, const recallsurv_recall*, const recallsurv_model*,
+                  const double* parameters, size_t n_parameters, int workers, double* value,
+                  double* gradient, double* hessian);
 } recallsurv_api;
 
 #ifdef __cplusplus

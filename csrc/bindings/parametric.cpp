@@ -13,7 +13,7 @@ using ColumnSpec = std::tuple<Optional<double>, double, double>;  // values, cen
 // A model together with its rows, checked against each other once.
 struct HeldModel : Model {
   HeldRows rows;
-  std::vector<ColumnSpec> held_location, held_odds;
+  std::vector<ColumnSpec> held_location, held_never, held_odds;
 };
 
 std::vector<Column> columns_of(const std::vector<ColumnSpec>& specs, std::size_t n) {
@@ -29,23 +29,17 @@ Enum numbered(int number, Enum last) {
   return static_cast<Enum>(number);
 }
 
-HeldModel make_model(const HeldRows& rows, int law, bool log_time, std::vector<ColumnSpec> location,
-                     int recall, std::size_t n_labels, std::vector<ColumnSpec> odds,
-                     const RecallTable& table) {
-  Model model{numbered(law, Law::kNormal),
-              log_time,
-              columns_of(location, rows.size),
-              numbered(recall, RecallKind::kPiecewise),
-              n_labels,
-              columns_of(odds, rows.size),
-              table};
-  check_model(model, rows);
-  // The only kind of answer is certain, and needs no quadrature.
-  if (model.recall == RecallKind::kLogistic && n_labels == 1) {
-    model.recall = RecallKind::kNone;
-    model.odds.resize(1);
-  }
-  return {model, rows, std::move(location), std::move(odds)};
+HeldModel make_model(const HeldRows& rows, const std::string& family, std::vector<double> constants,
+                     std::vector<ColumnSpec> location, std::vector<ColumnSpec> never, int recall,
+                     std::size_t n_labels, std::vector<ColumnSpec> odds, const RecallTable& table) {
+  const Model model{family_named(family, std::move(constants)),
+                    columns_of(location, rows.size),
+                    columns_of(never, rows.size),
+                    numbered(recall, RecallKind::kPiecewise),
+                    n_labels,
+                    columns_of(odds, rows.size),
+                    table};
+  return {checked_model(model, rows), rows, std::move(location), std::move(never), std::move(odds)};
 }
 
 std::vector<double> parameters_of(const HeldModel& model, const Array<double>& values) {
@@ -58,16 +52,16 @@ Isa isa_or_chosen(const std::optional<std::string>& name) {
 }
 
 py::dict fit(const HeldModel& model, const Optional<double>& weights, const Array<double>& fixed,
-             int workers) {
-  const double* by_row = view(weights, model.rows.size);
+             int workers, const Optional<double>& start) {
+  const double *by_row = view(weights, model.rows.size), *from = view(start, model.size());
   ParametricSolver solver(model.rows, model, parameters_of(model, fixed), chosen_isa());
   const ParametricFit fit =
-      without_gil(workers, [&](Team& team) { return solver.fit(by_row, nullptr, team); });
+      without_gil(workers, [&](Team& team) { return solver.fit(by_row, from, team); });
   return py::dict("parameters"_a = to_array(fit.parameters),
                   "covariance"_a = to_array(fit.covariance),
                   "unidentified"_a = to_array(fit.unidentified), "loglik"_a = fit.loglik,
                   "iterations"_a = fit.iterations, "converged"_a = fit.converged,
-                  "obstacle"_a = static_cast<int>(fit.obstacle));
+                  "on_edge"_a = fit.on_edge, "obstacle"_a = static_cast<int>(fit.obstacle));
 }
 
 py::tuple evaluate(const HeldModel& model, const Optional<double>& weights,
@@ -127,7 +121,7 @@ std::vector<std::string> isa_names() {
 void bind_parametric(py::module_& module) {
   py::class_<HeldModel>(module, "Model")
       .def(py::init(&make_model))
-      .def("fit", &fit)
+      .def("fit", &fit, "weights"_a, "fixed"_a, "workers"_a, "start"_a = py::none())
       .def("evaluate", &evaluate)
       .def("by_row", &by_row)
       .def("refit", &refit);

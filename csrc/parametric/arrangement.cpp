@@ -46,11 +46,11 @@ std::size_t merge_equal(const Rows& data, std::size_t first, std::size_t last, I
 
 }  // namespace
 
-void check_model(const Model& model, const Rows& rows) {
-  if (model.location.empty() || model.odds.empty()) {
+Model checked_model(Model model, const Rows& rows) {
+  if (!model.family || model.location.empty() || model.odds.empty()) {
     throw std::invalid_argument("a model needs at least one column");
   }
-  if (model.recall == RecallKind::kNone) return;
+  if (model.recall == RecallKind::kNone) return model;
   const std::size_t labels = model.n_labels;
   const bool sized = model.recall == RecallKind::kExponential ? labels == 2
                      : model.recall == RecallKind::kPiecewise
@@ -64,6 +64,11 @@ void check_model(const Model& model, const Rows& rows) {
     stray |= static_cast<std::uint8_t>(rows.label[i] + 1) > labels;  // kNotYet wraps to 0
   }
   if (stray) throw std::invalid_argument("a row has a label that the recall model lacks");
+  if (model.recall == RecallKind::kLogistic && labels == 1) {
+    model.recall = RecallKind::kNone;
+    model.odds.resize(1);
+  }
+  return model;
 }
 
 void Arrangement::arrange(const Rows& data, const double* row_weights, const Model& model,
@@ -71,7 +76,7 @@ void Arrangement::arrange(const Rows& data, const double* row_weights, const Mod
   const std::size_t n = Team::count_chunks(selection.last - selection.first, selection.stride);
   const std::size_t share = Team::count_chunks(n + 1, kMaxShares * kBlock) * kBlock;
   const bool recalled = model.recall != RecallKind::kNone;
-  merge = merge && recalled && !model.has_covariates();
+  merge = merge && (recalled || data.age_width) && !model.has_covariates();
   renew(rows, n);
   renew(weights, n);
   shares.assign(Team::count_chunks(n, share), {});
@@ -107,7 +112,7 @@ void Arrangement::arrange(const Rows& data, const double* row_weights, const Mod
         Group group{next[key - 1], next[key], key % 2 == 0,
                     static_cast<std::uint8_t>((key - 1) / 2 - 1)};
         if (group.first == group.last) continue;
-        if (merge && !group.points && group.label != kNotYet) {
+        if (merge && !group.points && (group.label != kNotYet || data.age_width)) {
           group.last = merge_equal(data, group.first, group.last, rows.data(), weights.data());
         }
         shares[begin / share].push_back(group);

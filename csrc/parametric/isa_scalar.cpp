@@ -9,3 +9,20 @@ namespace {
 }  // namespace recallsurv::scalar
 
 recallsurv::Kernel recallsurv::scalar::kernel() { return {run, apply}; }
+
+// The rules are plain scalar code, so only this copy of them is used.
+std::shared_ptr<const recallsurv::Family> recallsurv::family_named(const std::string& name,
+                                                                   std::vector<double> constants) {
+  std::shared_ptr<Family> family;
+  std::size_t entry = 0;
+  scalar::each_family([&](const char* known, auto tag, bool positive) {
+    if (name == known) {
+      family = std::make_shared<typename decltype(tag)::Rules>(constants);
+      family->entry = entry;
+      family->positive = positive;
+    }
+    ++entry;
+  });
+  if (!family) throw std::invalid_argument("the kernels have no family named " + name);
+  return family;
+}

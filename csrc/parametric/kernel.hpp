@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <stdexcept>
 #include <vector>
 
 #include "data/rows.hpp"
@@ -18,23 +19,13 @@
 
 #ifdef RECALLSURV_VECTORS
 #define RECALLSURV_INLINE inline __attribute__((always_inline))
+#define RECALLSURV_APART __attribute__((noinline))  // compiled once, which keeps the build short
 #else
 #define RECALLSURV_INLINE inline
+#define RECALLSURV_APART
 #endif
 
 namespace recallsurv {
-
-// The log-likelihood with its gradient and its Hessian (row by row) in the model's parameters.
-struct Derivatives {
-  double value = 0;
-  std::vector<double> gradient, hessian;
-
-  void clear(std::size_t size) {
-    value = 0;
-    gradient.assign(size, 0.0);
-    hessian.assign(size * size, 0.0);
-  }
-};
 
 // Memory that a kernel may use as vectors of any width.
 class Scratch {

@@ -36,9 +36,14 @@ void ParametricLikelihood::sweep(const double* parameters, double* by_row, std::
 }
 
 void ParametricLikelihood::evaluate(const double* parameters, Derivatives& sums, Team& team) {
-  sweep(parameters, nullptr, 0, team);
   const std::size_t size = model_->size();
+  const bool inside = model_->family->barrier(parameters + model_->shape_at(), sums);
   sums.clear(size);
+  if (!inside) {
+    sums.value = -kInf;
+    return;
+  }
+  sweep(parameters, nullptr, 0, team);
   for (const Derivatives& part : partial_) {
     sums.value += part.value;
     for (std::size_t i = 0; i < size; ++i) sums.gradient[i] += part.gradient[i];
@@ -54,7 +59,10 @@ void ParametricLikelihood::by_row(const Model& model, const double* parameters, 
   model_ = &model;
   arrangement_.arrange(rows_, nullptr, model, {first, last}, false, team);
   std::fill_n(out, (last - first) * (1 + model.size()), 0.0);
-  sweep(parameters, out, first, team);
+  if (Derivatives unused; model.family->barrier(parameters + model.shape_at(), unused)) {
+    return sweep(parameters, out, first, team);
+  }
+  for (std::size_t i = 0; i < last - first; ++i) out[i * (1 + model.size())] = -kInf;
 }
 
 }  // namespace recallsurv

@@ -8,16 +8,19 @@ namespace {
 
 constexpr std::size_t kMaxSteps = 200;
 // Sizes of steps and variances are in each parameter's natural unit (see Newton::unit).
-constexpr double kLongestStep = 10, kLongestScaleStep = 1.5;
+constexpr double kLongestStep = 10, kLongestNeverStep = 3;
 // Where an estimate does not exist, each step gains less but goes as far, and the variance grows
 // without limit. A variance above the first figure is followed until it stops or passes the second.
 constexpr double kDoubtfulVariance = 25, kEndlessVariance = 1e6;
 constexpr double kEndlessInflation = 1e10;  // of a variance, over what it would be alone
 // Recall that changes this much within a typical elapsed time is a step, and will only get steeper.
 constexpr double kSteepestLogistic = 200, kSteepestExponential = 2000;
-constexpr double kWidest = 1e4;  // a scale, over the span of the data
 // The noise of the quadrature in the log-likelihood, for each unit of weight.
 constexpr double kNoise = 2e-9;
+// The weight of a family's barrier falls from the first to the second, for each unit of weight.
+// The log-likelihood then ends about that far from its top on the edge (Boyd and Vandenberghe 2004,
+// Convex Optimization, section 11.2).
+constexpr double kFirstBarrier = 1e-4, kLastBarrier = 1e-11;
 
 }  // namespace
 
@@ -35,15 +38,72 @@ Newton::Newton(const Model& model, const std::vector<double>& fixed, Extents ext
 
 // A change in a parameter that changes the model about as much as a factor of e in the scale.
 double Newton::unit(std::size_t parameter, const std::vector<double>& point) const {
-  if (parameter < model_.scale_at()) return std::exp(point[model_.scale_at()]);
+  if (parameter < model_.never_at()) {
+    return model_.family->unit(in_family(parameter), &point[model_.shape_at()], extents_);
+  }
   const bool slope = model_.recall == RecallKind::kLogistic && parameter >= model_.recall_at() &&
                      (parameter - model_.recall_at() + 1) % (model_.odds.size() + 1) == 0;
   return slope ? 1 / extents_.elapsed : 1;
 }
 
+double Newton::longest_step(std::size_t i, const std::vector<double>& point) const {
+  if (i < model_.never_at())
+    return model_.family->longest_step(in_family(i), point[i], unit(i, point));
+  if (i < model_.recall_at()) return kLongestNeverStep;
+  // A recall curve that is already steep may double in one step.
+  return std::max(kLongestStep * unit(i, point), std::abs(point[i]));
+}
+
+void Newton::add_barrier(const std::vector<double>& point, double weight, Derivatives& sums) {
+  const std::size_t first = model_.shape_at(), n = model_.family->n_shapes;
+  model_.family->barrier(&point[first], edge_);
+  sums.value += weight * edge_.value;
+  for (std::size_t i = 0; i < n; ++i) {
+    sums.gradient[first + i] += weight * edge_.gradient[i];
+    for (std::size_t j = 0; j < n; ++j) {
+      sums.hessian[(first + i) * size_ + first + j] += weight * edge_.hessian[i * n + j];
+    }
+  }
+}
+
+// Takes the barrier out of the errors, unless only the edge makes this point a top.
+void Newton::lift_barrier(ParametricFit& fit) {
+  const std::vector<double> target = target_;
+  const Derivatives with_barrier = here_;
+  add_barrier(fit.parameters, -barrier_, here_);
+  fit.loglik = here_.value;
+  if (!fit.converged) return;
+  fit.on_edge = !(propose(fit.parameters) < 1e-3);
+  if (ridge_ > 1e-12) {
+    here_ = with_barrier;
+    propose(fit.parameters);
+  }
+  invert_information(fit);
+  target_ = fit.on_edge ? fit.parameters : target;
+}
+
+// Holds a never share at 0 once it is all but that, and still falling. Returns whether it did.
+bool Newton::hold_no_share(bool level, ParametricFit& fit) {
+  const std::size_t i = model_.never_at();
+  if (model_.never.empty() || model_.never_varies() || held_[i]) return false;
+  const double share = std::exp(fit.parameters[i]),
+               least = std::max(1e-3 / likelihood_.total(), 1e-8);
+  if (here_.gradient[i] > 0 || share > (level ? 1e3 * least : least)) return false;
+  std::vector<double> point = fit.parameters;
+  point[i] = kNoShare;
+  if (!evaluate(point, there_) || there_.value < here_.value - kNoise * likelihood_.total())
+    return false;
+  fit.parameters = point;
+  std::swap(here_, there_);
+  held_[i] = true;
+  fit.unidentified[i] = kAtZero;
+  return true;
+}
+
 bool Newton::evaluate(const std::vector<double>& point, Derivatives& sums) {
   team_.checkpoint();
   likelihood_.evaluate(point.data(), sums, team_);
+  if (model_.family->confined() && sums.value > -kInf) add_barrier(point, barrier_, sums);
   const auto finite = [](double value) { return std::isfinite(value); };
   return finite(sums.value) && std::all_of(sums.hessian.begin(), sums.hessian.end(), finite);
 }
@@ -137,12 +197,7 @@ double Newton::propose(const std::vector<double>& point) {
 bool Newton::move(double gain, std::vector<double>& point) {
   double length = 1;
   for (std::size_t i = 0; i < size_; ++i) {
-    // A recall curve that is already steep may double in one step.
-    const double reach = i == model_.scale_at() ? kLongestScaleStep
-                         : i < model_.scale_at()
-                             ? kLongestStep * unit(i, point)
-                             : std::max(kLongestStep * unit(i, point), std::abs(point[i]));
-    length = std::min(length, reach / std::abs(target_[i] - point[i]));
+    length = std::min(length, longest_step(i, point) / std::abs(target_[i] - point[i]));
   }
   std::vector<double> trial(size_);
   for (int attempt = 0; attempt < 30; ++attempt, length *= 0.4) {
@@ -167,10 +222,10 @@ bool Newton::move(double gain, std::vector<double>& point) {
 }
 
 // Holds the recall parameters that have left the range of any smooth curve. Returns false if the
-// scale has collapsed or outgrown the data, which nothing can mend.
+// shapes have collapsed or outgrown the data, which nothing can mend.
 bool Newton::hold_runaways(ParametricFit& fit) {
   const auto hold = [&](std::size_t i) {
-    if (!held_[i]) held_[i] = fit.unidentified[i] = 1;
+    if (!held_[i]) held_[i] = fit.unidentified[i] = kRunsOff;
   };
   const std::vector<double>& point = fit.parameters;
   for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
@@ -182,11 +237,10 @@ bool Newton::hold_runaways(ParametricFit& fit) {
     hold(model_.recall_at());
   }
   double extent = 0;
-  for (std::size_t i = 0; i < model_.scale_at(); ++i) extent += std::abs(point[i]);
-  const double scale = unit(0, point);
-  if (held_[model_.scale_at()] || (scale > 1e-12 * extent && scale < kWidest * extents_.times))
+  for (std::size_t i = 0; i < model_.shape_at(); ++i) extent += std::abs(point[i]);
+  if (shapes_held() || !model_.family->degenerate(&point[model_.shape_at()], extent, extents_))
     return true;
-  hold(model_.scale_at());
+  for (std::size_t i = model_.shape_at(); i < model_.never_at(); ++i) hold(i);
   return false;
 }
 
@@ -214,11 +268,19 @@ void Newton::run(double tolerance, bool settle, ParametricFit& fit) {
   fit.converged = false;
   fit.unidentified.assign(size_, 0);
   fit.covariance.assign(size_ * size_, kNaN);
+  fit.on_edge = false;
+  const double total = likelihood_.total(),
+               last_barrier = std::max(kLastBarrier, tolerance) * total;
+  barrier_ = model_.family->confined() ? std::max(kFirstBarrier * total, last_barrier) : 0;
+  // Far below its estimate, the log-likelihood is convex in the log-odds of a never share.
+  if (model_.never.size() == 1 && !held_[model_.never_at()]) {
+    point[model_.never_at()] = std::max(point[model_.never_at()], -1 - 0.5 * std::log1p(total));
+  }
   // A start under which some row is all but impossible is widened until none is.
   for (int attempt = 0; !evaluate(point, here_); ++attempt) {
     fit.loglik = std::isnan(here_.value) ? -kInf : here_.value;
-    if (attempt == 12 || held_[model_.scale_at()]) return;
-    point[model_.scale_at()] += 1.5;
+    if (attempt == 12 || shapes_held()) return;
+    model_.family->widen(point.data(), model_.shape_at(), &point[model_.shape_at()]);
   }
   const auto variance = [&](std::size_t i) {
     return fit.covariance[i * size_ + i] / (unit(i, point) * unit(i, point));
@@ -226,7 +288,14 @@ void Newton::run(double tolerance, bool settle, ParametricFit& fit) {
   double gain = kNaN;
   for (std::size_t step = 0, doubts = 0;; ++step, ++fit.iterations) {
     const bool lost = !hold_runaways(fit);
+    if (settle) hold_no_share(fit.converged, fit);
     gain = propose(point);
+    while (barrier_ > last_barrier && gain < barrier_) {
+      const double lighter = std::max(0.1 * barrier_, last_barrier);
+      add_barrier(point, lighter - barrier_, here_);
+      barrier_ = lighter;
+      gain = propose(point);
+    }
     if (std::isnan(gain)) break;
     fit.converged = std::abs(gain) <= tolerance * likelihood_.total() && !lost;
     if (fit.converged && !settle) break;
@@ -237,6 +306,7 @@ void Newton::run(double tolerance, bool settle, ParametricFit& fit) {
         go_on = go_on || (variance(i) > kDoubtfulVariance && variance(i) < kEndlessVariance);
       }
       doubts += go_on;
+      if (!go_on && hold_no_share(true, fit)) continue;
     }
     if (!go_on || !move(gain, point)) break;
   }
@@ -244,28 +314,32 @@ void Newton::run(double tolerance, bool settle, ParametricFit& fit) {
   if (!settle || std::isnan(gain)) return;
 
   if (!fit.converged) invert_information(fit);
+  if (barrier_ > 0) lift_barrier(fit);
   bool all_identified = true;
   for (std::size_t i = 0; i < size_; ++i) {
     const double inflation = fit.covariance[i * size_ + i] * std::abs(here_.hessian[i * size_ + i]);
     // At a level point, the need for a ridge means a direction without curvature.
     const double limit = fit.converged ? std::min(kEndlessInflation, std::max(0.01 / ridge_, 1e3))
                                        : kEndlessInflation;
-    fit.unidentified[i] |= variance(i) > kEndlessVariance || inflation > limit;
-    all_identified = all_identified && !fit.unidentified[i];
+    const bool pinned = fit.on_edge && i < model_.never_at();  // by the barrier's own curvature
+    if (variance(i) > kEndlessVariance || (inflation > limit && !pinned))
+      fit.unidentified[i] = kRunsOff;
+    all_identified = all_identified && fit.unidentified[i] != kRunsOff;
   }
-  // An intercept follows its slope, and the location its scale.
+  // An intercept follows its slope, and the predictor its shapes.
   for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
     fit.unidentified[model_.odds_at(k)] |= fit.unidentified[model_.slope_at(k)];
   }
-  if (fit.unidentified[model_.scale_at()])
-    std::fill_n(fit.unidentified.begin(), model_.scale_at(), 1);
+  const auto marks = fit.unidentified.begin();
+  if (std::count(marks + model_.shape_at(), marks + model_.never_at(), kRunsOff))
+    std::fill_n(marks, model_.shape_at(), kRunsOff);
   // The last step is too small to be worth another pass, and the quadratic model is exact for it,
   // unless it empties an entry of the table: rows of next to no weight may need that entry.
   bool empties = false;
   for (std::size_t i = 0; i < size_; ++i) empties |= in_table(i) && target_[i] == 0 && point[i] > 0;
   if (fit.converged && all_identified && (!empties || evaluate(target_, there_))) {
     point = target_;
-    fit.loglik += gain / 2;
+    fit.loglik += fit.on_edge ? 0 : gain / 2;
   }
   if (model_.recall != RecallKind::kPiecewise) return;
   std::vector<double> table(point.begin() + model_.recall_at(), point.end());

@@ -13,18 +13,20 @@
 
 namespace recallsurv {
 
-constexpr std::uint8_t kUnreached = 2;
+// Marks on a parameter: it runs off without limit, or the data leave it free; it is an entry of a
+// recall piece that holds no answer; it is the log-odds of a never share whose estimate is 0.
+constexpr std::uint8_t kRunsOff = 1, kUnreached = 2, kAtZero = 3;
+constexpr double kNoShare = -50;  // the log-odds that stand for that
 
 struct ParametricFit {
   std::vector<double> parameters;
   // The inverse of the observed information, with fixed parameters and bounds that hold as known.
   std::vector<double> covariance;
-  // 1 for parameters that run off without limit or that the data leave free; kUnreached for the
-  // entries of a recall piece that holds no answer.
-  std::vector<std::uint8_t> unidentified;
+  std::vector<std::uint8_t> unidentified;  // a mark, or 0
   double loglik = kNaN;
   std::size_t iterations = 0;
   bool converged = false;
+  bool on_edge = false;  // of the set to which the shapes are confined
   Obstacle obstacle = Obstacle::kNone;
 };
 
@@ -34,7 +36,7 @@ class Newton {
   Newton(const Model& model, const std::vector<double>& fixed, Extents extents,
          ParametricLikelihood& likelihood, Team& team);
 
-  // Climbs from `fit.parameters` until a Newton step promises less than `tolerance` for each unit
+  // Goes up from `fit.parameters` until a Newton step promises less than `tolerance` for each unit
   // of weight. With `settle` it also decides which parameters are unidentified.
   void run(double tolerance, bool settle, ParametricFit& fit);
 
@@ -50,6 +52,15 @@ class Newton {
   bool move(double gain, std::vector<double>& point);
   bool hold_runaways(ParametricFit& fit);
   double unit(std::size_t parameter, const std::vector<double>& point) const;
+  double longest_step(std::size_t parameter, const std::vector<double>& point) const;
+  void add_barrier(const std::vector<double>& point, double weight, Derivatives& sums);
+  void lift_barrier(ParametricFit& fit);
+  bool hold_no_share(bool level, ParametricFit& fit);
+  // As the family numbers it: 0 for any coefficient of its predictor, and then its shapes.
+  std::size_t in_family(std::size_t parameter) const {
+    return parameter < model_.shape_at() ? 0 : parameter - model_.shape_at() + 1;
+  }
+  bool shapes_held() const { return held_[model_.shape_at()]; }
   bool in_table(std::size_t parameter) const {
     return model_.recall == RecallKind::kPiecewise && parameter >= model_.recall_at();
   }
@@ -58,11 +69,11 @@ class Newton {
   ParametricLikelihood& likelihood_;
   Team& team_;
   Extents extents_;
-  double ridge_ = 0;
+  double ridge_ = 0, barrier_ = 0;
   std::size_t size_;
   std::vector<std::uint8_t> held_;
   TableStep table_step_;
-  Derivatives here_, there_;
+  Derivatives here_, there_, edge_;
   std::vector<Direction> directions_;
   std::vector<double> information_, target_;
   Cholesky factor_;

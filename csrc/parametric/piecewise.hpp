@@ -1,50 +1,54 @@
 // Rows under piecewise-constant recall: a sum over pieces of table entry x mass, with no
 // quadrature. Included once for each instruction set, inside a namespace.
 
-// The predictors are the entries of the rows' label. `parts` has room for a term a piece.
-template <class Law>
-void piecewise_row(const Frame& frame, const std::vector<double>& knots, const double* entries,
-                   bool points, V age, V lower, V upper, Term* parts, RowTerms& terms) {
-  const std::size_t n = knots.size();
-  const V slack = kCutTolerance * age, least = age - upper + slack;
-  const V most = age - (frame.log_time ? max(lower, 0.0) : lower) - slack;
-  const Term nothing{splat(-kInf), V{}, V{}, V{}, V{}, V{}};
-  const Term point = points ? point_term<Law>(frame, lower) : nothing;
+// The recall predictors, from `first` on, are the entries of the rows' label. `parts` has room for
+// a term a piece.
+template <class Class>
+RECALLSURV_APART void piecewise_row(const Class& family, const std::vector<double>& knots,
+                                    const double* entries, std::size_t first, bool points, V age,
+                                    V lower, V upper, Term<Class::kMost>* parts, RowTerms& terms) {
+  const std::size_t n = knots.size(), size = family.size();
+  const V slack = kCutTolerance * age, least = age - upper + slack, most = age - lower - slack;
+  Term<Class::kMost> own;
+  own.clear(size);
+  if (points) family.point(lower, own);
   V top = splat(-kInf);
   for (std::size_t l = 0; l < n; ++l) {
     const V near = splat(knots[l]), far = splat(l + 1 < n ? knots[l + 1] : kInf);
     const Mask inside = ((near <= least) | (near < most)) & (far > least);
-    if (points || !any(inside)) {
-      parts[l] = choose(inside, point, nothing);
-    } else {
-      const V from = (inside & (far < most)) ? age - far : lower;
-      const V to = (inside & (near > least)) ? age - near : upper;
-      parts[l] = choose(inside, window_term<Law>(frame, from, to), nothing);
+    parts[l].clear(size);
+    parts[l].value = splat(-kInf);
+    if (!any(inside)) continue;
+    if (!points) {
+      family.window((inside & (far < most)) ? age - far : lower,
+                    (inside & (near > least)) ? age - near : upper, own);
     }
+    parts[l].take(inside, own, size);
     if (entries[l] > 0) top = max(parts[l].value, top);
   }
 
-  V* shares = terms.gradient + 2;
-  V mass{}, by_location{}, by_scale{};
+  V *shares = terms.gradient + first, mass{};
+  own.clear(size);
   for (std::size_t l = 0; l < n; ++l) {
     shares[l] = exp(min(parts[l].value - top, 200.0));
     const V weight = entries[l] * shares[l];
     mass += weight;
-    by_location += weight * parts[l].by_location;
-    by_scale += weight * parts[l].by_scale;
+    for (std::size_t p = 0; p < size; ++p) own.gradient[p] += weight * parts[l].gradient[p];
   }
   const V inverse = 1 / mass;
-  Term whole{log(mass) + top, by_location * inverse, by_scale * inverse, V{}, V{}, V{}};
+  own.value = log(mass) + top;
+  for (std::size_t p = 0; p < size; ++p) own.gradient[p] *= inverse;
   for (std::size_t l = 0; l < n; ++l) {
     const V share = shares[l] *= inverse, weight = entries[l] * share;
-    const V u = parts[l].by_location - whole.by_location, v = parts[l].by_scale - whole.by_scale;
-    whole.location_location += weight * (parts[l].location_location + u * u);
-    whole.location_scale += weight * (parts[l].location_scale + u * v);
-    whole.scale_scale += weight * (parts[l].scale_scale + v * v);
-    V* row = terms.row(2 + l);
-    row[0] = share * u;
-    row[1] = share * v;
-    for (std::size_t k = 0; k <= l; ++k) row[2 + k] = -share * shares[k];
+    V *row = terms.row(first + l), *apart = parts[l].gradient;
+    for (std::size_t p = 0; p < size; ++p) {
+      row[p] = share * (apart[p] -= own.gradient[p]);
+      for (std::size_t q = 0; q <= p; ++q) {
+        own.hessian[triangle(p) + q] +=
+            weight * (parts[l].hessian[triangle(p) + q] + apart[p] * apart[q]);
+      }
+    }
+    for (std::size_t k = 0; k <= l; ++k) row[first + k] = -share * shares[k];
   }
-  terms.set(whole);
+  terms.set(own, size);
 }

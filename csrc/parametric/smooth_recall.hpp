@@ -1,7 +1,7 @@
 // The smooth recall models at the nodes of one quadrature panel.
 // Included once for each instruction set, inside a namespace.
 //
-// `chances(panel)` gives the chance of the rows' label at each node. `add(panel, terms)` then adds,
+// `chances(panel)` gives the chance of the rows' label at each node. `add(panel, ...)` then adds,
 // times each node's weight, the first derivatives of that chance and the second derivatives of
 // chance x density, both over their value.
 //
@@ -15,8 +15,14 @@ struct Panel {
   V elapsed[kNodes];
   // chance = factor x exp(exponent), so that its logarithm is never lost to underflow.
   V exponent[kNodes], factor[kNodes];
-  // The weight of each node, and there the slopes of the log density in location and log scale.
-  V weight[kNodes], u[kNodes], v[kNodes];
+  V weight[kNodes];
+};
+
+// At each node, the slopes of the log density in the first `size` predictors, which are the
+// family's. The recall model's own begin at `first`.
+struct Scores {
+  const V (*at)[kNodes];
+  std::size_t size, first;
 };
 
 // The predictors are the intercept and the slope of each label after the first.
@@ -63,29 +69,30 @@ struct LogisticRecall {
     }
   }
 
-  RECALLSURV_INLINE void add(const Panel& panel, const RowTerms& terms) const {
+  RECALLSURV_INLINE void add(const Panel& panel, Scores scores, const RowTerms& terms) const {
     const std::size_t n = panel.size;
     for (std::size_t j = 0; j < others; ++j) {
-      V *level = terms.row(2 + 2 * j), *trend = terms.row(3 + 2 * j);
-      V residuals[kNodes], weighted_shares[kNodes], sums[6] = {};
+      const std::size_t place = scores.first + 2 * j;
+      V *level = terms.row(place), *trend = terms.row(place + 1);
+      V residuals[kNodes], weighted_shares[kNodes], by_level{}, by_trend{};
       const double own = j + 1 == label;
       for (std::size_t i = 0; i < n; ++i) {
         weighted_shares[i] = panel.weight[i] * shares[j * kNodes + i];
-        const V residual = residuals[i] = panel.weight[i] * own - weighted_shares[i];
-        const V timed = residual * panel.elapsed[i];
-        sums[0] += residual;
-        sums[1] += timed;
-        sums[2] += residual * panel.u[i];
-        sums[3] += residual * panel.v[i];
-        sums[4] += timed * panel.u[i];
-        sums[5] += timed * panel.v[i];
+        by_level += residuals[i] = panel.weight[i] * own - weighted_shares[i];
+        by_trend += residuals[i] * panel.elapsed[i];
       }
-      terms.gradient[2 + 2 * j] += sums[0];
-      terms.gradient[3 + 2 * j] += sums[1];
-      level[0] += sums[2];
-      level[1] += sums[3];
-      trend[0] += sums[4];
-      trend[1] += sums[5];
+      terms.gradient[place] += by_level;
+      terms.gradient[place + 1] += by_trend;
+      for (std::size_t p = 0; p < scores.size; ++p) {
+        V plain{}, timed{};
+        for (std::size_t i = 0; i < n; ++i) {
+          const V pair = residuals[i] * scores.at[p][i];
+          plain += pair;
+          timed += pair * panel.elapsed[i];
+        }
+        level[p] += plain;
+        trend[p] += timed;
+      }
       for (std::size_t k = 0; k <= j; ++k) {
         const double other = k + 1 == label, same = k == j;
         V plain{}, timed{}, timed_twice{};
@@ -97,10 +104,10 @@ struct LogisticRecall {
           timed += timed_pair;
           timed_twice += timed_pair * panel.elapsed[i];
         }
-        level[2 + 2 * k] += plain;
-        trend[2 + 2 * k] += timed;
-        trend[3 + 2 * k] += timed_twice;
-        if (k < j) level[3 + 2 * k] += timed;
+        level[scores.first + 2 * k] += plain;
+        trend[scores.first + 2 * k] += timed;
+        trend[scores.first + 2 * k + 1] += timed_twice;
+        if (k < j) level[scores.first + 2 * k + 1] += timed;
       }
     }
   }
@@ -125,14 +132,31 @@ struct ExponentialRecall {
     }
   }
 
-  RECALLSURV_INLINE void add(const Panel& panel, const RowTerms& terms) const {
-    V* row = terms.row(2);
+  RECALLSURV_INLINE void add(const Panel& panel, Scores scores, const RowTerms& terms) const {
+    V* row = terms.row(scores.first);
     for (std::size_t i = 0; i < panel.size; ++i) {
       const V slope = panel.weight[i] * slopes[i];
-      terms.gradient[2] += slope;
-      row[0] += slope * panel.u[i];
-      row[1] += slope * panel.v[i];
-      row[2] += slope * (panel.elapsed[i] * rate - 1);
+      terms.gradient[scores.first] += slope;
+      for (std::size_t p = 0; p < scores.size; ++p) row[p] += slope * scores.at[p][i];
+      row[scores.first] += slope * (panel.elapsed[i] * rate - 1);
     }
+  }
+};
+
+// Either of them. A choice a panel costs nothing, and each family's integral is compiled once.
+struct SmoothRecall {
+  bool is_logistic;
+  LogisticRecall logistic;
+  ExponentialRecall exponential;
+
+  std::size_t predictors() const {
+    return is_logistic ? logistic.predictors() : exponential.predictors();
+  }
+  double steepness() const { return is_logistic ? logistic.steepness() : exponential.steepness(); }
+  RECALLSURV_APART void chances(Panel& panel) const {
+    is_logistic ? logistic.chances(panel) : exponential.chances(panel);
+  }
+  RECALLSURV_APART void add(const Panel& panel, Scores scores, const RowTerms& terms) const {
+    is_logistic ? logistic.add(panel, scores, terms) : exponential.add(panel, scores, terms);
   }
 };

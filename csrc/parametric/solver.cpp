@@ -15,9 +15,11 @@ constexpr std::size_t kThinning = 13, kFewestRows = 1000;
 }  // namespace
 
 bool ParametricSolver::found_distribution(const ParametricFit& fit) const {
-  const auto last = fit.unidentified.begin() + static_cast<std::ptrdiff_t>(model_.recall_at());
+  // A group's never share may run to 0 or 1, and its curve is found all the same.
+  const std::size_t own = model_.never_varies() ? model_.never_at() : model_.recall_at();
+  const auto last = fit.unidentified.begin() + static_cast<std::ptrdiff_t>(own);
   return fit.converged &&
-         std::none_of(fit.unidentified.begin(), last, [](auto flag) { return flag; });
+         std::none_of(fit.unidentified.begin(), last, [](auto flag) { return flag == kRunsOff; });
 }
 
 void ParametricSolver::maximize(const Model& model, const double* weights, std::size_t stride,
@@ -30,16 +32,16 @@ void ParametricSolver::maximize(const Model& model, const double* weights, std::
 }
 
 ParametricFit ParametricSolver::fit(const double* weights, const double* start, Team& team) {
-  const std::size_t size = model_.size(), scale_at = model_.scale_at();
+  const std::size_t size = model_.size(), shape_at = model_.shape_at();
   ParametricFit fit;
-  const bool all_fixed = std::none_of(fixed_.begin(), fixed_.begin() + scale_at + 1,
+  const bool all_fixed = std::none_of(fixed_.begin(), fixed_.begin() + model_.never_at(),
                                       [](double value) { return std::isnan(value); });
   if (!all_fixed)
-    fit.obstacle = find_obstacle(rows_, weights, model_, std::isnan(fixed_[scale_at]));
+    fit.obstacle = find_obstacle(rows_, weights, model_, std::isnan(fixed_[shape_at]));
   if (fit.obstacle != Obstacle::kNone) {
     fit.parameters = fixed_;
     fit.covariance.assign(size * size, kNaN);
-    fit.unidentified.assign(size, 1);
+    fit.unidentified.assign(size, kRunsOff);
     return fit;
   }
   std::size_t stride = 1;
@@ -52,7 +54,7 @@ ParametricFit ParametricSolver::fit(const double* weights, const double* start, 
     if (found_distribution(fit)) return fit;
   }
 
-  // A rough climb is kept only if it ends well; a few rows may have no estimate though all do.
+  // A rough fit is kept only if it ends well; a few rows may have no estimate though all do.
   std::vector<double> best = first.parameters;
   const auto rough_fit = [&](const Model& model, std::size_t every) {
     fit.parameters.assign(best.begin(), best.begin() + static_cast<std::ptrdiff_t>(model.size()));
@@ -62,10 +64,10 @@ ParametricFit ParametricSolver::fit(const double* weights, const double* start, 
     std::copy(fit.parameters.begin(), fit.parameters.end(), best.begin());
   };
   if (model_.recall != RecallKind::kNone && !all_fixed) {
-    // Without recall the likelihood is concave and needs no quadrature, and its top is near.
+    // Without recall the likelihood needs no quadrature, and its top is near.
     Model plain;
-    plain.law = model_.law;
-    plain.log_time = model_.log_time;
+    plain.family = model_.family;
+    plain.never = model_.never;
     plain.location = model_.location;
     rough_fit(plain, stride);
   }

@@ -1,4 +1,4 @@
-// A whole parametric fit, from raw rows: starting values, rough climbs, and the last one.
+// A whole parametric fit, from raw rows: starting values, rough fits, and the last one.
 #pragma once
 
 #include <cstddef>

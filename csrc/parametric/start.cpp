@@ -20,12 +20,25 @@ struct Moments {
   double spread() const { return weight > 0 ? std::sqrt(squares / weight) : 0; }
 };
 
+// The log-odds of most of the share who have not had the event by a `late` time.
+double first_never(const Rows& rows, const double* weights, std::size_t stride, double late) {
+  double pending = 0, all = 0;
+  for (std::size_t i = 0; i < rows.size; i += stride) {
+    const bool endless = rows.upper[i] == kInf;
+    if (endless && rows.lower[i] < late) continue;
+    pending += endless ? weight_of(weights, i) : 0;
+    all += weight_of(weights, i);
+  }
+  const double share = std::clamp(all > 0 ? pending / all : 0.0, 0.02, 0.9);
+  return std::log(share / (1 - share));
+}
+
 }  // namespace
 
 Obstacle find_obstacle(const Rows& rows, const double* weights, const Model& model,
                        bool free_scale) {
   double last_start = -kInf, first_end = kInf;
-  const double origin = model.log_time ? 0 : -kInf;
+  const double origin = model.family->positive ? 0 : -kInf;
   for (std::size_t i = 0; i < rows.size; ++i) {
     if (!(weight_of(weights, i) > 0)) continue;
     last_start = std::max(last_start, rows.lower[i]);
@@ -41,10 +54,9 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
                       const std::vector<double>& fixed, std::size_t stride) {
   // A window stands for its middle, or for its one finite end. The end of a window without a start
   // may lie decades after the event, so those count only if there is little else.
-  const double origin = model.log_time ? 0 : -kInf;
+  const double origin = model.family->positive ? 0 : -kInf;
   const bool recalled = model.recall != RecallKind::kNone;
-  Moments started, all, ages;
-  double closed = 0;
+  Moments started, closed, all, ages;
   std::vector<double> answers(model.n_labels, 0.0);
   for (std::size_t i = 0; i < rows.size; i += stride) {
     const double weight = weight_of(weights, i), lower = rows.lower[i], upper = rows.upper[i];
@@ -56,26 +68,36 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
     }
     if (!has_start && !has_end) continue;
     const double time = has_start && has_end ? lower / 2 + upper / 2 : has_start ? lower : upper;
-    const double position = model.log_time ? std::log(time) : time;
+    const double position = model.family->positive ? std::log(time) : time;
     all.add(position, weight);
     if (has_start) started.add(position, weight);
-    closed += has_start && has_end ? weight : 0;
+    if (has_start && has_end) closed.add(position, weight);
   }
-  const Moments& times = closed > 0.05 * all.weight && started.spread() > 0 ? started : all;
+  // Those who never have the event may be decades past its age, too.
+  const Moments& dated = model.never.empty() ? started : closed;
+  const Moments& times = closed.weight > 0.05 * all.weight && dated.spread() > 0 ? dated : all;
 
   std::vector<double> values(model.size(), 0.0);
-  const auto intercept = std::find_if(model.location.begin(), model.location.end(),
-                                      [](const Column& column) { return !column.values; });
-  double center = 0, scale = std::hypot(times.spread(), times.mean);
-  if (intercept != model.location.end()) {
-    center = values[intercept - model.location.begin()] = times.mean;
-    scale = times.spread();
+  const auto intercept_of = [](const std::vector<Column>& columns) {
+    const auto ones = [](const Column& column) { return !column.values; };
+    return static_cast<std::size_t>(std::find_if(columns.begin(), columns.end(), ones) -
+                                    columns.begin());
+  };
+  const std::size_t intercept = intercept_of(model.location);
+  const bool centered = intercept < model.location.size();
+  const Glance glance{centered ? times.mean : 0,
+                      centered ? times.spread() : std::hypot(times.spread(), times.mean),
+                      dated.most};
+  const double predictor = model.family->start(glance, &values[model.shape_at()]);
+  if (centered) values[intercept] = predictor;
+  if (intercept_of(model.never) < model.never.size()) {
+    values[model.never_at() + intercept_of(model.never)] =
+        first_never(rows, weights, stride,
+                    model.family->positive ? std::exp(times.mean + times.spread())
+                                           : times.mean + times.spread());
   }
-  // The extreme-value law falls off so fast that one late time would swamp the rest.
-  if (model.law == Law::kExtreme) scale = std::max(scale, (started.most - center) / 5);
-  values[model.scale_at()] = scale > 0 ? std::log(scale) : 0;
 
-  const double event = model.log_time ? std::exp(times.mean) : times.mean;
+  const double event = model.family->positive ? std::exp(times.mean) : times.mean;
   double elapsed = std::max(ages.mean - event, ages.spread());
   if (!(elapsed > 0)) elapsed = ages.mean > 0 ? ages.mean : 1;
   for (double& count : answers) count += 1e-3 * ages.weight + 1e-300;
@@ -95,7 +117,8 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
     for (std::size_t e = 0; e < counts.size(); ++e) counts[e] = answers[e / model.table.pieces()];
     model.table.fit_counts(counts.data(), &values[model.recall_at()]);
   }
-  return {values, {elapsed, std::max(all.most - all.least, std::exp(values[model.scale_at()]))}};
+  const double span = std::max(all.most - all.least, glance.spread);
+  return {values, {elapsed, span > 0 ? span : 1, times.mean}};
 }
 
 }  // namespace recallsurv

@@ -19,12 +19,6 @@ enum class Obstacle {
 Obstacle find_obstacle(const Rows& rows, const double* weights, const Model& model,
                        bool free_scale);
 
-// Sizes by which to judge that a parameter has run off.
-struct Extents {
-  double elapsed;  // a typical time since the event, the natural unit of a recall slope
-  double times;    // the span of the data, in time or its logarithm
-};
-
 struct Start {
   std::vector<double> parameters;
   Extents extents;

@@ -5,52 +5,56 @@
 // clang-format off
 #include "vecmath/lanes.hpp"
 #include "vecmath/functions.hpp"
-#include "parametric/laws.hpp"
 #include "parametric/terms.hpp"
+#include "families/table.hpp"
 #include "parametric/smooth_recall.hpp"
 #include "parametric/quadrature.hpp"
 #include "parametric/piecewise.hpp"
+#include "parametric/population.hpp"
 // clang-format on
-
-constexpr std::size_t triangle(std::size_t n) { return n * (n + 1) / 2; }
 
 // A "slot" is a parameter that the rows of a group depend on. It enters one of their predictors,
 // multiplied by a column of the design. Slots are in order of parameter and of predictor.
-template <class Law>
+template <class Class>
 class Sweep {
  public:
   explicit Sweep(const Pass& pass)
-      : pass_(pass), model_(pass.model), n_location_(model_.location.size()) {
+      : family_(*pass.model.family, pass.parameters + pass.model.shape_at()),
+        pass_(pass),
+        model_(pass.model),
+        first_recall_(family_.size() + !model_.never.empty()) {
     const bool piecewise = model_.recall == RecallKind::kPiecewise;
     const std::size_t pieces = piecewise ? model_.table.pieces() : 0, labels = model_.n_labels;
     const std::size_t slots = piecewise ? model_.recall_at() + pieces : model_.size();
-    const std::size_t predictors = 3 + 2 * labels + pieces;
-    const std::size_t count = 3 * slots + triangle(slots) + predictors + triangle(predictors) +
-                              (1 + kNodes) * labels + pieces * sizeof(Term) / sizeof(V);
+    const std::size_t predictors = first_recall_ + 1 + 2 * labels + pieces;
+    const std::size_t for_parts = pieces * sizeof(Part) / sizeof(V);
+    const std::size_t count = 3 * slots + triangle(slots) +
+                              3 * (predictors + triangle(predictors)) + (1 + kNodes) * labels +
+                              for_parts;
     free_ = static_cast<V*>(pass.scratch.reserve(count * sizeof(V) + slots * sizeof(std::size_t)));
     columns_ = take(slots);
     pulled_ = take(slots);
     gradient_ = take(slots);
     hessian_ = take(triangle(slots));
-    terms_ = {V{}, take(predictors), take(triangle(predictors))};
-    logistic_ = {0, 0, nullptr, model_.odds.size() + 1, take(labels), take(kNodes * labels)};
-    parts_ = reinterpret_cast<Term*>(take(pieces * sizeof(Term) / sizeof(V)));
+    for (RowTerms* terms : {&terms_, &answer_, &average_.sums}) {
+      *terms = {V{}, take(predictors), take(triangle(predictors))};
+    }
+    smooth_.logistic = {0, 0, nullptr, model_.odds.size() + 1, take(labels), take(kNodes * labels)};
+    parts_ = reinterpret_cast<Part*>(take(for_parts));
     predictor_ = reinterpret_cast<std::size_t*>(free_);
 
-    const double log_scale = pass.parameters[model_.scale_at()];
-    frame_ = {V{}, std::exp(log_scale), std::exp(-log_scale), log_scale, model_.log_time};
-    const std::size_t width = logistic_.stride;
     for (std::size_t slot = 0; slot < slots; ++slot) {
       columns_[slot] = splat(1);
-      predictor_[slot] = slot < n_location_ ? 0 : slot - n_location_ + 1;
-      if (model_.recall != RecallKind::kLogistic || slot <= n_location_) continue;
-      const std::size_t place = slot - model_.recall_at();
-      predictor_[slot] = 2 + 2 * (place / width) + (place % width == width - 1);
+      predictor_[slot] = predictor_of(slot);
     }
-    if (model_.recall == RecallKind::kLogistic && labels > 1) {
-      logistic_.others = labels - 1;
-      logistic_.slopes = pass.parameters + model_.slope_at(1);
+    if (model_.recall == RecallKind::kExponential) {
+      smooth_.exponential = {std::exp(-pass.parameters[model_.recall_at()]), false,
+                             smooth_.logistic.shares};
+    } else if ((smooth_.is_logistic = model_.recall == RecallKind::kLogistic)) {
+      smooth_.logistic.others = labels - 1;
+      smooth_.logistic.slopes = pass.parameters + model_.slope_at(1);
     }
+    if (!model_.never.empty()) never_ = NeverShare::of(splat(pass.parameters[model_.never_at()]));
     most_slots_ = slots;
   }
 
@@ -58,6 +62,8 @@ class Sweep {
     const std::size_t slots = group.label == kNotYet ? model_.recall_at() : most_slots_;
     const bool piecewise = model_.recall == RecallKind::kPiecewise && group.label != kNotYet;
     skipped_ = piecewise ? group.label * model_.table.pieces() : 0;
+    smooth_.logistic.label = group.label;
+    smooth_.exponential.forgot = group.label == 1;
     V value{};
     for (std::size_t i = 0; i < slots; ++i) gradient_[i] = V{};
     for (std::size_t i = 0; i < triangle(slots); ++i) hessian_[i] = V{};
@@ -77,7 +83,7 @@ class Sweep {
         rows = padded_rows;
         weights = padded_weights;
       }
-      evaluate(group, rows);
+      evaluate(group, rows, predictor_[slots - 1] + 1);
       if (pass_.by_row) {
         write_rows(rows, used, slots);
       } else {
@@ -89,10 +95,27 @@ class Sweep {
   }
 
  private:
+  using Part = Term<Class::kMost>;
+
   V* take(std::size_t count) { return (free_ += count) - count; }
 
+  std::size_t predictor_of(std::size_t slot) const {
+    if (slot < model_.never_at())
+      return slot < model_.shape_at() ? 0 : slot - model_.shape_at() + 1;
+    if (slot < model_.recall_at()) return family_.size();
+    const std::size_t place = slot - model_.recall_at(), width = smooth_.logistic.stride;
+    if (model_.recall != RecallKind::kLogistic) return first_recall_ + place;
+    return first_recall_ + 2 * (place / width) + (place % width == width - 1);
+  }
+
   std::size_t parameter_of(std::size_t slot) const {
-    return slot > n_location_ ? slot + skipped_ : slot;
+    return slot >= model_.recall_at() ? slot + skipped_ : slot;
+  }
+
+  static void exchange(RowTerms& one, RowTerms& other) {
+    const RowTerms kept = one;
+    one = other;
+    other = kept;
   }
 
   static RECALLSURV_INLINE V read(const Column& column, const Index* rows) {
@@ -101,49 +124,95 @@ class Sweep {
   }
 
   void predict_odds(const Index* rows) {
-    for (std::size_t j = 0; j < logistic_.others; ++j) logistic_.intercepts[j] = V{};
+    for (std::size_t j = 0; j < smooth_.logistic.others; ++j) smooth_.logistic.intercepts[j] = V{};
     for (std::size_t c = 0; c < model_.odds.size(); ++c) {
       const V column = read(model_.odds[c], rows);
-      for (std::size_t j = 0; j < logistic_.others; ++j) {
+      for (std::size_t j = 0; j < smooth_.logistic.others; ++j) {
         const std::size_t slot = model_.odds_at(j + 1) + c;
         columns_[slot] = column;
-        logistic_.intercepts[j] += pass_.parameters[slot] * column;
+        smooth_.logistic.intercepts[j] += pass_.parameters[slot] * column;
       }
     }
   }
 
-  template <class Recall>
-  RECALLSURV_INLINE void smooth(const Recall& recall, bool points, V age, V lower, V upper) {
-    if (points) return recalled_point<Law>(frame_, recall, age, lower, terms_);
-    recalled_window<Law>(frame_, recall, age, lower, upper, terms_);
+  // The linear predictor of the columns whose slots begin at `first`, with slopes in `per_unit`.
+  RECALLSURV_INLINE V predict(const std::vector<Column>& design, std::size_t first, double per_unit,
+                              const Index* rows) {
+    V predictor{};
+    for (std::size_t c = 0; c < design.size(); ++c) {
+      const V column = read(design[c], rows);
+      predictor += pass_.parameters[first + c] * column;
+      columns_[first + c] = column * per_unit;
+    }
+    return predictor;
   }
 
-  RECALLSURV_INLINE void evaluate(const Group& group, const Index* rows) {
-    V location{};
-    for (std::size_t c = 0; c < n_location_; ++c) {
-      const V column = read(model_.location[c], rows);
-      location += pass_.parameters[c] * column;
-      columns_[c] = column * frame_.inverse_scale;
-    }
-    frame_.location = location;
-    const V lower = gather(pass_.rows.lower, rows), upper = gather(pass_.rows.upper, rows);
+  // Sets `terms_`, in `n` predictors, to the log chance of an answer at an exact age.
+  RECALLSURV_APART void at_age(const Group& group, V age, V lower, V upper, std::size_t n) {
     if (group.label == kNotYet) {
-      if (group.points) return terms_.set(point_term<Law>(frame_, lower));
-      return terms_.set(window_term<Law>(frame_, lower, upper));
-    }
-    const V age = gather(pass_.rows.age, rows);
-    const double* recall = pass_.parameters + model_.recall_at();
-    if (model_.recall == RecallKind::kLogistic) {
-      logistic_.label = group.label;
-      predict_odds(rows);
-      smooth(logistic_, group.points, age, lower, upper);
-    } else if (model_.recall == RecallKind::kExponential) {
-      const ExponentialRecall forgetting{std::exp(-*recall), group.label == 1, logistic_.shares};
-      smooth(forgetting, group.points, age, lower, upper);
+      Part term;
+      group.points ? family_.point(lower, term) : family_.window(lower, upper, term);
+      terms_.set(term, family_.size());
+    } else if (model_.recall != RecallKind::kPiecewise) {
+      group.points ? recalled_point(family_, smooth_, first_recall_, age, lower, terms_)
+                   : recalled_window(family_, smooth_, first_recall_, age, lower, upper, terms_);
     } else {
-      piecewise_row<Law>(frame_, model_.table.knots(), recall + skipped_, group.points, age, lower,
-                         upper, parts_, terms_);
+      piecewise_row(family_, model_.table.knots(), pass_.parameters + model_.recall_at() + skipped_,
+                    first_recall_, group.points, age,
+                    model_.family->positive ? max(lower, 0.0) : lower, upper, parts_, terms_);
     }
+    if (!model_.never.empty()) never_.mix(upper == kInf, family_.size(), n, terms_);
+  }
+
+  // The same, for an interview anywhere in a span of `width` around `age`. The end of a window that
+  // is the interview moves with it, and the span keeps to where the answer is possible.
+  RECALLSURV_APART void over_ages(const Group& group, V age, V width, V lower, V upper,
+                                  std::size_t n) {
+    const Mask pending = (lower == age) & (upper > age), past = upper <= age;
+    const V first = age - 0.5 * width, last = age + 0.5 * width;
+    if (group.label == kNotYet && !any(pending | (past & (upper > first)))) {
+      return at_age(group, age, lower, upper, n);
+    }
+    const V from = past ? max(first, lower) : first, to = pending ? min(last, upper) : last;
+    const V share = width > 0 ? (to - from) / width : splat(1);
+    const GaussRule& rule = gauss_rules()[2];
+    average_.clear(n);
+    for (std::size_t i = 0; i < rule.size; ++i) {
+      const V now = from + (to - from) * rule.nodes[i];
+      const V end = group.points ? upper : upper == age ? now : past ? min(upper, now) : upper;
+      at_age(group, now, pending ? now : lower, end, n);
+      average_.add(share * rule.weights[i], terms_, n);
+    }
+    average_.finish(n);
+    exchange(terms_, average_.sums);
+  }
+
+  RECALLSURV_INLINE void evaluate(const Group& group, const Index* rows, std::size_t n) {
+    const Rows& data = pass_.rows;
+    family_.locate(predict(model_.location, 0, family_.per_unit(), rows));
+    if (model_.never_varies())
+      never_ = NeverShare::of(predict(model_.never, model_.never_at(), 1, rows));
+    const bool recalled = group.label != kNotYet;
+    if (recalled && smooth_.is_logistic) predict_odds(rows);
+    const V age = recalled || data.age_width ? gather(data.age, rows) : V{};
+    answer(group, rows, age, gather(data.lower, rows), gather(data.upper, rows), n);
+    if (!data.entry) return;
+
+    // A truncated row's likelihood is over the chance that it was sampled at all.
+    exchange(terms_, answer_);
+    answer({0, 0, false, kNotYet}, rows, age, gather(data.entry, rows), gather(data.limit, rows),
+           first_recall_);
+    answer_.value -= terms_.value;
+    for (std::size_t i = 0; i < first_recall_; ++i) answer_.gradient[i] -= terms_.gradient[i];
+    for (std::size_t i = 0; i < triangle(first_recall_); ++i)
+      answer_.hessian[i] -= terms_.hessian[i];
+    exchange(terms_, answer_);
+  }
+
+  RECALLSURV_INLINE void answer(const Group& group, const Index* rows, V age, V lower, V upper,
+                                std::size_t n) {
+    if (!pass_.rows.age_width) return at_age(group, age, lower, upper, n);
+    over_ages(group, age, gather(pass_.rows.age_width, rows), lower, upper, n);
   }
 
   RECALLSURV_INLINE void accumulate(V weight, std::size_t slots) {
@@ -184,28 +253,32 @@ class Sweep {
     }
   }
 
-  Frame frame_;
-  RowTerms terms_;
-  LogisticRecall logistic_;
+  Class family_;
+  RowTerms terms_, answer_;
+  LikelihoodSum average_{};
+  NeverShare never_{};
+  SmoothRecall smooth_{};
   const Pass& pass_;
   const Model& model_;
-  std::size_t n_location_, most_slots_, vectors_ = 0;
+  std::size_t first_recall_;  // among the predictors
+  std::size_t most_slots_, vectors_ = 0;
   std::size_t skipped_ = 0;  // table entries before those of the group's label
   V *free_, *columns_, *pulled_, *gradient_, *hessian_;
-  Term* parts_;
+  Part* parts_;
   std::size_t* predictor_;  // of each slot
 };
 
-template <class Law>
+template <class Class>
 void sweep(const Pass& pass) {
-  Sweep<Law> rows(pass);
+  Sweep<Class> rows(pass);
   for (const Group& group : pass.groups) rows.run(group);
 }
 
 void run(const Pass& pass) {
-  if (pass.model.law == Law::kExtreme) return sweep<Extreme>(pass);
-  if (pass.model.law == Law::kLogistic) return sweep<Logistic>(pass);
-  sweep<Normal>(pass);
+  std::size_t entry = 0;
+  each_family([&](const char*, auto tag, bool) {
+    if (entry++ == pass.model.family->entry) sweep<typename decltype(tag)::Class>(pass);
+  });
 }
 
 void apply(Function function, const double* x, std::size_t n, double* y) {

@@ -1,103 +1,96 @@
-// What a point or a window adds to the log-likelihood, before any recall factor.
+// What a family's vector class gives, and what rows make of it.
 // Included once for each instruction set, inside a namespace.
+//
+// The class is made for one pass, from its `Family` and the shapes, and has
+//   kMost, size()            the most parameters that it may have, and how many it has;
+//   per_unit()               its slopes in the predictor are in units of 1 / this;
+//   locate(predictor)        which sets the rows for all that follows;
+//   point(time, term)        the log density;
+//   window(lower, upper, term)  the log of the mass.
+// Smooth recall needs integrals. They run over a variable x of the family's choice, in which the
+// density has a spread of about 1:
+//   span(lower, upper), time_at(x), pace(time)   between x and time; the last is dt / dx;
+//   curl()                   1 / the distance to the singularities that time_at brings;
+//   mode()                   near the top of the density;
+//   roughness(x), room(x)    below x: how rough the density is, and how far it stays analytic;
+//   node(x)                  the log density of x as `value`, and whatever else `term` needs;
+//   term(x, node, term)      its derivatives, as the density of a fixed time;
+//   reach(node, depth)       the range outside which the log density is `depth` below the node's.
 
-// The location of each lane, and the scale.
-struct Frame {
-  V location;
-  double scale, inverse_scale, log_scale;
-  bool log_time;
+constexpr std::size_t triangle(std::size_t n) { return n * (n + 1) / 2; }
+
+template <class Vector, class Scalar = typename Vector::Rules>
+struct Tag {
+  using Class = Vector;
+  using Rules = Scalar;
 };
 
-// A log-likelihood with its derivatives in the location (in units of the scale) and the log scale.
+// A value with its derivatives in a family's parameters. The Hessian is a lower triangle.
+template <std::size_t kMost>
 struct Term {
-  V value, by_location, by_scale, location_location, location_scale, scale_scale;
+  V value, gradient[kMost], hessian[triangle(kMost)];
+
+  // In the lanes of `mask`, takes the first `n` parameters' part of `other`.
+  RECALLSURV_INLINE void take(Mask mask, const Term& other, std::size_t n) {
+    value = mask ? other.value : value;
+    for (std::size_t i = 0; i < n; ++i) gradient[i] = mask ? other.gradient[i] : gradient[i];
+    for (std::size_t i = 0; i < triangle(n); ++i) hessian[i] = mask ? other.hessian[i] : hessian[i];
+  }
+
+  RECALLSURV_INLINE void clear(std::size_t n) {
+    value = V{};
+    for (std::size_t i = 0; i < n; ++i) gradient[i] = V{};
+    for (std::size_t i = 0; i < triangle(n); ++i) hessian[i] = V{};
+  }
 };
 
-// A window in units of the standard law. `width` keeps its digits where b - a would not.
+// A window in a family's own variable. `width` keeps its digits where b - a would not.
 struct Window {
   V a, b, width;
 };
 
-RECALLSURV_INLINE Window standardize(const Frame& frame, V lower, V upper) {
-  V width = upper - lower;
-  if (frame.log_time) {
-    const V share = width / upper;
-    lower = log(max(lower, 0.0));
-    upper = log(upper);
-    width = share < 1e-5 ? share + 0.5 * share * share : upper - lower;
-  }
-  return {(lower - frame.location) * frame.inverse_scale,
-          (upper - frame.location) * frame.inverse_scale, width * frame.inverse_scale};
-}
+struct Range {
+  V bottom, top;
+};
 
-// The log density of the standard law at z, differentiated as the density of a fixed time.
-template <class Law>
-RECALLSURV_INLINE Term standard_term(V z, const Density& at) {
-  const V mixed = at.slope + z * at.curvature;
-  return {
-      at.value + Law::kLogConstant, -at.slope, -1 - z * at.slope, at.curvature, mixed, z * mixed};
-}
+// For a quadrature panel that runs down from x: 1 / the distance to the nearest singularity, and
+// the slope of the log density (see GaussRule).
+struct Roughness {
+  V pole, growth;
+};
 
-template <class Law>
-RECALLSURV_INLINE Term standard_term(V z) {
-  return standard_term<Law>(z, Law::density(z));
-}
-
-template <class Law>
-RECALLSURV_INLINE Term point_term(const Frame& frame, V time) {
-  // Only the exponential family is given times of 0, and its density is flat there.
-  if (frame.log_time) time = log(max(time, 1e-300));
-  Term term = standard_term<Law>((time - frame.location) * frame.inverse_scale);
-  term.value -= frame.log_time ? time + frame.log_scale : splat(frame.log_scale);
-  return term;
-}
-
-RECALLSURV_INLINE Term choose(Mask mask, const Term& yes, const Term& no) {
-  return {mask ? yes.value : no.value,
-          mask ? yes.by_location : no.by_location,
-          mask ? yes.by_scale : no.by_scale,
-          mask ? yes.location_location : no.location_location,
-          mask ? yes.location_scale : no.location_scale,
-          mask ? yes.scale_scale : no.scale_scale};
-}
-
-template <class Law>
-RECALLSURV_INLINE Term window_term(const Frame& frame, V lower, V upper) {
-  const Window window = standardize(frame, lower, upper);
-  const Ends ends = Law::ends(window.a, window.b);
-  const V a = window.a > -kInf ? window.a : V{}, b = window.b < kInf ? window.b : V{};
-  const V rise_a = ends.ratio_a * ends.slope_a, rise_b = ends.ratio_b * ends.slope_b;
-  const V mixed_a = ends.ratio_a + a * rise_a, mixed_b = ends.ratio_b + b * rise_b;
-  const V by_location = ends.ratio_a - ends.ratio_b, by_scale = a * ends.ratio_a - b * ends.ratio_b;
-  const Term term{ends.log_mass,
-                  by_location,
-                  by_scale,
-                  rise_b - rise_a - by_location * by_location,
-                  mixed_b - mixed_a - by_location * by_scale,
-                  b * mixed_b - a * mixed_a - by_scale * by_scale};
-  // In a narrow window the differences above cancel, and the density at its middle is exact.
-  const Mask narrow = window.width * (1 + abs(ends.slope_a)) < 1e-4;
-  if (!any(narrow)) return term;
-  Term middle = standard_term<Law>(a + 0.5 * window.width);
-  middle.value += log(window.width);
-  return choose(narrow, middle, term);
-}
+// In a window this narrow, beside the scale on which the density changes, differences of the cdf
+// cancel, and the density at its middle is exact.
+constexpr double kNarrow = 1e-4;
 
 // The log-likelihood of the rows of one vector, with derivatives in their own predictors: the
-// location, the log scale, and then those of the recall model. The Hessian is a lower triangle.
+// family's parameters, the log-odds of a never share if there is one, and the recall model's.
 struct RowTerms {
   V value;
   V* gradient;
   V* hessian;
 
-  RECALLSURV_INLINE V* row(std::size_t i) const { return hessian + i * (i + 1) / 2; }
+  RECALLSURV_INLINE V* row(std::size_t i) const { return hessian + triangle(i); }
 
-  RECALLSURV_INLINE void set(const Term& term) {
+  template <std::size_t kMost>
+  RECALLSURV_INLINE void set(const Term<kMost>& term, std::size_t n) {
     value = term.value;
-    gradient[0] = term.by_location;
-    gradient[1] = term.by_scale;
-    hessian[0] = term.location_location;
-    hessian[1] = term.location_scale;
-    hessian[2] = term.scale_scale;
+    for (std::size_t i = 0; i < n; ++i) gradient[i] = term.gradient[i];
+    for (std::size_t i = 0; i < triangle(n); ++i) hessian[i] = term.hessian[i];
+  }
+
+  RECALLSURV_INLINE void clear(std::size_t n) const {
+    for (std::size_t i = 0; i < n; ++i) gradient[i] = V{};
+    for (std::size_t i = 0; i < triangle(n); ++i) hessian[i] = V{};
+  }
+
+  // Turns the derivatives of a `mass` into those of its log: g / m, and h / m - g g' / m^2.
+  RECALLSURV_APART void take_logarithm(std::size_t n, V mass) const {
+    const V inverse = 1 / mass;
+    for (std::size_t i = 0; i < n; ++i) {
+      const V own = gradient[i] *= inverse;
+      V* second = row(i);
+      for (std::size_t j = 0; j <= i; ++j) second[j] = second[j] * inverse - own * gradient[j];
+    }
   }
 };

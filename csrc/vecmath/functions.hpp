@@ -6,6 +6,22 @@ struct Exponential {
   V value, minus_one;
 };
 
+// Coefficients run from the highest power. The even and odd terms are two independent chains.
+template <std::size_t kSize>
+RECALLSURV_INLINE V polynomial(V x, const double (&terms)[kSize]) {
+  static_assert(kSize % 2 == 0);
+  const V square = x * x;
+  V odd = splat(terms[0]), even = splat(terms[1]);
+#ifdef RECALLSURV_VECTORS
+#pragma GCC unroll 16
+#endif
+  for (std::size_t i = 2; i < kSize; i += 2) {
+    odd = odd * square + terms[i];
+    even = even * square + terms[i + 1];
+  }
+  return odd * x + even;
+}
+
 #if RECALLSURV_LANES == 1
 
 RECALLSURV_INLINE V exp(V x) { return std::exp(x); }
@@ -27,20 +43,6 @@ RECALLSURV_INLINE V mills_ratio(V x) {
 constexpr double kLn2High = 0x1.62e42feep-1, kLn2Low = 0x1.a39ef35793c76p-33;
 // Adding this to a small number leaves its nearest integer in the low bits.
 constexpr double kRounder = 0x1.8p52;
-
-// Coefficients run from the highest power. The even and odd terms are two independent chains.
-template <std::size_t kSize>
-RECALLSURV_INLINE V polynomial(V x, const double (&terms)[kSize]) {
-  static_assert(kSize % 2 == 0);
-  const V square = x * x;
-  V odd = splat(terms[0]), even = splat(terms[1]);
-#pragma GCC unroll 16
-  for (std::size_t i = 2; i < kSize; i += 2) {
-    odd = odd * square + terms[i];
-    even = even * square + terms[i + 1];
-  }
-  return odd * x + even;
-}
 
 // x = k ln 2 + r with |r| <= ln 2 / 2, and exp(r) is its Taylor series.
 RECALLSURV_INLINE Exponential exp_both(V x) {

@@ -18,6 +18,7 @@ from ._inference.checks import check_recall, compare, goodness_of_fit, recall_fa
 from ._inference.groups import compare_groups
 from ._io.load import load
 from ._io.reading import read_survey
+from ._models.families import Spline
 from ._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
 from ._models.simulate import simulate
 from ._results.bootstrap import BootstrapResult
@@ -42,6 +43,7 @@ __all__ = [
     "NonparametricFit",
     "ParametricFit",
     "PiecewiseRecall",
+    "Spline",
     "Survey",
     "bootstrap",
     "check_recall",

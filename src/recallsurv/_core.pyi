@@ -70,16 +70,19 @@ class Model:
     def __init__(
         self,
         rows: Rows,
-        law: int,
-        log_time: bool,
+        family: str,
+        constants: Sequence[float],
         location: Sequence[_Column],
+        never: Sequence[_Column],
         recall: int,
         n_labels: int,
         odds: Sequence[_Column],
         table: RecallTable,
         /,
     ) -> None: ...
-    def fit(self, weights: _Floats | None, given: _Floats, workers: int, /) -> dict[str, Any]: ...
+    def fit(
+        self, weights: _Floats | None, fixed: _Floats, workers: int, start: _Floats | None = None, /
+    ) -> dict[str, Any]: ...
     def evaluate(
         self, weights: _Floats | None, parameters: _Floats, workers: int, isa: str | None, /
     ) -> tuple[float, _Floats, _Floats]: ...
@@ -88,7 +91,7 @@ class Model:
     ) -> _Floats: ...
     def refit(
         self,
-        given: _Floats,
+        fixed: _Floats,
         start: _Floats | None,
         resampler: Resampler,
         first: int,

@@ -18,9 +18,10 @@ from ._base.errors import Note
 from ._data.rows import Rows
 from ._estimators.nonparametric.saving import coded
 from ._estimators.parametric.model import Model
-from ._models.families import FAMILIES
+from ._models.families.location_scale import LOCATION_SCALE
 
 State = dict[str, Any]
+_SIX = {family.name: family for family in LOCATION_SCALE}
 
 # Each module that a pickle may name, and those that now hold its contents.
 _MOVED = {
@@ -89,7 +90,7 @@ _UPGRADES: dict[str, Callable[[State], State]] = {
     "Intervals": _sample,
     "TableSpec": _fixed,
     "RecallTerms": _fixed,
-    "Model": lambda s: vars(Model.of(FAMILIES[s["family"].name], s["location"], None, s["recall"])),
+    "Model": lambda s: vars(Model.of(_SIX[s["family"].name], s["location"], None, s["recall"])),
     "ParametricFit": lambda s: _noted({"_unidentified": s.pop("_unsettled"), **s}),
     "NonparametricFit": lambda s: {**s, "notes": coded(s["notes"], s["_support_size"])},
     "BootstrapResult": _noted,

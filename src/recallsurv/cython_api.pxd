@@ -87,3 +87,22 @@ cdef int log_likelihood(
     const Data* data, int family, const Recall* recall, const double* parameters,
     size_t n_parameters, int workers, double* value, double* gradient
 ) noexcept nogil
+
+# The structs above never change. This one may gain fields at its end, whose 0 is the old behaviour:
+# fill it with zeros, and set `size` to sizeof(Model).
+ctypedef struct Model:
+    size_t size
+    const char* family      # as in fit_parametric, such as "gengamma"
+    size_t n_constants      # for "spline": 0, 1 or 2 for the hazard, odds or normal scale, and then
+    const double* constants # the logs of the knots
+    const double* entry     # both NULL, or each row's limits of truncation, with its window within
+    const double* limit     # them
+    size_t never            # if not 0, there is a share who never have the event
+
+# As `log_likelihood`, for any family. The parameters are those of recallsurv.LogLikelihood, but that
+# "exponential" keeps a log scale of 0, and a spline has its value at knot (n_knots - 1) // 2 and
+# then its rise from each knot to the next. `hessian` is NULL or has room for n_parameters^2 values.
+cdef int evaluate(
+    const Data* data, const Recall* recall, const Model* model, const double* parameters,
+    size_t n_parameters, int workers, double* value, double* gradient, double* hessian
+) noexcept nogil

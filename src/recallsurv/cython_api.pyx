@@ -12,6 +12,7 @@ cdef extern from "api/c_api.h" nogil:
     ctypedef struct recallsurv_recall
     ctypedef struct recallsurv_cells
     ctypedef struct recallsurv_report
+    ctypedef struct recallsurv_model
     ctypedef struct recallsurv_api:
         int (*innermost_intervals)(
             const recallsurv_data*, const recallsurv_recall*, int, recallsurv_cells*
@@ -23,6 +24,10 @@ cdef extern from "api/c_api.h" nogil:
         int (*log_likelihood)(
             const recallsurv_data*, int, const recallsurv_recall*, const double*, size_t, int,
             double*, double*
+        ) noexcept nogil
+        int (*evaluate)(
+            const recallsurv_data*, const recallsurv_recall*, const recallsurv_model*,
+            const double*, size_t, int, double*, double*, double*
         ) noexcept nogil
 
 cdef const recallsurv_api* kernels = <const recallsurv_api*>PyCapsule_GetPointer(
@@ -56,4 +61,14 @@ cdef int log_likelihood(
     return kernels.log_likelihood(
         <const recallsurv_data*>data, family, <const recallsurv_recall*>recall, parameters,
         n_parameters, workers, value, gradient
+    )
+
+
+cdef int evaluate(
+    const Data* data, const Recall* recall, const Model* model, const double* parameters,
+    size_t n_parameters, int workers, double* value, double* gradient, double* hessian
+) noexcept nogil:
+    return kernels.evaluate(
+        <const recallsurv_data*>data, <const recallsurv_recall*>recall,
+        <const recallsurv_model*>model, parameters, n_parameters, workers, value, gradient, hessian
     )

@@ -18,7 +18,7 @@ from .parameter import Parameter
 from .predictors import Predictors
 from .recall import ExponentialRecall, LogisticRecall, PiecewiseRecall, RecallModel
 from .table import TableSpec, piece_names
-from .variables import INTERCEPT
+from .variables import INTERCEPT, is_offset
 
 
 class Kind(IntEnum):
@@ -89,6 +89,8 @@ class RecallTerms:
     ) -> RecallTerms:
         if odds.names[0] != INTERCEPT:
             raise DataError("must keep its intercept", "recall_formula")
+        if any(map(is_offset, odds.names)):
+            raise DataError("cannot have an offset, since each label has its own", "recall_formula")
         named = {*model._intercepts, *model._slopes, *model._age_slopes}
         reference = model.reference or next((k for k in answered[:1] if k not in named), EXACT)
         labels = (reference, *(k for k in ordered([*answered, *named]) if k != reference))

@@ -28,3 +28,8 @@ def check_variables(variables: Iterable[str], table: Covariates | None) -> Covar
                 code="missing_covariate",
             )
     return table
+
+
+def is_offset(column: str) -> bool:
+    """Whether a column of a formula enters with a coefficient of 1."""
+    return column.startswith("offset(")

@@ -13,7 +13,7 @@ from .._base.version import VERSION as RELEASE
 
 _T = TypeVar("_T")
 
-FORMAT, VERSION = "recallsurv fit", 1
+FORMAT, VERSION = "recallsurv fit", 2
 
 _HEAD_BYTES = 4096
 # What may come before the opening brace in UTF-8, UTF-16 or UTF-32: a byte-order mark and spaces.

@@ -93,6 +93,9 @@ class Fit(Frozen, Summarized):
     def mean(self) -> Any:
         raise NotImplementedError
 
+    def restricted_mean(self, t: ArrayLike) -> Any:
+        raise NotImplementedError
+
     def summary(self, level: float = 0.95) -> Summary:
         raise NotImplementedError
 
@@ -160,6 +163,10 @@ class Fit(Frozen, Summarized):
 
     def _quantile_limits(self, p: ArrayLike, level: float, **at: Any) -> Interval | None:
         return None
+
+    def _mean_limits(self, t: float, level: float) -> tuple[float, ...]:
+        """For the mean restricted to `t`, which may be inf; empty if the fit has none."""
+        return ()
 
     def _parameter_rows(self, level: float) -> dict[str, Row]:
         """The parameters of the distribution."""

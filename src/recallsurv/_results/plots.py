@@ -38,8 +38,8 @@ def finish_curves(ax: Axes, survival: bool) -> Axes:
     )
     ax.set_ylim(-0.02, 1.02)
     if ax.get_legend_handles_labels()[0]:
-        # Wide bands reach the corner, so the legend has a ground of its own.
-        ax.legend(loc="upper right" if survival else "upper left", edgecolor="none")
+        # It keeps off the curves. Wide bands may still reach it, so it has a ground of its own.
+        ax.legend(loc="best", edgecolor="none")
     return ax
 
 

@@ -17,7 +17,7 @@ from .._base.report import Table, number
 from .._data.covariates import Covariates
 from .._models.parameter import Parameter
 from .._models.predictors import Predictors
-from .._models.variables import INTERCEPT
+from .._models.variables import INTERCEPT, is_offset
 from .estimates import Estimates, Interval, Row
 from .fit import Document, Fit
 from .hypotheses import TestResult, chi_square_test
@@ -53,7 +53,11 @@ class Regression(Fit):
         raise NotImplementedError
 
     def _coefficients(self) -> list[Parameter]:
-        return [Parameter(name, i) for i, name in enumerate(self._predictors.names)]
+        return [
+            Parameter(name, i)
+            for i, name in enumerate(self._predictors.names)
+            if not is_offset(name)
+        ]
 
     def _testable(self) -> list[Parameter]:
         """The parameters for which 0 is a hypothesis."""

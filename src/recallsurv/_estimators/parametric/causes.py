@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ... import _core
 from ..._base.columns import Bools, Floats
-from ..._base.errors import refuse
+from ..._base.errors import IdentifiabilityWarning, Note, refuse, warned
 from ..._data.labels import NOT_YET
 from ..._data.survey import Survey
 from ..._models.design_matrix import check_rank
+from ..._models.families.laws import LOGISTIC
 from ..._models.recall import ExponentialRecall, LogisticRecall, RecallModel
 from ..._models.recall_terms import Kind
 from ..._models.variables import INTERCEPT
-from .model import BoundModel
+from .model import NO_SHARE, BoundModel
 
 # By the kernel's number for each.
 OBSTACLES = {
@@ -23,6 +25,9 @@ OBSTACLES = {
 }
 _STEEPEST = 1e4  # change in log-odds over the oldest age
 _BLOCK = 2**16
+_SOME_ROWS = 200
+_RESTS_ON_FAMILY = 0.05  # a share of people where the data cannot see
+_VAGUE_SHARE = 0.1  # a standard error
 
 
 def refuse_impossible_rows(bound: BoundModel, point: Floats, weights: Floats | None) -> None:
@@ -60,6 +65,7 @@ def refuse_steps(recall: RecallModel, oldest: float) -> None:
 def refuse_collinear(bound: BoundModel, weights: Floats | None) -> None:
     for names, columns in (
         (bound.model.location.names, bound.location),
+        (bound.model.never.names if bound.model.never else (), bound.never),
         (bound.odds_names, bound.odds),
     ):
         if len(columns) > 1:
@@ -78,6 +84,22 @@ def distribution_cause(bound: BoundModel, unidentified: Bools) -> str:
             f"There is no finite estimate for {', '.join(columns)}: the covariates separate the "
             "answers, as when nobody, or everybody, in a group has had the event."
         )
+    if model.never is not None and unidentified[model.never_at : model.recall_at].any():
+        return (
+            "The data cannot tell those who will never have the event from those who will have it "
+            "later. They need people old enough for the curve to have levelled off."
+        )
+    if bound.data._rows.limit is not None and np.isfinite(bound.data._rows.limit).any():
+        return (
+            "There is no finite estimate: the likelihood keeps rising as the distribution moves "
+            "beyond the limits of truncation. The data tell only its shape within them, which "
+            "fit_npmle estimates."
+        )
+    if len(model.family.shapes) > 1:
+        return (
+            f"The data do not settle all {len(model.family.parameters)} parameters of this family: "
+            "the likelihood keeps rising, or stays level, as some run off. Use a family with fewer."
+        )
     if not model.location.plain:
         return (
             f"The spread has no estimate: {', '.join(model.location.variables)} and age separate "
@@ -87,6 +109,62 @@ def distribution_cause(bound: BoundModel, unidentified: Bools) -> str:
         "The data do not settle the distribution: the likelihood keeps rising, or stays level, as "
         "its parameters run off. Status data do this when the event is no commoner at later ages."
     )
+
+
+def never_cause(bound: BoundModel, unidentified: Bools) -> str:
+    names = [p.name for p in bound.model.never_coefficients() if unidentified[p.index]]
+    return (
+        f"There is no finite estimate for {', '.join(names)}: in some group the share who never "
+        "have the event is 0 or 1. The curves hold, but their limits take that share as known."
+    )
+
+
+def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool) -> list[Note]:
+    """What a reader should know of an estimate that does exist. Both are on the kernel's scale."""
+    model, rows, notes = bound.model, bound.data._rows, []
+    if on_edge:
+        message = (
+            "The spline is flat somewhere, since it may not decrease. Its errors are rough there; "
+            "a level tail suggests never=True, and a level stretch fewer knots."
+        )
+        notes.append(Note(message, "flat_spline"))
+    people = np.arange(0, len(rows.lower), max(len(rows.lower) // _SOME_ROWS, 1))
+
+    def chance(lower: float, upper: float) -> float:
+        """Of an event in that window, over the covariates of some rows."""
+        windows = {"lower": np.full(len(people), lower), "upper": np.full(len(people), upper)}
+        kernel = bound.kernel_for(_core.Rows(windows), people, recall=False)
+        values = kernel.by_row(point[: model.recall_at], 0, len(people), 1, None)[:, 0]
+        return float(np.nan_to_num(np.exp(values)).mean())
+
+    if rows.entry is not None and rows.limit is not None:
+        first, last = float(rows.entry.min()), float(rows.limit.max())
+        if (outside := 1 - chance(first, last)) > _RESTS_ON_FAMILY:
+            message = (
+                f"Nobody could be sampled with an event outside ({first:g}, {last:g}]. The fit "
+                f"puts {outside:.0%} there, which rests on the family's shape alone."
+            )
+            notes.append(Note(message, "beyond_limits"))
+    if not model.never_coefficients():
+        return notes
+    at = model.never_at
+    share, last = float(LOGISTIC.cdf(point[at])), bound.data._span()[1]
+    if model.never and model.never.plain and point[at] <= NO_SHARE:
+        message = (
+            "The share who never have the event is estimated as 0, which is a boundary. Its own "
+            "interval allows for that; the other errors take it as known."
+        )
+        notes.append(Note(message, "never_at_zero"))
+    elif (later := chance(last, 1e300) if last < 1e300 else 0) > _RESTS_ON_FAMILY or (
+        share * (1 - share) * np.sqrt(abs(covariance[at, at])) > _VAGUE_SHARE
+    ):
+        message = (
+            "The data barely identify the share who never have the event. The fit has "
+            f"{later:.0%} of people having it after the last time in the data, so the share rests "
+            "on the family's tail: see its interval, and try another family."
+        )
+        notes.append(warned(message, "vague_never", IdentifiabilityWarning))
+    return notes
 
 
 def recall_cause(bound: BoundModel, unidentified: Bools, weights: Floats | None) -> str:

@@ -183,8 +183,10 @@ class ParametricCurves(Regression):
         low, high = self._time_interval(
             lambda x: people.quantile(probs, x, age), level, probs, covariates, paired
         )
-        ever = self.cdf_ci(np.full(probs.shape, np.inf), level, **at)
-        if not np.any((ever.low < probs) & (probs < 1)):
+        if self._model.never is None and not self._model.family.may_be_defective:
+            return Interval(low, high)
+        ever = self._ever_limits(probs.shape, level, at)
+        if not np.any(ever.low < probs):
             return Interval(low, high)
         # So many may never have the event that the quantile has no upper limit, and is far from
         # normal. The lower one is then where the upper limit of the cdf reaches `p`.
@@ -193,6 +195,10 @@ class ParametricCurves(Regression):
         return Interval(
             *map(scalar_or_array, np.where(unsure, [start, start + np.inf], [low, high]))
         )
+
+    def _ever_limits(self, shape: tuple[int, ...], level: float, at: dict[str, Any]) -> Interval:
+        """For the share who have the event at some time."""
+        return self.cdf_ci(np.full(shape, np.inf), level, **at)
 
     def _first_reaching(self, probs: Floats, level: float, at: dict[str, Any], most: Any) -> Floats:
         """By bisection on the share of those who have the event."""
@@ -256,3 +262,6 @@ class ParametricCurves(Regression):
 
     def _quantile_limits(self, p: ArrayLike, level: float, **at: Any) -> Interval:
         return self.quantile_ci(p, level, **at)
+
+    def _mean_limits(self, t: float, level: float) -> Interval:
+        return self.mean_ci(level) if t == np.inf else self.restricted_mean_ci(t, level)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..._base.report import Summary
 from ..._base.wording import worded
 from ..._data.covariates import Covariates
 from ..._models.families import Family
+from ..._models.families.laws import LOGISTIC
 from ..._models.recall import LogisticRecall
 from ..._models.recall_terms import RecallTerms
 from ..._results.fit import Document, Fit
@@ -23,6 +25,7 @@ from ..._results.replicates import Batch, Replicates
 from . import saving, summary
 from .chances import Chances
 from .parameters import ParametricEstimates
+from .population import Population
 from .solve import solve
 
 if TYPE_CHECKING:
@@ -43,6 +46,7 @@ class ParametricFit(ParametricEstimates):
     params, stderr : the family's parameters. In a regression, those at covariates of 0.
     coef, coef_stderr : the coefficients of `formula`, by column. Those on time have the sign of
         R's `survreg` (positive is later); the others are log ratios (positive is earlier).
+    never, never_coef, never_coef_stderr : the share who never have the event, and its log-odds.
     recall_params, recall_stderr : the estimated parameters of the recall model.
     cov, cov_names : the covariance of every estimate. `params` come first, or in a regression
         `coef` and then the family's shapes; the recall model's come last.
@@ -103,7 +107,14 @@ class ParametricFit(ParametricEstimates):
             )
         # Each curve runs the whole width, with enough times where it rises.
         times = np.unique([self._default_times(person) for person in people])
-        times = np.union1d(times, np.linspace(times[0], times[-1], len(_GRID)))
+        # A level stretch shows a never share, so its curve goes on to the end of the data.
+        last = self._span[1] if self._model.never and self._span[1] < np.inf else times[-1]
+        first, last = max(times[0], self._span[0]), min(last, self._span[1])
+        if not first < last:
+            first, last = times[0], times[-1]
+        times = np.union1d(
+            times[(times > first) & (times < last)], np.linspace(first, last, len(_GRID))
+        )
         ax = axes(ax)
         for person in people:
             name = plain_text(describe_person(person or {}))
@@ -143,6 +154,8 @@ class ParametricFit(ParametricEstimates):
                 "this fit depends on covariates: pass fit.distribution_at(person) and "
                 "fit.recall_at(person)"
             )
+        if self._model.never is not None:
+            raise ValueError(f"cannot {purpose} with a share who never have the event; use study")
         if not self.converged:
             raise ValueError(f"cannot {purpose} from a fit that has no estimate")
         return self._model.family, self.params
@@ -209,8 +222,16 @@ class ParametricFit(ParametricEstimates):
         params: dict[str, Floats] = {}
         for p in self._model.estimated():
             params[f"{p.name}_" if p.name in params else p.name] = p.of(values[:, p.index])
+        if (
+            self._model.never
+            and self._model.never.plain
+            and params.pop("never[Intercept]", None) is not None
+        ):
+            params["never"] = LOGISTIC.cdf(point[-1][:, 0])
         with np.errstate(all="ignore"):
-            return Replicates(people.cdf(times, point), people.quantile(probs, point), params)
+            curves = people.cdf(times, point), people.quantile(probs, point)
+        means = partial(_restricted_means, people, point)
+        return Replicates(*curves, params, restricted_mean=means, span=self._span)
 
     def _bootstrap_notes(self, covariates: Any) -> list[Note]:
         if not self._variables or covariates is not None:
@@ -218,3 +239,8 @@ class ParametricFit(ParametricEstimates):
         option = worded("covariates=", "--at")
         message = f"Curves and quantiles are at the mean of each column; {option} sets others."
         return [Note(message, "at_the_mean")]
+
+
+def _restricted_means(people: Population, point: list[Floats], times: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return people.restricted_mean(times, point)

@@ -11,9 +11,10 @@ from ..._base.arguments import count_workers
 from ..._base.columns import Floats, as_floats
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
+from ..._models.families import Spline
 from ..._models.recall import RecallModel
 from .fit import ParametricFit
-from .model import build
+from .model import NO_SHARE, build
 
 
 class Derivatives(NamedTuple):
@@ -26,9 +27,10 @@ class LogLikelihood:
     """The function that `fit_parametric` maximises, with the same arguments.
 
     Call it with one value for each of `names` to get the value, gradient and Hessian. They are the
-    location's coefficients, the log of the scale, and the recall parameters that were left out of
-    `recall`, with the log of an exponential mean. None has a bound, except the entries of a
-    piecewise table, which the caller must keep summing to 1 in each piece.
+    coefficients, the family's shapes (such as the log of the scale), the log-odds of a never share,
+    and the recall parameters that were left out of `recall`, with the log of an exponential mean.
+    None has a bound, except the entries of a piecewise table, which the caller must keep summing to
+    1 in each piece. A spline that decreases has the value -inf.
 
     It may be called from many threads at once, and it pickles.
     """
@@ -36,14 +38,16 @@ class LogLikelihood:
     def __init__(
         self,
         data: Survey | Intervals,
-        family: str = "weibull",
+        family: str | Spline = "weibull",
         recall: RecallModel | None = None,
         *,
         formula: Any = None,
         recall_formula: Any = None,
+        never: bool | float = False,
+        never_formula: Any = None,
         workers: int | None = None,
     ) -> None:
-        bound = build(data, family, recall, formula, recall_formula)
+        bound = build(data, family, recall, formula, recall_formula, never, never_formula)
         self.__setstate__((bound.model, bound.data, workers))
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -63,14 +67,14 @@ class LogLikelihood:
         recall = [f"log_{p.name}" if p.power else p.name for p in model.recall_parameters()]
         shapes = [k.replace(" ", "_") for k, v in model.family.shapes.items() if np.isnan(v)]
         never = [p.name for p in model.never_coefficients()]
-        return [*model.location.names, *shapes, *never, *recall]
+        return [*(p.name for p in model.coefficients()), *shapes, *never, *recall]
 
     def parameters_of(self, fit: ParametricFit) -> Floats:
         """The estimate of a fit of the same model, in the order of `names`."""
         mine, theirs = self._bound.model, fit._model
         if theirs.family != mine.family or theirs.estimated() != mine.estimated():
             raise ValueError("the fit is of another model")
-        return fit._point[self._free]
+        return np.where(fit._point == -np.inf, NO_SHARE, fit._point)[self._free]
 
     def _point(self, parameters: ArrayLike) -> Floats:
         values = as_floats("parameters", parameters)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import numbers
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,18 +13,19 @@ from numpy.typing import NDArray
 
 from ... import _core
 from ..._base.columns import Floats
-from ..._base.errors import refuse
+from ..._base.errors import DataError, refuse
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.design_matrix import adopt, standardized, taken
-from ..._models.families import Family, family_named
-from ..._models.families.laws import EXTREME, LOGISTIC, NORMAL
+from ..._models.families import Family, Spline, family_named
+from ..._models.families.spline import SplineFamily
 from ..._models.parameter import Parameter
 from ..._models.predictors import Columns, Predictors, resolve
 from ..._models.recall import LogisticRecall, RecallModel, warn_of_misspelling
-from ..._models.recall_terms import RecallTerms
-from ..._models.variables import INTERCEPT
+from ..._models.recall_terms import Kind, RecallTerms
+from ..._models.variables import INTERCEPT, is_offset
 from ..._results.fit import check_data
+from .knots import default_knots
 
 NO_SHARE = -50.0  # the log-odds that stand for a never share of 0 in the kernel
 
@@ -46,8 +49,11 @@ class Model:
     def of(
         cls, family: Family, location: Predictors, never: Predictors | None, recall: RecallTerms
     ) -> Model:
-        free = [np.nan] * len(location.names), [np.nan] * len(never.names if never else ())
-        fixed = [*free[0], *family.shapes.values(), *free[1], *recall.fixed.tolist()]
+        own, shares = (
+            [1.0 if is_offset(k) else np.nan for k in p.names] if p else []
+            for p in (location, never)
+        )
+        fixed = [*own, *family.shapes.values(), *shares, *recall.fixed.tolist()]
         return cls(family, location, never, recall, np.array(fixed))
 
     def holding(self, at: int | slice, values: Any) -> Model:
@@ -72,6 +78,12 @@ class Model:
         return self.recall_at - (len(self.never.names) if self.never else 0)
 
     @property
+    def curve_end(self) -> int:
+        """Without an estimate of each parameter before this, there is no curve. The coefficients
+        of a never share may run off, since a group's share may well be 0."""
+        return self.recall_at if self.never and self.never.plain else self.never_at
+
+    @property
     def variables(self) -> tuple[str, ...]:
         """The covariates that the distribution depends on."""
         others = self.never.variables if self.never else ()
@@ -87,7 +99,8 @@ class Model:
         ]
 
     def coefficients(self) -> list[Parameter]:
-        return [Parameter(name, i) for i, name in enumerate(self.location.names)]
+        """But for offsets."""
+        return [Parameter(k, i) for i, k in enumerate(self.location.names) if not is_offset(k)]
 
     def never_coefficients(self) -> list[Parameter]:
         """Those that are estimated."""
@@ -137,16 +150,19 @@ class BoundModel:
         self.plain = self.plain and model.family.from_kernel() is None
         self.kernel = self.kernel_for(data._kernel_rows(terms.labels))
 
-    def kernel_for(self, rows: _core.Rows, people: NDArray[np.intp] | None = None) -> _core.Model:
+    def kernel_for(
+        self, rows: _core.Rows, people: NDArray[np.intp] | None = None, recall: bool = True
+    ) -> _core.Model:
         """The model on other rows, which have the covariates of the data's rows `people`."""
         model = self.model
-        location, odds = (taken(columns, people) for columns in (self.location, self.odds))
+        location, never, odds = (taken(c, people) for c in (self.location, self.never, self.odds))
         return _core.Model(
             rows,
-            [EXTREME, LOGISTIC, NORMAL].index(model.family.law([])),
-            model.family.positive,
+            model.family.name,
+            model.family.constants(),
             location,
-            model.recall.kind,
+            never,
+            model.recall.kind if recall else Kind.NONE,
             len(model.recall.labels),
             odds,
             model.recall.kernel_table(),
@@ -199,32 +215,62 @@ def _finite(parameters: Floats) -> Floats:
 
 def build(
     data: Survey | Intervals,
-    family: str,
+    family: str | Spline,
     recall: RecallModel | None,
     formula: Any,
     recall_formula: Any,
+    never: bool | float = False,
+    never_formula: Any = None,
 ) -> BoundModel:
     """Check the arguments of a parametric fit, and bind its model."""
     check_data(data, recall)
-    data._refuse_truncation("fit_parametric")
-    chosen = family_named(family)
+    chosen, share = family_named(family), _never_share(data, never, never_formula)
     if recall_formula is not None and isinstance(data, Intervals):
         raise ValueError("Intervals have no kinds of answer, so recall_formula needs a Survey")
-    if formula is not None or recall_formula is not None:
+    if formula is not None or recall_formula is not None or never_formula is not None:
         data, formula = adopt(data, formula)
         data, recall_formula = adopt(data, recall_formula)
-    weights = data._weights()
+        data, never_formula = adopt(data, never_formula)
+    weights, table = data._weights(), data._used_covariates()
+    location, location_columns = resolve(formula, table)
+    if isinstance(chosen, Spline):
+        if location.names[0] != INTERCEPT:
+            raise DataError("must keep its intercept, which is part of the spline", "formula")
+        knots = default_knots(data, chosen.df) if chosen.knots is None else chosen.knots
+        chosen = SplineFamily.of(knots, chosen.scale)
     if chosen.positive:
         _check_positive(data, weights, chosen)
-    table = data._used_covariates()
-    location, location_columns = resolve(formula, table)
+    shares, share_columns = resolve(never_formula, table) if share else (None, [])
     odds, odds_columns = resolve(recall_formula, table)
     terms = RecallTerms.none()
     if isinstance(data, Survey):
         warn_of_misspelling(recall, data._labels)
         terms = RecallTerms.resolve(recall or LogisticRecall(), data, weights, odds)
-    model = Model.of(chosen, location, None, terms)
-    return BoundModel(model, data, location_columns, [], odds_columns)
+    model = Model.of(chosen, location, shares, terms)
+    if share and not math.isnan(share):
+        model = model.holding(model.never_at, math.log(share / (1 - share)))
+    return BoundModel(model, data, location_columns, share_columns, odds_columns)
+
+
+def _never_share(data: Survey | Intervals, never: Any, formula: Any) -> float:
+    """The share to hold, or NaN to estimate it."""
+    if never is False and formula is None:
+        return 0.0
+    flag = isinstance(never, bool | np.bool_)
+    if not (flag or (isinstance(never, numbers.Real) and 0 <= float(never) < 1)):
+        raise ValueError(f"never must be True, False or a share from 0 to below 1, not {never!r}")
+    if not flag and formula is not None:
+        raise ValueError("never_formula estimates the share, so it cannot go with a fixed one")
+    if not flag or not (never or formula is not None):
+        return float(never)
+    if data._rows.limit is not None and np.isfinite(data._rows.limit).all():
+        raise DataError(
+            "only those who had the event were sampled, so the data say nothing of the share who "
+            "never have it",
+            "never",
+            hint="Leave it out, or give a share that is known from elsewhere",
+        )
+    return math.nan
 
 
 def _check_positive(data: Survey | Intervals, weights: Floats | None, family: Family) -> None:

@@ -8,21 +8,33 @@ from typing import Any
 import numpy as np
 
 from ..._base.columns import Floats
+from ..._models.families import Spline
 from ..._models.parameter import Parameter
 from ..._models.recall import RecallModel
 from ..._models.recall_terms import Kind
+from ..._models.variables import INTERCEPT
 from ..._results.estimates import Interval, Row, delta_method
 from ..._results.hypotheses import TestResult
-from .curves import ParametricCurves
+from .never import NeverShare
 
 
-class ParametricEstimates(ParametricCurves):
+class ParametricEstimates(NeverShare):
     _penalty: float | None  # the effective number of parameters under a design
     _mean_row: Floats
 
     @property
     def family(self) -> str:
         return self._model.family.name
+
+    @property
+    def spline(self) -> Spline | None:
+        """The `Spline` that was fitted, with its knots; None for another family."""
+        settings = self._model.family.settings()
+        return Spline(**settings) if settings else None
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        return (-np.inf, np.inf) if self.data is None else self.data._span()
 
     @property
     def params(self) -> dict[str, float]:
@@ -37,7 +49,12 @@ class ParametricEstimates(ParametricCurves):
         return self._estimates.limits(self._model.family_parameters(), level)
 
     def _parameter_rows(self, level: float) -> dict[str, Row]:
-        return self._estimates.rows(self._model.family_parameters(), level)
+        model = self._model
+        rows = self._estimates.rows(model.family_parameters(), level)
+        if model.never and model.never.plain and model.never_coefficients():
+            stderr = self.never * (1 - self.never) * self.never_coef_stderr[INTERCEPT]
+            rows["never"] = Row(self.never, stderr, *self.never_ci(level))
+        return rows
 
     @cached_property
     def recall(self) -> RecallModel | None:  # type: ignore[override]
@@ -90,9 +107,12 @@ class ParametricEstimates(ParametricCurves):
 
     def _log_ratios(self) -> dict[str, tuple[Floats, Floats]]:
         model, at = self._model, self._model.shape_at
-        coef = np.where(self._unidentified[:at], np.nan, self._point[:at])
+        listed = [p.index for p in self._coefficients()]
+        coef = np.where(self._unidentified[listed], np.nan, self._point[listed])
         theta = [coef, *self._point[at : model.never_at]]
-        entries = np.array([range(at), *([i] * at for i in range(at, model.never_at))])
+        entries = np.array(
+            [listed, *([i] * len(listed) for i in range(at, model.never_at))], dtype=int
+        )
         covariance = self._covariance[entries[:, None], entries]
         return {
             name: delta_method(lambda x, k=name: model.family.log_ratios(x)[k], theta, covariance)  # type: ignore[misc]
@@ -125,5 +145,6 @@ class ParametricEstimates(ParametricCurves):
             and large.recall.by_age >= small.recall.by_age
             and knots[1] <= knots[0]
             and self._spans(large.location, nested, small.location)
+            and self._never_contains(nested)
             and self._spans(large.recall.odds, nested, small.recall.odds)
         )

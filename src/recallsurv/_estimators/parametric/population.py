@@ -104,4 +104,10 @@ class Population:
     def frozen(self, point: Theta) -> Any:
         """The SciPy distribution of those who have the event."""
         theta = self.split(point)[0]
-        return self.family.frozen(theta)
+        own = self.family.frozen(theta)
+        if own is not None:
+            return own
+        from ..._models.families.generic import Fitted
+
+        start, curves = 0 if self.family.positive else -np.inf, Population(self.family, False)
+        return Fitted(curves, theta[1:], a=start, name=self.family.name)(theta[0])

@@ -7,8 +7,9 @@ import numpy as np
 from ..._base.columns import Floats
 from ..._data.design_variance import total_variance
 from ..._data.resampling import make_resampler
+from ..._models.families.laws import LOGISTIC
 from ..._results.replicates import Spread
-from .model import BoundModel
+from .model import NO_SHARE, BoundModel
 
 _LEAST_DESIGN_EFFECT = 1e-8  # anything smaller is rounding error
 
@@ -28,7 +29,9 @@ def design_covariance(
     resampler, count = make_resampler(bound.data, 0), len(design.replicate_scale)
     refits = bound.kernel.refit(bound.fixed, estimate, resampler, 0, count, workers, None)
     usable = ~np.isnan(refits[:, 0])
-    return Spread(usable, design.replicate_scale).covariance(refits, estimate), int((~usable).sum())
+    return Spread(usable, design.replicate_scale).covariance(
+        _near(bound, refits, estimate), estimate
+    ), int((~usable).sum())
 
 
 def degenerate(bound: BoundModel, covariance: Floats, naive: Floats) -> bool:
@@ -38,6 +41,17 @@ def degenerate(bound: BoundModel, covariance: Floats, naive: Floats) -> bool:
         occupied = np.count_nonzero(np.bincount(design._cluster, bound.data._weights()))
         if occupied <= bound.model.shape_at:
             return True
-    rows = bound.transform[: bound.model.recall_at]
+    rows = bound.transform[: bound.model.never_at]
     by_design, plain = (((rows @ matrix) * rows).sum(axis=1) for matrix in (covariance, naive))
     return bool((by_design < _LEAST_DESIGN_EFFECT * plain).any())
+
+
+def _near(bound: BoundModel, refits: Floats, estimate: Floats) -> Floats:
+    """A replicate's never share may be 0, so its log-odds are taken along their tangent."""
+    model = bound.model
+    if model.never and model.never.plain:
+        at = model.never_at
+        share, others = LOGISTIC.cdf(estimate[at]), LOGISTIC.cdf(refits[:, at])
+        change = (others - share) / (share * (1 - share)) if estimate[at] > NO_SHARE else 0
+        refits[:, at] = estimate[at] + change
+    return refits

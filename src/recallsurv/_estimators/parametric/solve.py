@@ -8,13 +8,14 @@ import numpy as np
 
 from ..._base.columns import Floats
 from ..._base.errors import ConvergenceWarning, IdentifiabilityWarning, Note, plural, warned
+from ..._data.design_variance import degrees_of_freedom
 from ..._results.fit import NO_ESTIMATE
 from . import causes
 from .model import BoundModel
 from .sandwich import degenerate, design_covariance
 
 # The kernel's marks on a parameter.
-_RUNS_OFF, _UNREACHED = 1, 2
+_RUNS_OFF, _UNREACHED, _AT_ZERO = 1, 2, 3
 
 
 def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
@@ -33,15 +34,25 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
     if found["loglik"] == -np.inf:
         causes.refuse_impossible_rows(bound, point, weights)
     converged, unidentified = found["converged"], marks.astype(bool)
+    share = slice(model.never_at, model.recall_at)
     troubled = not converged or any(marks.tolist())
     notes = _problems(bound, found, weights) if troubled else []
     if troubled:
-        unidentified &= np.isnan(model.fixed)
-        converged = converged and not unidentified[: model.never_at].any()
+        unidentified &= np.isnan(model.fixed) & (marks != _AT_ZERO)
+        converged = converged and not unidentified[: model.curve_end].any()
+    if converged and (model.never or found["on_edge"] or bound.data._rows.entry is not None):
+        notes += causes.cautions(bound, point, covariance, found["on_edge"])
 
-    penalty = None
+    penalty, effect, naive = None, 1.0, covariance
     if design is not None and converged:
-        covariance, penalty = _by_design(bound, point, covariance, workers, notes)
+        covariance, penalty = _by_design(bound, point, naive, workers, notes)
+        # A share of 0 has no variance of its own, and takes the mean effect.
+        own = np.trace(naive[share, share])
+        effect = (
+            np.trace(covariance[share, share]) / own
+            if own
+            else penalty / np.count_nonzero(naive.diagonal())
+        )
     elif design is not None:
         covariance = np.full_like(covariance, np.nan)
 
@@ -51,11 +62,16 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
             bound.transform @ covariance @ bound.transform.T,
         )
     if troubled:
-        covariance[unidentified] = covariance[:, unidentified] = np.nan
+        # Where one group's share runs to 0 or 1, every curve and its error are still of use.
+        lost = unidentified & ~(converged & np.isin(np.arange(len(point)), np.r_[share]))
+        covariance[lost] = covariance[:, lost] = np.nan
+        point[marks == _AT_ZERO] = -np.inf
         point[marks == _UNREACHED] = np.nan
         # With settled shapes, one runaway coefficient leaves the other groups' curves usable.
-        if unidentified[shapes].any() or (unidentified[0] and model.location.plain):
-            point[: model.never_at][np.isnan(model.fixed[: model.never_at])] = np.nan
+        if unidentified[model.shape_at : model.curve_end].any() or (
+            unidentified[0] and model.location.plain
+        ):
+            point[: model.recall_at][np.isnan(model.fixed[: model.recall_at])] = np.nan
     return {
         "loglik": found["loglik"],
         "converged": converged,
@@ -68,7 +84,9 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
         "_unidentified": unidentified,
         "_people": bound.data._people,
         "_design_based": design is not None,
+        "_df": degrees_of_freedom(bound.data),
         "_penalty": penalty,
+        "_never_effect": float(effect),
         "_mean_row": bound.mean_row(),
     }
 
@@ -98,9 +116,11 @@ def _problems(bound: BoundModel, found: dict[str, Any], weights: Floats | None) 
     model, marks = bound.model, found["unidentified"]
     causes.refuse_collinear(bound, weights)
     runs = marks == _RUNS_OFF
-    if runs[: model.never_at].any():
+    if runs[: model.curve_end].any():
         return [warned(causes.distribution_cause(bound, runs), NO_ESTIMATE, IdentifiabilityWarning)]
     said = {}
+    if runs[model.never_at : model.recall_at].any():
+        said["unidentified_never"] = causes.never_cause(bound, runs)
     if runs[model.recall_at :].any():
         said["unidentified_recall"] = causes.recall_cause(bound, runs, weights)
     if model.recall.table is not None:

@@ -1,4 +1,4 @@
-"""The families by name. csrc/families/table.cpp has the kernels' entry for each."""
+"""The families by name. csrc/families/table.hpp has the kernels' entry for each."""
 
 from __future__ import annotations
 
@@ -8,21 +8,31 @@ import numpy as np
 
 from ..._base.arguments import one_of
 from .family import Family
+from .gamma import GAMMAS
+from .gompertz import GOMPERTZ
 from .location_scale import LOCATION_SCALE
+from .spline import Spline
 
-__all__ = ["FAMILIES", "Family", "family_named", "read_frozen"]
+__all__ = ["FAMILIES", "Family", "Spline", "family_named", "read_frozen"]
 
-FAMILIES: dict[str, Family] = {family.name: family for family in LOCATION_SCALE}
+# A spline becomes a family once it has its knots.
+FAMILIES: dict[str, Family | Spline] = {
+    **{family.name: family for family in (*LOCATION_SCALE, *GAMMAS, GOMPERTZ)},
+    "spline": Spline(),
+}
 
 
-def family_named(name: str) -> Family:
-    return FAMILIES[one_of("family", name.lower() if isinstance(name, str) else name, FAMILIES)]
+def family_named(name: str | Spline) -> Family | Spline:
+    if isinstance(name, Spline):
+        return name
+    spelled = name.lower().replace("-", "_") if isinstance(name, str) else name
+    return FAMILIES[one_of("family", spelled, FAMILIES)]
 
 
 def read_frozen(frozen: Any) -> tuple[Family, dict[str, float]]:
     """The family and `params` of a frozen SciPy distribution, however its arguments were given."""
     law: Any = getattr(frozen, "dist", None)
-    known = {family.scipy_name: family for family in LOCATION_SCALE}
+    known = {family.scipy_name: family for family in (*LOCATION_SCALE, GAMMAS[0])}
     family = known.get(getattr(law, "name", ""))
     if family is None:
         raise TypeError(

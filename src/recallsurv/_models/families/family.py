@@ -33,6 +33,7 @@ class Family:
     parameters: tuple[Parameter, ...]
 
     positive: ClassVar[bool] = True  # whether every time is above 0
+    may_be_defective: ClassVar[bool] = False  # whether the cdf can stop short of 1
 
     @property
     def title(self) -> str:
@@ -61,6 +62,10 @@ class Family:
     def from_kernel(self) -> Floats | None:
         """The matrix that takes the kernel's `theta` to ours, if they differ."""
         return None
+
+    def settings(self) -> dict[str, Any]:
+        """What was chosen besides the name, for summaries and saved files."""
+        return {}
 
     def constants(self) -> list[float]:
         """What the kernel needs besides the name."""

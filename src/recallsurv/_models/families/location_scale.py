@@ -15,7 +15,7 @@ from .laws import EXTREME, LOGISTIC, NORMAL, Law
 
 @dataclass(frozen=True)
 class LocationScale(Family):
-    """`theta` is the location and the log of the scale."""
+    """`theta` begins with the location and the log of the scale, or with what stands for them."""
 
     standard: Law | None
     scipy_name: str
@@ -36,17 +36,24 @@ class LocationScale(Family):
     def link(self) -> Law | None:
         return self.standard
 
+    def location_scale(self, theta: Theta) -> tuple[Any, Any]:
+        """The location and the log of the scale."""
+        return theta[0], theta[1]
+
     def standardize(self, t: Floats, theta: Theta) -> Floats:
-        return (self.position(t) - theta[0]) / np.exp(theta[1])
+        location, log_scale = self.location_scale(theta)
+        return (self.position(t) - location) / np.exp(log_scale)
 
     def time(self, z: Floats, theta: Theta) -> Floats:
-        return self.from_position(theta[0] + np.exp(theta[1]) * z)
+        location, log_scale = self.location_scale(theta)
+        return self.from_position(location + np.exp(log_scale) * z)
 
     def log_slope(self, t: Floats, theta: Theta) -> Floats:
-        return -theta[1] - (self.position(t) if self.positive else 0 * t)
+        return -self.location_scale(theta)[1] - (self.position(t) if self.positive else 0 * t)
 
     def mean(self, theta: Theta) -> Floats:
-        return np.exp(theta[0] + self.law(theta).log_mgf(np.exp(theta[1])))
+        location, log_scale = self.location_scale(theta)
+        return np.exp(location + self.law(theta).log_mgf(np.exp(log_scale)))
 
     def frozen(self, theta: Theta) -> Any:
         from scipy import stats
@@ -56,7 +63,7 @@ class LocationScale(Family):
 
     def log_ratios(self, theta: Theta) -> dict[str, Floats]:
         ratios = super().log_ratios(theta)
-        if self.standard is None or self.standard != EXTREME:
+        if self.standard != EXTREME:
             return ratios
         return {**ratios, "hazard_ratio": -theta[0] / np.exp(theta[1])}
 

@@ -38,6 +38,7 @@ class BuiltIn:
     method: str
     view: str
     true_recall: Any
+    never: bool = False
 
     def __call__(self, survey: Survey, events: Floats, stream: Stream) -> Any:
         if self.method == EDF:
@@ -48,7 +49,7 @@ class BuiltIn:
         if self.method in _SUPPORTS:
             return fit_npmle(data, pieces, support=_SUPPORTS[self.method], workers=1)
         recall = ExponentialRecall() if isinstance(true, ExponentialRecall) else pieces
-        return fit_parametric(data, self.method, recall, workers=1)
+        return fit_parametric(data, self.method, recall, never=self.never, workers=1)
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,13 @@ def _resolve(estimator: Any, recall: Any) -> Estimator:
     if not isinstance(estimator, str):
         raise TypeError(f"an estimator is a name or a function of the survey, not {estimator!r}")
     method, _, view = " ".join(estimator.lower().split()).partition(" ")
+    never = method.endswith("+never") and method.removesuffix("+never") in FAMILIES
+    method = method.removesuffix("+never") if never else method
     methods = (*FAMILIES, *_SUPPORTS)
     if (method, view) != (EDF, "") and (method not in methods or view not in ("", *VIEWS)):
         raise ValueError(
             f"unknown estimator {estimator!r}: give {EDF!r}, or a method ({', '.join(methods)}) "
-            f"and then a view ({', '.join(VIEWS)}), such as 'weibull binary'"
+            f"and then a view ({', '.join(VIEWS)}), such as 'weibull binary'; "
+            "'weibull+never' has a share who never have the event"
         )
-    return BuiltIn(method, view or "partial", recall)
+    return BuiltIn(method, view or "partial", recall, never)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,12 +23,15 @@ from . import truth as _truth
 Estimates = dict[str, Any]
 
 RECALL_MEAN = "recall mean"
-KNOWN = f"median, mean, quantile(p), cdf(t), exact(elapsed), {RECALL_MEAN} and a family's params"
+KNOWN = (
+    "median, mean, quantile(p), cdf(t), restricted_mean(t), never, exact(elapsed), "
+    f"{RECALL_MEAN} and a family's params"
+)
 
 
 @dataclass(frozen=True)
 class Target:
-    """`kind` is "cdf", "quantile" or "exact", taken `at` a number, or else the name itself."""
+    """`kind` is a function such as "cdf" that is taken `at` a number, or else the name."""
 
     name: str
     kind: str
@@ -53,7 +57,7 @@ def resolve_targets(targets: Any, times: Any, source: Any, recall: Any) -> tuple
         target = _parse(name)
         if truth is not None:
             resolved.append(replace(target, truth=float(truth)))
-        elif name in params:
+        elif name in params and name != "never":
             resolved.append(replace(target, truth=params[name], family=family))
         else:
             resolved.append(replace(target, truth=_true_value(target, source, recall)))
@@ -65,7 +69,7 @@ def _parse(name: Any) -> Target:
         raise TypeError(f"a target is a name such as 'median' or 'cdf(12)', not {name!r}")
     if name == "median":
         return Target(name, "quantile", 0.5)
-    found = re.fullmatch(r"(cdf|quantile|exact)\((.*)\)", name)
+    found = re.fullmatch(r"(cdf|quantile|exact|restricted_mean)\((.*)\)", name)
     if not found:
         return Target(name, name)
     try:
@@ -73,6 +77,7 @@ def _parse(name: Any) -> Target:
     except ValueError:
         raise ValueError(f"the target {name!r} needs a number in its brackets") from None
     valid = {"cdf": not math.isnan(at), "quantile": 0 < at < 1, EXACT: 0 <= at < math.inf}
+    valid["restricted_mean"] = math.isfinite(at)
     if not valid[kind]:
         raise ValueError(f"the number in the target {name!r} is out of range")
     return Target(name, kind, at)
@@ -82,7 +87,9 @@ def _true_value(target: Target, source: Any, recall: Any) -> float:
     timed = not math.isnan(target.at)
     try:
         if timed and target.kind != EXACT:
-            return (_truth.cdf if target.kind == "cdf" else _truth.quantile)(source, target.at)
+            return getattr(_truth, target.kind)(source, target.at)
+        if target.kind == "never":
+            return 1 - _truth.cdf(source, sys.float_info.max)
         if target.kind == "mean":
             return _truth.mean(source)
     except _truth.Unknown:
@@ -131,7 +138,9 @@ def read_fit(
     if quantiles:
         found |= _by_name(quantiles, fit.quantile(probs), *quantile_limits)
     if any(target.kind == "mean" for target in targets):
-        found["mean"] = fit.mean()
+        found["mean"] = fit.mean(), *fit._mean_limits(np.inf, level)
+    for name, time in zip(*_of_kind(targets, "restricted_mean"), strict=True):
+        found[name] = fit.restricted_mean(time), *fit._mean_limits(time, level)
     if fit.recall is not None:
         for name, elapsed in zip(*_of_kind(targets, EXACT), strict=True):
             # A model with values left to estimate is one that the data did not settle.
@@ -145,7 +154,9 @@ def read_fit(
 def _read_parameters(fit: Fit, targets: Sequence[Target], level: float) -> Estimates:
     rows = fit._parameter_rows(level)
     found = {
-        t.name: rows[t.name] for t in targets if t.name in rows and t.family in (None, fit._method)
+        t.name: rows[t.name]
+        for t in targets
+        if t.name in rows and (t.family or fit._method).removesuffix("+never") == fit._method
     }
     if isinstance(fit.recall, ExponentialRecall) and (mean := fit._recall_rows(level).get("mean")):
         found[RECALL_MEAN] = mean
@@ -160,4 +171,9 @@ def read_events(events: Floats, targets: Sequence[Target]) -> Estimates:
         **_by_name(curve, np.searchsorted(ordered, times, side="right") / len(events)),
         **_by_name(quantiles, np.quantile(ordered, probs, method="inverted_cdf")),
         "mean": events.mean(),
+        "never": np.isinf(events).mean(),
+        **{
+            k: np.minimum(events, t).mean()
+            for k, t in zip(*_of_kind(targets, "restricted_mean"), strict=True)
+        },
     }

@@ -82,10 +82,23 @@ def mean(source: Any) -> float:
     return float(source.mean())
 
 
+def restricted_mean(source: Any, t: float) -> float:
+    from scipy.integrate import quad
+
+    below = cdf(source, t)
+    area, _, _, *trouble = quad(
+        lambda p: quantile(source, p), 0, below, limit=200, full_output=True
+    )
+    if trouble:
+        raise Unknown
+    return float(area + t * (1 - below))
+
+
 def parameters(source: Any) -> tuple[str | None, dict[str, float]]:
-    """The family and its `params`, if the distribution is one of the six."""
+    """The family and its `params`, if the distribution is of one."""
     if isinstance(source, Fit):
-        return source._method, {k: row.estimate for k, row in source._parameter_rows(0.95).items()}
+        name = source._method + "+never" * ("never" in source._parameter_rows(0.95))
+        return name, {k: row.estimate for k, row in source._parameter_rows(0.95).items()}
     try:
         family, params = read_frozen(source)
     except (TypeError, ValueError):

@@ -10,7 +10,8 @@ import numpy as np
 from ..._base.errors import ConvergenceWarning, warn
 from ..._base.limits import MAX_MAGNITUDE
 from ..._estimators.parametric.causes import refuse_steps
-from ..._models.families import Family, family_named, read_frozen
+from ..._models.families import Family, Spline, family_named, read_frozen
+from ..._models.families.location_scale import LocationScale
 from ..._models.recall import PiecewiseRecall, RecallModel
 from ..._results.estimates import gradient
 from ..._results.fit import Fit
@@ -103,7 +104,11 @@ def _distribution(source: Any, params: Mapping[str, float] | None) -> tuple[Fami
     return _named(*read_frozen(source))
 
 
-def _named(family: Family, params: Mapping[str, float] | None) -> tuple[Family, list[float]]:
+def _named(
+    family: Family | Spline, params: Mapping[str, float] | None
+) -> tuple[Family, list[float]]:
+    if not isinstance(family, LocationScale):
+        raise ValueError("information does not take a spline or the Gompertz family; use study")
     names = [p.name for p in family.parameters]
     if not isinstance(params, Mapping) or set(params) != set(names):
         needed = " and ".join(names)
@@ -116,7 +121,7 @@ def _named(family: Family, params: Mapping[str, float] | None) -> tuple[Family, 
         if abs(value) > MAX_MAGNITUDE or (power and value < 1 / MAX_MAGNITUDE):
             raise ValueError(f"{name} must lie within a factor of {MAX_MAGNITUDE:g} of 1")
         entries[index] = float(np.log(value)) / power if power else value
-    location, log_scale = entries[:2]
+    location, log_scale = family.location_scale(entries)
     least = _LEAST_SPREAD * (1 if family.positive else max(abs(location), 1 / MAX_MAGNITUDE))
     if not np.log(least) < log_scale < np.log(_MOST_SPREAD if family.positive else MAX_MAGNITUDE):
         raise ValueError(

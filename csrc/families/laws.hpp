@@ -12,14 +12,9 @@ struct Ends {
   V log_mass, ratio_a, ratio_b, slope_a, slope_b;
 };
 
-// For a quadrature panel that runs down from z: 1 / the distance to the nearest singularity, and
-// the slope of the log density (see GaussRule).
-struct Roughness {
-  V pole, growth;
-};
-
 struct Extreme {
   static constexpr double kLogConstant = 0;
+  static constexpr bool kSteep = true;  // whether one late time can swamp the rest
 
   static RECALLSURV_INLINE Density density(V z) {
     const V grown = exp(z);
@@ -44,6 +39,7 @@ struct Extreme {
 };
 
 struct Logistic {
+  static constexpr bool kSteep = false;
   static constexpr double kLogConstant = 0;
 
   static RECALLSURV_INLINE Density density(V z) {
@@ -71,6 +67,7 @@ struct Logistic {
 };
 
 struct Normal {
+  static constexpr bool kSteep = false;
   static constexpr double kLogConstant = -0.9189385332046728;
 
   static RECALLSURV_INLINE Density density(V z) { return {-0.5 * z * z, -z, splat(-1)}; }
@@ -95,3 +92,34 @@ struct Normal {
   static RECALLSURV_INLINE V bottom(V depth) { return -top(depth); }
   static RECALLSURV_INLINE V top(V depth) { return exp(0.5 * log(2 * depth)); }
 };
+
+// The log mass of a window from its `ends`, where the standard variable at each is itself a
+// function of the parameters. `kCurved` is whether those functions have second derivatives.
+template <bool kCurved, std::size_t kMost>
+RECALLSURV_INLINE void chain_ends(const Ends& ends, const Term<kMost>& a, const Term<kMost>& b,
+                                  std::size_t n, Term<kMost>& out) {
+  out.value = ends.log_mass;
+  V* second = out.hessian;
+  for (std::size_t i = 0; i < n; second += ++i) {
+    const V of_a = ends.ratio_a * a.gradient[i], of_b = ends.ratio_b * b.gradient[i];
+    const V rise_a = of_a * ends.slope_a, rise_b = of_b * ends.slope_b;
+    const V own = out.gradient[i] = of_b - of_a;
+    for (std::size_t j = 0; j <= i; ++j) {
+      second[j] = rise_b * b.gradient[j] - rise_a * a.gradient[j] - own * out.gradient[j];
+    }
+  }
+  for (std::size_t i = 0; kCurved && i < triangle(n); ++i) {
+    out.hessian[i] += ends.ratio_b * b.hessian[i] - ends.ratio_a * a.hessian[i];
+  }
+}
+
+// Puts the density at the middle of a window in the place of its mass, if it is `narrow`.
+template <class Class>
+RECALLSURV_INLINE void mend_narrow(const Class& family, Mask narrow, V lower, V upper,
+                                   Term<Class::kMost>& term) {
+  if (!any(narrow)) return;
+  Term<Class::kMost> middle;
+  family.point(narrow ? 0.5 * (lower + upper) : splat(1), middle);
+  middle.value += log(upper - lower);
+  term.take(narrow, middle, family.size());
+}

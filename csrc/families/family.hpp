@@ -1,0 +1,69 @@
+// What Newton's method needs to know of a family. Its likelihood is a vector class, which holds
+// these rules as `Rules`; families/table.hpp lists them all.
+//
+// A family's parameters are a linear predictor, on which covariates act, and then its shapes.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <vector>
+
+namespace recallsurv {
+
+// A first look at the times of the events: their logs, if the family's times are positive.
+struct Glance {
+  double center, spread;
+  double latest;  // the last start of a window
+};
+
+// Sizes by which to judge that a parameter has run off.
+struct Extents {
+  double elapsed;  // a typical time since the event, the natural unit of a recall slope
+  double times;    // the span of the data, in time or its logarithm
+  double center;   // and their middle
+};
+
+// A log-likelihood with its gradient and its Hessian (row by row).
+struct Derivatives {
+  double value = 0;
+  std::vector<double> gradient, hessian;
+
+  void clear(std::size_t size) {
+    value = 0;
+    gradient.assign(size, 0.0);
+    hessian.assign(size * size, 0.0);
+  }
+};
+
+class Family {
+ public:
+  virtual ~Family() = default;
+
+  std::size_t entry = 0;  // in the table
+  std::size_t n_shapes = 1;
+  bool positive = true;  // whether every time is above 0
+  std::vector<double> constants;
+
+  // Writes starting values for the shapes, and returns one for the predictor.
+  virtual double start(const Glance& times, double* shapes) const = 0;
+  // Spreads the distribution out, from a start under which some row is all but impossible.
+  virtual void widen(double* coefficients, std::size_t n, double* shapes) const = 0;
+
+  // For the predictor (j = 0) or shape j - 1: a change that matters about as much as a factor of e
+  // in the spread, and the longest step to take from `value`.
+  virtual double unit(std::size_t j, const double* shapes, const Extents& extents) const = 0;
+  virtual double longest_step(std::size_t j, double value, double unit) const = 0;
+  // Whether the shapes have run off beyond return. `size` is that of the predictor.
+  virtual bool degenerate(const double* shapes, double size, const Extents& extents) const = 0;
+
+  // Shapes may be confined to a convex set, in which case there is a barrier: a concave function
+  // of them that falls to -inf at its edge. Returns whether they are inside.
+  virtual bool confined() const { return false; }
+  virtual bool barrier(const double*, Derivatives&) const { return true; }
+};
+
+// Throws unless the table has such a family.
+std::shared_ptr<const Family> family_named(const std::string& name, std::vector<double> constants);
+
+}  // namespace recallsurv
