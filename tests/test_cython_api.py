@@ -24,15 +24,22 @@ COLUMNS = (WINDOWS.lower, WINDOWS.upper, SURVEY.age, CODES)
 @pytest.fixture(scope="module", params=["installed", "release-0.1.0"])
 def outside(request, tmp_path_factory):
     """Against a release's .pxd, it is the module that someone compiled then."""
-    folder, here = tmp_path_factory.mktemp("outside"), Path(__file__).parent
-    name = "outside" if request.param == "installed" else "outside_released"
-    shutil.copy(here / "outside" / "outside.pyx", folder / f"{name}.pyx")
-    if request.param != "installed":
+    release = None if request.param == "installed" else request.param
+    return compiled("outside", tmp_path_factory.mktemp("outside"), release)
+
+
+@pytest.fixture(scope="module")
+def any_family(tmp_path_factory):
+    return compiled("any_family", tmp_path_factory.mktemp("outside"))
+
+
+def compiled(source, folder, release=None):
+    here, name = Path(__file__).parent, f"{source}_released" if release else source
+    shutil.copy(here / "outside" / f"{source}.pyx", folder / f"{name}.pyx")
+    if release:
         (folder / "then" / "recallsurv").mkdir(parents=True)
         (folder / "then" / "recallsurv" / "__init__.py").touch()
-        shutil.copy(
-            here / "saved" / request.param / "cython_api.pxd", folder / "then" / "recallsurv"
-        )
+        shutil.copy(here / "saved" / release / "cython_api.pxd", folder / "then" / "recallsurv")
     (folder / "setup.py").write_text(
         "from Cython.Build import cythonize\n"
         "from setuptools import Extension, setup\n"
@@ -82,3 +89,30 @@ def test_log_likelihood(outside, family):
     assert (status, value) == ("ok", expected.value)
     assert_allclose(gradient, expected.gradient)
     assert outside.log_likelihood(*COLUMNS, 4, family, point[:7])[0] == "bad argument"
+
+
+@pytest.mark.parametrize(
+    ("family", "point"), [("gengamma", [2.4, -2, 0.5, -2]), ("gompertz", [-9, 0.7, -2])]
+)
+def test_any_family_with_a_never_share_and_truncation(any_family, family, point):
+    point, none = np.array(point, dtype=float), np.zeros(0)
+    entry, limit = np.full(len(WINDOWS), 1.0), np.full(len(WINDOWS), np.inf)
+    columns = np.array([np.maximum(WINDOWS.lower, 1), WINDOWS.upper, entry, limit])
+    ok, *found = any_family.evaluate(columns, family.encode(), none, True, point)
+    assert ok
+    expected = rs.LogLikelihood(WINDOWS.truncated(1), family, never=True)(point)
+    for ours, theirs in zip(found, expected, strict=True):
+        assert_allclose(ours, theirs, rtol=1e-12)
+    assert not any_family.evaluate(columns, b"cauchy", none, True, point)[0]
+    assert not any_family.evaluate(columns, family.encode(), none, False, point)[0]
+    assert not any_family.evaluate(columns, family.encode(), none, True, point, 0)[0]
+
+
+def test_a_straight_spline_is_a_weibull(any_family):
+    columns = np.array([WINDOWS.lower, WINDOWS.upper])
+    # The log cumulative hazard 10 (log t - 2.5), at the middle knot and from knot to knot.
+    ok, value, *_ = any_family.evaluate(
+        columns, b"spline", np.array([0, 2, 2.4, 2.6]), False, np.array([-1.0, 4, 2])
+    )
+    assert ok
+    assert value == pytest.approx(rs.LogLikelihood(WINDOWS)([2.5, -np.log(10)]).value, rel=1e-12)

@@ -293,7 +293,7 @@ def test_a_recall_model_without_an_estimate_leaves_the_distribution(data, recall
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((DATA, "gamma"), "family must be one of"),
+        ((DATA, "cauchy"), "family must be one of"),
         ((DATA, "weibull", rs.LogisticRecall(slopes={"none": 1e6})), "changes almost at once"),
         ((DATA, "weibull", rs.ExponentialRecall()), "as_binary"),
         ((rs.Intervals([-1, 1, 3], [-0.5, 2, 4]),), "needs times above 0.*row 0"),

@@ -18,9 +18,9 @@ import pytest
 import surveys
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from plain_parametric import FAMILIES
 
 import recallsurv as rs
+from recallsurv._models.families import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings(
     *(f"ignore::recallsurv.{kind}Warning" for kind in ("Convergence", "Identifiability", "Data"))
@@ -103,7 +103,14 @@ def samples(draw):
         survey.as_status(),
         mirrored,
     ]
-    return draw(st.sampled_from(views))
+    data = draw(st.sampled_from(views))
+    if draw(st.integers(0, 3)) == 0:
+        windows = data.as_intervals() if isinstance(data, rs.Survey) else data
+        before = windows.lower - 1 - np.abs(windows.lower) * draw(st.sampled_from([1e-9, 0.5]))
+        sides = draw(st.sampled_from([(before, None), (None, windows.upper), (before, 2e99)]))
+        with contextlib.suppress(rs.DataError):
+            data = data.truncated(*sides)
+    return data
 
 
 knots = st.lists(extreme, max_size=4).map(lambda values: np.unique([0, *values]))
@@ -119,6 +126,11 @@ smooth = st.one_of(
     st.builds(rs.LogisticRecall, coefficients, coefficients),
     st.builds(rs.ExponentialRecall, st.one_of(st.none(), extreme.filter(lambda x: x > 0))),
 )
+families = st.one_of(
+    st.sampled_from(list(FAMILIES)),
+    st.builds(rs.Spline, df=st.integers(1, 3), scale=st.sampled_from(["odds", "normal"])),
+)
+shares = st.sampled_from([False, False, True, 0.2])
 
 
 def use(fit, **at):
@@ -131,6 +143,7 @@ def use(fit, **at):
     assert not (np.diff(cdf) < 0).any()
     fit.quantile([0, 1e-300, 0.5, 1], **at)
     fit.mean(**at)
+    fit.restricted_mean([0, 12], **at)
     fit.to_frame(**at)
     with tempfile.TemporaryDirectory() as folder:
         fit.save(Path(folder, "fit.json"))
@@ -165,21 +178,22 @@ def test_nonparametric_fits_on_threads(data, recall, support):
 @settings(max_examples=FITS)
 @given(
     samples(),
-    st.sampled_from(FAMILIES),
+    families,
     st.one_of(st.none(), piecewise, fixed_table, smooth),
     st.sampled_from([None, None, "x", "C(g)"]),
+    shares,
 )
-def test_parametric_fits_on_threads(data, family, recall, formula):
+def test_parametric_fits_on_threads(data, family, recall, formula, never):
     recall = recall if isinstance(data, rs.Survey) else None
     with refusals():
-        fit = rs.fit_parametric(data, family, recall, formula=formula, workers=2)
+        fit = rs.fit_parametric(data, family, recall, formula=formula, never=never, workers=2)
         assert not fit.converged or np.isfinite(fit.loglik)
         at = {"covariates": {"x": 1, "g": 0}} if formula else {}
         fit.quantile_ci(0.5, **at)
         use(fit, **at)
 
 
-@given(samples(), st.sampled_from(FAMILIES), st.one_of(st.none(), piecewise, smooth), st.data())
+@given(samples(), families, st.one_of(st.none(), piecewise, smooth), st.data())
 def test_the_likelihood_at_any_point(data, family, recall, more):
     with refusals():
         loglik = rs.LogLikelihood(data, family, recall if isinstance(data, rs.Survey) else None)

@@ -469,7 +469,7 @@ def test_a_transform_never_learns_again_from_new_rows(tmp_path):
         (b'{"version": 1}', "not a fit saved by recallsurv"),
         (b'{"format": "recallsurv fit"}', "lacks 'version'"),
         (b'{"format": "recallsurv fit", "version": true}', "must be a whole number"),
-        (b'{"format": "recallsurv fit", "version": 2}', "format version 2.*Upgrade"),
+        (b'{"format": "recallsurv fit", "version": 3}', "format version 3.*Upgrade"),
         (b'{"format": "recallsurv fit", "version": 1, "version": 1}', "same key twice"),
         (b'{"format": "recallsurv fit", "version": NaN}', "NaN is not JSON"),
         (b'{"a": "\xff"}', "not valid JSON"),

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.arguments import Seed, whole_number
 from .._base.columns import Floats, as_finite, as_floats
@@ -16,12 +17,11 @@ from .._data.covariates import Covariates
 from .._data.labels import EXACT, NONE, NOT_YET, clean_label
 from .._data.survey import Survey
 from .recall import SUM_TOLERANCE, RecallModel
+from .selection import MAX_REDRAWS, Selection, select, selection
 
 RecallFunction = Callable[[Floats, Floats], Mapping[str, Any]]
 
 CALENDAR_WIDTHS = {"week": 7 / 365.25, "month": 1 / 12, "season": 1 / 4, "year": 1.0}
-# Truncation draws again, so a range that holds less than about 1% of the distribution is refused.
-_MAX_REDRAWS = 2000
 
 
 def simulate(
@@ -33,6 +33,8 @@ def simulate(
     truncate: tuple[float, float] | None = None,
     widths: Mapping[str, float] | None = None,
     covariates: Any = None,
+    entry: Any = None,
+    only_occurred: bool | None = None,
     rng: Seed = None,
 ) -> Survey:
     """A simulated survey of `n` people.
@@ -50,6 +52,9 @@ def simulate(
     widths : the length of the calendar period that each partial label stands for. The defaults
         (week, month, season, year) suit ages in years. Birthdays fall anywhere in the calendar.
     covariates : one row a person. They are kept in the survey, and a regression fit uses them.
+    entry : ages, in any form that `ages` takes. Only people who reach theirs without the event
+        are sampled, and the survey is truncated there.
+    only_occurred : sample only people who have had the event, and truncate at the interview.
     rng : a seed or a NumPy generator.
     """
     n = whole_number("n", n, most=MAX_ROWS)
@@ -58,6 +63,7 @@ def simulate(
     if table is not None and len(table) and len(table._rows) != n:
         raise DataError(f"has {plural(len(table._rows), 'row')} for {n:,} people", "covariates")
     source = truncated(distribution, truncate)
+    ages = selection(distribution, ages, entry, only_occurred)
     return simulate_events(n, source, recall, ages, widths, table, generator)[0]
 
 
@@ -71,7 +77,7 @@ class Truncated:
 
     def _draw_events(self, n: int, rng: np.random.Generator, table: Covariates | None) -> Floats:
         values, outside = np.empty(n), np.arange(n)
-        for _ in range(_MAX_REDRAWS):
+        for _ in range(MAX_REDRAWS):
             rows = None if table is None else table._take(outside)
             values[outside] = drawn = draw(self.whole, len(outside), rng, rows)
             outside = outside[(drawn < self.low) | (drawn > self.high)]
@@ -79,7 +85,7 @@ class Truncated:
                 return values
         raise ValueError(
             f"truncate=({self.low:g}, {self.high:g}) holds too little of the distribution: "
-            f"{len(outside):,} of {n:,} ages were still outside it after {_MAX_REDRAWS:,} draws"
+            f"{len(outside):,} of {n:,} ages were still outside it after {MAX_REDRAWS:,} draws"
         )
 
 
@@ -102,10 +108,18 @@ def simulate_events(
     rng: np.random.Generator,
 ) -> tuple[Survey, Floats]:
     """The survey, and the true age at the event behind each row."""
-    event = draw(distribution, n, rng, covariates)
-    hint = "Cut off negative ages with truncate=(0, numpy.inf)" if (event < 0).any() else None
-    refuse(~(event >= 0), "distribution", "drew a negative or missing age", event, hint)
-    age = draw_ages(ages, n, rng)
+
+    def events(rows: NDArray[np.intp] | None = None) -> Floats:
+        table = covariates if rows is None or covariates is None else covariates._take(rows)
+        event = draw(distribution, n if rows is None else len(rows), rng, table)
+        hint = "Cut off negative ages with truncate=(0, numpy.inf)" if (event < 0).any() else None
+        refuse(~(event >= 0), "distribution", "drew a negative or missing age", event, hint)
+        return event
+
+    if isinstance(ages, Selection):
+        event, age, entry = select(ages, n, events, lambda form: draw_ages(form, n, rng))
+    else:
+        event, age = events(), draw_ages(ages, n, rng)
     occurred = event <= age
     since = np.where(occurred, event, age)
     chances = _chances(recall, distribution, age, since, covariates)
@@ -119,7 +133,10 @@ def simulate_events(
         birth = rng.random(n) * max(width.max(), 1.0)
         upper = np.where(width > 0, np.ceil((since + birth) / width) * width - birth, since)
     names = np.array([*labels, NOT_YET]).take(np.where(occurred, kind, len(labels)))
-    return Survey(age, names, upper - width, upper, covariates=covariates), event
+    survey = Survey(age, names, upper - width, upper, covariates=covariates)
+    if isinstance(ages, Selection):
+        survey = survey.truncated(entry, age if ages.only_occurred else None)
+    return survey, event
 
 
 def draw(source: Any, n: int, rng: np.random.Generator, covariates: Covariates | None) -> Floats:

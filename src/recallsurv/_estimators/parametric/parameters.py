@@ -36,6 +36,10 @@ class ParametricEstimates(NeverShare):
     def _span(self) -> tuple[float, float]:
         return (-np.inf, np.inf) if self.data is None else self.data._span()
 
+    @cached_property
+    def _truncated(self) -> bool:
+        return self.data is not None and self.data.truncation is not None
+
     @property
     def params(self) -> dict[str, float]:
         return self._estimates.values(self._model.family_parameters())

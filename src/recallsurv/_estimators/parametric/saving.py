@@ -34,6 +34,7 @@ def describe(fit: ParametricEstimates) -> Document:
         "spline": model.family.settings() or None,
         "people": fit._people,
         "span": fit._span,
+        "truncated": fit._truncated,
         "design": {"effective_parameters": fit._penalty, "df": fit._df}
         if fit._design_based
         else None,
@@ -93,6 +94,7 @@ def restore(saved: Node) -> Document:
         "_df": design["df"].number() if design.value is not None and "df" in design else np.inf,
         "_mean_row": means,
         "_span": tuple(saved["span"].numbers(2).tolist()) if "span" in saved else (-np.inf, np.inf),
+        "_truncated": "truncated" in saved and saved["truncated"].flag(),
         **fields,
     }
 

@@ -42,6 +42,8 @@ class BuiltIn:
 
     def __call__(self, survey: Survey, events: Floats, stream: Stream) -> Any:
         if self.method == EDF:
+            if survey.truncation is not None:
+                raise ValueError("the true ages of a truncated sample are biased: leave out 'edf'")
             return TrueAges(events)
         data = survey if self.view == "partial" else getattr(survey, f"as_{self.view}")()
         true = self.true_recall if isinstance(data, Survey) else None

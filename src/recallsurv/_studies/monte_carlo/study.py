@@ -16,6 +16,7 @@ from ..._base.executors import run_batches
 from ..._base.limits import MAX_ROWS
 from ..._base.progress import Progress, reporting
 from ..._models.recall import RecallModel
+from ..._models.selection import selection
 from ..._models.simulate import RecallFunction, truncated
 from . import pool as _pool
 from . import truth as _truth
@@ -45,6 +46,8 @@ def study(
     n_resamples: int = 0,
     truncate: tuple[float, float] | None = None,
     widths: Mapping[str, float] | None = None,
+    entry: Any = None,
+    only_occurred: bool | None = None,
     rng: Seed = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -54,11 +57,12 @@ def study(
 
     Parameters
     ----------
-    n, distribution, recall, ages, truncate, widths : as in `simulate`.
+    n, distribution, recall, ages, truncate, widths, entry, only_occurred : as in `simulate`.
     estimators : a list, or a dict that names them. Each is one of
         - a method and a view, such as "weibull binary". The method is a family, "npmle" or "amle";
           the view is "status", "intervals", "binary" or by default "partial". A piecewise or
-          exponential `recall` is estimated in that form, on the same knots;
+          exponential `recall` is estimated in that form, on the same knots. "weibull+never"
+          has a share who never have the event;
         - "edf", the empirical distribution of the true ages;
         - a function of the survey that returns a fit, a dict of target -> estimate or
           (estimate, low, high), or None for a failure. Its parameters `rng` and `workers`, if it
@@ -84,7 +88,7 @@ def study(
         whole_number("n", n, most=MAX_ROWS),
         source,
         recall,
-        ages,
+        selection(distribution, ages, entry, only_occurred),
         widths,
         resolve_estimators(
             estimators,
