@@ -114,3 +114,19 @@ def uneven_weights(n: int, seed: int = 1) -> Workload:
     data = recall(n, seed)
     data.weights = np.floor(10 ** np.random.default_rng(seed).uniform(0, 6, n))
     return data
+
+
+def with_never(n: int, seed: int = 1) -> Workload:
+    """The recall workload, in which one in ten never has the event."""
+
+    def some(n: int, rng: np.random.Generator) -> np.ndarray:
+        return np.where(rng.random(n) < 0.1, np.inf, events(n, rng))
+
+    return from_survey(rs.simulate(n, some, CASE_II, ages=(8, 21), rng=seed))
+
+
+def right_skewed(n: int, seed: int = 1) -> Workload:
+    """The recall workload with Gumbel events, since the Coale-McNeil family has no left skew."""
+    return from_survey(
+        rs.simulate(n, lambda n, rng: rng.gumbel(11, 1, n), CASE_II, ages=(8, 21), rng=seed)
+    )
