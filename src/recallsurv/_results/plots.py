@@ -39,7 +39,7 @@ def finish_curves(ax: Axes, survival: bool) -> Axes:
     ax.set_ylim(-0.02, 1.02)
     if ax.get_legend_handles_labels()[0]:
         # It keeps off the curves. Wide bands may still reach it, so it has a ground of its own.
-        ax.legend(loc="best", edgecolor="none")
+        ax.legend(loc="best", edgecolor="none", fontsize="small")
     return ax
 
 
