@@ -3,7 +3,31 @@
 #include <cstdlib>
 #include <stdexcept>
 
+#if defined(RECALLSURV_AVX) && defined(__APPLE__)
+#include <sys/utsname.h>
+
+#include <cstdio>
+#endif
+
 namespace recallsurv {
+
+#ifdef RECALLSURV_AVX
+namespace {
+
+// Before macOS 12.2 (Darwin 21.3), a signal can corrupt the mask registers of AVX-512.
+bool system_keeps_avx512() {
+#ifdef __APPLE__
+  utsname name;
+  int major = 0, minor = 0;
+  if (uname(&name) != 0 || std::sscanf(name.release, "%d.%d", &major, &minor) != 2) return false;
+  return major > 21 || (major == 21 && minor >= 3);
+#else
+  return true;
+#endif
+}
+
+}  // namespace
+#endif
 
 const char* isa_name(Isa isa) {
   constexpr const char* kNames[] = {"scalar", "baseline", "avx2", "avx512"};
@@ -18,7 +42,8 @@ std::vector<Isa> available_isas() {
 #ifdef RECALLSURV_AVX
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
     isas.push_back(Isa::kAvx2);
-    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) {
+    if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+        system_keeps_avx512()) {
       isas.push_back(Isa::kAvx512);
     }
   }

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import operator
-import os
 from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from .cpus import usable_cpus
 
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -30,11 +31,8 @@ def whole_number(name: str, value: Any, least: int = 1, most: int = 2**62) -> in
 
 def count_workers(workers: int | None) -> int:
     """None is every core that this process may use."""
-    if workers is not None:
-        return min(whole_number("workers", workers), _MAX_WORKERS)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    wanted = usable_cpus() if workers is None else whole_number("workers", workers)
+    return min(wanted, _MAX_WORKERS)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

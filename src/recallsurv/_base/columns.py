@@ -13,6 +13,7 @@ from .. import _core
 from .arguments import count_workers
 from .errors import DataError, refuse
 from .limits import MAX_MAGNITUDE, MAX_ROWS, MAX_TOTAL_COUNT, check_limit
+from .wording import worded
 
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
@@ -116,7 +117,7 @@ def as_finite(name: str, values: Any, limit: float = MAX_MAGNITUDE) -> Floats:
     """A fresh copy of `values`, none of them missing, infinite or larger than `limit`."""
     column = as_floats(name, values).copy()
     if len(column) and not (column.min() > -limit and column.max() < limit):
-        refuse(~np.isfinite(column), name, "missing or infinite value", column)
+        refuse(~np.isfinite(column), name, "missing or infinite value", column, code="missing")
         refuse(np.abs(column) >= limit, name, f"beyond the limit of {limit:g}", column)
     return column
 
@@ -137,7 +138,8 @@ def as_counts(name: str, values: Any) -> Floats:
         name,
         "not a whole number",
         counts,
-        hint="Counts are repeated rows; pass sampling weights as design=Design(weights)",
+        hint="Counts are repeated rows; pass sampling weights as "
+        + worded("design=Design(weights), or weights= of read_survey", "--weights"),
     )
     if counts.max(initial=0) > MAX_TOTAL_COUNT or counts.sum() > MAX_TOTAL_COUNT:
         raise DataError(f"the total is more than the limit of {MAX_TOTAL_COUNT:,}", name)

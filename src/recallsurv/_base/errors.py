@@ -51,6 +51,12 @@ class DataError(ValueError):
         self._values = list(values[:SHOWN_ROWS])
         super().__init__(self._message())
 
+    def _but(self, **changes: Any) -> DataError:
+        """The same fault, with some of its parts changed."""
+        parts: dict[str, Any] = {"cause": self.cause, "column": self.column, "rows": self.rows}
+        parts |= {"values": self._values, "hint": self.hint, "code": self.code}
+        return DataError(**{**parts, **changes})
+
     def _message(self) -> str:
         text = self.cause if self.column is None else f"{self.column}: {self.cause}"
         if len(self.rows):
@@ -100,6 +106,13 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
+def sentences(*parts: str | None) -> str | None:
+    """Several hints as one."""
+    given = [part for part in parts if part]
+    closed = [part if part.endswith("?") else f"{part}." for part in given[:-1]]
+    return " ".join([*closed, *given[-1:]]) or None
+
+
 def show(value: Any) -> str:
     """A value from the user's data, short and free of control characters."""
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":
@@ -143,6 +156,17 @@ def warn(message: str | Warning, category: type[Warning]) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def doubt(
+    cause: str,
+    column: str | None = None,
+    rows: Sequence[int] | NDArray[np.intp] = (),
+    values: Sequence[Any] = (),
+    hint: str | None = None,
+) -> None:
+    """A DataWarning in the form of a DataError."""
+    warn(DataWarning(str(DataError(cause, column, rows, values, hint)), rows), DataWarning)
 
 
 def warned(message: str, code: str, category: type[Warning]) -> Note:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import concurrent.futures
+import copyreg
 import math
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
@@ -27,7 +29,9 @@ def run_batches(
     """
     if not callable(getattr(executor, "submit", None)):
         raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    _mend_scipy_pickles()
     client = _dask_client(executor)
+    finished: Callable[[Any], Any]
     if client is None:
         workers = getattr(executor, "_max_workers", _ASSUMED_WORKERS)
         submit, sent, finished = executor.submit, job, concurrent.futures.as_completed
@@ -36,7 +40,8 @@ def run_batches(
         options = {"pure": False, **getattr(executor, "_kwargs", {})}
         # As a task, not scattered data, so that the scheduler can restore it after any loss.
         sent = client.submit(_Parcel(job), **options)
-        finished = sys.modules["distributed"].as_completed
+        # Without the loop it would look for the default client, and there may be none.
+        finished = partial(sys.modules["distributed"].as_completed, loop=client.loop)
 
         def submit(*arguments: Any) -> Any:
             return client.submit(*arguments, **options)
@@ -58,6 +63,18 @@ def run_batches(
         for future in counts:
             future.cancel()
         raise
+
+
+def _mend_scipy_pickles() -> None:
+    """`scipy.stats.Normal.__new__` gives a standard normal when it has no arguments, as it has
+    in unpickling. Every other process would then draw from the wrong law."""
+    normal = getattr(sys.modules.get("scipy.stats"), "Normal", None)
+    if normal is not None and normal not in copyreg.dispatch_table:
+        copyreg.pickle(normal, _reduce_without_new)
+
+
+def _reduce_without_new(value: Any) -> Any:
+    return object.__new__, (type(value),), vars(value)
 
 
 def _call(job: Callable[[int, int], _T], first: int, count: int) -> _T:

@@ -9,12 +9,13 @@ import json
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from .columns import Floats
 from .errors import DataError, show
+from .limits import MAX_SAVED_BYTES, MAX_SAVED_LISTS, MAX_SAVED_VALUES, check_limit
 
 _SPELLED = {None: math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
@@ -47,6 +48,20 @@ def dumps(document: Any, indent: str = "") -> str:
 
 def _nested(values: Collection[Any]) -> bool:
     return not {dict, list}.isdisjoint(map(type, values))
+
+
+def read_within_limits(file: IO[bytes], name: str, head: bytes = b"") -> bytes:
+    """`head` and the rest of a file. Parsed, two bytes of it can take a hundred of memory."""
+    blocks, size, values, lists = [head], len(head), 0, 0
+    while block := file.read(2**22):
+        size += len(block)
+        values += block.count(b",")
+        lists += block.count(b"{") + block.count(b"[")
+        check_limit(size, MAX_SAVED_BYTES, "bytes", name)
+        check_limit(values, MAX_SAVED_VALUES, "values", name)
+        check_limit(lists, MAX_SAVED_LISTS, "lists and objects", name)
+        blocks.append(block)
+    return b"".join(blocks)
 
 
 def loads(content: bytes | str) -> Any:

@@ -7,6 +7,9 @@ from .errors import DataError
 MAX_ROWS = 500_000_000  # the kernels index window ends with 32 bits
 MAX_COLUMNS = 20_000  # in a file or a table of covariates
 MAX_TEXT_BYTES = 2**33  # a text file, which is read whole, once unpacked
+MAX_SAVED_BYTES = 2**30  # a saved fit
+MAX_SAVED_VALUES = 30_000_000  # in a saved fit; a nonparametric one has three a cell
+MAX_SAVED_LISTS = 1_000_000  # lists and objects in a saved fit
 MAX_COEFFICIENTS = 500
 MAX_LABELS = 32
 MAX_KNOTS = 128

@@ -140,7 +140,7 @@ def _in_file_rows(error: DataError, data: Survey | Intervals) -> DataError:
         hint = f"To leave them out, pass --where {shlex.quote(f'{error.column}!=')}"
     rows = data._rows.file_row[error.rows]
     rows = rows[np.sort(np.unique(rows, return_index=True)[1])]
-    return DataError(error.cause, error.column, rows, error._values[: len(rows)], hint)
+    return error._but(rows=rows, values=error._values[: len(rows)], hint=hint)
 
 
 def _fit(data: Survey | Intervals, options: Namespace) -> Fit:

@@ -13,18 +13,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.columns import Bools
-from .._base.errors import DataError
+from .._base.errors import DataError, sentences
 from .._data.codes import Coded, Key, key
 from .._data.covariates import Covariates
 from .._data.intervals import Intervals
 from .._data.survey import Survey
 from .._io.reading import read_survey
+from .._io.reading.fields import CommaList
 from .messages import flag
 from .options import COLUMNS, DESIGN_COLUMNS
 from .values import Condition, names
 
 _AS_GIVEN = ("replicate_weights", "replicate_scale", "lonely_psu", "contradictory", "dayfirst")
-_ABOUT_FILE = ("decimal", "encoding", "sheet")
+_ABOUT_FILE = (
+    "decimal",
+    "encoding",
+    "sheet",
+    "skip_rows",
+    "last_year",
+    "base_year",
+    "time_unit",
+    "only_occurred",
+)
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _VIEWS: dict[str, Callable[[Survey], Survey | Intervals]] = {
     "binary": Survey.as_binary,
@@ -44,7 +54,16 @@ _NOT_COLUMNS = re.compile(r"(np|contr)\..*|True|False|None")
 def read_data(options: Namespace) -> Survey | Intervals:
     wanted = _covariates(options)
     source = sys.stdin.buffer if options.file == "-" else options.file
-    data = read_survey(source, **reading_arguments(options), covariates=wanted or None)
+    try:
+        data = read_survey(source, **reading_arguments(options), covariates=wanted or None)
+    except DataError as error:
+        formulas = f"{options.formula or ''} {options.recall_formula or ''}"
+        part = re.escape(error.column or "")
+        joined = re.search(rf"\w[\w.]*[-/: ]{part}(?!\w)|(?<!\w){part}[-/: ]\w[\w.]*", formulas)
+        if error.code == "no_column" and error.column in wanted and joined:
+            advice = f"If {joined[0]} is one name, write it in backticks: '`{joined[0]}`'"
+            raise error._but(hint=sentences(advice, error.hint)) from None
+        raise
     if options.where:
         assert data._rows.covariates is not None
         keep = np.all(
@@ -69,7 +88,7 @@ def reading_arguments(options: Namespace) -> dict[str, Any]:
     for name in ("missing", "not_yet", "not_asked"):
         codes: dict[str, list[str]] = {}
         for column, listed in getattr(options, name):
-            codes.setdefault(column, []).extend(names(listed))
+            codes.setdefault(column, []).append(CommaList(listed))
         arguments[name] = codes or None
     return {name: value for name, value in arguments.items() if value is not None}
 
@@ -113,13 +132,15 @@ def _meets(table: Covariates, condition: Condition) -> Bools:
         if column.dtype.kind not in "biuf" or not isinstance(key(value), float):
             raise DataError(f"{name}{relation}{value} needs numbers on both sides", "--where")
         return _ORDERINGS[relation](column, key(value))
-    cells = Coded.of(name, _as_typed(column))
+    cells, words = Coded.of(name, _as_typed(column)), table._labels.get(name, {})
     held = [key(cell) for cell in cells.distinct]
-    listed = [value] if key(value) in held else names(value)
-    wanted = [_key_in(column, entry) for entry in listed]
+    numbers: dict[Key, Key] = {key(word): number for number, word in words.items()}
+    listed = [value] if key(value) in (*held, *numbers) else names(value)
+    wanted = [numbers.get(key(entry), _key_in(column, entry)) for entry in listed]
     for entry, code in zip(listed, wanted, strict=True):
         if entry and code not in held:  # a misspelling would silently keep or lose a group
-            hint = f"It has {', '.join(str(k).removesuffix('.0') for k in held[:20])}"
+            known = list(words.values()) or [str(k).removesuffix(".0") for k in held]
+            hint = f"It has {', '.join(known[:20])}"
             raise DataError(f"no row has {name}={entry}", "--where", hint=hint)
     return cells.where([(cell in wanted) == (relation == "=") for cell in held])
 
@@ -140,6 +161,12 @@ def _key_in(column: NDArray[Any], text: str) -> Key:
 def covariate_value(table: Covariates, name: str, text: str) -> Any:
     """A value of --at, in the column's own type and spelling."""
     column = table[name]
+    if (words := table._labels.get(name)) and isinstance(key(text), str):
+        found = [word for word in words.values() if key(word) == key(text)]
+        if not found:
+            hint = f"It has {', '.join(list(words.values())[:20])}"
+            raise DataError(f"{text!r} is not a value of {name}", "--at", hint=hint)
+        return found[0]
     if column.dtype.kind in "iuf" and name not in table._levels:
         number = key(text)
         if not isinstance(number, float) or not np.isfinite(number):

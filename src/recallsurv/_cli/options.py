@@ -30,9 +30,16 @@ COLUMNS = {
     "event_age": "age at the event in completed years",
     "band": "age band of the event, where its age is not known",
     "interviewed": "number interviewed at this age",
+    "duration": "time to the event, or else to the end of follow-up",
+    "entry": "age or time at which the row came under observation",
     "counts": "number of people that the row stands for",
 }
-DESIGN_COLUMNS = {"weights": "sampling weight", "strata": "stratum", "psu": "cluster"}
+DESIGN_COLUMNS = {
+    "weights": "sampling weight",
+    "strata": "stratum",
+    "psu": "cluster",
+    "fpc": "clusters in the stratum's population, or the share sampled",
+}
 
 _LAYOUTS = """\
 Name one of these sets of columns:
@@ -40,6 +47,7 @@ Name one of these sets of columns:
   --birth --interview --occurred --date     dates; or --year --month --day
   --age --event-age                         completed years
   --age --occurred [--interviewed]          current status
+  --duration --occurred                     times and event flags
   --lower --upper                           intervals
 """
 _EXAMPLES = """\
@@ -88,7 +96,9 @@ def build_parser() -> argparse.ArgumentParser:
     about = "fit a simulated survey, and compare the estimates with the truth"
     commands.add_parser("demo", help=about, description=about.capitalize(), allow_abbrev=False)
     fit.add_argument(
-        "file", metavar="FILE", help="text, Excel, Parquet, Stata, SPSS or SAS; - is standard input"
+        "file",
+        metavar="FILE",
+        help="text, Excel, Parquet, Stata, SPSS, SAS or zip; - is standard input",
     )
     for title, add_options in (
         ("columns", _add_columns),
@@ -156,7 +166,20 @@ def _add_reading(group: Any) -> None:
         )
     _option(group, "--decimal", "MARK", str, "the decimal mark, . or ,", choices=(".", ","))
     _option(group, "--encoding", "NAME", str, "of text that is not Unicode, such as cp1251")
-    _option(group, "--sheet", "NAME", str, "the worksheet")
+    _option(group, "--sheet", "NAME", str, "the worksheet, or the file in a zip archive")
+    questions = "rows under the header to pass over, such as the texts of the questions"
+    _option(group, "--skip-rows", "N", values.whole(0, 10**9), questions)
+    two_digits = "years of two digits are the latest that are not after this one"
+    _option(group, "--last-year", "YEAR", values.whole(1000, 3000), two_digits)
+    month_one = "the year of century month 1 (default: 1900)"
+    _option(group, "--base-year", "YEAR", values.whole(100, 3000), month_one)
+    _option(group, "--time-unit", "UNIT", str, "of the results: years, months, weeks or days")
+    group.add_argument(
+        "--only-occurred",
+        action="store_true",
+        default=None,
+        help="only those who have had the event were sampled",
+    )
 
 
 def _add_design(group: Any) -> None:
@@ -173,10 +196,16 @@ def _add_design(group: Any) -> None:
     )
 
 
+def _estimator(text: str) -> str:
+    return NONPARAMETRIC if text.lower() == "npmle" else text.lower()
+
+
 def _add_estimator(group: Any) -> None:
     choices = (NONPARAMETRIC, *FAMILIES)
-    listed = f"{NONPARAMETRIC} (the default), {', '.join(FAMILIES)}"
-    _option(group, "--estimator", "NAME", str.lower, listed, choices=choices, default=NONPARAMETRIC)
+    listed = f"{NONPARAMETRIC} or npmle (the default), {', '.join(FAMILIES)}"
+    _option(
+        group, "--estimator", "NAME", _estimator, listed, choices=choices, default=NONPARAMETRIC
+    )
     group.add_argument(
         "--view",
         choices=("partial", "binary", "intervals", "status"),

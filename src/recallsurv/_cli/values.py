@@ -83,7 +83,10 @@ def seasons(text: str) -> list[tuple[str, Any]]:
 def bands(text: str) -> list[tuple[str, Any]]:
     """2=10-12; 1=-9 and 4=16- are open at one end."""
     found = []
-    for code, value in pairs(text):
+    for part in re.split(r"(?<=[\d-])\s*,", text):
+        code, equals, value = (piece.strip() for piece in part.rpartition("="))  # >=16=16-
+        if not equals:
+            raise ArgumentTypeError(f"{text!r} is not of the form CODE=AGES,CODE=AGES")
         span = re.fullmatch(r"(\d*)\s*-\s*(\d*)", value)
         if span is None:
             raise ArgumentTypeError(f"{value!r} is not a range of ages such as 10-12, -9 or 16-")

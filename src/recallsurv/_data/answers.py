@@ -8,17 +8,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.arguments import whole_number
 from .._base.columns import Bools, Floats, as_finite, as_flags, as_floats, shared_length
 from .._base.errors import DataError, refuse
+from .._base.wording import option, worded
 from . import calendar as _calendar
 from .calendar import BAND, DAY, DAYS_A_YEAR, KINDS, LAST_YEAR, PENDING, UNDATED, YEAR, Periods
-from .codes import MISSING_HINT, Coded, Key, key
-from .dates import NUMBER, as_date_column, read_dates
+from .codes import Coded, Key, code_hint, key
+from .dates import NUMBER, SHORT_YEAR, SPELLING, as_date_column, read_dates, short_year_hint
 
 # Past these, a value is a survey code or in another unit.
 _OLDEST = 150
 _LAST_CENTURY_MONTH = 3600
 _FIRST_BARE_YEAR, _YEARS = 1700, (1000, 3000)
+_COMPLETED = {
+    "years": YEAR,
+    "months": _calendar.MONTH,
+    "weeks": _calendar.WHOLE_WEEK,
+    "days": _calendar.WHOLE_DAY,
+}
+
+# The code of a fault in a row's own age or count, which discarding its event's time cannot mend.
+IMPOSSIBLE = "impossible_row"
 
 
 class Answers(NamedTuple):
@@ -41,11 +52,12 @@ def from_dates(given: Mapping[str, Any], seasons: Any, dayfirst: bool | None) ->
     for name in ("birth", "interview"):
         _check_known_date(name, found[name], dates[name])
     event = found["year"] if "year" in dates else _event_periods(parts, occurred, seasons)
-    shown = {**dates, **parts, "event_age": given.get("event_age")}
-    return _ages(found["birth"], found["interview"], occurred, event, shown)
+    shown = {**given, **dates, **parts}
+    return from_periods(found["birth"], found["interview"], occurred, event, shown)
 
 
-def from_century_months(given: Mapping[str, Any], seasons: Any) -> Answers:
+def from_century_months(given: Mapping[str, Any], seasons: Any, base_year: int = 1900) -> Answers:
+    base_year = whole_number("base_year", base_year, 100, 3000)
     months = {name: as_finite(name, given[name]) for name in ("birth", "interview")}
     occurred, parts = as_flags("occurred", given["occurred"]), _date_parts(given)
     shared_length({**months, "occurred": occurred, **parts})
@@ -53,14 +65,27 @@ def from_century_months(given: Mapping[str, Any], seasons: Any) -> Answers:
         refuse(
             ~_whole(values, 1, _LAST_CENTURY_MONTH),
             name,
-            "not a century month, 12 x (year - 1900) + month",
+            f"not a century month, 12 x (year - {base_year}) + month",
             values,
-            MISSING_HINT,
+            code_hint(name),
         )
     birth, interview = map(_calendar.century_months, months.values())
-    event = _event_periods(parts, occurred, seasons)
-    shown = {**months, **parts, "event_age": given.get("event_age")}
-    return _ages(birth, interview, occurred, event, shown)
+    shown = {**given, **months, **parts}
+    if "year" in parts:
+        year = parts["year"]
+        stated = occurred & _whole(year, 100, LAST_YEAR)
+        if stated.any() and np.median(year[stated]) < base_year:
+            refuse(
+                stated & (year < base_year),
+                "year",
+                f"before {base_year}, where the century months begin",
+                year,
+                "For another calendar pass the year of month 1, such as "
+                f"{option('base_year', 1300)} for Afghanistan. {code_hint()}",
+                SPELLING,
+            )
+        parts["year"] = np.where(stated, year + (1900 - base_year), year)
+    return from_periods(birth, interview, occurred, _event_periods(parts, occurred, seasons), shown)
 
 
 def from_completed_years(given: Mapping[str, Any], bands: Any) -> Answers:
@@ -74,23 +99,31 @@ def middle_of_year(completed: Any) -> Floats:
         "age",
         "not a whole number of completed years",
         age,
-        'For exact ages use Survey(...), or give the column the unit "years" in read_survey',
+        "For exact ages "
+        + worded("use Survey(...), or in read_survey pass ", "pass ")
+        + option("units", {"age": "years"}),
     )
-    refuse(age < 0, "age", "negative age", age, MISSING_HINT)
-    refuse(age > _OLDEST, "age", f"more than {_OLDEST} years", age, MISSING_HINT)
+    refuse(age < 0, "age", "negative age", age, code_hint("age"), IMPOSSIBLE)
+    refuse(age > _OLDEST, "age", f"more than {_OLDEST} years", age, code_hint("age"))
     return age + 0.5
 
 
 def with_event_ages(age: Floats, given: Mapping[str, Any], bands: Any) -> Answers:
-    """Answers in completed years or bands of them, at exact ages of interview."""
+    """Answers in completed years or bands of them, at exact ages of interview.
+
+    They are in completed months, weeks or days if that is the `event_unit` that is given.
+    """
+    unit = given.get("event_unit") or "years"
+    whole = _COMPLETED[unit]
     occurred = as_flags("occurred", given["occurred"])
     years = None if given["event_age"] is None else as_floats("event_age", given["event_age"])
     band = None if given["band"] is None else Coded.of("band", given["band"])
     size = shared_length({"age": age, "occurred": occurred, "event_age": years, "band": band})
     if band is not None and bands is None:
-        raise ValueError("band needs bands=, the ages of each code, such as {2: (10, 12)}")
+        example = worded("{2: (10, 12)}", "2=10-12")
+        raise ValueError(f"band needs {option('bands')}, the ages of each code, such as {example}")
     start = np.full(size, np.nan) if years is None else years
-    end, kind = start + 1, np.where(np.isnan(start), UNDATED, YEAR).astype(np.uint8)
+    end, kind = start + 1, np.where(np.isnan(start), UNDATED, whole).astype(np.uint8)
     coded = Coded.of("event_age", start) if band is None and bands is not None else band
     if coded is not None:
         table = _band_table(bands)
@@ -98,22 +131,22 @@ def with_event_ages(age: Floats, given: Mapping[str, Any], bands: Any) -> Answer
         banded = coded.where([code in table for code in keys])
         if band is not None:
             unknown = coded.where([code not in table and code != "" for code in keys])
-            refuse(
-                unknown & occurred & np.isnan(start), "band", "not in bands=", band, MISSING_HINT
-            )
+            cause = f"not in {option('bands')}"
+            refuse(unknown & occurred & np.isnan(start), "band", cause, band, code_hint())
             banded &= np.isnan(start)
         limits = np.array([table.get(code, (np.nan, np.nan)) for code in keys])
         start = np.where(banded, coded.spread(limits[:, 0]), start)
         end = np.where(banded, coded.spread(limits[:, 1]), end)
         kind[banded] = BAND
-    fractional = occurred & (kind == YEAR) & (start != np.floor(start))
-    refuse(fractional, "event_age", "not a whole number of completed years", start, MISSING_HINT)
+    fractional = occurred & (kind == whole) & (start != np.floor(start))
+    refuse(fractional, "event_age", f"not a whole number of completed {unit}", start, code_hint())
+    start, end = start / _calendar.PER_YEAR[unit], end / _calendar.PER_YEAR[unit]
     # Questionnaires record "not yet" as age 0, so that alone contradicts nothing.
     answered = occurred | (kind == BAND) | (start != 0)
     if band is None:
         _check_event(age, occurred, start, end, answered, "event_age", years)
     else:
-        _check_event(age, occurred, start, end, answered & (kind == YEAR), "event_age", years)
+        _check_event(age, occurred, start, end, answered & (kind == whole), "event_age", years)
         _check_event(age, occurred, start, end, kind == BAND, "band", band)
     return Answers(age, KINDS.take(np.where(occurred, kind, PENDING)), start, end)
 
@@ -143,14 +176,15 @@ def _whole(values: Floats, least: int, most: int) -> Bools:
 
 
 def _check_known_date(name: str, dates: Periods, values: Any) -> None:
-    refuse(dates.kind == UNDATED, name, "missing date")
+    refuse(dates.kind == UNDATED, name, "missing date", code="missing")
     refuse(
         (dates.kind == YEAR) & (dates.start < _calendar.year_start(_FIRST_BARE_YEAR)),
         name,
         NUMBER,
         values,
-        'For century months pass units="century_months" to read_survey, or use '
-        "Survey.from_century_months",
+        f"For century months pass {option('units', 'century_months')}"
+        + worded(" to read_survey, or use Survey.from_century_months", ""),
+        SPELLING,
     )
     earliest, latest = map(_calendar.year_start, _YEARS)
     refuse(
@@ -158,7 +192,7 @@ def _check_known_date(name: str, dates: Periods, values: Any) -> None:
         name,
         f"not between the years {_YEARS[0]} and {_YEARS[1]}",
         values,
-        MISSING_HINT,
+        code_hint(name),
     )
 
 
@@ -178,7 +212,10 @@ def _event_periods(parts: Mapping[str, Any], occurred: Bools, seasons: Any) -> P
     unknown = np.full(len(occurred), np.nan)
     year, day = parts.get("year", unknown), parts.get("day", unknown)
     dated = _whole(year, 1, LAST_YEAR)
-    refuse(occurred & ~dated & ~np.isnan(year), "year", "not a year", year, MISSING_HINT)
+    refuse(occurred & ~dated & ~np.isnan(year), "year", "not a year", year, code_hint())
+    refuse(
+        occurred & dated & (year < 100), "year", SHORT_YEAR, year, short_year_hint("year"), SPELLING
+    )
     first = last = unknown
     table = _calendar.month_table(seasons)
     if (month := parts.get("month")) is not None:
@@ -188,31 +225,38 @@ def _event_periods(parts: Mapping[str, Any], occurred: Bools, seasons: Any) -> P
             "month",
             "not a month",
             month,
-            f"Name the codes of seasons in seasons=. {MISSING_HINT}",
+            f"Name the codes of seasons in {option('seasons')}. {code_hint()}",
         )
         limits = np.array([table.get(code, (np.nan, np.nan)) for code in keys], dtype=float)
         first, last = month.spread(limits[:, 0]), month.spread(limits[:, 1])
     event, no_such_day = _calendar.periods(np.where(dated, year, np.nan), first, last, day)
-    refuse(no_such_day & occurred, "day", "the month has no such day", day, MISSING_HINT)
+    refuse(no_such_day & occurred, "day", "the month has no such day", day, code_hint())
     return event
 
 
-def _ages(
+def from_periods(
     birth: Periods, interview: Periods, occurred: Bools, event: Periods, given: Mapping[str, Any]
 ) -> Answers:
     """A completed `event_age` among the `given` columns stands in for a missing date."""
     born, asked = (birth.start + birth.end) / 2, (interview.start + interview.end) / 2
-    start, years = event.start, given["event_age"]
+    start, years = event.start, given.get("event_age")
+    unit = given.get("event_unit") or "years"
     if years is not None:
         by_age = (event.kind == UNDATED) & ~np.isnan(years)
-        start = np.where(by_age, born + years * DAYS_A_YEAR, start)
+        start = np.where(by_age, born + years * (DAYS_A_YEAR / _calendar.PER_YEAR[unit]), start)
     # A birth or interview known only to the month or year may share it with a finer event that
     # its middle would shut out. It then stands for the middle of the part that is left.
     late = np.flatnonzero(occurred & (start >= asked) & (start < interview.end))
     asked[late] = (start[late] + interview.end[late]) / 2
     early = np.flatnonzero(occurred & (event.end <= born) & (event.end > birth.start))
     born[early] = (birth.start[early] + event.end[early]) / 2
-    refuse(asked < born, "interview", "the interview is before birth", given["interview"])
+    # So may the two share one. Of two moments drawn from a period, the means are at its thirds.
+    shared = np.flatnonzero((asked <= born) & (birth.start < interview.end))
+    first, last = birth.start[shared], interview.end[shared]
+    born[shared] = np.minimum(born[shared], first + (last - first) / 3)
+    asked[shared] = np.maximum(asked[shared], last - (last - first) / 3)
+    cause = "the interview is before birth"
+    refuse(asked < born, "interview", cause, given["interview"], code=IMPOSSIBLE)
     age = (asked - born) / DAYS_A_YEAR
     half_day = 0.5 * (event.kind == DAY)
     lower = (event.start - born + half_day) / DAYS_A_YEAR
@@ -222,7 +266,7 @@ def _ages(
     if years is None:
         return dated
     ages = {"occurred": occurred, "event_age": np.where(by_age, years, np.nan), "band": None}
-    aged = with_event_ages(age, ages, None)
+    aged = with_event_ages(age, {**ages, "event_unit": unit}, None)
     return Answers(*(np.where(by_age, *pair) for pair in zip(aged, dated, strict=True)))
 
 
@@ -232,9 +276,9 @@ def _check_event(
     """Refuse contradictions among `rows` here, where the user's own column can be named."""
     window = lower < upper
     late = (lower > age) | (window & (lower == age))
-    refuse(late & occurred & rows, name, "the event is after the interview", shown, MISSING_HINT)
+    refuse(late & occurred & rows, name, "the event is after the interview", shown, code_hint())
     early = (upper < 0) | (window & (upper == 0))
-    refuse(early & occurred & rows, name, "the event is before birth", shown, MISSING_HINT)
+    refuse(early & occurred & rows, name, "the event is before birth", shown, code_hint())
     refuse(
         ~occurred & rows & ~early & (upper < age),
         name,

@@ -15,20 +15,35 @@ from .codes import Key, key
 DAYS_A_YEAR = 365.25
 LAST_YEAR = 9999
 
-KINDS = np.array(["none", "exact", "month", "season", "year", "band", "not_yet"])
-UNDATED, DAY, MONTH, SEASON, YEAR, BAND, PENDING = range(len(KINDS))
+KINDS = np.array(["none", "exact", "month", "season", "year", "band", "not_yet", "week", "day"])
+UNDATED, DAY, MONTH, SEASON, YEAR, BAND, PENDING, WHOLE_WEEK, WHOLE_DAY = range(len(KINDS))
+PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
 
 # The first and last month, counted from 1. A first month of 0 is December of the year before.
 Months = tuple[int, int]
 
+# English, French, Spanish, Portuguese, German and Italian.
 _MONTH_NAMES = (
-    "january february march april may june july august september october november december"
+    "january janvier enero janeiro januar gennaio",
+    "february février fevrier febrero fevereiro februar febbraio",
+    "march mars marzo março marco märz",
+    "april avril abril aprile",
+    "may mai mayo maio maggio",
+    "june juin junio junho juni giugno",
+    "july juillet julio julho juli luglio",
+    "august août aout agosto",
+    "september septembre septiembre setiembre setembro settembre",
+    "october octobre octubre outubro oktober ottobre",
+    "november novembre noviembre novembro",
+    "december décembre decembre diciembre dezembro dezember dicembre",
 )
 MONTH_WORDS: dict[Key, Months] = {
     **{
         name[:letters]: (month, month)
-        for month, name in enumerate(_MONTH_NAMES.split(), 1)
+        for month, names in enumerate(_MONTH_NAMES, 1)
+        for name in names.split()
         for letters in (3, 4, None)
+        if name[:letters] != "jui"  # juin or juillet
     },
     **{"winter": (0, 2), "spring": (3, 5), "summer": (6, 8), "autumn": (9, 11), "fall": (9, 11)},
 }

@@ -11,13 +11,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.columns import Bools, factorize
+from .._base.wording import option, worded
 
 Key = float | str
 
-MISSING_HINT = (
-    "If the value is a survey code (98, 777, 999, 9998), replace it by NaN, "
-    "or name it in missing= of read_survey"
-)
+_APOSTROPHES = dict.fromkeys(map(ord, "\u2018\u2019\u02bc`"), "'")
+EVENT_ROLES = ("event_age", "band", "date", "year", "month", "day", "lower", "upper")
+
+
+def code_hint(role: str = "event_age") -> str:
+    """Every meaning that a stray value may have, since the wrong one gives a wrong estimate."""
+    where = worded(" in read_survey", "")
+    if role not in EVENT_ROLES:
+        by_column = worded("not_asked={column: code}", "--not-asked COLUMN=CODE")
+        return f"If the value is a survey code, leave those rows out{where} with {by_column}"
+    return (
+        f"If the value is a survey code, say what it means{where}: {option('missing')} if the "
+        f"event has happened at an unknown time, {option('not_yet')} if it has not happened, or "
+        f"{option('not_asked')} to leave the rows out"
+    )
 
 
 def plain_text(value: Any) -> str:
@@ -35,6 +47,7 @@ def key(value: Any) -> Key:
     try:
         number = float(text)
     except ValueError:
+        text = " ".join(text.translate(_APOSTROPHES).split())
         return text.rstrip(".") or text
     return text if number != number else number
 

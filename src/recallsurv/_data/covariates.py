@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,12 @@ from .._base.columns import (
     shared_index,
     shared_length,
 )
-from .._base.errors import DataError
+from .._base.errors import DataError, refuse
 from .._base.frozen import Frozen
 from .._base.limits import MAX_COLUMNS, check_limit
+from .codes import Coded, key
+
+ValueLabels = Mapping[str, Mapping[float, str]]  # by column, the word for each number
 
 _MAX_CURVES = 12
 
@@ -30,6 +34,7 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
     _columns: dict[str, NDArray[Any]]
     _levels: dict[str, list[Any]]  # of the columns that came as pandas categories, in their order
     _index: Any
+    _labels: ValueLabels = MappingProxyType({})  # of the columns that a file labels throughout
 
     def __init__(self, table: Any, *, broadcast: bool = False) -> None:
         """With `broadcast`, a single value stands for a whole column, as in a prediction."""
@@ -49,6 +54,8 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
             columns = {k: v.repeat(size) if len(v) == 1 else v for k, v in columns.items()}
         shared_length(columns)
         index = pandas_index(table)
+        if isinstance(table, Covariates) and table._labels:
+            self._set(_labels=table._labels)
         self._set(
             _columns=columns, _levels=levels, _index=shared_index(named) if index is None else index
         )
@@ -81,7 +88,27 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
 
     def _person(self, names: Iterable[str], row: int) -> dict[str, Any]:
         """One row, as the `covariates=` of a prediction."""
-        return {name: _plain_value(self[name][row : row + 1]) for name in names}
+        person = {name: _plain_value(self[name][row : row + 1]) for name in names}
+        return {name: self._labels.get(name, {}).get(v, v) for name, v in person.items()}
+
+    def _as_numbers(self, labels: ValueLabels | None) -> Covariates:
+        """With the numbers in place of any words that `labels` have for them."""
+        columns = dict(self._columns)
+        for name, words in (labels or {}).items():
+            if name in columns and columns[name].dtype.kind in "OUS":
+                numbers = {key(word): number for number, word in words.items()}
+                cells = Coded.of(name, columns[name])
+                found = [numbers.get(key(value), key(value)) for value in cells.distinct]
+                refuse(
+                    cells.where([isinstance(number, str) and number != "" for number in found]),
+                    name,
+                    "a category that the fit never saw",
+                    cells,
+                    f"It knows {', '.join(list(words.values())[:20])}",
+                )
+                columns[name] = cells.spread([np.nan if v == "" else v for v in found])
+        levels = {k: v for k, v in self._levels.items() if columns[k] is self._columns[k]}
+        return self._replace(_columns=columns, _levels=levels) if labels else self
 
     @property
     def _rows(self) -> range:

@@ -11,35 +11,68 @@ import numpy as np
 
 from .._base.columns import Bools, as_column, is_pandas
 from .._base.errors import refuse
+from .._base.wording import option, worded
 from .calendar import LAST_YEAR, Months, Periods, datetime_periods, periods
-from .codes import MISSING_HINT, Coded, Key, plain_text
+from .codes import Coded, Key, code_hint, plain_text
 
-# Faults in how a whole column is spelled, which say nothing against the rows that show them.
-MIXED_ORDER = "day and month are in another order than in the rest of the column"
-OPEN_ORDER = "no row settles the order of day and month"
+# The code of a fault in how a whole column is spelled, which says nothing against its rows.
+SPELLING = "spelling"
 NUMBER = "a number, not a date"
 SHORT_YEAR = "the year does not have four digits"
-SPELLING_FAULTS = (MIXED_ORDER, OPEN_ORDER, NUMBER, SHORT_YEAR)
 
 _NAN = float("nan")
+_MANY = 8  # as many days of the month are all up to 12 less than once in a thousand times
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
-TIME_OF_DAY = r"[tT ,:]+\d\d?:\d\d[\d:.,]* ?([aApP][mM])? ?([zZ]|UTC|GMT|[+-]\d\d:?(\d\d)?)?$"
+TIME_OF_DAY = (
+    r"( at)?[tT ,:]+\d\d?:\d\d[\d:.,]* ?([aApP]\.?[mM]\.?)? ?"
+    r"([zZ]|UTC|GMT|[A-Z]{1,3}[SDEA]T)?([+-]\d\d?:?(\d\d)?)?$"
+)
 _TIME_OF_DAY = re.compile(TIME_OF_DAY)
-_ORDINAL = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\bof\b|[年月日]")
-_PARTS = re.compile(r"\d+|[a-z]+|\?+|[^\s,./-]")
+_FILLER = re.compile(
+    r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del)\b|[年月日]"
+    r"|^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b"
+)
+_PARTS = re.compile(r"\d+|[^\W\d_]+|\?+|[^\s,./-]")
+_QUARTER = re.compile(r"(\d{4})[ -]?[qQ]([1-4])")
+_STATA_MONTH = re.compile(r"(?<=^\d{4})m(?=\d\d?$)")
+# Digits with no separator. No month is 18 to 21, so at most one of these fits.
+_RUN_TOGETHER = [
+    re.compile(pattern)
+    for pattern in (
+        r"(\d\d?)(\d\d)((?:1[89]|2[01])\d\d)",
+        r"(\d{4})(\d\d)(\d\d)",
+        r"((?:19|20)\d\d)(0\d|1[012]|[789]\d)",
+        r"(0[1-9]|1[012])((?:19|20)\d\d)",
+    )
+]
 _UNKNOWN_PART = re.compile(r"0+|\?+|x+|unk?|uk")
 
 _UNREADABLE, _SERIAL, _SHORT_YEAR, _NO_SUCH_DATE = 1, 2, 3, 4
-_FAULTS = {
-    _SERIAL: (
-        NUMBER,
-        'For spreadsheet day numbers, give the column the unit "excel_days" in units= of '
-        f"read_survey. {MISSING_HINT}",
-    ),
-    _SHORT_YEAR: (SHORT_YEAR, "Write the century out"),
-    _UNREADABLE: ("not a date", f"Write 2009-03-14, 2009-03 or 2009. {MISSING_HINT}"),
-    _NO_SUCH_DATE: ("the calendar has no such date", MISSING_HINT),
-}
+
+
+def short_year_hint(role: str) -> str:
+    last = option("last_year") + worded(" of read_survey", "")
+    return f"Write the century out, or give the year of the last interview in {last}. " + code_hint(
+        role
+    )
+
+
+def _faults(role: str) -> dict[int, tuple[str, str, str | None]]:
+    """The cause, hint and code of each."""
+    excel = f"For spreadsheet day numbers, pass {option('units', 'excel_days')}"
+    excel += worded(" to read_survey", "")
+    return {
+        _SERIAL: (NUMBER, f"{excel}. {code_hint(role)}", SPELLING),
+        _SHORT_YEAR: (SHORT_YEAR, short_year_hint(role), SPELLING),
+        _UNREADABLE: ("not a date", f"Write 2009-03-14, 2009-03 or 2009. {code_hint(role)}", None),
+        _NO_SUCH_DATE: ("the calendar has no such date", code_hint(role), None),
+    }
+
+
+def separated(digits: str) -> list[str] | None:
+    """The parts of 20090314, 14032009, 200903 or 032009."""
+    found = (pattern.fullmatch(digits) for pattern in _RUN_TOGETHER)
+    return next((list(parts.groups()) for parts in found if parts), None)
 
 
 class _Spelled(NamedTuple):
@@ -58,6 +91,18 @@ def _spelled(value: Any, months: Mapping[Key, Months]) -> _Spelled:
         return _Spelled()
     if isinstance(value, datetime.date):
         return _Spelled(value.year, value.month, value.month, value.day)
+    if is_pandas(value, "Period"):
+        start, end = value.asfreq("D", "start"), value.asfreq("D", "end")
+        if start == end:
+            return _Spelled(start.year, start.month, start.month, start.day)
+        if start.day != 1 or end.day != end.days_in_month:  # a week
+            return _Spelled(fault=_UNREADABLE)
+        first = start.month - 12 * (end.year - start.year)
+        return (
+            _Spelled(end.year)
+            if (first, end.month) == (1, 12)
+            else _Spelled(end.year, first, end.month)
+        )
     if isinstance(value, float | np.floating) and value.is_integer():
         value = int(value)
     text = plain_text(value)
@@ -67,15 +112,19 @@ def _spelled(value: Any, months: Mapping[Key, Months]) -> _Spelled:
             return _Spelled(year, month, month, day)
     if match := re.fullmatch(r"(\d+)(\.0+)?", text):
         digits = match[1]
-        if len(digits) == 8:
-            return _from_parts([digits[:4], digits[4:6], digits[6:]], months)
-        return _Spelled(int(digits)) if len(digits) <= 4 else _Spelled(fault=_SERIAL)
+        if parts := separated(digits):
+            return _from_parts(parts, months)
+        if len(digits) > 4:
+            return _Spelled(fault=_SERIAL)
+        return _Spelled(fault=_SHORT_YEAR) if 0 < int(digits) < 100 else _Spelled(int(digits))
+    if match := _QUARTER.fullmatch(text):
+        return _Spelled(int(match[1]), 3 * int(match[2]) - 2, 3 * int(match[2]))
     if re.fullmatch(r"-[\d.]+|\d{4,}\.\d+", text):  # 2009.5 is not May
         return _Spelled(fault=_SERIAL)
     if text in ("", "NaT"):
         return _Spelled()
-    parts = _PARTS.findall(_ORDINAL.sub(" ", _TIME_OF_DAY.sub("", text).lower()))
-    return _from_parts(parts, months)
+    text = _STATA_MONTH.sub("-", _TIME_OF_DAY.sub("", text).lower())
+    return _from_parts(_PARTS.findall(_FILLER.sub(" ", text)), months)
 
 
 def _from_parts(parts: list[str], months: Mapping[Key, Months]) -> _Spelled:
@@ -136,27 +185,39 @@ class _Column:
         rows = self.values.where(by_value)
         return rows if self.counted is None else rows & self.counted
 
-    def _refuse(self, rows: Bools, cause: str, hint: str) -> None:
-        refuse(rows, self.name, cause, self.values, hint)
+    def _refuse(self, rows: Bools, cause: str, hint: str, code: str | None = SPELLING) -> None:
+        refuse(rows, self.name, cause, self.values, hint, code)
 
     def orders(self) -> set[bool]:
         """The values of `dayfirst` that some row demands."""
         return {k for k, rows in ((True, self.day_first), (False, self.month_first)) if rows.any()}
 
+    def _order_of_unknown_days(self) -> set[bool]:
+        """Many dates such as ??/10/2013, and none with a part above 12, leave out the day."""
+        for dayfirst, unknown, known in (
+            (True, self.day, self.first),
+            (False, self.first, self.day),
+        ):
+            months = known[self.either]
+            if np.isnan(unknown[self.either]).all() and (months <= 12).sum() >= _MANY:
+                return {dayfirst}
+        return set()
+
     def settled_order(self, elsewhere: set[bool]) -> bool:
         if len(self.orders()) == 2:
             self._refuse(
                 min(self.month_first, self.day_first, key=np.count_nonzero),
-                MIXED_ORDER,
+                "day and month are in another order than in the rest of the column",
                 "Write all the dates in one order",
             )
-        orders = self.orders() or elsewhere
+        orders = self.orders() or elsewhere or self._order_of_unknown_days()
         if len(orders) != 1:
             differ = np.nan_to_num(self.first) != np.nan_to_num(self.day)
             self._refuse(
                 self._rows(self.either & differ & ~(self.first > 12) & ~(self.day > 12)),
-                OPEN_ORDER,
-                "Pass dayfirst=True if 03/04/2001 is 3 April, or dayfirst=False if it is March 4",
+                "no row settles the order of day and month",
+                f"Pass {option('dayfirst', True)} if 03/04/2001 is 3 April, or "
+                f"{worded('dayfirst=False', '--monthfirst')} if it is March 4",
             )
         return orders != {False}
 
@@ -168,8 +229,8 @@ class _Column:
         impossible = (self.year < 1) | (self.year > LAST_YEAR) | ((last > 12) & (self.year > 0))
         found, no_such_day = periods(np.where(impossible, np.nan, self.year), first, last, day)
         faults = np.where(impossible | no_such_day, _NO_SUCH_DATE, self.fault)
-        for fault, (cause, hint) in _FAULTS.items():
-            self._refuse(self._rows(faults == fault), cause, hint)
+        for fault, explanation in _faults(self.name).items():
+            self._refuse(self._rows(faults == fault), *explanation)
         return found.take(self.values.codes)
 
 

@@ -16,9 +16,10 @@ from .._base.columns import (
     shared_index,
     shared_length,
 )
-from .._base.errors import DataError, plural, refuse, show
+from .._base.errors import DataError, doubt, plural, refuse, show
 from .._base.frozen import Frozen
 from .._base.limits import MAX_WEIGHT_RATIO
+from .._base.wording import option
 from .covariates import Covariates
 
 _LONELY_PSU = ("error", "adjust", "certainty")
@@ -34,7 +35,9 @@ class Design(Frozen):
     weights : sampling weights, zero or more. Their scale does not matter.
     strata : a stratum label a row.
     psu : a cluster label a row, read within its stratum. Clusters count as drawn with
-        replacement. Without it, every respondent is a cluster.
+        replacement, unless there is an `fpc`. Without it, every respondent is a cluster.
+    fpc : for a finite-population correction, the number of clusters in the population of each
+        row's stratum, or the share of them that was sampled if no value is above 1.
     replicate_weights : a rows x replicates table of full weights, in place of `strata` and `psu`.
     replicate_scale : the variance is the sum over replicates of this times the squared distance
         from the full estimate. One number or one a replicate; by default 1 / replicates.
@@ -48,6 +51,7 @@ class Design(Frozen):
     psu: NDArray[Any] | None
     replicate_weights: Floats | None
     replicate_scale: Floats | None
+    fpc: Floats | None = None
     lonely_psu: str
     _index: Any
     _size: int
@@ -57,6 +61,7 @@ class Design(Frozen):
     _cluster_stratum: Indexes | None
     # Clusters in each stratum of the whole sample. A subset keeps it, as a domain analysis must.
     _sampled: Floats | None
+    _stratum_fpc: Floats | None = None
 
     def __init__(
         self,
@@ -64,11 +69,12 @@ class Design(Frozen):
         *,
         strata: ArrayLike | None = None,
         psu: ArrayLike | None = None,
+        fpc: ArrayLike | None = None,
         replicate_weights: ArrayLike | None = None,
         replicate_scale: ArrayLike | None = None,
         lonely_psu: str = "error",
     ) -> None:
-        given = {"weights": weights, "strata": strata, "psu": psu}
+        given = {"weights": weights, "strata": strata, "psu": psu, "fpc": fpc}
         index = shared_index({**given, "replicate_weights": replicate_weights})
         if lonely_psu not in _LONELY_PSU:
             raise ValueError(f"lonely_psu must be one of {_LONELY_PSU}, not {lonely_psu!r}")
@@ -76,6 +82,9 @@ class Design(Frozen):
             raise DataError("a design needs weights, strata, psu or replicate_weights")
         if replicate_weights is not None and (strata is not None or psu is not None):
             raise DataError("give replicate_weights or strata and psu, not both")
+        if replicate_weights is not None and fpc is not None:
+            hint = f"Multiply {option('replicate_scale')} by 1 less the share sampled"
+            raise DataError("does not go with replicate weights", "fpc", hint=hint)
         if replicate_weights is None and replicate_scale is not None:
             raise DataError("there are no replicate_weights to scale", "replicate_scale")
         replicates = None if replicate_weights is None else _replicates(replicate_weights)
@@ -85,7 +94,14 @@ class Design(Frozen):
             "psu": None if psu is None else as_column("psu", psu).copy(),
             "replicate_weights": replicates,
         }
+        if fpc is not None:
+            rows = next((len(c) for c in columns.values() if c is not None), None)
+            if np.ndim(fpc) == 0 and rows is None:
+                raise DataError("must be one value a row, as the design has no other column", "fpc")
+            columns["fpc"] = as_finite("fpc", np.full(rows or 0, fpc) if np.ndim(fpc) == 0 else fpc)
         size = shared_length(columns)
+        if replicates is not None:
+            _compare_replicates(columns["weights"], replicates)
         stratum, names = _numbered("strata", columns["strata"], size)
         cluster = cluster_stratum = None
         if psu is not None:
@@ -106,6 +122,7 @@ class Design(Frozen):
             _cluster=cluster,
             _cluster_stratum=cluster_stratum,
             _sampled=None,
+            _stratum_fpc=_by_stratum(columns.get("fpc"), stratum, len(names)),
         )
 
     def __len__(self) -> int:
@@ -120,6 +137,8 @@ class Design(Frozen):
             parts.append(f"{len(self._stratum_names):,} strata")
         if self._cluster_stratum is not None:
             parts.append(plural(len(self._cluster_stratum), "cluster"))
+        if self.fpc is not None:
+            parts.append("finite population")
         if self.replicate_weights is not None:
             parts.append(plural(self.replicate_weights.shape[1], "replicate"))
         return ", ".join(parts)
@@ -133,17 +152,30 @@ class Design(Frozen):
         else:
             people = np.bincount(self._cluster, counts)
             sampled = np.bincount(self._cluster_stratum, people > 0)
-        return self._replace(_sampled=sampled.astype(np.float64))
+        design = self._replace(_sampled=sampled.astype(np.float64))
+        if self.fpc is not None:
+            cause = "the population has fewer clusters than the sample"
+            refuse(design._sampled_shares()[self._stratum] > 1, "fpc", cause, self.fpc)
+        return design
+
+    def _sampled_shares(self) -> Floats:
+        """The share of each stratum's clusters that is in the sample; 0 without an `fpc`."""
+        assert self._sampled is not None
+        fpc = self._stratum_fpc
+        if fpc is None:
+            return np.zeros(len(self._sampled))
+        return fpc if fpc.max() <= 1 else self._sampled / np.maximum(fpc, 1e-200)
 
     def _take(self, rows: NDArray[np.intp]) -> Design:
-        by_row = ("weights", "strata", "psu", "replicate_weights", "_stratum", "_cluster", "_index")
-        kept = {k: self.__dict__[k][rows] for k in by_row if self.__dict__[k] is not None}
+        by_row = "weights strata psu fpc replicate_weights _stratum _cluster _index"
+        columns = {name: getattr(self, name) for name in by_row.split()}
+        kept = {name: column[rows] for name, column in columns.items() if column is not None}
         return self._replace(**kept, _size=len(rows))
 
     def _stratum_sizes(self) -> Floats:
         """Clusters a stratum, for a variance: a lonely cluster is refused here if it must be."""
         assert self._sampled is not None
-        lonely = np.flatnonzero(self._sampled == 1)
+        lonely = np.flatnonzero((self._sampled == 1) & (self._sampled_shares() < 1))
         if len(lonely) and self.lonely_psu == "error":
             names = ", ".join(show(self._stratum_names[h]) for h in lonely[:5])
             where = "the sample" if self.strata is None else f"stratum {names}"
@@ -152,15 +184,15 @@ class Design(Frozen):
                 + (f" and {len(lonely) - 5:,} more" if len(lonely) > 5 else "")
                 + ", so no variance can be estimated there",
                 "psu",
-                hint='Merge it with a similar stratum, or pass lonely_psu="adjust" (conservative) '
-                'or lonely_psu="certainty" (it adds no variance) to Design',
+                hint=f"Merge it with a similar stratum, or pass {option('lonely_psu', 'adjust')} "
+                f"(conservative) or {option('lonely_psu', 'certainty')} (it adds no variance)",
             )
         return self._sampled
 
 
-def _weights(name: str, values: Any) -> Floats:
+def _weights(name: str, values: Any, if_negative: str | None = None) -> Floats:
     weights = as_finite(name, values, np.inf)
-    refuse(weights < 0, name, "negative weight", weights)
+    refuse(weights < 0, name, "negative weight", weights, if_negative)
     if len(weights) and not weights.any():
         raise DataError("every weight is zero", name)
     refuse(
@@ -181,7 +213,48 @@ def _replicates(table: Any) -> Floats:
         raise DataError(error.cause, "replicate_weights", error.rows) from None
     if len(columns) < 2:
         raise DataError("must be a table with two or more columns", "replicate_weights")
-    return np.array([_weights(f"replicate_weights[{k}]", v) for k, v in columns.items()]).T
+    hint = (
+        "A likelihood cannot take one. Calibration leaves a few among the replicates of some "
+        "files, such as the American Community Survey's: set those to 0"
+    )
+    return np.array([_weights(f"replicate_weights[{k}]", v, hint) for k, v in columns.items()]).T
+
+
+def _compare_replicates(weights: Floats | None, replicates: Floats) -> None:
+    """Replicates scatter around the full weights. If not, the distance passes for variance."""
+    size, count = replicates.shape
+    full = np.ones(size) if weights is None else weights / weights.max()
+    top, mean, squares = replicates.max(), np.zeros(size), 0.0
+    for column in replicates.T:
+        mean += column / top / count
+        squares += float(np.square(column / top).sum()) / count
+    full = full * (mean.sum() / full.sum())
+    distance = np.square(mean - full).sum()
+    by_chance = (squares - np.square(mean).sum()) / (count - 1)
+    factors = 0.7 < mean.mean() * top < 1.3
+    # Few replicates hide a distance, but not a change of scale as well.
+    other_scale = factors != (weights is None or 0.5 < np.mean(weights / size) * size < 2)
+    if distance > (0 if other_scale else 6 * by_chance) + 1e-3 * np.square(full).sum():
+        if weights is None:
+            cause = "they carry sampling weights, and the estimate has none"
+            hint = f"Pass the full-sample weights too, in {option('weights')}"
+        else:
+            cause = "they do not average to the sampling weights"
+            hint = "If they are factors, multiply each by the weights"
+        doubt(f"{cause}, so standard errors will be too large", "replicate_weights", hint=hint)
+    elif np.ptp(full) > 0 and len(flat := np.flatnonzero(np.ptp(replicates, axis=0) == 0)):
+        cause = f"column {flat[0] + 1} is the same in every row, so it may be no replicate"
+        doubt(cause, "replicate_weights", hint="Leave it out")
+
+
+def _by_stratum(fpc: Floats | None, stratum: Indexes, count: int) -> Floats | None:
+    if fpc is None:
+        return None
+    refuse(fpc < 0, "fpc", "negative", fpc)
+    values = np.zeros(count)
+    values[stratum[::-1]] = fpc[::-1]
+    refuse(fpc != values[stratum], "fpc", "differs from the first row of its stratum", fpc)
+    return values
 
 
 def _scale(scale: Any, replicates: Floats) -> Floats:
@@ -198,6 +271,11 @@ def _numbered(name: str, column: NDArray[Any] | None, size: int) -> tuple[Indexe
         return np.zeros(size, dtype=np.uint32), [None]
     codes, labels = factorize(name, column)
     if None in labels:
-        refuse(np.array([label is None for label in labels])[codes], name, "missing value")
+        refuse(
+            np.array([label is None for label in labels])[codes],
+            name,
+            "missing value",
+            code="missing",
+        )
     order = np.argsort(np.array(labels, dtype=object).astype(str), kind="stable")
     return np.argsort(order).astype(np.uint32)[codes], [labels[i] for i in order]

@@ -22,6 +22,7 @@ def total_variance(data: Sample, values_of: Callable[[slice], Floats], width: in
     sizes = design._stratum_sizes()
     lonely = sizes <= 1
     factor = np.where(lonely, design.lonely_psu == "adjust", sizes / np.maximum(sizes - 1, 1))
+    factor = factor * (1 - design._sampled_shares())
     weights = data._weights()
     stratum_of = design._cluster_stratum
     # Without clusters each person is one, and their squares are added up as the rows go by.

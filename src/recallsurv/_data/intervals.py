@@ -19,9 +19,12 @@ from .._base.columns import (
     shared_length,
 )
 from .._base.errors import refuse
+from .answers import IMPOSSIBLE
 from .design import Design
 from .rows import Rows
 from .sample import Sample
+
+STATUS = "current status"
 
 
 class Intervals(Sample):
@@ -69,7 +72,45 @@ class Intervals(Sample):
         ages, done = as_finite("age", age), as_flags("occurred", occurred)
         shared_length({"age": ages, "occurred": done})
         lower, upper = status_windows(ages, done)
-        return cls(lower, upper, counts=counts, design=design, covariates=covariates)
+        data = cls(lower, upper, counts=counts, design=design, covariates=covariates)
+        return data._replace(_layout=STATUS)
+
+    @classmethod
+    def from_durations(
+        cls,
+        time: ArrayLike,
+        occurred: ArrayLike,
+        *,
+        counts: ArrayLike | None = None,
+        design: Design | None = None,
+        covariates: Any = None,
+    ) -> Intervals:
+        """Ordinary time-and-event data, censored on the right.
+
+        Parameters
+        ----------
+        time : when the event happened, or else when follow-up ended.
+        occurred : whether `time` is that of the event.
+        counts, design, covariates : as in `Intervals`.
+
+        Returns
+        -------
+        Intervals
+            Their nonparametric fit is the Kaplan-Meier estimate.
+
+        Examples
+        --------
+        >>> Intervals.from_durations([4, 7, 9], [1, 0, 1])
+        <Intervals: 3 rows; exact 2, right-censored 1; read as durations>
+        """
+        given = {"time": time, "occurred": occurred}
+        shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
+        times, done = as_finite("time", time), as_flags("occurred", occurred)
+        shared_length({"time": times, "occurred": done})
+        refuse(times < 0, "time", "negative duration", times, code=IMPOSSIBLE)
+        upper = np.where(done, times, np.inf)
+        data = cls(times, upper, counts=counts, design=design, covariates=covariates)
+        return data._replace(_layout="durations")
 
     @classmethod
     def from_status_counts(
@@ -95,12 +136,13 @@ class Intervals(Sample):
         size = shared_length(
             {"age": ages, "interviewed": asked, "occurred": done, "counts": repeats}
         )
-        refuse(done > asked, "occurred", "more than were interviewed", done)
+        refuse(done > asked, "occurred", "more than were interviewed", done, code=IMPOSSIBLE)
         people = np.array([done, asked - done]) * (1 if repeats is None else repeats)
         lines = cls(ages, ages, counts=people.sum(axis=0), design=design, covariates=covariates)
         twice = np.tile(np.arange(size), 2)
         lower, upper = status_windows(ages[twice], np.arange(2 * size) < size)
-        return lines._take(twice)._with(lower=lower, upper=upper, counts=people.ravel())
+        data = lines._take(twice)._with(lower=lower, upper=upper, counts=people.ravel())
+        return data._replace(_layout=STATUS)
 
     @classmethod
     def from_scipy(

@@ -19,6 +19,7 @@ NOT_YET_CODE = 255  # every other code is a position in a tuple of labels
 Codes = NDArray[np.uint8]
 
 _FINE_TO_COARSE = {EXACT: 0, "week": 1, "month": 2, "season": 3, "year": 4, NONE: 6}
+USUAL_LABELS = frozenset({*_FINE_TO_COARSE, NOT_YET})
 _OTHER_PARTIAL = 5
 _NOT_YET = re.compile(r"not[\s_-]*yet")
 
@@ -47,6 +48,7 @@ def encode(recall: Any) -> tuple[Codes, tuple[str, ...]]:
             "recall",
             "missing label",
             hint='Use "none" for a forgotten date (pandas reads the word "None" as missing)',
+            code="missing",
         )
     labels = ordered(cleaned)
     check_limit(len(labels), MAX_LABELS, "kinds of answer", "recall")

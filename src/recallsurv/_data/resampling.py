@@ -38,20 +38,22 @@ def make_resampler(data: Sample, seed: int, domain: Bools | None = None) -> _cor
         unit, stratum = design._cluster, design._cluster_stratum
         present = np.bincount(unit, counts, len(stratum)) > 0
         copies = None if present.all() else present.astype(np.float64)
-    strata = _rao_wu(design._stratum_sizes(), design.lonely_psu)
+    strata = _rao_wu(design._stratum_sizes(), design._sampled_shares(), design.lonely_psu)
     listed = np.bincount(stratum, minlength=len(strata))
     table = np.column_stack([listed, strata])
     return _core.Resampler(size, weights, unit, copies, table, seed, None)
 
 
-def _rao_wu(sampled: Floats, lonely_psu: str) -> Floats:
+def _rao_wu(sampled: Floats, shares: Floats, lonely_psu: str) -> Floats:
     """(size, draws) a stratum: one draw fewer than there are clusters (Rao and Wu 1988).
 
     An adjusted lonely cluster gets an empty twin, so its weight is doubled or dropped, which has
-    the variance of a cluster measured from zero.
+    the variance of a cluster measured from zero. The variance is inversely proportional to the
+    draws, so a finite population takes more of them (McCarthy and Snowden 1985).
     """
     sizes = np.maximum(sampled, 2 if lonely_psu == "adjust" else 1)
-    return np.column_stack([sizes, np.maximum(sizes - 1, 1)])
+    with np.errstate(divide="ignore"):
+        return np.column_stack([sizes, np.maximum(sizes - 1, 1) / (1 - shares)])
 
 
 def _product(first: Floats | None, second: Floats | None) -> Floats | None:

@@ -26,6 +26,8 @@ class Sample(Frozen):
     _rows: Rows
     _labels: tuple[str, ...] = ()  # the kinds of answer that `_rows.label` numbers
     _origin: float  # no event lies before it: birth, for a survey and its views
+    _layout = ""  # how the columns were taken, where they could be taken in another way
+    _unit = ""  # of time, if one was asked for
 
     def _attach(
         self, rows: Rows, given: Mapping[str, Any], counts: Any, design: Any, covariates: Any
@@ -164,6 +166,10 @@ class Sample(Frozen):
         if self._rows.counts is not None:
             parts[0] += f" for {int(self._rows.counts.sum()):,} people"
         parts.append(", ".join(f"{kind} {count:,}" for kind, count in kinds.items() if count))
+        if self._layout:
+            parts.append(f"read as {self._layout}")
+        if self._unit:
+            parts.append(f"times in {self._unit}")
         if self._rows.entry is not None:
             parts.append(describe_limits(self._rows))
         if self.design is not None:

@@ -13,6 +13,7 @@ from .._base.arguments import count_workers
 from .._base.columns import Bools, Floats, as_finite, as_floats, shared_index, shared_length
 from .._base.errors import refuse
 from . import answers as _answers
+from .codes import code_hint
 from .design import Design
 from .intervals import Intervals, status_windows
 from .labels import EXACT, NONE, NOT_YET, NOT_YET_CODE, Codes, encode, near_miss, ordered, recode
@@ -20,10 +21,6 @@ from .rows import Rows
 from .sample import Sample, read_only
 
 _SURVEY_CODES = (777, 888, 997, 998, 999, 7777, 8888, 9997, 9998, 9999)
-CODE_HINT = (
-    "Check that both are in the same unit. If the value is a survey code (777, 999, 9998), "
-    'label the row "none", or name the code in missing= of read_survey'
-)
 
 
 class Survey(Sample):
@@ -55,7 +52,7 @@ class Survey(Sample):
         covariates: Any = None,
     ) -> None:
         ages = as_finite("age", age)
-        refuse(ages < 0, "age", "negative age", ages)
+        refuse(ages < 0, "age", "negative age", ages, code=_answers.IMPOSSIBLE)
         codes, labels = encode(recall)
         low = None if lower is None else as_floats("lower", lower)
         high = None if upper is None else as_floats("upper", upper)
@@ -120,6 +117,7 @@ class Survey(Sample):
         month: Any = None,
         *,
         seasons: Mapping[Any, Any] | None = None,
+        base_year: int = 1900,
         counts: ArrayLike | None = None,
         design: Design | None = None,
         covariates: Any = None,
@@ -127,12 +125,13 @@ class Survey(Sample):
         """As `from_dates`, with `birth` and `interview` as 12 x (year - 1900) + month.
 
         DHS, MICS and NSFG record dates so. Each stands for the middle of its month. `year` and
-        `month` are the event's calendar year and month.
+        `month` are the event's calendar year and month. `base_year` is the year of month 1, which
+        is 1300 in the Afghan calendar.
         """
         given = {"birth": birth, "interview": interview, "occurred": occurred}
         given |= {"year": year, "month": month}
         shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
-        answers = _answers.from_century_months(given, seasons)
+        answers = _answers.from_century_months(given, seasons, base_year)
         return cls(*answers, counts=counts, design=design, covariates=covariates)
 
     @classmethod
@@ -152,7 +151,7 @@ class Survey(Sample):
 
         Parameters
         ----------
-        age : completed years at interview; `a` stands for `a + 0.5`.
+        age : completed years at interview; `a` is an age in `[a, a + 1)`, shown as `a + 0.5`.
         occurred : whether the event has happened.
         event_age : completed years at the event; `t` is the window `(t, t + 1]`, labelled "year".
             A missing value is "none".
@@ -163,7 +162,8 @@ class Survey(Sample):
         given = {"age": age, "occurred": occurred, "event_age": event_age, "band": band}
         shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
         answers = _answers.from_completed_years(given, bands)
-        return cls(*answers, counts=counts, design=design, covariates=covariates)
+        survey = cls(*answers, counts=counts, design=design, covariates=covariates)
+        return survey._with(age_width=np.ones(len(survey)))
 
     @property
     def age(self) -> Floats:
@@ -197,14 +197,16 @@ class Survey(Sample):
                 hint=f"Did you mean {meant!r}?"
                 if meant
                 else 'Only "not_yet", "exact" and "none" need no window',
+                code="no_window",
             )
         refuse(partial & (lower > upper), "lower", "greater than upper", lower)
+        hint = f"Check that both are in the same unit. {code_hint()}"
         late = (exact & (lower > self.age)) | (partial & (lower >= self.age))
-        refuse(late, "lower", "the event is after the interview", lower, hint=CODE_HINT)
+        refuse(late, "lower", "the event is after the interview", lower, hint=hint)
         early = (exact & (lower < 0)) | (partial & ((upper <= 0) | (self.age == 0)))
-        refuse(early, "lower", "the event is before birth", lower, hint=CODE_HINT)
+        refuse(early, "lower", "the event is before birth", lower, hint=hint)
         coded = partial & np.isin(upper, _SURVEY_CODES) & (upper > 4 * self.age)
-        hint = f"{CODE_HINT}. An open end is inf"
+        hint = f"{hint}. An open end is inf"
         refuse(coded, "upper", "looks like a survey code, not an age", upper, hint=hint)
 
     def _code(self, label: str) -> int:
@@ -267,7 +269,7 @@ class Survey(Sample):
 
     def _view(self, lower: Floats, upper: Floats) -> Intervals:
         rows = self._rows._replace(lower=lower, upper=upper, label=None)
-        return Intervals._make(_rows=rows, _origin=self._origin)
+        return Intervals._make(_rows=rows, _origin=self._origin, _unit=self._unit)
 
     def __repr__(self) -> str:
         return self._repr({k: int(total) for k, total in self._totals(self._rows.counts).items()})

@@ -59,7 +59,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{f"np.{k}": (getattr(np, k), n) for n, names in _NUMPY.items() for k in names.split()},
     **{k: (getattr(np, k), 1) for k in ("log", "log2", "log10", "exp", "exp2")},
     "abs": (abs, 1),
-    "I": (lambda values: values, 1),
+    **dict.fromkeys(("I", "offset"), (lambda values: values, 1)),
 }
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,13 @@ import numpy as np
 from .._base.columns import Floats
 from .._base.errors import DataError, refuse, show
 from .._base.extras import require
-from .._data.covariates import Covariates
+from .._data.covariates import Covariates, ValueLabels
+from .formula_size import check_size
 from .variables import INTERCEPT, check_variables
 
 _PURPOSE = "A formula with more than a sum of numeric covariates"
+_OFFSET = "offset("
+_TRIED_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,9 @@ class Formula:
     text: str
     variables: tuple[str, ...]
     spec: Any  # formulaic's ModelSpec
+    labels: ValueLabels | None = field(default=None, kw_only=True)
+    # Where a row's value depends on the other rows: that column, and a checksum of all of them.
+    bound: tuple[str, int] | None = field(default=None, kw_only=True)
 
     @classmethod
     def learn(cls, text: str, table: Covariates | None) -> tuple[Formula, dict[str, Floats | None]]:
@@ -50,14 +58,69 @@ class Formula:
             k for k in table if re.search(rf"(?<![\w.]){re.escape(k)}(?!\w)", spelled)
         )
         check_variables(variables, table)
+        factors = [factor for term in parsed for factor in term.factors]
+        alone = {factor.expr for factor in factors if factor.eval_method.value == "lookup"}
+        frame = _frame(table, variables)
+        for name in alone & set(variables):
+            if is_category(table, name):
+                frame[name] = _as_category(frame[name])
+        check_size(parsed, frame)
         spec = formulaic.ModelSpec(formula=parsed, output="numpy", na_action="ignore")
-        matrix = _materialize(spec, _frame(table, variables), table)
+        matrix = _materialize(spec, frame, table)
         if not matrix.shape[1]:
             raise DataError("gives no columns", "formula")
         _refuse_lost_terms(matrix.model_spec)
-        return cls(text, variables, matrix.model_spec), _named(matrix)
+        _check_offsets(matrix.model_spec)
+        labels = {name: table._labels[name] for name in variables if name in table._labels}
+        formula = cls(text, variables, matrix.model_spec, labels=labels or None)
+        columns = formula._named(matrix)
+        computed = any(factor.eval_method.value == "python" for factor in factors)
+        if computed and (name := formula._column_of_the_sample(table, columns)):
+            formula = replace(formula, bound=(name, _checksum(columns)))
+        return formula, columns
+
+    def _column_of_the_sample(
+        self, table: Covariates, columns: dict[str, Floats | None]
+    ) -> str | None:
+        """A column that changes when a row stands alone, as `x - x.mean()` or a rank does."""
+        values = {name: column for name, column in columns.items() if column is not None}
+        if not all(np.isfinite(column).all() for column in values.values()):
+            return None  # refused for that
+        suspects = [v for name, v in values.items() if "(" in name]
+        rows = dict.fromkeys(int(row) for v in suspects for row in (v.argmin(), v.argmax()))
+        for row in list(rows)[: _TRIED_ROWS * len(self.spec.formula)]:
+            try:
+                single = self.evaluate(table._take(np.array([row])))
+            except DataError:
+                return self.text
+            for name, column in values.items():
+                found = np.asarray(single[name])[0]
+                if not abs(found - column[row]) <= 1e-6 * np.abs(column).max():
+                    return name
+        return None
+
+    def _named(self, matrix: Any) -> dict[str, Floats | None]:
+        values, columns = np.asarray(matrix), dict[str, Floats | None]()
+        for j, name in enumerate(matrix.model_spec.column_names):
+            for variable, words in (self.labels or {}).items():
+                name = _with_words(name, variable, words)
+            column = np.ascontiguousarray(values[:, j], dtype=np.float64)
+            columns[name] = None if name == INTERCEPT else column
+        return columns
 
     def evaluate(self, table: Covariates) -> dict[str, Floats | None]:
+        if self.bound is None:
+            return self._evaluate(table)
+        with contextlib.suppress(DataError):
+            if _checksum(columns := self._evaluate(table)) == self.bound[1]:
+                return columns
+        raise DataError(
+            "is computed from the whole sample, so it has no value for other people",
+            self.bound[0],
+            hint="Use center() or scale(), or compute it yourself and pass it as a covariate",
+        )
+
+    def _evaluate(self, table: Covariates) -> dict[str, Floats | None]:
         frame = _frame(table, self.variables)
         for factor, (_, state) in self.spec.encoder_state.items():
             name = re.sub(r"^C\(\s*`?([^,)`]*).*", r"\1", factor, flags=re.S)
@@ -74,9 +137,50 @@ class Formula:
                 kind = np.array(levels).dtype
                 if kind.kind in "biuf" and table[name].dtype.kind in "biuf":
                     frame[name] = table[name].astype(kind)
+                    if name == factor:
+                        frame[name] = _as_category(frame[name])
             elif name == factor and name in self.variables and table[name].dtype.kind not in "biuf":
                 raise DataError("must be a number, as it was in the fitted data", name)
-        return _named(_materialize(self.spec, frame, table))
+        return self._named(_materialize(self.spec, frame, table))
+
+
+def is_category(table: Covariates, name: str) -> bool:
+    """Whether a file's labels make categories of a column's numbers. With two, one slope is the
+    same model."""
+    return len(table._labels.get(name, ())) > 2
+
+
+def _as_category(column: Any) -> Any:
+    return column.astype("category").cat.as_ordered()
+
+
+def _with_words(column: str, variable: str, words: Mapping[float, str]) -> str:
+    """`region[T.2.0]` as `region[T.South]`."""
+    return re.sub(
+        rf"((?:^|:){re.escape(variable)}\[(?:T\.)?)(-?[\d.]+(?:e[+-]\d+)?)(?=\])",
+        lambda found: found[1] + words.get(float(found[2]), found[2]),
+        column,
+    )
+
+
+def _checksum(columns: Mapping[str, Floats | None]) -> int:
+    total = 0
+    for column in columns.values():
+        total = total if column is None else zlib.crc32(column.data, total)
+    return total
+
+
+def _check_offsets(spec: Any) -> None:
+    """A fit knows an offset by its column's name, and holds the coefficient at 1."""
+    for term, _, columns in spec.structure:
+        for factor in term.factors:
+            whole = factor.expr.startswith(_OFFSET) and list(columns) == [factor.expr]
+            if re.search(r"(?<![\w.])offset\(", factor.expr) and not (
+                whole and len(term.factors) == 1
+            ):
+                raise DataError(
+                    "an offset must be a term of its own, with one number a row", str(term)
+                )
 
 
 def _refuse_lost_terms(spec: Any) -> None:
@@ -113,15 +217,7 @@ def _materialize(spec: Any, frame: Any, table: Covariates) -> Any:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             # Formulaic would give an unseen category the reference level's prediction.
             warnings.simplefilter("error", errors.DataMismatchWarning)
-            return spec.get_model_matrix(frame, context={})
+            return spec.get_model_matrix(frame, context={"offset": lambda values: values})
     except (errors.FormulaicError, errors.DataMismatchWarning, TypeError, ValueError) as error:
         hint = f"The covariates are: {', '.join(table)}"
         raise DataError(str(error).rstrip("."), "formula", hint=hint) from None
-
-
-def _named(matrix: Any) -> dict[str, Floats | None]:
-    values = np.asarray(matrix)
-    return {
-        name: None if name == INTERCEPT else np.ascontiguousarray(values[:, j], dtype=np.float64)
-        for j, name in enumerate(matrix.model_spec.column_names)
-    }

@@ -12,8 +12,8 @@ import numpy as np
 from .._base.columns import Floats, as_floats
 from .._base.errors import DataError, refuse
 from .._base.limits import MAX_COEFFICIENTS, check_limit
-from .._data.covariates import Covariates
-from .formula import Formula
+from .._data.covariates import Covariates, ValueLabels
+from .formula import Formula, is_category
 from .variables import INTERCEPT, check_variables
 
 Columns = list[Floats | None]  # None is the intercept
@@ -25,6 +25,7 @@ class Predictors:
 
     names: tuple[str, ...] = (INTERCEPT,)
     formula: Formula | None = None
+    labels: ValueLabels | None = None  # words that a prediction may give in place of numbers
 
     @property
     def plain(self) -> bool:
@@ -40,7 +41,8 @@ class Predictors:
     def columns(self, table: Covariates | None) -> Columns:
         if self.plain:
             return [None]
-        table = check_variables(self.variables, table)
+        labels = self.labels if self.formula is None else self.formula.labels
+        table = check_variables(self.variables, table and table._as_numbers(labels))
         if self.formula is not None:
             return _checked(self.formula.evaluate(table))
         return _checked({k: None if k == INTERCEPT else as_floats(k, table[k]) for k in self.names})
@@ -63,7 +65,9 @@ def resolve(formula: Any, table: Covariates | None) -> tuple[Predictors, Columns
         made, named = Formula.learn(formula, table)
         predictors, columns = Predictors(tuple(named), made), _checked(named)
     else:
-        predictors = Predictors((INTERCEPT, *names))
+        check_limit(1 + len(names), MAX_COEFFICIENTS, "columns", "formula")
+        labels = {k: table._labels[k] for k in names if k in table._labels} if table else {}
+        predictors = Predictors((INTERCEPT, *names), labels=labels or None)
         columns = predictors.columns(table)
     check_limit(len(columns), MAX_COEFFICIENTS, "columns", "formula")
     return predictors, columns
@@ -91,7 +95,7 @@ def _plain_names(formula: Any, table: Covariates | None) -> list[str] | None:
         k in known and k != INTERCEPT and known[k].dtype.kind in "biuf" and k not in levels
         for k in names
     )
-    return names if numeric else None
+    return names if numeric and not (table and any(is_category(table, k) for k in names)) else None
 
 
 def _checked(named: Mapping[str, Floats | None]) -> Columns:

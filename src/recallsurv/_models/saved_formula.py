@@ -127,7 +127,14 @@ class SavedFormula(Formula):
         factors = tuple(_Factor.restore(entry, covariates) for entry in saved["factors"].items())
         products = [_Product.restore(p, factors) for p in saved["products"].items(len(names))]
         named = dict(zip(names, products, strict=True))
-        return cls(saved["text"].text(), covariates, saved.value, factors, named)
+        labels: dict[str, dict[float, str]] = {}
+        for entry in saved["labels"].items() if "labels" in saved else ():
+            words = entry["words"].names()
+            numbers = entry["numbers"].numbers(len(words)).tolist()
+            labels[entry["covariate"].text()] = dict(zip(numbers, words, strict=True))
+        return cls(
+            saved["text"].text(), covariates, saved.value, factors, named, labels=labels or None
+        )
 
     def evaluate(self, table: Covariates) -> dict[str, Floats | None]:
         frame = _frame(table, self.variables)
@@ -188,6 +195,11 @@ def _describe(formula: Formula, sample: Covariates) -> Any:
             for parts in itertools.product(*reversed([parts_of(f) for f in term.factors])):
                 products.append({"multiplier": term.scale, "of": parts[::-1]})
     described = {"text": formula.text, "covariates": formula.variables, "factors": factors}
+    if formula.labels:
+        described["labels"] = [
+            {"covariate": name, "numbers": list(words), "words": list(words.values())}
+            for name, words in formula.labels.items()
+        ]
     return plain({**described, "products": products})
 
 

@@ -10,16 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.columns import Bools, as_counts, missing_entries
-from ..._base.errors import DataError, DataWarning, warn
-from ..._data.dates import SPELLING_FAULTS
+from ..._base.errors import DataError, doubt, sentences
+from ..._base.wording import option
+from ..._data.answers import IMPOSSIBLE
+from ..._data.codes import EVENT_ROLES
+from ..._data.covariates import Covariates
+from ..._data.dates import SPELLING
 from ..._data.design import Design
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
-from .fields import EVENT_ROLES, Field
+from .fields import Field
 from .layouts import Reading
-
-# Contradictions that no "none" can mend, because the age itself is in doubt.
-_BAD_AGE = ("negative age", "the interview is before birth")
+from .value_labels import categories
 
 
 @contextlib.contextmanager
@@ -30,7 +32,7 @@ def _among(rows: NDArray[np.intp] | None) -> Iterator[None]:
     except DataError as error:
         if rows is None:
             raise
-        raise DataError(error.cause, error.column, rows[error.rows], hint=error.hint) from None
+        raise error._but(rows=rows[error.rows]) from None
 
 
 def _positions(mask: Bools) -> NDArray[np.intp] | None:
@@ -50,15 +52,21 @@ class Extras:
         self._options = options
         self._design: dict[str, Any] = {}
         self._covariates: dict[str, Any] = {}
+        self._labels: dict[str, dict[float, str]] = {}
         self._counts = None
         self._sampled = ~empty
         for field in fields:
             role, cells = field.role, field.cells
             if role == "covariates":
                 self._covariates[field.name] = self._names(field, skip)
+                if words := categories(field, skip):
+                    self._labels[field.name] = words
             elif role in ("strata", "psu"):
                 names = self._design[role] = self._names(field, empty)
                 self._sampled &= ~(skip & missing_entries(names))
+            elif role == "fpc":
+                numbers = self._design[role] = field.numbers(empty)
+                self._sampled &= ~(skip & np.isnan(numbers))
             elif role in ("counts", "weights", "replicate_weights"):
                 with _named(f"{role}[{cells.name}]"):
                     numbers = field.numbers(empty | (skip & cells.wordy()))
@@ -79,8 +87,8 @@ class Extras:
             levels[skip] = np.nan
             return levels
         names = cells.names(skip) if field.role == "covariates" else cells.identifiers(skip)
-        if doubt := cells.doubt(names, skip):
-            warn(DataWarning(f"{cells.name}: {doubt}"), DataWarning)
+        if cause := cells.doubt(names, skip):
+            doubt(cause, cells.name)
         return names
 
     def of(self, keep: Bools) -> dict[str, Any]:
@@ -88,8 +96,11 @@ class Extras:
         return {
             "counts": _take(self._counts, rows),
             "design": self._design_of(keep) if self._design else None,
-            "covariates": _take(self._covariates, rows) or None,
+            "covariates": self._table(_take(self._covariates, rows)) if self._covariates else None,
         }
+
+    def _table(self, columns: dict[str, Any]) -> Any:
+        return Covariates(columns)._replace(_labels=self._labels) if self._labels else columns
 
     def _design_of(self, keep: Bools) -> Design | None:
         rows = _positions(self._sampled)
@@ -118,7 +129,7 @@ def _named(column: str) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        raise DataError(error.cause, column, error.rows, hint=error.hint) from None
+        raise error._but(column=column) from None
 
 
 def assemble(
@@ -152,16 +163,17 @@ def assemble(
 
 
 def _remedies(error: DataError, reading: Reading) -> tuple[str, ...]:
-    if not len(error.rows) or error.cause in SPELLING_FAULTS:
+    if not len(error.rows) or error.code == SPELLING:
         return ()
     if error.column in (*EVENT_ROLES, "recall"):
         return ("drop", "none") if reading.has_answers else ("drop",)
-    return ("drop",) if error.cause in (*_BAD_AGE, "more than were interviewed") else ()
+    return ("drop",) if error.code == IMPOSSIBLE or error.column in ("entry", "limit") else ()
 
 
 def _with_remedies(error: DataError, remedies: tuple[str, ...]) -> DataError:
     if not remedies:
         return error
-    offer = "To read on, pass " + " or ".join(f'contradictory="{way}"' for way in remedies)
-    hint = offer if error.hint is None else f"{error.hint.rstrip('.')}. {offer}".replace("?.", "?")
-    return DataError(error.cause, error.column, error.rows, hint=hint)
+    ways = " or ".join(option("contradictory", way) for way in remedies)
+    return error._but(
+        hint=sentences(error.hint, f"If the rows are mistakes in the data, pass {ways}")
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import sys
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from ..._base.columns import Bools, Floats, as_column, is_pandas
 from ..._base.errors import refuse, show
-from ..._data.codes import MISSING_HINT, Coded, Key, key
+from ..._base.wording import option
+from ..._data.codes import Coded, Key, code_hint, key
 from ..._data.dates import TIME_OF_DAY, local_dates
 from .numbers import decimal_marks, is_ambiguous, to_number
 
@@ -24,15 +25,29 @@ _EMPTY_KEYS = {key(word) for word in _EMPTY_WORDS} | {f".{c}" for c in "abcdefgh
 # pandas reads the 0 of a SAS transport file as 16 ** -65, and files saved from there keep it.
 _SAS_ZERO = (5.39e-79, 5.41e-79)
 _MARKED_NUMBER = re.compile(r"-?\d+([.,\s]\d+)+")
+_WITH_UNIT = re.compile(r"([+-]?[\d.,]+)\s*([^\W\d_][^\d]*)")
 _SAMPLE = 200
 _MANY_DATES = 50_000
 
 
 class Cells:
-    """`values` is any array-like. `declared` marks the codes that the file itself calls missing."""
+    """`values` is any array-like. The rest is what a file says about them.
 
-    def __init__(self, name: str, values: Any, declared: Bools | None = None) -> None:
-        self.name, self._declared = name, declared
+    `declared` marks the codes that it calls missing, `labels` are its words for codes, and
+    `calendar` is the dates that the values stand for.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        values: Any,
+        declared: Bools | None = None,
+        labels: Mapping[Any, Any] | None = None,
+        calendar: Any = None,
+    ) -> None:
+        self.name, self.declared, self.calendar = name, declared, calendar
+        self.labels = {key(code): str(word).strip() for code, word in (labels or {}).items()}
+        self.unit_words: Collection[str] = ()  # that may follow a number
         self.marks: set[str] = set()  # the decimal marks seen in the table
         self.text = _arrow_text(values)
         self.values = local_dates(values) if self.text is None else self.text
@@ -48,6 +63,8 @@ class Cells:
 
     def shown(self, rows: NDArray[np.intp]) -> list[Any]:
         """What some rows hold, for a message."""
+        if self.calendar is not None:
+            return list(self.calendar[rows])
         if self.text is None:
             return list(self.values[rows] if self._kind() != "O" else self.coded[rows])
         return [_unquoted_number(cell or "") for cell in self.text.take(rows).to_pylist()]
@@ -93,11 +110,26 @@ class Cells:
             blank = np.isnan(self._plain)
         else:
             blank = self.coded.where([k in _EMPTY_KEYS for k in self._keys])
-        return blank if self._declared is None else blank | self._declared
+        return blank if self.declared is None else blank | self.declared
+
+    def unlabelled(self, code: Any) -> set[Key]:
+        """The key of `code`, and those of the values that have it as their label."""
+        wanted = key(code)
+        if not isinstance(wanted, str) or not wanted:
+            return {wanted}
+        return {wanted} | {k for k, w in self.labels.items() if wanted in (key(w), label_key(w))}
+
+    def quote_labels(self, rows: Any) -> str | None:
+        """What the file calls the values of some rows."""
+        held = dict.fromkeys(self._keys[j] for j in np.unique(self.coded.codes[rows]))
+        quoted = [f"{show(k)} {show(self.labels[k])}" for k in held if k in self.labels]
+        return f"The file labels {', '.join(quoted[:8])}" if quoted else None
 
     def holds(self, codes: Collection[Key]) -> Bools:
         """Where the cell is one of `codes`, the empty cell left aside."""
         rows = np.zeros(len(self), dtype=bool)
+        if self.labels:
+            codes = {k for code in codes for k in self.unlabelled(code)}
         words = {code for code in codes if isinstance(code, str) and code}
         numbers = {code for code in codes if isinstance(code, float)}
         if not words and not numbers:
@@ -120,10 +152,19 @@ class Cells:
             return self._plain, np.zeros(len(self), dtype=bool)
         if self._kind() in "mM":
             return np.full(len(self), np.nan), ~self.blank
-        marks = self.marks or decimal_marks(self.coded.distinct)
-        numbers = [to_number(value, marks) for value in self.coded.distinct]
+        bare = [self._without_unit(value) for value in self.coded.distinct]
+        marks = self.marks or decimal_marks(bare)
+        numbers = [to_number(value, marks) for value in bare]
         unread = self.coded.where([number is None for number in numbers])
         return self.coded.spread(np.array(numbers, dtype=float)), unread & ~self.blank
+
+    def _without_unit(self, value: Any) -> Any:
+        found = self.unit_words and isinstance(value, str) and _WITH_UNIT.fullmatch(value)
+        return found[1] if found and key(found[2]) in self.unit_words else value
+
+    def raw_numbers(self) -> Floats:
+        """Codes included, and NaN for whatever is no number."""
+        return self._parsed[0]
 
     def wordy(self) -> Bools:
         """Where a cell holds something other than a number."""
@@ -138,9 +179,21 @@ class Cells:
                 unread & self.coded.where([is_ambiguous(v) for v in self.coded.distinct]),
                 role,
                 "the mark may set off decimals or thousands",
-                hint='Pass decimal="," or decimal="."',
+                hint=f"Pass {option('decimal', ',')} or {option('decimal', '.')}",
             )
-            refuse(unread, role, "not a number", hint=MISSING_HINT)
+            if self.unit_words:
+                worded = [
+                    isinstance(v, str) and bool(_WITH_UNIT.fullmatch(v))
+                    for v in self.coded.distinct
+                ]
+                refuse(
+                    unread & self.coded.where(worded),
+                    role,
+                    "not a number in the column's unit",
+                    hint=f"Write the column in one unit, and name it in {option('units')}. "
+                    + code_hint(role),
+                )
+            refuse(unread, role, "not a number", hint=code_hint(role))
         skip = skip | self.blank
         return np.where(skip, np.nan, numbers) if skip.any() else numbers
 
@@ -151,8 +204,11 @@ class Cells:
 
     def dates(self, skip: Bools) -> Any:
         """What `as_date_column` would give."""
-        if self._kind() == "M":
-            return np.where(skip | self.blank, np.datetime64("NaT"), self.values)
+        values = self.values if self.calendar is None else self.calendar
+        if isinstance(values, np.ndarray) and values.dtype.kind == "M":
+            return np.where(skip | self.blank, np.array("NaT", values.dtype), values)
+        if self.calendar is not None:
+            return self._without(Coded.of(self.name, values), skip | self.blank)
         coded = self.coded
         if self.text is not None and len(coded.distinct) > _MANY_DATES:
             compute = sys.modules["pyarrow.compute"]
@@ -160,7 +216,7 @@ class Cells:
         return self._without(coded, skip | self.blank)
 
     def _without(self, coded: Coded, skip: Bools) -> Coded:
-        skip = skip if self._declared is None else skip | self._declared
+        skip = skip if self.declared is None else skip | self.declared
         return coded.replaced(skip) if skip.any() else coded
 
     def names(self, skip: Bools) -> NDArray[Any]:
@@ -185,10 +241,10 @@ class Cells:
             numbers = _cast(self.text.unique().drop_null(), self.marks)
             if numbers is not None and len(np.unique(numbers)) == len(numbers):
                 return names
-        respelled = _respelled(self._in_use(skip))
+        respelled = _respelled(self.in_use(skip))
         return self.coded.replaced(skip | self.blank)[:] if respelled else names
 
-    def _in_use(self, skip: Bools) -> list[tuple[Any, Key]]:
+    def in_use(self, skip: Bools) -> list[tuple[Any, Key]]:
         used = np.flatnonzero(np.bincount(self.coded.codes[~(skip | self.blank)]))
         return [(self.coded.distinct[j], self._keys[j]) for j in used]
 
@@ -196,13 +252,18 @@ class Cells:
         """Why `names` may have more categories than the user thinks."""
         if names.dtype.kind != "O":
             return None
-        used = self._in_use(skip)
+        used = self.in_use(skip)
         if pair := _respelled(used):
             return f"{pair[0]!r} and {pair[1]!r} are taken as different values"
         words = [value for value, k in used if isinstance(k, str)]
         if 0 < len(words) < len(used) / 2:
             return f"read as text because of {words[0]!r}"
         return None
+
+
+def label_key(label: str) -> Key:
+    """Without the code that some files put first, as in "1. Yes" or "(2) No"."""
+    return key(re.sub(r"^[(\[]?-?\d+\s*[.):=\]]?\s*(?=[^\W\d])", "", label))
 
 
 def _tidy(value: Any) -> Any:

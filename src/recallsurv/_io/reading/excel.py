@@ -2,49 +2,133 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
+import datetime
 import io
+import itertools
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..._base.errors import DataError, show
+from ..._base.errors import DataError, doubt, show
 from ..._base.extras import require
+from ..._base.wording import option
 from .cells import Cells
-from .header import MAX_TITLE_ROWS, find_header, likeness, refuse_total, same_name
+from .header import (
+    MAX_FOOTER_ROWS,
+    MAX_TITLE_ROWS,
+    Match,
+    find_header,
+    likeness,
+    match,
+    refuse_total,
+    same_name,
+)
 from .table import Table
 
-# The names of the sheets, and what gives the first rows of one, or all of them for None.
-_Book = tuple[list[str], Callable[[str, int | None], NDArray[np.object_]]]
+_UNCALCULATED = object()  # a formula with no stored result
+# A year typed into a cell that is formatted as a date shows as a day of 1905.
+_EPOCH, _YEARS, _LATER = datetime.datetime(1899, 12, 30), range(1900, 2101), 1912
 
-_ERROR = "#ERROR"  # for a cell such as #DIV/0!, which must not pass for an empty one
+
+@dataclass
+class _Sheet:
+    """The cells that hold something, by row and column from 0. A stray one costs nothing."""
+
+    rows: dict[int, dict[int, Any]]
+
+    def row(self, i: int) -> list[Any]:
+        cells = self.rows.get(i, {})
+        return [cells.get(j) for j in range(max(cells, default=-1) + 1)]
+
+    def header(self, wanted: Sequence[str]) -> tuple[int, Match]:
+        return find_header(map(self.row, range(MAX_TITLE_ROWS + 1)), wanted)
+
+    def fill(self, merged: list[tuple[int, int, int]]) -> _Sheet:
+        """A cell that is merged downwards, from `top` to `bottom`, holds for all its rows."""
+        numbers = sorted(self.rows)
+        for top, bottom, j in merged:
+            if j in self.rows.get(top, ()):
+                for i in numbers[bisect.bisect(numbers, top) : bisect.bisect(numbers, bottom)]:
+                    self.rows[i][j] = self.rows[top][j]
+        return self
+
+
+# The names of the sheets, and what gives the first rows of one, or all of them for None.
+_Book = tuple[list[str], Callable[[str, int | None], _Sheet]]
 
 
 def read_workbook(path: Path, kind: str, wanted: Sequence[str], sheet: Any) -> Table:
-    with (_open_xlsx if kind == "xlsx" else _open_xls)(path) as (names, rows_of):
+    with (_open_xlsx if kind == "xlsx" else _open_xls)(path) as (names, cells_of):
         headers = {
-            name: find_header(rows_of(name, MAX_TITLE_ROWS + 1), wanted)
+            name: cells_of(name, MAX_TITLE_ROWS + 1).header(wanted)[1]
             for name in _sheets(names, sheet)
         }
-        fitting = [name for name, (_, header) in headers.items() if header.complete]
+        fitting = [name for name, header in headers.items() if header.complete]
         if len(fitting) > 1:
             listed = ", ".join(map(show, fitting))
-            raise DataError(f"the sheets {listed} all have the columns", hint="Pass sheet=")
-        name = max(headers, key=lambda name: likeness(headers[name][1]))
-        position, header = headers[name]
-        header.checked()
-        grid = rows_of(name, None)[position + 1 :]
-    refuse_total(grid, position + 1 + len(grid), lambda word: (grid == word).sum())
-    columns = {j: Cells(header.names[j], grid[:, j]) for j in header.used}
+            hint = f"Pass {option('sheet')}"
+            raise DataError(f"the sheets {listed} all have the columns", hint=hint)
+        whole = cells_of(max(headers, key=lambda name: likeness(headers[name])), None)
+    position, header = whole.header(wanted)
+    header.checked()
+    while match(whole.row(position + 1), wanted).complete:  # names merged over several rows
+        position += 1
+    return _table(whole, header, position + 1)
+
+
+def _table(sheet: _Sheet, header: Match, first: int) -> Table:
+    named = {j for j, name in enumerate(header.names) if name} | {0}
+    filled = sorted(i for i, cells in sheet.rows.items() if i >= first and named & cells.keys())
+    end = filled[-1] + 1 if filled else first
+
+    def count(word: str) -> int:
+        return sum(value == word for i in filled for value in sheet.rows[i].values())
+
+    refuse_total([sheet.row(i) for i in range(max(first, end - MAX_FOOTER_ROWS), end)], end, count)
+    columns, positions = {}, np.array(filled, dtype=np.intp) - first
+    for j in header.used:
+        name, values = header.names[j], np.full(end - first, "", dtype=object)
+        values[positions] = _years_restored(name, [sheet.rows[i].get(j, "") for i in filled])
+        if len(rows := np.flatnonzero(values == _UNCALCULATED)):
+            hint = "Open the file in a spreadsheet program and save it"
+            raise DataError("a formula has not been calculated", name, rows + first + 1, hint=hint)
+        columns[j] = Cells(name, values)
 
     def empty(rows: Any) -> Any:
-        return np.all([Cells("", column).blank for column in grid[rows].T], axis=0)
+        result = ~np.isin(rows, positions)
+        for k in np.flatnonzero(~result):
+            cells = [str(value) for value in sheet.rows[rows[k] + first].values()]
+            result[k] = Cells("", cells).blank.all()
+        return result
 
-    return Table(header, columns, position + 2, empty)
+    return Table(header, columns, first + 1, empty)
+
+
+def _years_restored(name: str, values: list[Any]) -> list[Any]:
+    early = {v for v in values if isinstance(v, datetime.datetime) and v.year < _LATER}
+    years = {date: (date - _EPOCH).days for date in early}
+    if not years or not all(year in _YEARS for year in years.values()):
+        return values
+    date, year = min(years.items())
+    doubt(f"years in cells formatted as dates are read as years: {year}, not {date:%Y-%m-%d}", name)
+    return [years.get(value, value) for value in values]
+
+
+def _as_shown(value: Any, number_format: str) -> Any:
+    """Excel stores a typed month as its first day, with a format that shows no day."""
+    if not isinstance(value, datetime.datetime) or value.day != 1:
+        return value
+    letters = re.sub(r'"[^"]*"|\[[^\]]*\]|\\.', "", number_format).lower()
+    if "d" in letters or "y" not in letters:
+        return value
+    return f"{value:%Y-%m}" if "m" in letters else value.year if value.month == 1 else value
 
 
 def _sheets(names: list[str], sheet: Any) -> list[str]:
@@ -57,39 +141,68 @@ def _sheets(names: list[str], sheet: Any) -> list[str]:
 
 @contextlib.contextmanager
 def _open_xlsx(path: Path) -> Iterator[_Book]:
-    pandas = require("pandas", "io", "Reading Excel")
-    require("openpyxl", "io", "Reading Excel")
+    """Through openpyxl's parser: its worksheets make every cell up to the farthest one, and when
+    streamed they lose the merged cells and which cells are formulas."""
+    openpyxl = require("openpyxl", "io", "Reading Excel")
+    reader = require("openpyxl.worksheet._reader", "io", "Reading Excel")
+    cell_type = require("openpyxl.cell.read_only", "io", "Reading Excel").ReadOnlyCell
 
-    def rows_of(name: str, rows: int | None) -> NDArray[np.object_]:
-        as_typed = {"header": None, "dtype": object, "na_filter": False}
-        grid = pandas.read_excel(book, name, nrows=rows, **as_typed).to_numpy(dtype=object)
-        return np.where(pandas.isna(grid), _ERROR, grid)  # an empty cell is ""
+    def cells_of(name: str, rows: int | None) -> _Sheet:
+        sheet, formats = book[name], dict[int, str]()
+
+        def value(element: Any) -> tuple[int, Any]:
+            cell = parse_cell(element)
+            if cell["data_type"] == "d":
+                style = cell["style_id"]
+                if style not in formats:
+                    formats[style] = cell_type(sheet, **cell).number_format
+                cell["value"] = _as_shown(cell["value"], formats[style])
+            elif cell["value"] is None and cell["data_type"] != "str":
+                formula = element.find(reader.FORMULA_TAG) is not None
+                cell["value"] = _UNCALCULATED if formula else None
+            return cell["column"] - 1, cell["value"]
+
+        with sheet._get_source() as source:
+            dates = {"epoch": book.epoch, "date_formats": book._date_formats}
+            parser = reader.WorkSheetParser(source, sheet._shared_strings, data_only=True, **dates)
+            parse_cell, parser.parse_cell = parser.parse_cell, value
+            found = {
+                number - 1: {j: v for j, v in cells if v is not None and v != ""}
+                for number, cells in itertools.islice(parser.parse(), rows)
+            }
+        merged = parser.merged_cells.mergeCell if parser.merged_cells else ()
+        return _Sheet(found).fill([(m.min_row - 1, m.max_row - 1, m.min_col - 1) for m in merged])
 
     with warnings.catch_warnings(), path.open("rb") as file:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it leaves out
-        with pandas.ExcelFile(file, engine="openpyxl") as book:
-            yield book.sheet_names, rows_of
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        with contextlib.closing(book):
+            yield [sheet.title for sheet in book.worksheets], cells_of
 
 
 @contextlib.contextmanager
 def _open_xls(path: Path) -> Iterator[_Book]:
-    """Without pandas, which deprecates its use of xlrd from version 3.1."""
     xlrd = require("xlrd", "io", "Reading Excel")
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
             with contextlib.suppress(OverflowError):  # a code in a column of dates
-                return xlrd.xldate_as_datetime(cell.value, book.datemode)
+                shown = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
+                return _as_shown(xlrd.xldate_as_datetime(cell.value, book.datemode), shown or "")
         if cell.ctype == xlrd.XL_CELL_ERROR:
-            return _ERROR
+            return xlrd.error_text_from_code.get(cell.value, "#ERROR")
         whole = isinstance(cell.value, float) and cell.value.is_integer()
         return int(cell.value) if whole else cell.value
 
-    def rows_of(name: str, rows: int | None) -> NDArray[np.object_]:
+    def cells_of(name: str, rows: int | None) -> _Sheet:
         sheet = book.sheet_by_name(name)
-        cells = [list(map(value, sheet.row(i))) for i in range(sheet.nrows)[:rows]]
-        return np.array(cells, dtype=object).reshape(len(cells), sheet.ncols)
+        found = {
+            i: {j: value(cell) for j, cell in enumerate(sheet.row(i)) if cell.value != ""}
+            for i in range(sheet.nrows)[:rows]
+        }
+        return _Sheet(found).fill([(top, end - 1, j) for top, end, j, _ in sheet.merged_cells])
 
     # xlrd would print its remarks on standard output, among the results.
-    with xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO()) as book:
-        yield book.sheet_names(), rows_of
+    options = {"logfile": io.StringIO(), "formatting_info": True, "ragged_rows": True}
+    with xlrd.open_workbook(file_contents=path.read_bytes(), **options) as book:
+        yield book.sheet_names(), cells_of

@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 import contextlib
-import importlib
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..._base.errors import DataError
 from ..._base.extras import require
 from ..._base.limits import MAX_ROWS, MAX_TEXT_BYTES, check_limit
-from .cells import Cells
+from .archives import decompress, unzip, zip_kind
 from .excel import read_workbook
 from .header import match
+from .statistical import PROGRAMS, read_statistical
 from .table import Table, from_frame
-from .text import ENCODING_HINT, read_text
+from .text import encoding_hint, read_text
 
 _SIGNATURES = {
     b"PAR1": "Parquet",
-    b"PK\x03\x04": "xlsx",
+    b"PK\x03\x04": "zip",
     b"\xd0\xcf\x11\xe0": "xls",
     b"<stata_dta>": "dta",
     b"$FL2": "sav",
@@ -33,13 +31,29 @@ _SIGNATURES = {
     b"\x1f\x8b": "gzip",
     b"\xfd7zXZ": "lzma",
     **{b"BZh%d1AY&SY" % level: "bz2" for level in range(1, 10)},
+    **dict.fromkeys((b"RDX2\n", b"RDX3\n", b"X\n\0\0\0"), "R"),
+    b"ARROW1": "Feather",
+    b"%PDF": "PDF",
+    b"SQLite format": "SQLite",
 }
-_PROGRAMS = {"dta": "Stata", "sav": "SPSS", "xport": "SAS transport", "sas7bdat": "SAS"}
+# Formats that are known and not read: their name, and a way to read them.
+_FOREIGN = {
+    "R": ("an R data file", "Write it with haven::write_dta or write.csv"),
+    "Feather": ("a Feather file", "Read it with pandas.read_feather, or save it as Parquet"),
+    "PDF": ("a PDF document", None),
+    "SQLite": ("an SQLite database", "Export the table as CSV"),
+    "por": ("an SPSS portable file", "Save it as .sav, or read it with pyreadstat.read_por"),
+    "ods": ("an OpenDocument file", "Save it as .xlsx or CSV"),
+    "xlsb": ("a binary Excel workbook (.xlsb)", "Save it as .xlsx or CSV"),
+}
+_HEAD_BYTES = 256
 
 
 def _format(head: bytes) -> str:
     if head[:1] >= b"h" and head[1:3] in (b"\x01\x01", b"\x02\x01"):  # Stata before version 13
         return "dta"
+    if b"SPSS PORT FILE" in head:
+        return "por"
     return next((name for start, name in _SIGNATURES.items() if head.startswith(start)), "text")
 
 
@@ -49,7 +63,7 @@ def open_table(source: Any, wanted: Sequence[str], encoding: str | None, sheet: 
         with path.open("rb") as file:
             if not file.seekable():  # a pipe
                 return open_table(file, wanted, encoding, sheet)
-            kind = _format(file.read(32))
+            kind = _format(file.read(_HEAD_BYTES))
         return _read_file(path, kind, wanted, encoding, sheet)
     if not callable(getattr(type(source), "read", None)) and not hasattr(source, "readline"):
         return from_frame(source, wanted)
@@ -60,7 +74,7 @@ def open_table(source: Any, wanted: Sequence[str], encoding: str | None, sheet: 
 
 
 def _read_bytes(data: bytes, wanted: Sequence[str], encoding: str | None, sheet: Any) -> Table:
-    kind = _format(data[:32])
+    kind = _format(data[:_HEAD_BYTES])
     if kind == "text":
         return read_text(data, wanted, encoding)
     with tempfile.TemporaryDirectory() as folder:
@@ -72,23 +86,26 @@ def _read_bytes(data: bytes, wanted: Sequence[str], encoding: str | None, sheet:
 def _read_file(
     path: Path, kind: str, wanted: Sequence[str], encoding: str | None, sheet: Any
 ) -> Table:
+    if kind == "zip":
+        with _reading("Excel or a zip archive"):
+            kind = zip_kind(path)
+    if kind in _FOREIGN:
+        name, hint = _FOREIGN[kind]
+        raise DataError(f"the file is {name}, which cannot be read", hint=hint)
     if kind in ("xlsx", "xls"):
-        hint = "If it is a zip archive, unpack it first" if kind == "xlsx" else None
-        with _reading("Excel", hint):
+        with _reading("Excel"):
             return read_workbook(path, kind, wanted, sheet)
     if kind == "Parquet":
         return _read_parquet(path, wanted)
-    if kind in _PROGRAMS:
-        return _read_statistical(path, kind, wanted, encoding)
+    if kind in PROGRAMS:
+        with _reading(PROGRAMS[kind], encoding_hint()):
+            return read_statistical(path, kind, wanted, encoding)
     if kind == "text":
         check_limit(path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")
         return read_text(path.read_bytes(), wanted, encoding)
-    data = bytearray()
-    with _reading(kind), importlib.import_module(kind).open(path) as file:
-        while block := file.read(2**24):
-            data += block
-            check_limit(len(data), MAX_TEXT_BYTES, "unpacked bytes")
-    return _read_bytes(bytes(data), wanted, encoding, sheet)
+    with _reading(kind):
+        data, sheet = unzip(path, sheet) if kind == "zip" else (decompress(path, kind), sheet)
+    return _read_bytes(data, wanted, encoding, sheet)
 
 
 @contextlib.contextmanager
@@ -109,27 +126,3 @@ def _read_parquet(path: Path, wanted: Sequence[str]) -> Table:
         names = file.schema_arrow.names
         columns = file.read([names[j] for j in match(names, wanted).checked().used])
     return from_frame(columns, wanted, first_row=1)
-
-
-def _read_statistical(path: Path, kind: str, wanted: Sequence[str], encoding: str | None) -> Table:
-    purpose = f"Reading a {_PROGRAMS[kind]} file"
-    require("pandas", "io", purpose)
-    read = getattr(require("pyreadstat", "io", purpose), f"read_{kind}")
-    # The file's own missing codes are kept, since the user may say that one means "not yet".
-    options = {"encoding": encoding} | ({} if kind == "xport" else {"user_missing": True})
-    with _reading(_PROGRAMS[kind], ENCODING_HINT):
-        about = read(str(path), metadataonly=True, **options)[1]
-        check_limit(about.number_rows or 0, MAX_ROWS, "rows")
-        header = match(about.column_names, wanted).checked()
-        frame, about = read(str(path), usecols=[header.names[j] for j in header.used], **options)
-    columns = {}
-    for j in header.used:
-        name = header.names[j]
-        values = frame[name]
-        declared = np.zeros(len(values), dtype=bool)
-        for codes in about.missing_ranges.get(name, ()):
-            declared |= values.between(codes["lo"], codes["hi"]).to_numpy()
-        if letters := about.missing_user_values.get(name):
-            values = values.mask(values.isin(letters), "." + values.astype(str))
-        columns[j] = Cells(name, values, declared if declared.any() else None)
-    return Table(header, columns, first_row=1)

@@ -15,7 +15,16 @@ from ..._data.codes import plain_text
 MAX_TITLE_ROWS = 100
 MAX_FOOTER_ROWS = 10
 _LISTED_NAMES = 12
-_TOTAL = re.compile(r"(grand |sub ?)?(totals?|sum)\s*:?", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"((grand |sub ?)?totals?|sum(me)?|average|avg|mean|median|minimum|maximum|count|gesamt|totale"
+    r"|(std\.?|standard) ?dev(iation)?|moyenne|promedio|mittelwert|итого|合计)\s*:?",
+    re.IGNORECASE,
+)
+_MAYBE_TOTAL = re.compile(r"(n|min|max|sd|se)\.?\s*:?", re.IGNORECASE)  # or someone's name
+
+
+class IfPresent(str):
+    """The name of a column that a table need not have."""
 
 
 class Match(NamedTuple):
@@ -30,7 +39,7 @@ class Match(NamedTuple):
 
     @property
     def complete(self) -> bool:
-        return self.found == len(self.positions)
+        return all(group or isinstance(name, IfPresent) for name, group in self.positions.items())
 
     @property
     def used(self) -> list[int]:
@@ -39,12 +48,23 @@ class Match(NamedTuple):
     def checked(self, hint: str = "") -> Match:
         check_limit(len(self.names), MAX_COLUMNS, "columns")
         for wanted, group in self.positions.items():
-            if not group:
-                raise DataError("there is no such column", wanted, hint=self._advice(wanted) + hint)
+            if not group and not isinstance(wanted, IfPresent):
+                self._refuse_headless()
+                advice = self._advice(wanted) + hint
+                raise DataError("there is no such column", wanted, hint=advice, code="no_column")
             if len(group) > 1 and not _is_pattern(wanted):
                 places = " and ".join(str(j + 1) for j in group[:2])
                 raise DataError(f"columns {places} both have this name", wanted, hint="Rename one")
         return self
+
+    def _refuse_headless(self) -> None:
+        cells = [name for name in self.names if name]
+        numbers = [cell for cell in cells if not any(map(str.isalpha, cell))]
+        if not self.found and cells and len(numbers) >= len(cells) / 2:
+            raise DataError(
+                f"there is no header row: the table starts with {show(', '.join(cells))}",
+                hint="Add a first row with the names of the columns",
+            )
 
     def _advice(self, wanted: str) -> str:
         names = {_loose(name): name for name in self.names if name}
@@ -60,7 +80,7 @@ def _is_pattern(name: str) -> bool:
 
 
 def _loose(name: str) -> str:
-    return re.sub(r"[\s_\"]+", "", plain_text(name).casefold())
+    return re.sub(r"[\s_\"$]+", "", plain_text(name).casefold())
 
 
 def same_name(one: Any, other: Any) -> bool:
@@ -84,7 +104,7 @@ def match(cells: Iterable[Any], wanted: Sequence[str]) -> Match:
 
 def find_header(rows: Iterable[Iterable[Any]], wanted: Sequence[str]) -> tuple[int, Match]:
     """The first row with all the wanted names, else the likeliest header, and its position."""
-    best, best_score = (0, match([], wanted)), (0, 0)
+    best, best_score = (0, match([], wanted)), (0, 0, 0)
     for position, cells in zip(range(MAX_TITLE_ROWS + 1), rows, strict=False):
         found = match(cells, wanted)
         if found.complete:
@@ -94,17 +114,24 @@ def find_header(rows: Iterable[Iterable[Any]], wanted: Sequence[str]) -> tuple[i
     return best
 
 
-def likeness(found: Match) -> tuple[int, int]:
-    return found.found, sum(any(map(str.isalpha, name)) for name in found.names)
+def likeness(found: Match) -> tuple[int, int, int]:
+    words = sum(any(map(str.isalpha, name)) for name in found.names)
+    return found.found, words, sum(map(bool, found.names))
 
 
 def refuse_total(last_rows: Any, last_number: int, count: Callable[[str], int]) -> None:
     """A row of sums would pass for one more respondent. It starts with a word, such as "Total",
     that `count` finds nowhere else in the data. Notes may follow it."""
-    for back, row in enumerate(last_rows[::-1][:MAX_FOOTER_ROWS]):
-        label = next((str(cell).strip(' "') for cell in row if cell), "")
-        if _TOTAL.fullmatch(label) and count(label) <= 1:
+    labels = [
+        next((str(cell).strip(' "') for cell in row if cell), "")
+        for row in last_rows[::-1][:MAX_FOOTER_ROWS]
+    ]
+    numbered = labels and labels[-1][:1].isdigit()
+    for back, label in enumerate(labels):
+        if (_TOTAL.fullmatch(label) and count(label) <= 1) or (
+            numbered and _MAYBE_TOTAL.fullmatch(label) and count(label) <= 1
+        ):
             number = last_number - back
             raise DataError(
-                "the table ends with totals", None, [number], [label], "Delete that row"
+                "the table ends with totals or averages", None, [number], [label], "Delete that row"
             )

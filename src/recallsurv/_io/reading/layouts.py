@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from ..._base.columns import Bools, as_finite
 from ..._base.errors import DataError, refuse
+from ..._base.wording import flag, option, worded
 from ..._data import answers as _answers
-from ..._data.codes import Coded
-from ..._data.intervals import Intervals
+from ..._data.calendar import PER_YEAR
+from ..._data.codes import EVENT_ROLES, Coded, key
+from ..._data.intervals import STATUS, Intervals
 from ..._data.labels import EXACT, NONE, NOT_YET
 from ..._data.survey import Survey
-from .fields import EVENT_ROLES, Field
+from .fields import Field
 from .status import from_event_columns, read_labels, read_yes_no
 
 Columns = dict[str, Any]  # NumPy arrays and Coded, by role
@@ -25,6 +27,7 @@ Columns = dict[str, Any]  # NumPy arrays and Coded, by role
 _LAYOUTS = (
     ("intervals", "lower upper", ""),
     ("status", "age occurred", "interviewed"),
+    ("durations", "duration occurred", ""),
     ("windows", "age recall", "lower upper"),
     ("windows", "age lower", "occurred upper"),
     ("completed years", "age event_age", "occurred band"),
@@ -38,26 +41,38 @@ _OPTION_NEEDS = {
     "labels": ("recall", "occurred"),
     "seasons": ("month", "date", "year"),
     "bands": ("band", "event_age"),
+    "last_year": ("birth",),
+    "base_year": ("birth",),
 }
 
 
 def choose_layout(roles: Collection[str], options: Mapping[str, Any]) -> str:
-    for option, needs in _OPTION_NEEDS.items():
-        if options[option] is not None and not set(needs) & set(roles):
-            raise ValueError(f"{option}= needs a column for {' or '.join(needs)}")
+    for name, needs in _OPTION_NEEDS.items():
+        if options[name] is not None and not set(needs) & set(roles):
+            raise ValueError(f"{option(name)} needs a column for {' or '.join(needs)}")
+    if options["only_occurred"] and not ({"age", "birth"} & {*roles} and {*EVENT_ROLES} & {*roles}):
+        raise ValueError(f"{option('only_occurred', True)} needs the times of interview and event")
+    if "entry" in roles and "interviewed" in roles:
+        raise ValueError(f"{option('entry')} does not go with a table of counts by age")
+    roles = [role for role in roles if role != "entry"]
     if options["labels"] is not None and not isinstance(options["labels"], Mapping):
         raise TypeError('labels must be a dict of code -> label, such as {0: "exact"}')
     for layout, needed, optional in _LAYOUTS:
         if set(needed.split()) <= set(roles) <= {*needed.split(), *optional.split()}:
             return layout
-    choices = "; ".join(
-        ", ".join(needed.split()) + (f" (and {', '.join(optional.split())})" if optional else "")
-        for _, needed, optional in _LAYOUTS
-    )
+    choices = "".join(_listed(needed.split(), optional.split()) for _, needed, optional in _LAYOUTS)
     named = (
         f"the columns {', '.join(roles)} do not make a survey" if roles else "no column is named"
     )
-    raise ValueError(f"{named}. Name one of these sets: {choices}")
+    raise ValueError(f"{named}. Name one of these sets:{choices.rstrip(';')}")
+
+
+def _listed(needed: list[str], optional: list[str]) -> str:
+    python = ", ".join(needed) + (f" (and {', '.join(optional)})" if optional else "")
+    shell = " ".join(map(flag, needed)) + (
+        f" [{' '.join(map(flag, optional))}]" if optional else ""
+    )
+    return worded(f" {python};", f"\n  {shell}")
 
 
 def leading_role(layout: str, roles: Collection[str]) -> str:
@@ -73,13 +88,35 @@ class Reading:
     columns: Columns
     make: Callable[[Columns, dict[str, Any]], Survey | Intervals]
     has_answers: bool = True
+    only_occurred: bool = False
 
     def build(self, rows: NDArray[np.intp] | None, extras: dict[str, Any]) -> Survey | Intervals:
         columns = {k: v if rows is None else v.take(rows) for k, v in self.columns.items()}
         for role in EVENT_ROLES:
             if (denied := columns.pop(f"denied {role}", None)) is not None:
                 refuse(denied, role, 'the code means "not yet", but the event is said to be past')
-        return self.make(columns, extras)
+        entry, width = columns.pop("entry", None), columns.pop("age_width", None)
+        if width is not None:
+            columns["age"], width = _after_the_event(columns, width)
+        data = self.make(columns, extras)
+        if width is not None:  # a line of a status table has become two rows
+            age, width = np.resize(columns["age"], len(data)), np.resize(width, len(data))
+            data = data._with(age=age, age_width=width)
+        return self._truncated(data, entry)
+
+    def _truncated(self, data: Survey | Intervals, entry: Any) -> Survey | Intervals:
+        rows, waiting = data._rows, np.isinf(data._rows.upper)
+        if self.only_occurred:
+            cause = f"the event has not happened, but {option('only_occurred', True)} was passed"
+            refuse(waiting, "status", cause, code=_answers.IMPOSSIBLE)
+        if entry is not None:
+            # A completed age is known only to lie within its span.
+            last = rows.lower + (0 if rows.age_width is None else rows.age_width / 2)
+            late = waiting & np.isfinite(last) & (entry > last)
+            refuse(late, "entry", "after the end of follow-up", code=_answers.IMPOSSIBLE)
+        if entry is None and not self.only_occurred:
+            return data
+        return data.truncated(entry, rows.age if self.only_occurred else None)
 
     def forget(self, rows: Bools) -> None:
         """Discard what these rows say of the event's time, and keep their status."""
@@ -91,14 +128,43 @@ class Reading:
                 self.columns[role] = values & ~rows
             elif role in EVENT_ROLES and isinstance(values, Coded):
                 self.columns[role] = values.replaced(rows)
-            elif role in EVENT_ROLES:
-                nothing = np.datetime64("NaT") if values.dtype.kind == "M" else np.nan
+            elif role in (*EVENT_ROLES, "event_start"):
+                nothing = np.array("NaT", values.dtype) if values.dtype.kind == "M" else np.nan
                 self.columns[role] = np.where(rows, nothing, values)
+
+
+def _after_the_event(columns: Columns, width: Any) -> tuple[Any, Any]:
+    """A completed age stands for its middle. Where the event is later in that same year or month,
+    the interview lies in the part that is left."""
+    age, start = columns["age"], columns.pop("event_start", columns.get("lower"))
+    if start is None:
+        return age, width
+    end = age + width / 2
+    late = (start >= age) & (start < end - 1e-9) & columns.get("occurred", True)
+    return np.where(late, (start + end) / 2, age), np.where(late, end - start, width)
 
 
 def read_layout(
     layout: str, fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]
 ) -> Reading:
+    reading = _answers_of(layout, fields, skip, options)
+    reading.only_occurred = options["only_occurred"]
+    if "entry" in fields:
+        reading.columns["entry"] = fields["entry"].times(skip)
+    if "age" in fields and fields["age"].width is not None:
+        reading.columns["age_width"] = np.full(len(skip), fields["age"].width)
+    return reading
+
+
+def _answers_of(
+    layout: str, fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]
+) -> Reading:
+    if layout == "durations":
+        columns = {
+            "time": fields["duration"].times(skip),
+            "occurred": read_yes_no(fields["occurred"], options["labels"], skip),
+        }
+        return Reading(columns, lambda c, extras: Intervals.from_durations(**c, **extras), False)
     if layout == "intervals":
         return _intervals(fields, skip)
     if layout == "status":
@@ -113,7 +179,10 @@ def read_layout(
     else:
         roles = dict.fromkeys((leading_role(layout, fields), "event_age", "band"))
         leading = [fields[role] for role in roles if role in fields]
-        occurred = from_event_columns(leading, np.any(list(pending.values()), axis=0), skip)
+        waiting = np.any(list(pending.values()), axis=0)
+        occurred = (
+            ~waiting if options["only_occurred"] else from_event_columns(leading, waiting, skip)
+        )
     if layout == "windows":
         reading = _windows(fields, skip, occurred, recall)
     elif layout == "completed years":
@@ -137,7 +206,8 @@ def _status(fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]
     columns: Columns = {"age": fields["age"].times(skip)}
     if "interviewed" in fields:
         if options["labels"] is not None or "not_yet" in fields["occurred"].codes:
-            raise DataError("holds counts, so labels= and not_yet= do not apply", "occurred")
+            cause = f"holds counts, so {option('labels')} and {option('not_yet')} do not apply"
+            raise DataError(cause, "occurred")
         columns |= {role: fields[role].numbers(skip) for role in ("interviewed", "occurred")}
         return Reading(
             columns, lambda c, extras: Intervals.from_status_counts(**c, **extras), False
@@ -182,16 +252,22 @@ def _windows(
 def _completed_years(
     fields: Mapping[str, Field], skip: Bools, occurred: Bools, bands: Any
 ) -> Reading:
-    fields["age"].unit = fields["age"].unit or "completed_years"
     columns: Columns = {"age": fields["age"].times(skip), "occurred": occurred}
-    if "event_age" in fields:
-        field = fields["event_age"]
-        columns["event_age"] = field.numbers(skip | (~occurred & field.cells.wordy()))
+    field = fields.get("event_age")
+    bands = fields.get("band", field or fields["age"]).by_code(bands)
     if "band" in fields:
         columns["band"] = fields["band"].keys(skip)
+    if field is not None:
+        unread = skip | (~occurred & field.cells.wordy())
+        if "band" not in fields and isinstance(bands, Mapping):
+            banded = field.cells.holds([key(code) for code in bands])
+            columns["band"], unread = field.keys(skip | ~banded), unread | banded
+        columns["event_age"] = field.numbers(unread)
+        if field.span != "years":
+            columns["event_start"] = columns["event_age"] / PER_YEAR[field.span]
 
     def make(columns: Columns, extras: dict[str, Any]) -> Survey:
-        given = {"event_age": None, "band": None, **columns}
+        given = {"event_age": None, "band": None, "event_unit": field and field.span, **columns}
         age = as_finite("age", columns["age"])
         return Survey(*_answers.with_event_ages(age, given, bands), **extras)
 
@@ -208,7 +284,13 @@ def _dates(
     if "day" in fields and (monthly or "month" not in fields):
         raise DataError("needs a month column, and dates rather than century months", "day")
     if options["bands"] is not None:
-        raise ValueError("bands= goes with age, not with birth and interview")
+        raise ValueError(f"{option('bands')} goes with age, not with birth and interview")
+    if options["base_year"] is not None and not monthly:
+        raise ValueError(f"{option('base_year')} needs {option('units', 'century_months')}")
+    base_year = 1900 if options["base_year"] is None else options["base_year"]
+    seasons = (
+        fields["month"].by_code(options["seasons"]) if "month" in fields else options["seasons"]
+    )
     columns: Columns = {"occurred": occurred}
     for role in [*dated, *(k for k in ("year", "month", "day", "event_age") if k in fields)]:
         field = fields[role]
@@ -222,19 +304,22 @@ def _dates(
 
     def make(columns: Columns, extras: dict[str, Any]) -> Survey | Intervals:
         given = {"year": columns.get("date"), "month": None, "day": None, **columns}
+        given["event_unit"] = fields["event_age"].span if "event_age" in fields else None
         if monthly and "date" in given:
-            given["year"], given["month"] = _year_and_month(given["date"])
+            given["year"], given["month"] = _year_and_month(given["date"], base_year)
         if monthly:
-            answers = _answers.from_century_months(given, options["seasons"])
+            answers = _answers.from_century_months(given, seasons, base_year)
         else:
-            answers = _answers.from_dates(given, options["seasons"], options["dayfirst"])
+            answers = _answers.from_dates(given, seasons, options["dayfirst"])
         survey = Survey(*answers, **extras)
-        return survey if fields.keys() & EVENT_ROLES else survey.as_status()
+        return (
+            survey if fields.keys() & EVENT_ROLES else survey.as_status()._replace(_layout=STATUS)
+        )
 
     return Reading(columns, make)
 
 
-def _year_and_month(century_month: Any) -> tuple[Any, Any]:
+def _year_and_month(century_month: Any, base_year: int) -> tuple[Any, Any]:
     with np.errstate(invalid="ignore"):
         years, months = np.divmod(century_month - 1, 12)
-    return np.where(np.isinf(century_month), np.inf, years + 1900), months + 1
+    return np.where(np.isinf(century_month), np.inf, years + base_year), months + 1

@@ -4,42 +4,81 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._base.errors import SHOWN_ROWS, DataError, DataWarning, plural, warn
+from ..._base.errors import SHOWN_ROWS, DataError, DataWarning, plural, sentences, warn
+from ..._base.wording import option
 from .fields import Field
+from .header import MAX_FOOTER_ROWS
 from .table import Table
-from .text import ENCODING_HINT
+from .text import encoding_hint
 
-# Columns of a constructor that the reader may have made from another.
-_MADE_FROM = {"year": "date", "month": "date", "recall": "lower"}
+# Columns of a constructor that the reader may have made from others.
+_MADE_FROM = {
+    "year": ("date",),
+    "month": ("date",),
+    "recall": ("lower",),
+    "band": ("event_age",),
+    "time": ("duration",),
+    "status": ("recall", "occurred", "date", "year", "event_age", "lower"),
+}
+_MAX_HEADER_ROWS = 5
 
 
 def in_own_terms(error: DataError, fields: list[Field], table: Table) -> DataError:
     by_role = {f"{f.role}[{f.cells.name}]": f for f in fields} | {f.role: f for f in fields}
     role = error.column or ""
-    field = by_role.get(role) or by_role.get(_MADE_FROM.get(role, ""))
+    field = next((by_role[k] for k in (role, *_MADE_FROM.get(role, ())) if k in by_role), None)
     rows = error.rows + table.first_row
     if field is None or not len(rows):
         name = error.column if field is None else field.cells.name
-        return DataError(error.cause, name, rows, hint=error.hint)
-    name, values = field.cells.name, field.cells.shown(error.rows[:SHOWN_ROWS])
-    hint = error.hint and error.hint.replace("replace it by NaN, or ", "")
-    if list(error.rows) == [0] and _is_second_header(fields):
-        hint = "If this row holds units or a second line of the header, delete it"
-    elif table.guessed_encoding and not str(values).isascii():
-        hint = f"The file is not UTF-8. {ENCODING_HINT}"
-    elif hint is None and error.cause.startswith("missing"):
+        return error._but(column=name, rows=rows, values=())
+    values = field.cells.shown(error.rows[:SHOWN_ROWS])
+    if table.guessed_encoding and not str(values).isascii():
+        hint = sentences("The file is not UTF-8", encoding_hint())
+    elif count := _header_rows(fields, error):
+        hint = "If the header is followed by units or the texts of the questions, pass " + option(
+            "skip_rows", count
+        )
+    elif _is_note(fields, error, table):
+        hint = sentences("If this row is a note under the table, delete it", error.hint)
+    else:
+        labels = field.cells.quote_labels(error.rows) if field.cells.labels else None
+        hint = sentences(labels, _advice(error, field))
+    return error._but(column=field.cells.name, rows=rows, values=values, hint=hint)
+
+
+def _advice(error: DataError, field: Field) -> str | None:
+    if error.code == "missing" and error.hint is None:
         if field.cells.blank[error.rows[0]]:
-            hint = f'To leave such rows out, pass not_asked={{{name!r}: ""}}'
-        elif field.means("missing")[error.rows[0]]:
-            hint = "If it is a real value here, name the columns that missing= applies to"
-    elif field.role == "recall" and error.cause.startswith("a partial answer"):
-        hint = f"If the file has its own words for the kinds of answer, pass labels=. {hint}"
-    return DataError(error.cause, name, rows, values, hint)
+            return f"To leave such rows out, pass {option('not_asked', {field.cells.name: ''})}"
+        if field.means("missing")[error.rows[0]]:
+            return (
+                f"If it is a real value here, name the columns that {option('missing')} applies to"
+            )
+    if error.code == "no_window" and field.role == "recall":
+        own = f"If the file has its own words for the kinds of answer, pass {option('labels')}"
+        return sentences(own, error.hint)
+    return error.hint
 
 
-def _is_second_header(fields: list[Field]) -> bool:
-    first = [field.cells.shown(np.zeros(1, dtype=np.intp))[0] for field in fields]
-    return all(isinstance(cell, str) and not any(map(str.isdigit, cell)) for cell in first)
+def _header_rows(fields: list[Field], error: DataError) -> int:
+    """How many rows at the top have words in every column, if the fault is in those alone."""
+    top = np.arange(min(_MAX_HEADER_ROWS + 1, len(fields[0].cells)))
+    words = np.all([list(map(_has_words, field.cells.shown(top))) for field in fields], axis=0)
+    count = int(words.argmin())
+    return count if error.rows.max() < count else 0
+
+
+def _has_words(cell: object) -> bool:
+    return isinstance(cell, str) and any(map(str.isalpha, cell))
+
+
+def _is_note(fields: list[Field], error: DataError, table: Table) -> bool:
+    """Near the end, with at most some words in one of the columns that are read."""
+    first = error.rows[:1]
+    if first[0] < len(table) - MAX_FOOTER_ROWS:
+        return False
+    filled = [f.cells.shown(first)[0] for f in fields if not f.cells.blank[first[0]]]
+    return len(filled) <= 1 and all(_has_words(cell) and " " in cell for cell in filled)
 
 
 def report(faults: list[DataError], contradictory: str) -> None:
@@ -47,16 +86,5 @@ def report(faults: list[DataError], contradictory: str) -> None:
     rows = np.unique(np.concatenate([fault.rows for fault in faults]))
     count = plural(len(rows), "contradictory row")
     done = f"Dropped {count}" if contradictory == "drop" else f"Discarded the event time of {count}"
-    causes = [str(fault).removesuffix(f". {fault.hint}") for fault in faults]
+    causes = [str(fault._but(hint=None)) for fault in faults]
     warn(DataWarning("\n  ".join([f"{done}:", *causes]), rows), DataWarning)
-
-
-def warn_of_guessed_letters(fields: list[Field]) -> None:
-    """The guess matters only where text is kept, rather than matched to words that are known."""
-    for field in fields:
-        if field.role in ("recall", "covariates") and field.cells.wordy().any():
-            for value in field.cells.coded.distinct:
-                if isinstance(value, str) and not value.isascii():
-                    cause = f"the file is not UTF-8, and Windows-1252 gives {value!r}"
-                    warn(DataWarning(f"{field.cells.name}: {cause}. {ENCODING_HINT}"), DataWarning)
-                    return

@@ -8,21 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base.arguments import one_of
+from ..._base.arguments import one_of, whole_number
 from ..._base.errors import DataError
 from ..._base.limits import MAX_COLUMNS, check_limit
+from ..._data.calendar import PER_YEAR
+from ..._data.codes import EVENT_ROLES
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
+from . import doubts
 from .assemble import Extras, assemble
-from .fields import EVENT_ROLES, Field, set_codes, set_units
+from .fields import TIME_ROLES, Field, check_time_unit, set_codes, set_units
 from .formats import open_table
 from .layouts import choose_layout, leading_role, read_layout
-from .messages import in_own_terms, report, warn_of_guessed_letters
+from .messages import in_own_terms, report
 from .numbers import decimal_marks
 from .table import Table
 
 _LISTS = ("replicate_weights", "covariates")
-_MEASURES = ("age", "lower", "upper", "event_age", "counts", "weights", "covariates")
+_MEASURES = (*TIME_ROLES, "event_age", "counts", "weights", "covariates")
 
 
 def read_survey(
@@ -42,10 +45,13 @@ def read_survey(
     event_age: str | None = None,
     band: str | None = None,
     interviewed: str | None = None,
+    duration: str | None = None,
+    entry: str | None = None,
     counts: str | None = None,
     weights: str | None = None,
     strata: str | None = None,
     psu: str | None = None,
+    fpc: str | None = None,
     replicate_weights: str | Sequence[str] | None = None,
     covariates: str | Sequence[str] | None = None,
     labels: Mapping[Any, Any] | None = None,
@@ -55,13 +61,18 @@ def read_survey(
     seasons: Mapping[Any, Any] | None = None,
     bands: Mapping[Any, Any] | None = None,
     units: str | Mapping[str, str] | None = None,
+    time_unit: str | None = None,
+    only_occurred: bool = False,
     contradictory: str = "error",
     lonely_psu: str = "error",
     replicate_scale: ArrayLike | None = None,
     dayfirst: bool | None = None,
+    last_year: int | None = None,
+    base_year: int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    skip_rows: int = 0,
 ) -> Survey | Intervals:
     """Read a survey from delimited text, Excel, Parquet, Stata, SPSS, SAS or a data frame.
 
@@ -75,44 +86,73 @@ def read_survey(
     age, occurred, event_age, band                        `Survey.from_completed_years`
     age, occurred                                         `Intervals.from_status`
     age, interviewed, occurred                            `Intervals.from_status_counts`
+    duration, occurred                                    `Intervals.from_durations`
     lower, upper                                          `Intervals`
     ====================================================  =====================================
 
     With `birth` and `interview`, `event_age` stands in wherever the date is missing.
     `occurred` may be left out where `not_yet` codes in the event's column say as much.
     `replicate_weights` and `covariates` take several names, or a pattern such as "repwt*".
+    `entry` is the age or time at which a row came under observation, as in `truncated`.
 
     Parameters
     ----------
     labels : what the codes of `recall` or `occurred` mean: `{0: "exact"}`, `{1: "yes", 2: "no"}`.
     missing, not_yet, not_asked : codes for "does not know", for "has not happened", and for rows
         to leave out while keeping the whole design. Each is a code, a list of codes, or a dict of
-        those by column. "" is the empty cell. No code is ever guessed.
-    seasons, bands, dayfirst : as in the constructors.
+        those by column. "" is the empty cell. No code is ever guessed. A code may be
+        given by its value label.
+    seasons, bands, dayfirst, base_year : as in the constructors.
     units : a unit, or a dict of them by column. "years", "months", "weeks" and "days" become
         years; `age` may be in "completed_years" or "completed_months"; dates may be in
-        "century_months" or "excel_days".
+        "century_months" or "excel_days". `event_age` has a unit only if it is named.
+    time_unit : the unit of the data's times, and so of every result, if it is not to be years.
+    only_occurred : whether only those who have had the event were sampled, as in a survey of
+        ever-married women. The data are then truncated at the interview.
+    last_year : years of two digits are read as the latest that are not after this one.
     contradictory : what to do with a row such as an event after the interview: "error", "drop"
         it, or keep its status and make its answer "none". A warning reports the rows.
     lonely_psu, replicate_scale : as in `Design`.
     decimal : "." or ",", needed only if no number in the file settles what 1,234 means.
     encoding : of a file that is not Unicode and does not say.
-    sheet : the name of a worksheet, needed only if several have the columns.
+    sheet : the name of a worksheet, needed only if several have the columns; or of a file in a
+        zip archive, needed only if it has several.
+    skip_rows : the rows to pass over under the header, such as the texts of the questions.
+
+    Returns
+    -------
+    Survey or Intervals
 
     Raises
     ------
     DataError : with the file's own column name, row numbers and values.
+
+    Examples
+    --------
+    >>> table = {"age": [14, 9, 16], "menarche": [12, 96, 98]}
+    >>> read_survey(table, age="age", event_age="menarche", not_yet=96, missing=98)
+    <Survey: 3 rows; not_yet 1, year 1, none 1>
     """
     answers = {"age": age, "recall": recall, "lower": lower, "upper": upper, "birth": birth}
     answers |= {"interview": interview, "occurred": occurred, "date": date, "year": year}
     answers |= {"month": month, "day": day, "event_age": event_age, "band": band}
-    answers = {k: v for k, v in {**answers, "interviewed": interviewed}.items() if v is not None}
-    others = {"counts": counts, "weights": weights, "strata": strata, "psu": psu}
+    answers |= {"interviewed": interviewed, "duration": duration, "entry": entry}
+    answers = {k: v for k, v in answers.items() if v is not None}
+    others = {"counts": counts, "weights": weights, "strata": strata, "psu": psu, "fpc": fpc}
     names = _names(
         {**answers, **others, "replicate_weights": replicate_weights, "covariates": covariates}
     )
-    options = {"labels": labels, "seasons": seasons, "bands": bands, "dayfirst": dayfirst}
+    options: dict[str, Any] = {
+        "labels": labels,
+        "seasons": seasons,
+        "bands": bands,
+        "dayfirst": dayfirst,
+    }
+    options |= {"last_year": last_year, "base_year": base_year, "only_occurred": only_occurred}
     layout = choose_layout(answers, options)
+    skip_rows = whole_number("skip_rows", skip_rows, 0)
+    if last_year is not None:
+        last_year = whole_number("last_year", last_year, 1000, 3000)
     one_of("contradictory", contradictory, ("error", "drop", "none"))
     if decimal is not None:
         one_of("decimal", decimal, (".", ","))
@@ -120,13 +160,18 @@ def read_survey(
         raise DataError("there are no replicate_weights to scale", "replicate_scale")
 
     table = open_table(path_or_dataframe, [name for _, name in names], encoding, sheet)
-    fields = _fields(table, names, decimal)
+    fields = fields_of(table, names, decimal)
     leading = [leading_role(layout, answers)]
     set_codes(fields, "not_yet", not_yet, leading)
     set_codes(fields, "not_asked", not_asked, leading)
     set_codes(fields, "missing", missing, ("age", "recall", "occurred", *EVENT_ROLES))
     set_units(fields, units)
     by_role = {field.role: field for field in fields if field.role in answers}
+    for field in by_role.values():
+        field.last_year = last_year
+    if layout == "completed years":
+        by_role["age"].unit = by_role["age"].unit or "completed_years"
+    time_unit = None if time_unit is None else check_time_unit(fields, time_unit)
     for role, stand_in in (("date", "event_age"), ("year", "event_age"), ("event_age", "band")):
         if role in by_role:
             by_role[role].stand_in = by_role.get(stand_in)
@@ -136,9 +181,11 @@ def read_survey(
             raise DataError("not_yet codes belong in a column about the event", field.cells.name)
 
     empty = table.empty_rows()
+    empty[:skip_rows] = True
     skip = empty.copy()
     for field in fields:
         skip |= field.means("not_asked")
+    doubts.of_swapped_dates(fields)
     try:
         reading = read_layout(layout, by_role, skip, options)
         design = {"lonely_psu": lonely_psu, "replicate_scale": replicate_scale}
@@ -149,9 +196,23 @@ def read_survey(
     if mended:
         report([in_own_terms(fault, fields, table) for fault in mended], contradictory)
     if table.guessed_encoding:
-        warn_of_guessed_letters(fields)
+        doubts.of_guessed_letters(fields)
+    doubts.of_values(fields, reading, data, kept, table)
+    if not isinstance(missing, Mapping) or "*" in missing:
+        doubts.of_covariates(fields, skip, table)
+    if time_unit is not None:
+        data = _in_unit(data, time_unit)
     # A line of a status table becomes two rows.
     return data._with(file_row=np.resize(np.flatnonzero(kept) + table.first_row, len(data)))
+
+
+def _in_unit(data: Survey | Intervals, unit: str) -> Survey | Intervals:
+    """Rounded, so that whole months that went through years are whole again."""
+    times = {
+        k: getattr(data._rows, k) for k in ("lower", "upper", "age", "age_width", "entry", "limit")
+    }
+    scaled = {k: np.round(v * PER_YEAR[unit], 9) for k, v in times.items() if v is not None}
+    return data._with(**scaled)._replace(_unit=unit)
 
 
 def _names(given: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -167,7 +228,7 @@ def _names(given: Mapping[str, Any]) -> list[tuple[str, str]]:
     return names
 
 
-def _fields(table: Table, names: list[tuple[str, str]], decimal: str | None) -> list[Field]:
+def fields_of(table: Table, names: list[tuple[str, str]], decimal: str | None) -> list[Field]:
     fields: list[Field] = []
     for role, name in names:
         if len(table[name]) > 1 and role not in _LISTS:
@@ -176,6 +237,10 @@ def _fields(table: Table, names: list[tuple[str, str]], decimal: str | None) -> 
         if role == "replicate_weights" and "*" in name:  # "PWGTP*" is not meant to take PWGTP
             main = [field.cells for field in fields if field.role == "weights"]
             matched = [cells for cells in matched if cells not in main] or matched
+            # Nor is "REPWTP*" meant to take REPWTP, which only says that there are replicates.
+            numbered = [cells for cells in matched if cells.name[-1:].isdigit()]
+            stems = {cells.name.rstrip("0123456789_") for cells in numbered}
+            matched = [cells for cells in matched if cells.name not in stems]
         fields += [Field(role, cells.name if "*" in name else name, cells) for cells in matched]
     sample = (cell for field in fields if field.role in _MEASURES for cell in field.cells.sample())
     marks = {decimal} if decimal else decimal_marks(sample)

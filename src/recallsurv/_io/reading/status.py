@@ -2,30 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..._base.columns import Bools
-from ..._base.errors import DataError, refuse
-from ..._data.codes import Coded, key
-from ..._data.labels import NOT_YET, clean_label
+from ..._base.errors import DataError, doubt, refuse
+from ..._base.wording import option, worded
+from ..._data.codes import Coded, Key, code_hint, key
+from ..._data.labels import NOT_YET, USUAL_LABELS, clean_label
+from .cells import label_key
 from .fields import Field
 
 _YES_WORDS = "yes y true t oui si sí sì sim ja wahr vrai verdadero да 是 ✓ ✔"
 _NO_WORDS = "no n false f never non não nao nein nee falsch faux falso нет 否"
-_YES = {1.0, *_YES_WORDS.split()}
-_NO = {0.0, NOT_YET, *_NO_WORDS.split()}
+_YES: set[Key] = {1.0, *_YES_WORDS.split()}
+_NO: set[Key] = {0.0, NOT_YET, *_NO_WORDS.split()}
 
 
-def _relabelled(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> Coded:
-    """The cells as keys, after `labels`, with "not_yet" for the codes that mean it."""
-    cells = field.keys(skip).replaced(field.means("not_yet") & ~skip, NOT_YET)
+_NEGATION = re.compile(r"(no|not|never|non)\b")
+
+
+def _file_meanings(field: Field, known: Collection[Key]) -> dict[Key, Key]:
+    """The codes whose label in the file is one of the `known` words, as in "No, never"."""
+    meanings: dict[Key, Key] = {}
+    for code, label in field.cells.labels.items():
+        word = label_key(label)
+        if isinstance(word, str) and (word := clean_label(re.split(r"[,:;(]", word)[0])) in known:
+            meanings[code] = word
+    return meanings
+
+
+def _relabelled(
+    field: Field, labels: Mapping[Any, Any] | None, skip: Bools, known: Collection[Key]
+) -> Coded:
+    """The cells as keys, with "not_yet" for the codes that mean it. `labels` outrank the file's."""
+    cells, meanings = field.keys(skip), _file_meanings(field, known)
+    cells = Coded(cells.codes, [meanings.get(k, k) for k in cells.distinct])
+    cells = cells.replaced(field.means("not_yet") & ~skip, NOT_YET)
     for code, label in (labels or {}).items():
         rows = field.cells.blank if key(code) == "" else field.cells.holds([key(code)])
         cells = cells.replaced(rows & ~skip & ~field.means("not_yet"), key(label))
     return Coded(cells.codes, [clean_label(k) if isinstance(k, str) else k for k in cells.distinct])
+
+
+def _empty() -> str:
+    return worded('""', "''")
+
+
+def _compare_with_file(field: Field, cells: Coded, same: Mapping[Key, Any], skip: Bools) -> None:
+    """`same` gives one value to the words that mean the same."""
+    for code, word in _file_meanings(field, same).items():
+        other = [k is not None and same.get(k, k) != same[word] for k in cells.distinct]
+        if (rows := field.cells.holds([code]) & cells.where(other) & ~skip).any():
+            taken = cells[rows.argmax()]
+            cause = f"{field.cells.quote_labels(rows)}, but it is read as {taken!r}, as asked"
+            doubt(cause, field.cells.name)
 
 
 def _refuse_unknown(field: Field, unknown: Bools) -> None:
@@ -33,48 +67,80 @@ def _refuse_unknown(field: Field, unknown: Bools) -> None:
         unknown,
         field.role,
         "it is not known whether the event has happened",
-        hint='To leave such rows out, name the value in not_asked=; "" is the empty cell',
+        hint=f"Name the value in {option('not_asked')} to leave such rows out, or in "
+        f"{option('not_yet')} if it means that it has not; {_empty()} is the empty cell",
     )
 
 
 def read_labels(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> Coded:
-    cells = _relabelled(field, labels, skip)
+    cells = _relabelled(field, labels, skip, USUAL_LABELS)
     _refuse_unknown(field, cells.where([k is None for k in cells.distinct]) & ~skip)
+    example = option("labels", {0: "exact", 1: "none", 4: "not_yet"})
     refuse(
         cells.where([isinstance(k, float) for k in cells.distinct]),
         field.role,
         "a code with no label",
-        hint='Say what each code means, as in labels={0: "exact", 1: "none", 4: "not_yet"}',
+        hint=f"Say what each code means in your codebook, as in {example}",
     )
+    _compare_with_file(field, cells, {label: label for label in USUAL_LABELS}, skip)
     return cells
 
 
 def read_yes_no(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> Bools:
-    if field.codes.get("not_yet", set()) & _YES and not labels:
-        raise DataError(
-            "a code that usually means yes is named in not_yet=",
-            field.role,
-            hint='Say what each code means, as in labels={1: "no", 0: "yes"}',
-        )
-    cells = _relabelled(field, labels, skip)
+    answers = {word: word in _YES for word in _YES | _NO}
+    meanings = _file_meanings(field, answers)
+    example = worded('labels={code: "yes", code: "no"}', "--labels CODE=yes,CODE=no")
+    hint = f"Look up which code is yes, and pass {example}"
+    if {meanings.get(k, k) for k in field.codes.get("not_yet", ())} & _YES and not labels:
+        cause = f"a code that usually means yes is named in {option('not_yet')}"
+        raise DataError(cause, field.role, hint=hint)
+    cells = _relabelled(field, labels, skip, answers)
     _refuse_unknown(field, cells.where([k is None for k in cells.distinct]) & ~skip)
     refuse(
-        cells.where([k is not None and k not in _YES and k not in _NO for k in cells.distinct]),
+        cells.where([k is not None and k not in answers for k in cells.distinct]),
         field.role,
         "neither yes nor no",
-        hint='Say what each code means, as in labels={1: "yes", 2: "no"}, or name it in not_asked=',
+        hint=f"{hint}. Name the codes of rows to leave out in {option('not_asked')}",
     )
+    if field.cells.labels:
+        _compare_with_file(field, cells, answers, skip)
+        if not labels:
+            _compare_with_numbers(field, meanings, skip)
     return cells.where([k in _YES for k in cells.distinct])
+
+
+def _compare_with_numbers(field: Field, meanings: Mapping[Key, Key], skip: Bools) -> None:
+    """1 is usually yes and 0 no."""
+    rows = field.cells.holds([0.0, 1.0]) & ~skip & ~field.means()
+    quoted = field.cells.quote_labels(rows)
+    if quoted and (meanings.get(0.0) in _YES or (meanings.get(1.0) in _NO and 2.0 not in meanings)):
+        doubt(f"{quoted}, and its labels are followed", field.cells.name)
+    elif (
+        quoted
+        and 1.0 not in meanings
+        and _NEGATION.match(str(label_key(field.cells.labels.get(1.0, ""))))
+    ):
+        hint = f"If it has not, pass {option('labels', {0: 'yes', 1: 'no'})}"
+        doubt(f"{quoted}, and 1 is read as the event having happened", field.cells.name, hint=hint)
 
 
 def from_event_columns(leading: list[Field], pending: Bools, skip: Bools) -> Bools:
     """Without a status column, any answer but a "not yet" code says that it has happened."""
     silent = np.all([field.cells.blank & ~field.means() for field in leading], axis=0)
+    silent &= ~pending & ~skip
+    if (declared := leading[0].cells.declared) is not None:
+        refuse(
+            silent & declared,
+            leading[0].role,
+            "a code that the file declares missing does not say whether the event has happened",
+            hint=code_hint(),
+        )
     refuse(
-        silent & ~pending & ~skip,
+        silent,
         leading[0].role,
         "an empty cell does not say whether the event has happened",
-        hint='Pass not_asked="" to leave such rows out, not_yet="" if it has not happened, or '
-        'missing="" if its time is forgotten; or name a yes/no column in occurred=',
+        hint=f"Pass {option('not_asked', '')} to leave such rows out, {option('not_yet', '')} if "
+        f"it has not happened, or {option('missing', '')} if its time is forgotten; or name a "
+        f"yes/no column in {option('occurred')}",
     )
     return ~pending

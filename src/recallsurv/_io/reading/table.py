@@ -53,12 +53,22 @@ def from_frame(frame: Any, wanted: Sequence[str], first_row: int = 0) -> Table:
     names = list(frame if isinstance(frame, dict) else _column_names(frame))
     header = match(names, wanted).checked()
     pandas = is_pandas(frame, "DataFrame")
-    given = {j: frame.iloc[:, j] if pandas else frame[names[j]] for j in header.used}
+    given = {j: frame.iloc[:, j] if pandas else _column(frame, names[j]) for j in header.used}
     columns = {j: Cells(header.names[j], values) for j, values in given.items()}
     shared_index({header.names[j]: values for j, values in given.items()})
     shared_length({cells.name: cells for cells in columns.values()})
     empty = (lambda rows: frame.iloc[rows].isna().all(axis=1).to_numpy()) if pandas else None
     return Table(header, columns, first_row, empty)
+
+
+def _column(frame: Any, name: Any) -> Any:
+    """To Arrow alone, a pandas period is a count of months or days."""
+    if hasattr(frame, "column_names") and hasattr(frame, "field"):
+        field = frame.field(name)
+        stored = (field.metadata or {}).get(b"ARROW:extension:name", b"").decode()
+        if getattr(field.type, "extension_name", stored) == "pandas.period":
+            return frame.select([name]).to_pandas().iloc[:, 0].array
+    return frame[name]
 
 
 def _column_names(frame: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import collections
+import contextlib
 import csv
 import io
 import itertools
@@ -14,11 +15,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.errors import DataError, DataWarning, plural, warn
+from ..._base.errors import DataError, doubt, plural
 from ..._base.extras import require
 from ..._base.limits import MAX_ROWS, check_limit
+from ..._base.wording import option
 from .cells import Cells
-from .header import MAX_FOOTER_ROWS, Match, find_header, likeness, refuse_total
+from .header import MAX_FOOTER_ROWS, Match, find_header, likeness, match, refuse_total
 from .table import Table
 
 _SEPARATORS = ",;\t| "
@@ -36,8 +38,18 @@ _WESTERN = {
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _BLOCK_BYTES = 2**22  # also the longest row
 _TAIL_BYTES = 2**16
-_ALIGNED_HINT = "Columns that are lined up with spaces need pandas.read_fwf, or another separator"
-ENCODING_HINT = 'If letters look wrong, pass the code page, such as encoding="cp1251"'
+_ALIGNED_HINT = (
+    "Columns that are lined up with spaces cannot have an empty cell: write NA there, or use "
+    "another separator"
+)
+_MARKUP = {
+    rb"\s*<[!?a-zA-Z]": ("HTML or XML", "Open it in a spreadsheet program and save it as .xlsx"),
+    rb'\s*(\[\s*)?\{\s*"': ("JSON", "Read it with pandas.read_json, or save it as CSV"),
+}
+
+
+def encoding_hint() -> str:
+    return f"If letters look wrong, pass the code page, such as {option('encoding', 'cp1251')}"
 
 
 def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
@@ -60,7 +72,7 @@ def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
         text = data.decode(errors="surrogateescape")
         return re.sub("[\udc80-\udcff]", lambda byte: _WESTERN[byte[0]], text).encode(), True
     except LookupError:
-        raise ValueError(f"encoding={encoding!r} is not a known encoding") from None
+        raise ValueError(f"{option('encoding', encoding)} is not a known encoding") from None
     return data, False
 
 
@@ -85,14 +97,15 @@ def _locate(data: bytes, wanted: Sequence[str], guessed: bool) -> tuple[str, int
         ends: list[int] = []
         position, header = find_header(_records(data, separator, ends), wanted)
         if header.complete:
-            if separator == " " and "" in header.names[1 : header.used[-1]]:
-                raise DataError("the header has several spaces in a row", hint=_ALIGNED_HINT)
             return separator, position, ends[-1], header.checked()
         if separator != " " or header.found:
             tried.append(header)
     if b"\0" in data[:1000]:
         raise DataError("the file is neither text nor Excel, Parquet, Stata, SPSS or SAS")
-    max(tried, key=likeness).checked(f". {ENCODING_HINT}" if guessed else "")
+    for start, (name, hint) in _MARKUP.items():
+        if re.match(start, data[:1000]):
+            raise DataError(f"the file is {name}, not a table of text", hint=hint)
+    max(tried, key=likeness).checked(f". {encoding_hint()}" if guessed else "")
     raise AssertionError("an incomplete header is refused")
 
 
@@ -162,6 +175,9 @@ class _Body:
             shifted += [k for k, row in by_row.items() if any(row) and len(row) < self.width]
             shifted.sort()
         if shifted:
+            if len(uneven) > max(uneven) and {len(row) for row in rows} == {self.width + 1}:
+                cause = "more cells than"
+                hint = f"If each row starts with its row name, give that column a header. {hint}"
             raise DataError(
                 f"{cause} the {plural(self.width, 'column')} of the header",
                 rows=np.add(shifted, self.first_row),
@@ -185,6 +201,34 @@ def read_text(raw: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
     if len(data) > MAX_ROWS:
         check_limit(data.count(b"\n") - 1, MAX_ROWS, "rows")
     separator, position, start, header = _locate(data, wanted, guessed)
+    if separator == " ":
+        # Lined up with spaces, if every row then has a cell for each column.
+        squeezed = re.sub(rb"(?m)^ +| +(?=\r|$)|(?<= ) +", b"", data)
+        if len(squeezed) < len(data):
+            with contextlib.suppress(DataError):
+                return _read_rows(squeezed, *_locate(squeezed, wanted, guessed), guessed)
+        if "" in header.names[1 : header.used[-1]]:
+            raise DataError("the header has several spaces in a row", hint=_ALIGNED_HINT)
+    return _read_rows(data, separator, position, start, header, guessed)
+
+
+def _has_row_names(data: bytes, separator: str, start: int, header: Match) -> bool:
+    """R's `write.table` starts each row with a name in quotes, and gives that column no header."""
+    lines = [
+        line[0] for line in itertools.islice(_LINE.finditer(data, start, start + _TAIL_BYTES), 20)
+    ]
+    rows = list(_records(b"".join(lines), separator, []))
+    quoted = bool(header.names[0]) and all(line.startswith(b'"') for line in lines)
+    longer = all(len(row) == len(header.names) + 1 and row[-1].strip() for row in rows)
+    ends_in_quote = data[max(start - 3, 0) : start].rstrip().endswith(b'"')
+    return quoted and ends_in_quote and longer and len({row[0] for row in rows}) == len(rows) > 1
+
+
+def _read_rows(
+    data: bytes, separator: str, position: int, start: int, header: Match, guessed: bool
+) -> Table:
+    if _has_row_names(data, separator, start, header):
+        header = match(["", *header.names], list(header.positions))
     tail = data[max(start, len(data) - _TAIL_BYTES) :]
     unfenced = tail.rstrip().removesuffix(b"```")  # as pasted from a web page
     filled_tail = unfenced.rstrip(b" \r\n\x1a" + separator.encode())
@@ -229,9 +273,8 @@ def _warn_of_swallowed_rows(body: _Body) -> None:
         wide = compute.count_substring(cells, body.separator).to_numpy() >= body.width - 1
         swallowed = np.union1d(swallowed, np.flatnonzero(broken & wide))
     if len(swallowed):
-        doubt = DataError(
+        doubt(
             "a quoted cell holds what look like further rows",
             rows=swallowed + body.first_row,
             hint="They are not read as rows; if they should be, remove the stray quotes",
         )
-        warn(DataWarning(str(doubt), doubt.rows), DataWarning)

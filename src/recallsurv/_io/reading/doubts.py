@@ -1,0 +1,141 @@
+"""Warnings about values that can be read, but may not mean what they seem to."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+
+from ..._base.columns import Bools, Floats
+from ..._base.errors import SHOWN_ROWS, doubt, sentences
+from ..._base.wording import option
+from ..._data.codes import EVENT_ROLES, code_hint
+from ..._data.sample import Sample
+from .fields import TIME_ROLES, Field
+from .layouts import Reading
+from .table import Table
+from .text import encoding_hint
+from .value_labels import labelled_codes
+
+_USUAL_CODES = [10**digits - k for digits in (2, 3, 4) for k in (1, 2, 3, 4)] + [
+    88,
+    777,
+    888,
+    7777,
+    8888,
+]
+_OLDEST = 110  # years
+_LEAST_ROWS, _LEAST_VALUES = 10, 4  # for the rest to have a range that says anything
+_LEAST_GAP = 5
+_DAY_AND_MONTH = re.compile(r"(\d\d?)[./-](\d\d?)[./-]\d{2,4}")
+
+
+def _warn(field: Field, rows: Any, table: Table, cause: str, hint: str | None) -> None:
+    if len(rows):
+        shown = field.cells.shown(rows[:SHOWN_ROWS])
+        labels = field.cells.quote_labels(rows) if field.cells.labels else None
+        doubt(cause, field.cells.name, rows + table.first_row, shown, sentences(labels, hint))
+
+
+def of_values(
+    fields: list[Field], reading: Reading, data: Sample, kept: Bools, table: Table
+) -> None:
+    """Codes that were not named, and so were taken for ages and times."""
+    rows = np.flatnonzero(kept)
+    for field in fields:
+        role = field.role
+        if role == "birth" and data._rows.age is not None:
+            values = data._rows.age
+            suspect = _far_above(values, values > _OLDEST)
+        elif role in (*TIME_ROLES, "event_age"):
+            used = kept & np.isfinite(reading.columns["time" if role == "duration" else role])
+            if role == "event_age":
+                used &= reading.columns["occurred"]
+            values = np.where(used, field.cells.raw_numbers(), np.nan)[rows]
+            suspect = _far_above(values, None, only_codes=role not in ("age", "event_age"))
+            if role == "event_age":
+                suspect |= _far_below(values)
+            if field.cells.labels:
+                coded = (labelled_codes(field) & used)[rows]
+                cause = "a labelled code is taken as a real value"
+                _warn(field, rows[coded], table, cause, code_hint(role))
+                suspect &= ~coded
+        else:
+            continue
+        _warn(field, rows[suspect], table, "far from all the other values", code_hint(role))
+
+
+def _far_above(values: Floats, unlikely: Bools | None, only_codes: bool = False) -> Bools:
+    """The values past a gap that is wider than all below it, or past a smaller one if `unlikely`,
+    which by default the usual codes are."""
+    known = values[~np.isnan(values)]
+    if (
+        len(known) < _LEAST_ROWS
+        or (only_codes and known.max() not in _USUAL_CODES)
+        or _no_gap(known)
+    ):
+        return np.zeros(len(values), dtype=bool)
+    coded = np.isin(values, _USUAL_CODES) if unlikely is None else unlikely
+    distinct, counts = np.unique(known, return_counts=True)
+    gap, below = np.diff(distinct), distinct[:-1]
+    enough = (np.arange(1, len(distinct)) >= _LEAST_VALUES) & (gap >= _LEAST_GAP)
+    enough &= below - distinct[0] >= 1
+    wide = (gap > below - distinct[0]) & (np.cumsum(counts)[:-1] > len(known) / 2)
+    only_coded_above = below >= np.max(values[~coded & ~np.isnan(values)], initial=-np.inf)
+    far = enough & ((only_coded_above & (gap > 0.08 * below)) | (wide & (not only_codes)))
+    return values > (below[far.argmax()] if far.any() else np.inf)
+
+
+def _no_gap(values: Floats) -> bool:
+    """Settles the usual case without sorting."""
+    if not np.ptp(values) < 1e5:
+        return False
+    held = np.flatnonzero(np.bincount((values - values.min()).astype(np.intp)))
+    return bool(np.diff(held).max(initial=0) < _LEAST_GAP)
+
+
+def _far_below(values: Floats) -> Bools:
+    return _far_above(-values, values == 0)
+
+
+def of_covariates(fields: list[Field], skip: Bools, table: Table) -> None:
+    """Without a column's name, the codes of `missing` apply to the answers alone."""
+    named = {k for f in fields if f.role in EVENT_ROLES for k in f.codes.get("missing", ())}
+    answers = [f.cells for f in fields if f.role != "covariates"]
+    for field in fields:
+        if field.role == "covariates" and field.cells not in answers and not field.codes:
+            rows = np.flatnonzero(field.cells.holds(named) & ~field.cells.blank & ~skip)
+            hint = f"Give {option('missing')} by column, with this one if it is a code here too"
+            _warn(field, rows, table, "a code for a missing answer is kept as a value", hint)
+
+
+def of_swapped_dates(fields: list[Field]) -> None:
+    """A spreadsheet of another country makes 08/12/1999 the wrong date, and leaves 28/04/2007."""
+    for field in fields:
+        cells = field.cells
+        if field.role not in ("birth", "interview", "date", "year") or cells.text is not None:
+            continue
+        values = cells.coded.distinct if cells.sample() else []
+        dates = [v for v in values if isinstance(v, datetime.date)]
+        texts = [m for v in values if isinstance(v, str) and (m := _DAY_AND_MONTH.fullmatch(v))]
+        early = all(date.day <= 12 for date in dates) and any(d.day != d.month for d in dates)
+        if early and texts and all(max(map(int, text.groups())) > 12 for text in texts):
+            doubt(
+                "every date cell has a day up to 12 and every date left as text a later one, so "
+                "the spreadsheet has probably swapped day and month in the date cells",
+                cells.name,
+                hint="Import the original file again with this column as text",
+            )
+
+
+def of_guessed_letters(fields: list[Field]) -> None:
+    """The guess matters only where text is kept, rather than matched to words that are known."""
+    for field in fields:
+        if field.role in ("recall", "covariates") and field.cells.wordy().any():
+            for value in field.cells.coded.distinct:
+                if isinstance(value, str) and not value.isascii():
+                    cause = f"the file is not UTF-8, and Windows-1252 gives {value!r}"
+                    doubt(cause, field.cells.name, hint=encoding_hint())
+                    return
