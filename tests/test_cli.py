@@ -14,13 +14,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 import real_data
 
 import recallsurv as rs
 from recallsurv import datasets
 from recallsurv._cli import main
-from recallsurv._cli.data import formula_columns
+from recallsurv._cli.data import formula_columns, read_data
 from recallsurv._cli.options import parse
 
 COMMAND = [sys.executable, "-m", "recallsurv"]
@@ -111,6 +112,7 @@ def test_every_keyword_of_read_survey_has_an_option():
     ("options", "fit"),
     [
         ("", rs.fit_npmle),
+        ("--estimator NPMLE", rs.fit_npmle),
         ("--view intervals", lambda s: rs.fit_npmle(s.as_intervals())),
         ("--view status --tol 1e-10", lambda s: rs.fit_npmle(s.as_status(), tol=1e-10)),
         (
@@ -183,6 +185,49 @@ def test_codes_units_seasons_and_bands(folder, run):
     for order, dayfirst in (("--dayfirst", True), ("--monthfirst", False)):
         fit = rs.fit_npmle(rs.read_survey("dates.csv", **columns, **codes, dayfirst=dayfirst))
         assert run(f"{line} {order}").out == f"{fit.summary()}\n"
+
+
+def test_value_labels_in_options_and_output(table, run, result):
+    coded = table[["left", "right"]].clip(0, 99).assign(region=1 + table.index % 3)
+    words = {1: "North", 2: "South, far", 3: "West"}
+    pyreadstat.write_dta(coded, "coded.dta", variable_value_labels={"region": words})
+    line = "fit coded.dta --lower left --upper right"
+    assert result(f"{line} --where 'region=south, far'") == result(f"{line} --where region=2")
+    assert "134 rows" in result(f"{line} --where region=North,2")["data"]
+    assert "It has North, South, far, West" in run(f"{line} --where region=East").err
+    line += " --estimator weibull --formula region"
+    found = result(line)
+    assert list(found["coef"]) == ["Intercept", "region[T.South, far]", "region[T.West]"]
+    assert [curve["at"]["region"] for curve in found["curves"]] == list(words.values())
+    for value in ("west", "3"):
+        (curve,) = result(f"{line} --at region={value}")["curves"]
+        assert curve["quantiles"] == found["curves"][2]["quantiles"]
+
+
+def test_codes_with_commas_and_signs(folder, result):
+    (folder / "a.csv").write_text('age,at\n15,12\n16,"No, forgot"\n11,No\n17,<10\n18,>=16\n19,98\n')
+    line = "fit a.csv --age age --event-age at --bands '<10=-9,>=16=16-' --not-yet no"
+    found = result(f"{line} --missing '98,No, forgot'")
+    assert "not_yet 1, year 1, band 2, none 2" in found["data"]
+
+
+def test_advice_names_options_and_leaves_the_data_alone(folder, run):
+    (folder / "a.csv").write_text("age,at,a/b\n15,12,1\n16,missing=,2\n")
+    err = run("fit a.csv --age age --event-age at").err
+    assert "row 3 ('missing=')" in err
+    assert all(name in err for name in ("--missing ", "--not-yet ", "--not-asked "))
+    assert "read_survey" not in err
+    assert "\n  --duration --occurred\n" in run("fit a.csv --age age").err
+    line = "fit a.csv --age age --event-age at --missing at=missing= --estimator normal"
+    assert "'`a/b`'" in run(f"{line} --formula a/b").err
+
+
+def test_durations_entry_and_only_occurred(folder):
+    (folder / "a.csv").write_text("age,at,ill,since\n15,12,1,3\n16,13,0,\n")
+    data = read_data(parse(shlex.split("fit a.csv --duration at --occurred ill --entry since")))
+    assert (list(data.upper), list(data.truncation[0])) == ([12, np.inf], [3, -np.inf])
+    data = read_data(parse(shlex.split("fit a.csv --age age --event-age at --only-occurred")))
+    assert list(data.truncation[1]) == [15.5, 16.5]
 
 
 def test_standard_input(folder, run, monkeypatch):

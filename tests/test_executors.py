@@ -8,11 +8,14 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.stats
 import surveys
 from distributed import Client, LocalCluster
 
 import recallsurv as rs
 from recallsurv import _core
+from recallsurv._base import cpus
+from recallsurv._base.arguments import count_workers
 
 DATA = surveys.rebuilt(
     surveys.survey(1500),
@@ -40,7 +43,7 @@ def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         LocalCluster(n_workers=2, silence_logs=50, **options) as cluster,
-        Client(cluster) as client,
+        Client(cluster, set_as_default=False) as client,
     ):
         yield client
 
@@ -89,6 +92,22 @@ def test_a_task_keeps_to_one_thread(client):
     assert set().union(*client.run(lambda: _core.threads_asked).values()) == {1}
 
 
+@pytest.mark.skipif(not hasattr(scipy.stats, "Normal"), reason="needs SciPy 1.15")
+def test_a_study_keeps_the_parameters_of_a_scipy_normal(client):
+    law = scipy.stats.exp(scipy.stats.Normal(mu=2.5, sigma=0.1))
+    recall = rs.PiecewiseRecall([0], {"exact": [0.5], "none": [0.5]})
+
+    def bias(**where):
+        found = rs.study(50, law, recall, ages=(8, 20), estimators="edf", runs=6, rng=1, **where)
+        return found.to_frame().bias.tolist()
+
+    local = bias(workers=1)
+    assert abs(local[-1]) < 0.5
+    assert bias(executor=client) == local
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert bias(executor=pool) == local
+
+
 def test_a_worker_that_dies_loses_nothing(client):
     victim, killed = next(iter(client.run(os.getpid).values())), threading.Event()
 
@@ -107,3 +126,34 @@ def test_a_worker_that_dies_loses_nothing(client):
 def test_something_else_is_refused():
     with pytest.raises(TypeError, match="Executor"):
         rs.bootstrap(FITS["npmle"], 5, executor=4)
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 1.5),
+        ("0::/a/b", {"a/cpu.max": "200000 100000", "a/b/cpu.max": "max 100000"}, 2),
+        ("0::/", {"cpu.max": "max 100000"}, np.inf),
+        ("0::/", {}, np.inf),
+        (
+            "5:memory:/x\n4:cpu,cpuacct:/docker/1",
+            {"cpu,cpuacct/cpu.cfs_quota_us": "50000", "cpu,cpuacct/cpu.cfs_period_us": "100000"},
+            0.5,
+        ),
+        ("4:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, np.inf),
+    ],
+)
+def test_the_quota_of_a_container(membership, files, expected, tmp_path):
+    for name, text in {"membership": membership, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert cpus.quota(str(tmp_path), str(tmp_path / "membership")) == expected
+
+
+def test_the_default_number_of_workers(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    monkeypatch.setattr(cpus, "quota", lambda: 2.5)
+    monkeypatch.setenv("PYTHON_CPU_COUNT", "default")
+    assert count_workers(None) == 3
+    monkeypatch.setenv("PYTHON_CPU_COUNT", "7")
+    assert (count_workers(None), count_workers(2)) == (7, 2)

@@ -133,7 +133,7 @@ def test_each_layout_reaches_its_constructor(text, options, expected):
         ("age,occurred 14,1 9,9", {"missing": 9}, r"not known.*row 3 \(9\).*not_asked="),
         ("age,occurred 14,1 9,0", {"not_yet": 1}, "usually means yes"),
         ("age,occurred 14,1 ,0", {}, r"age: missing.*row 3.*not_asked"),
-        ("age,occurred years,y/n 14,1", {}, r"row 2.*units or a second line"),
+        ("age,occurred years,y/n 14,1", {}, r"row 2.*units.*skip_rows=1"),
         ("age,occurred 14,1", {"missing": {"other": 9}}, "'other' is not among the columns"),
         ("age,occurred 14,1", {"units": {"age": "moons"}}, "Choose from years"),
         ("age,occurred 14,1", {"age": "ages"}, "no such column. Did you mean 'age'"),

@@ -20,7 +20,7 @@ from numpy.testing import assert_array_equal
 import recallsurv as rs
 from recallsurv import DataError
 from recallsurv._base.errors import DataWarning
-from recallsurv._io.reading import formats as _formats
+from recallsurv._io.reading import archives, formats, statistical
 
 TEXT = """name,born,asked,had,when,weight
 Zoë,1998-03-14,2012-06-21,yes,2010-03-14,1234.5
@@ -218,7 +218,7 @@ def test_missing_codes_that_a_file_declares(tmp_path):
     letters = frame.assign(at=[12.0, "a", "b"])
     pyreadstat.write_dta(letters, dta, missing_user_values={"at": ["a", "b"]})
     for path, code in ((sav, 96), (dta, ".a")):
-        with pytest.raises(DataError, match=r"empty cell.*row 3"):
+        with pytest.raises(DataError, match=r"declares missing.*row 3"):
             rs.read_survey(path, **columns, not_yet=code)
         survey = rs.read_survey(path, **columns, not_yet=code, missing="")
         assert list(survey.recall) == ["year", "not_yet", "none"]
@@ -239,12 +239,13 @@ def test_limits(tmp_path, monkeypatch):
     labels = "a,r,l,u\n" + "".join(f"9,kind{k},1,2\n" for k in range(33))
     with pytest.raises(DataError, match="33 kinds of answer"):
         rs.read_survey(saved(labels), age="a", recall="r", **PAIR)
-    monkeypatch.setattr(_formats, "MAX_ROWS", 3)
+    monkeypatch.setattr(formats, "MAX_ROWS", 3)
+    monkeypatch.setattr(statistical, "MAX_ROWS", 3)
     for suffix in ("parquet", "sav"):
         WRITERS[suffix](FRAME, tmp_path / suffix)
         with pytest.raises(DataError, match="4 rows are more than the limit"):
             check(tmp_path / suffix)
-    monkeypatch.setattr(_formats, "MAX_TEXT_BYTES", 100)
+    monkeypatch.setattr(archives, "MAX_TEXT_BYTES", 100)
     with pytest.raises(DataError, match="unpacked bytes"):
         check(saved(gzip.compress(TEXT.encode())))
 
@@ -291,10 +292,14 @@ def test_stray_quotes_lose_no_row_in_silence(rows):
     assert list(caught[0].message.rows) == [3]
 
 
-@pytest.mark.parametrize(
-    "text", ["l   u\n1   20\n10  30\n100 300\n", " l u\n 9 9\n10 20\n", "l u\n1  2\n"]
-)
-def test_columns_lined_up_with_spaces_are_not_misread(text):
+@pytest.mark.parametrize("text", ["l   u\n9   9\n10  20\n", " l u\r\n 9 9 \r\n\r\n10 20\r\n"])
+def test_columns_lined_up_with_spaces(text):
+    data = rs.read_survey(saved(text), **PAIR)
+    assert_array_equal([data.lower, data.upper], [[9, 10], [9, 20]])
+
+
+@pytest.mark.parametrize("text", ["l   u\n1   20\n    30\n", " l u\n   9\n10 20\n"])
+def test_an_empty_cell_among_lined_up_columns_is_not_misread(text):
     with pytest.raises(DataError, match="lined up with spaces"):
         rs.read_survey(saved(text), **PAIR)
 

@@ -1,0 +1,76 @@
+"""Formulas that look at the whole sample, offsets, and formulas that are too large."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import recallsurv as rs
+from recallsurv._base.json import Node
+from recallsurv._data.covariates import Covariates
+from recallsurv._models.predictors import resolve
+from recallsurv._models.saved_formula import SavedFormula, describe_formula
+
+X = np.arange(1.0, 13)
+LOWER = np.array([2, 1, 3, 3, 5, 4, 7, 6, 9, 8, 12, 11])
+DATA = rs.Intervals(LOWER, LOWER + 1, covariates={"x": X, "g": list("abc") * 4})
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "I(x - x.mean())",
+        "I(x / np.max(x))",
+        "C(x > x.median())",
+        "g:I(x / x.std())",
+        "x.rank()",
+        "np.cumsum(x)",
+    ],
+)
+def test_a_statistic_of_the_sample_is_fitted_but_predicts_nothing(formula):
+    fit = rs.fit_parametric(DATA, formula=formula)
+    assert "Intercept" in fit.summary()
+    for either in (fit, pickle.loads(pickle.dumps(fit))):
+        with pytest.raises(rs.DataError, match="computed from the whole sample"):
+            either.median(covariates={"x": 1, "g": "a"})
+
+
+@pytest.mark.parametrize("formula", ["center(x)", "I(x - 6.5)", "poly(x, 1)", "x.abs()"])
+def test_what_is_remembered_or_row_by_row_predicts(formula):
+    fit = rs.fit_parametric(DATA, formula=formula)
+    medians = [fit.median(covariates={"x": x}) for x in (1, 12)]
+    assert medians == pytest.approx([2.405036, 13.243836], abs=1e-5)
+
+
+def test_an_offset_is_a_column_of_raw_values():
+    table, name = DATA.covariates, "offset(np.log(x))"
+    predictors, columns = resolve(f"g + {name}", table)
+    assert_array_equal(columns[predictors.names.index(name)], np.log(X))
+    saved = SavedFormula.restore(
+        Node(describe_formula(predictors.formula, table)), predictors.names
+    )
+    assert saved.evaluate(Covariates({"x": [20.0], "g": ["a"]}))[name] == np.log(20)
+
+
+@pytest.mark.parametrize("formula", ["g:offset(x)", "offset(g)", "I(2 * offset(x))"])
+def test_an_offset_stands_alone(formula):
+    with pytest.raises(rs.DataError, match="an offset must be a term of its own"):
+        resolve(formula, DATA.covariates)
+
+
+@pytest.mark.parametrize(
+    "formula", ["village", "C(x)", "C(x // 2)", "poly(x, 100000)", "bs(x, df=9000)", "C(a):C(b)"]
+)
+def test_too_many_columns_are_refused_before_they_are_made(formula):
+    row = np.arange(10_000)
+    table = Covariates({"x": row, "village": row.astype(str), "a": row % 100, "b": row // 100})
+    resolve("C(x > 5)", table)  # the imports
+    tracemalloc.start()
+    try:
+        with pytest.raises(rs.DataError, match="columns are more than the limit of 500"):
+            resolve(formula, table)
+        assert tracemalloc.get_traced_memory()[1] < 20 * 2**20
+    finally:
+        tracemalloc.stop()
