@@ -145,15 +145,22 @@ def median_within_the_year(survey):
     return np.interp(0.5, shares, range(10, 26))
 
 
+def kaplan_meier(survey):
+    """On whole months of age."""
+    done = survey.recall != "not_yet"
+    months = np.round(np.where(done, 12 * survey.lower + 0.5, 12 * survey.age))
+    return rs.fit_npmle(rs.Intervals.from_durations(months, done, design=survey.design))
+
+
 def test_the_practice_file():
     path = real_data.path("dhs_model_women")
     union, birth = (rs.read_dhs(path, e, imputed=True) for e in ("first_union", "first_birth"))
     assert median_within_the_year(union) == pytest.approx(18.158, abs=5e-4)
     assert median_within_the_year(birth) == pytest.approx(19.460, abs=5e-4)
-    fit = rs.fit_npmle(union.as_intervals())
-    assert fit.median() == pytest.approx(18.83, abs=1 / 24 + 0.005)  # the end of its month
-    ends = np.array([15, 18, 20, 25, 30, 45]) - 1 / 24 + 1e-9  # before the birthday's month
-    assert_allclose(fit.cdf(ends), [0.129, 0.415, 0.575, 0.786, 0.882, 0.961], atol=1e-3)
+    fit = kaplan_meier(union)
+    assert fit.median() / 12 == pytest.approx(18.83, abs=0.005)
+    before = 12 * np.array([15, 18, 20, 25, 30, 45]) - 1
+    assert_allclose(fit.cdf(before), [0.129, 0.415, 0.575, 0.786, 0.882, 0.961], atol=5e-4)
     reported = repr(rs.read_dhs(path, "first_union"))
     assert "not_yet 2,488, month 2,241, year 2,053, age 1,451, none 115" in reported
     assert "27 strata, 217 clusters" in reported
@@ -162,4 +169,4 @@ def test_the_practice_file():
 def test_the_practice_file_of_ever_married_women():
     path = real_data.path("dhs_ever_married")
     survey = rs.read_dhs(path, "first_birth", imputed=True, columns={"v211": "first"})
-    assert rs.fit_npmle(survey.as_intervals()).median() == pytest.approx(18.75, abs=1 / 24 + 0.005)
+    assert kaplan_meier(survey).median() == 12 * 18.75

@@ -5,6 +5,7 @@ from __future__ import annotations
 import concurrent.futures
 import copyreg
 import math
+import pickle
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -39,7 +40,8 @@ def run_batches(
         workers = sum(client.nthreads().values()) or _ASSUMED_WORKERS
         options = {"pure": False, **getattr(executor, "_kwargs", {})}
         # As a task, not scattered data, so that the scheduler can restore it after any loss.
-        sent = client.submit(_Parcel(job), **options)
+        # It stays packed on its way, since another process may not pickle it as this one does.
+        sent = client.submit(_Parcel(sys.modules["cloudpickle"].dumps(job)), **options)
         # Without the loop it would look for the default client, and there may be none.
         finished = partial(sys.modules["distributed"].as_completed, loop=client.loop)
 
@@ -77,12 +79,12 @@ def _reduce_without_new(value: Any) -> Any:
     return object.__new__, (type(value),), vars(value)
 
 
-def _call(job: Callable[[int, int], _T], first: int, count: int) -> _T:
-    return job(first, count)
+def _call(job: Callable[[int, int], _T] | bytes, first: int, count: int) -> _T:
+    return (pickle.loads(job) if isinstance(job, bytes) else job)(first, count)
 
 
 class _Parcel:
-    """A task that returns its contents, which Dask would otherwise search for task keys."""
+    """A task that returns its contents."""
 
     def __init__(self, contents: Any) -> None:
         self._contents = contents
