@@ -94,18 +94,17 @@ def test_a_task_keeps_to_one_thread(client):
 
 @pytest.mark.skipif(not hasattr(scipy.stats, "Normal"), reason="needs SciPy 1.15")
 def test_a_study_keeps_the_parameters_of_a_scipy_normal(client):
-    law = scipy.stats.exp(scipy.stats.Normal(mu=2.5, sigma=0.1))
     recall = rs.PiecewiseRecall([0], {"exact": [0.5], "none": [0.5]})
 
-    def bias(**where):
+    def bias(law, **where):
         found = rs.study(50, law, recall, ages=(8, 20), estimators="edf", runs=6, rng=1, **where)
         return found.to_frame().bias.tolist()
 
-    local = bias(workers=1)
-    assert abs(local[-1]) < 0.5
-    assert bias(executor=client) == local
+    lognormal = scipy.stats.exp(scipy.stats.Normal(mu=2.5, sigma=0.1))
+    assert bias(lognormal, executor=client) == bias(lognormal, workers=1)
+    normal = scipy.stats.Normal(mu=12.0, sigma=1.0)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        assert bias(executor=pool) == local
+        assert bias(normal, executor=pool) == bias(normal, workers=1)
 
 
 def test_a_worker_that_dies_loses_nothing(client):

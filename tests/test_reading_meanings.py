@@ -195,10 +195,15 @@ def test_a_date_is_as_precise_as_its_format(kind, shown, number, meant, tmp_path
     assert_same(rs.read_survey(tmp_path / "a", **DATES, missing=""), dated(meant))
 
 
-def test_a_quarter_is_three_months():
-    parts = {"year": [2012, None], "month": ["q", None], "seasons": {"q": (10, 12)}}
-    expected = rs.Survey.from_dates(["2000-03-14"] * 2, ["2016-06-21"] * 2, [1, 1], **parts)
-    assert_same(dated("2012Q4"), expected)
+def test_quarters_and_halves_of_years(tmp_path):
+    def months(first, last):
+        parts = {"year": [2012, None], "month": ["q", None], "seasons": {"q": (first, last)}}
+        return rs.Survey.from_dates(["2000-03-14"] * 2, ["2016-06-21"] * 2, [1, 1], **parts)
+
+    assert_same(dated("2012Q4"), months(10, 12))
+    frame = pd.DataFrame({"born": "2000-03-14", "asked": "2016-06-21", "when": [105, np.nan]})
+    pyreadstat.write_dta(frame, str(tmp_path / "a"), variable_format={"when": "%th"})
+    assert_same(rs.read_survey(tmp_path / "a", **DATES, missing=""), months(7, 12))
 
 
 @pytest.mark.parametrize(("period", "freq"), [("2012-10", "M"), ("2012", "Y"), ("2012Q4", "Q")])
@@ -241,6 +246,15 @@ def test_many_dates_with_an_unknown_first_part_lack_the_day():
     assert set(rs.read_survey(table, **DATES, missing="DK").recall) == {"month"}
     with pytest.raises(DataError, match="no row settles"):
         rs.read_survey({k: v[:2] for k, v in table.items()}, **DATES, missing="DK")
+
+
+@pytest.mark.parametrize("shown", ["%Y-%m-%d", "%m/%d/%Y", None])
+def test_months_that_were_saved_as_their_first_days(shown):
+    months = pd.date_range("2012-01-01", periods=12, freq="MS")
+    table = {"born": ["03/14/2000"] * 12, "asked": ["06/21/2016"] * 12}
+    with pytest.warns(DataWarning, match="every whole date is on day 1 "):
+        rs.read_survey({**table, "when": months.strftime(shown) if shown else months}, **DATES)
+    rs.read_survey({**table, "when": months + pd.to_timedelta(range(12), "D")}, **DATES)
 
 
 def test_two_digit_years():

@@ -12,7 +12,7 @@ import numpy as np
 from .._base.columns import Bools, as_column, is_pandas
 from .._base.errors import refuse
 from .._base.wording import option, worded
-from .calendar import LAST_YEAR, Months, Periods, datetime_periods, periods
+from .calendar import LAST_YEAR, MONTH_WORDS, Months, Periods, datetime_periods, periods
 from .codes import Coded, Key, code_hint, plain_text
 
 # The code of a fault in how a whole column is spelled, which says nothing against its rows.
@@ -21,6 +21,7 @@ NUMBER = "a number, not a date"
 SHORT_YEAR = "the year does not have four digits"
 
 _NAN = float("nan")
+_TRIED = 500
 _MANY = 8  # as many days of the month are all up to 12 less than once in a thousand times
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 TIME_OF_DAY = (
@@ -148,6 +149,17 @@ def _from_parts(parts: list[str], months: Mapping[Key, Months]) -> _Spelled:
         return _Spelled(year, numbers[1], numbers[1], numbers[0], either_order=True)
     month, day = [*numbers, _NAN, _NAN][:2]
     return _Spelled(year, month, month, day)
+
+
+def one_day_of_the_month(values: Any) -> int | None:
+    """The day that many whole dates of an `as_date_column` all have, if there is one."""
+    distinct = values.distinct if isinstance(values, Coded) else values
+    dates = [_spelled(v, MONTH_WORDS) for v in distinct[:: len(distinct) // _TRIED + 1]]
+    whole = {date for date in dates if date.day > 0 and date.first > 0}
+    days = {date.day for date in whole}
+    swapped = {date.first if date.either_order else date.day for date in whole}
+    found = min(days, swapped, key=len)
+    return int(found.pop()) if len(whole) >= _MANY and len(found) == 1 else None
 
 
 def local_dates(values: Any) -> Any:

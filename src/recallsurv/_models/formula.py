@@ -86,17 +86,16 @@ class Formula:
         values = {name: column for name, column in columns.items() if column is not None}
         if not all(np.isfinite(column).all() for column in values.values()):
             return None  # refused for that
-        suspects = [v for name, v in values.items() if "(" in name]
-        rows = dict.fromkeys(int(row) for v in suspects for row in (v.argmin(), v.argmax()))
-        for row in list(rows)[: _TRIED_ROWS * len(self.spec.formula)]:
-            try:
-                single = self.evaluate(table._take(np.array([row])))
-            except DataError:
-                return self.text
-            for name, column in values.items():
-                found = np.asarray(single[name])[0]
-                if not abs(found - column[row]) <= 1e-6 * np.abs(column).max():
-                    return name
+        suspects = [v for name, v in values.items() if "(" in re.sub(r"\bC\(\w+\)", "", name)]
+        ends = (int(row) for column in suspects for row in (column.argmin(), column.argmax()))
+        rows = list(dict.fromkeys(ends))[: _TRIED_ROWS * len(self.spec.formula)]
+        for tried in [*([row] for row in rows), rows] if rows else ():
+            with contextlib.suppress(DataError):  # a prediction would be refused as well
+                few = self.evaluate(table._take(np.array(tried)))
+                for name, column in values.items():
+                    error = np.abs(np.asarray(few[name]) - column[tried]).max()
+                    if not error <= 1e-6 * np.abs(column).max():
+                        return name
         return None
 
     def _named(self, matrix: Any) -> dict[str, Floats | None]:

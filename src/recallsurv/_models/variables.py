@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 from .._base.columns import missing_entries
 from .._base.errors import DataError, refuse
-from .._base.wording import worded
 from .._data.covariates import Covariates
 
 INTERCEPT = "Intercept"
@@ -14,8 +13,9 @@ INTERCEPT = "Intercept"
 
 def check_variables(variables: Iterable[str], table: Covariates | None) -> Covariates:
     if table is None:
-        hint = worded("Pass covariates= to Survey or Intervals", "Pass --covariates")
-        raise DataError("a formula needs covariates", hint=hint)
+        raise DataError(
+            "a formula needs covariates", hint="Pass covariates= to Survey or Intervals"
+        )
     for name in variables:
         if name not in table:
             raise DataError("no such covariate", name, hint=f"There are: {', '.join(table)}")

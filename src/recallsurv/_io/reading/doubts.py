@@ -12,6 +12,7 @@ from ..._base.columns import Bools, Floats
 from ..._base.errors import SHOWN_ROWS, doubt, sentences
 from ..._base.wording import option
 from ..._data.codes import EVENT_ROLES, code_hint
+from ..._data.dates import one_day_of_the_month
 from ..._data.sample import Sample
 from .fields import TIME_ROLES, Field
 from .layouts import Reading
@@ -46,6 +47,9 @@ def of_values(
     rows = np.flatnonzero(kept)
     for field in fields:
         role = field.role
+        if role == "date" and field.unit != "century_months":
+            _of_filled_days(field, reading.columns[role])
+            continue
         if role == "birth" and data._rows.age is not None:
             values = data._rows.age
             suspect = _far_above(values, values > _OLDEST)
@@ -65,6 +69,15 @@ def of_values(
         else:
             continue
         _warn(field, rows[suspect], table, "far from all the other values", code_hint(role))
+
+
+def _of_filled_days(field: Field, dates: Any) -> None:
+    if (day := one_day_of_the_month(dates)) is not None:
+        doubt(
+            f"every whole date is on day {day} of its month, and is taken as exact",
+            field.cells.name,
+            hint="If only the month was asked, write it as 2009-03",
+        )
 
 
 def _far_above(values: Floats, unlikely: Bools | None, only_codes: bool = False) -> Bools:
