@@ -54,6 +54,15 @@ def test_an_offset_is_a_column_of_raw_values():
     assert saved.evaluate(Covariates({"x": [20.0], "g": ["a"]}))[name] == np.log(20)
 
 
+def test_a_fit_with_an_offset(tmp_path):
+    fit = rs.fit_parametric(DATA, formula="offset(np.log(x))")
+    assert fit.coef == pytest.approx({"Intercept": 0.166879}, abs=1e-6)  # as in R's survreg
+    fit.save(tmp_path / "fit.json")
+    for either in (fit, rs.load(tmp_path / "fit.json")):
+        medians = either.median(covariates={"x": [1, 3]})
+        assert medians[1] == pytest.approx(3 * medians[0])
+
+
 @pytest.mark.parametrize("formula", ["g:offset(x)", "offset(g)", "I(2 * offset(x))"])
 def test_an_offset_stands_alone(formula):
     with pytest.raises(rs.DataError, match="an offset must be a term of its own"):

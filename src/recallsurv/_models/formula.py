@@ -17,10 +17,9 @@ from .._base.errors import DataError, refuse, show
 from .._base.extras import require
 from .._data.covariates import Covariates, ValueLabels
 from .formula_size import check_size
-from .variables import INTERCEPT, check_variables
+from .variables import INTERCEPT, check_variables, is_offset
 
 _PURPOSE = "A formula with more than a sum of numeric covariates"
-_OFFSET = "offset("
 _TRIED_ROWS = 4
 
 
@@ -173,7 +172,7 @@ def _check_offsets(spec: Any) -> None:
     """A fit knows an offset by its column's name, and holds the coefficient at 1."""
     for term, _, columns in spec.structure:
         for factor in term.factors:
-            whole = factor.expr.startswith(_OFFSET) and list(columns) == [factor.expr]
+            whole = is_offset(factor.expr) and list(columns) == [factor.expr]
             if re.search(r"(?<![\w.])offset\(", factor.expr) and not (
                 whole and len(term.factors) == 1
             ):
