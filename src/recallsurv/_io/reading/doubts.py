@@ -57,7 +57,10 @@ def of_values(
             used = kept & np.isfinite(reading.columns["time" if role == "duration" else role])
             if role == "event_age":
                 used &= reading.columns["occurred"]
-            values = np.where(used, field.cells.raw_numbers(), np.nan)[rows]
+            raw = field.cells.raw_numbers()
+            if not field.cells.labels and _no_gap(raw if used.all() else raw[used]):
+                continue
+            values = np.where(used, raw, np.nan)[rows]
             suspect = _far_above(values, None, only_codes=role not in ("age", "event_age"))
             if role == "event_age":
                 suspect |= _far_below(values)
@@ -103,8 +106,8 @@ def _far_above(values: Floats, unlikely: Bools | None, only_codes: bool = False)
 
 def _no_gap(values: Floats) -> bool:
     """Settles the usual case without sorting."""
-    if not np.ptp(values) < 1e5:
-        return False
+    if not len(values) or not np.ptp(values) < 1e5:
+        return not len(values)
     held = np.flatnonzero(np.bincount((values - values.min()).astype(np.intp)))
     return bool(np.diff(held).max(initial=0) < _LEAST_GAP)
 
