@@ -1,6 +1,7 @@
 #include "bootstrap/resampler.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "bootstrap/random.hpp"
 
@@ -13,11 +14,19 @@ const double* Resampler::draw(std::size_t number, Buffer<double>& row_weights,
   double* drawn = renew(unit_weights, strata.back().last);
   for (const Stratum& stratum : strata) {
     const std::size_t listed = stratum.last - stratum.first;
-    const double factor = stratum.size / stratum.draws;
     double* counts = drawn + stratum.first;
-    if (copies || stratum.size != static_cast<double>(listed)) {
+    if (std::isinf(stratum.draws)) {  // a census
+      for (std::size_t u = 0; u < listed; ++u) counts[u] = weight_of(copies, stratum.first + u);
+      continue;
+    }
+    // A fractional number of draws is rounded at random, so that 1 / draws keeps its mean.
+    double whole = std::floor(stratum.draws);
+    const double up = (stratum.draws - whole) * (whole + 1) / stratum.draws;
+    if (up > 0 && stream.uniform() < up) ++whole;
+    const double factor = stratum.size / whole;
+    if (copies || stratum.size != static_cast<double>(listed) || whole > 2 * stratum.size) {
       // A multinomial, one binomial at a time, so that a count of millions is one step.
-      double size = stratum.size, draws = stratum.draws;
+      double size = stratum.size, draws = whole;
       for (std::size_t u = 0; u < listed; ++u) {
         const double alike = weight_of(copies, stratum.first + u);
         const double hits = alike > 0 ? stream.binomial(draws, alike / size) : 0;
@@ -27,7 +36,7 @@ const double* Resampler::draw(std::size_t number, Buffer<double>& row_weights,
       }
     } else {
       std::fill_n(counts, listed, 0.0);
-      for (auto left = static_cast<std::size_t>(stratum.draws); left > 0; --left) {
+      for (auto left = static_cast<std::size_t>(whole); left > 0; --left) {
         counts[stream.below(static_cast<Index>(listed))] += factor;
       }
     }

@@ -16,6 +16,7 @@ from ._estimators.parametric.likelihood import LogLikelihood
 from ._inference.bootstrap import bootstrap
 from ._inference.checks import check_recall, compare, goodness_of_fit, recall_fading_test
 from ._inference.groups import compare_groups
+from ._io.dhs import read_dhs
 from ._io.load import load
 from ._io.reading import read_survey
 from ._models.families import Spline
@@ -57,6 +58,7 @@ __all__ = [
     "information",
     "innermost_intervals",
     "load",
+    "read_dhs",
     "read_survey",
     "recall_fading_test",
     "show_config",

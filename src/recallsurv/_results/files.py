@@ -39,7 +39,7 @@ def read(path: str | os.PathLike[str], restore: Callable[[json.Node], _T]) -> _T
             raise DataError(f"{name} is empty, so it holds no saved fit")
         if not head.lstrip(_PADDING).startswith(b"{"):
             raise foreign
-        content = head + file.read()
+        content = json.read_within_limits(file, name, head)
     try:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
