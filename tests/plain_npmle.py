@@ -7,6 +7,30 @@ just the innermost intervals.
 import numpy as np
 
 
+def whole_units(data):
+    """For a survey in whole numbers: the unit of its answers and one of their ends, or None."""
+    rows = (data.counts > 0) & ~np.isnan(data.lower)
+    lower, upper, age = data.lower[rows], data.upper[rows], data.age[rows]
+    exact, ended = lower == upper, upper < age
+    widths = (upper - lower)[ended & ~exact & (lower > 0)]
+    widths = widths if len(widths) else (age - upper)[ended & exact]
+    ends = [*lower[lower > 0], *upper[ended], *(data.age[data.counts > 0] if exact.any() else [])]
+    if not len(widths) or np.mod(ends, 1).any() or np.ptp(np.mod(ends, widths.min())) > 0:
+        return None
+    return widths.min(), ends[0]
+
+
+def cuts_of(data, knots):
+    """Rows x knots. In whole units, they count back from the end nearest to the interview."""
+    if (found := whole_units(data)) is None:
+        return np.subtract.outer(data.age, knots)
+    unit, end = found
+    nearest = end + unit * np.floor((data.age - end) / unit + 0.5)
+    cuts = np.subtract.outer(nearest, unit * np.ceil(np.divide(knots, unit)))
+    cuts[:, 0] = data.age
+    return cuts
+
+
 class Plain:
     def __init__(self, data, knots=None):
         windows = data if knots is None else data.as_intervals()
@@ -14,7 +38,8 @@ class Plain:
         self.counts = data.counts.astype(float)
         ends = [lower.ravel(), upper.ravel()]
         if knots is not None:
-            ends += [[0.0], np.maximum(np.subtract.outer(data.age, knots), 0).ravel()]
+            cuts = cuts_of(data, knots)
+            ends += [[0.0], np.maximum(cuts, 0).ravel()]
         ends = np.unique(np.concatenate(ends))
         ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
         self.times = np.sort([*ends, *(ends[1:] + ends[:-1]) / 2, ends[0] - 1, ends[-1] + 1])
@@ -27,7 +52,7 @@ class Plain:
         if knots is not None:
             self.labels = sorted(set(data.recall[data.counts > 0]) - {"not_yet"})
             self.shape = (len(self.labels), len(knots))
-            piece = np.searchsorted(knots, data.age[:, None] - self.times, side="right") - 1
+            piece = (self.times <= cuts[:, :, None]).sum(axis=1) - 1
             for k, label in enumerate(self.labels):
                 rows = data.recall == label
                 self.entry[rows] = k * len(knots) + np.maximum(piece[rows], 0)

@@ -1,8 +1,12 @@
 #include "bindings/common.hpp"
+#include "limits/limits.hpp"
 #include "npmle/solver.hpp"
+#include "recall/grid.hpp"
 
 namespace recallsurv::bindings {
 namespace {
+
+using Numbers = std::vector<double>;
 
 void check_labels(const Rows& rows, const RecallTable& table) {
   if (table.size() > 0 && !rows.label) throw std::invalid_argument("a recall table needs answers");
@@ -25,14 +29,13 @@ py::dict fit(const HeldRows& rows, const Optional<double>& weights, const Recall
 }
 
 Array<double> refit(const HeldRows& rows, const RecallTable& table, const NpmleOptions& options,
-                    const std::vector<double>& times, const std::vector<double>& probabilities,
-                    const HeldResampler& resampler, std::size_t first, std::size_t count,
-                    int workers, const py::object& progress) {
+                    const Readings& readings, const HeldResampler& resampler, std::size_t first,
+                    std::size_t count, int workers, const py::object& progress) {
   check_labels(rows, table);
-  const std::size_t width = times.size() + probabilities.size() + table.size();
+  const std::size_t width = readings.size() + table.size();
   return run_refits(resampler, rows.size, first, count, width, workers, progress,
                     [&](const Refits& refits, Team& team) {
-                      refit_npmle(refits, rows, table, options, times, probabilities, team);
+                      refit_npmle(refits, rows, table, options, readings, team);
                     });
 }
 
@@ -45,10 +48,47 @@ py::tuple innermost(const HeldRows& rows, const Optional<double>& weights, const
   return py::make_tuple(to_array(cells.lower), to_array(cells.upper));
 }
 
+py::dict limits(const HeldRows& rows, const Optional<double>& weights, const RecallTable& table,
+                const NpmleOptions& options, const Numbers& times, const Numbers& probabilities,
+                bool interpolate, const Numbers& points, double continuous, double regular,
+                int workers) {
+  check_labels(rows, table);
+  const double* by_row = view(weights, rows.size);
+  const Limits found = without_gil(workers, [&](Team& team) {
+    return find_limits(rows, by_row, table, options,
+                       {times, probabilities, interpolate, points, {continuous, regular}}, team);
+  });
+  using namespace py::literals;
+  return py::dict("cdf"_a = to_array(found.cdf), "quantiles"_a = to_array(found.quantiles),
+                  "cutoff"_a = found.cutoff, "converged"_a = found.converged);
+}
+
+Array<double> grid(const HeldRows& rows, const Optional<double>& weights) {
+  if (!rows.age) throw std::invalid_argument("a grid needs the ages at interview");
+  const double* by_row = view(weights, rows.size);
+  return to_array(without_gil(1, [&](Team& team) { return find_grid(rows, by_row, team); }));
+}
+
+Array<double> cuts(const RecallTable& table, const Array<double>& ages) {
+  const auto n = static_cast<std::size_t>(ages.size());
+  Array<double> found({table.pieces(), n});
+  double* out = found.mutable_data();
+  for (std::size_t l = 0; l < table.pieces(); ++l) {
+    for (std::size_t i = 0; i < n; ++i) *out++ = table.cut(ages.data()[i], l);
+  }
+  return found;
+}
+
 }  // namespace
 
 void bind_npmle(py::module_& module) {
   py::class_<NpmleOptions>(module, "NpmleOptions").def(py::init<double, std::size_t, bool>());
+  py::class_<Readings>(module, "Readings")
+      .def(py::init<Numbers, Numbers, Numbers, Numbers, Numbers, double>());
+  module.def("answer_grid", &grid);
+  module.def("on_grid", &RecallTable::on_grid);
+  module.def("recall_cuts", &cuts);
+  module.def("npmle_limits", &limits);
   module.def("fit_npmle", &fit);
   module.def("refit_npmle", &refit);
   module.def("innermost_cells", &innermost);

@@ -6,9 +6,6 @@
 namespace recallsurv {
 namespace {
 
-// A cumulative mass this near a probability has reached it. Python's `quantile` uses the same.
-constexpr double kQuantileSlack = 1e-8;
-
 // `make()` gives each worker its solver; refit(solver, weights, team, row) says if it succeeded.
 template <class Make, class Refit>
 void run(const Refits& refits, std::size_t width, Team& team, Make make, Refit refit) {
@@ -32,31 +29,18 @@ void run(const Refits& refits, std::size_t width, Team& team, Make make, Refit r
 }  // namespace
 
 void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& table,
-                 const NpmleOptions& options, const std::vector<double>& times,
-                 const std::vector<double>& probabilities, Team& team) {
+                 const NpmleOptions& options, const Readings& readings, Team& team) {
   const Layout layout = lay_out(rows, table, team);
   const auto refit = [&](NpmleSolver& solver, const double* weights, Team& alone, double* out) {
     const NpmleFit& fit = solver.refit(layout, weights, alone);
     if (!fit.converged || fit.total == 0) return false;
-    const std::size_t n = fit.mass.size();
-    std::size_t j = 0;
-    double below = 0;
-    for (const double time : times) {
-      for (; j < n && fit.upper[j] <= time; ++j) below += fit.mass[j];
-      *out++ = j == n ? 1 : std::min(below, 1.0);
-    }
-    j = 0;
-    below = fit.mass[0];
-    for (const double probability : probabilities) {
-      while (j + 1 < n && below < probability - kQuantileSlack) below += fit.mass[++j];
-      *out++ = fit.upper[j];
-    }
+    out = readings.write(fit, out);
     std::copy(fit.table.begin(), fit.table.end(), out);
     return true;
   };
   run(
-      refits, times.size() + probabilities.size() + table.size(), team,
-      [&] { return NpmleSolver(table, options); }, refit);
+      refits, readings.size() + table.size(), team, [&] { return NpmleSolver(table, options); },
+      refit);
 }
 
 void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,

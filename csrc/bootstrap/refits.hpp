@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "bootstrap/readings.hpp"
 #include "bootstrap/resampler.hpp"
 #include "npmle/solver.hpp"
 #include "parametric/solver.hpp"
@@ -21,10 +22,9 @@ struct Refits {
   std::atomic<std::size_t>& done;
 };
 
-// A row is the cdf at `times`, the quantiles at `probabilities` (both increasing), and the table.
+// A row is what `Readings::write` gives, and then the table.
 void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& table,
-                 const NpmleOptions& options, const std::vector<double>& times,
-                 const std::vector<double>& probabilities, Team& team);
+                 const NpmleOptions& options, const Readings& readings, Team& team);
 
 // A row is the model's parameters. `start` may be null.
 void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,

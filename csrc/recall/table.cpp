@@ -7,6 +7,7 @@
 
 #include "base/isotonic.hpp"
 #include "data/rows.hpp"
+#include "recall/grid.hpp"
 
 namespace recallsurv {
 namespace {
@@ -40,6 +41,26 @@ RecallTable::RecallTable(std::vector<double> knots, std::vector<double> fixed, i
 
 bool RecallTable::possible(std::size_t entry) const {
   return (std::isnan(fixed_[entry]) ? spare_[entry % pieces()] : fixed_[entry]) > 0;
+}
+
+RecallTable RecallTable::on_grid(std::vector<double> points) const {
+  RecallTable table = *this;
+  if (points.size() < 2) return table;
+  const auto span = static_cast<double>(points.size() - 1);
+  table.per_unit_ = span / (points.back() - points.front());
+  table.grid_ = std::move(points);
+  table.units_.assign(pieces(), 0);
+  for (std::size_t l = 1; l < pieces(); ++l) {
+    const double units = std::ceil(knots_[l] * table.per_unit_ - kGridTolerance);
+    table.units_[l] = static_cast<std::size_t>(std::clamp(units, 1.0, span));
+  }
+  return table;
+}
+
+// The middle of a unit, which is what a completed age stands for, goes with the point after it.
+std::size_t RecallTable::nearest_point(double age) const {
+  const double units = (age - grid_.front()) * per_unit_ + 0.5 + kGridTolerance;
+  return static_cast<std::size_t>(std::clamp(units, 0.0, static_cast<double>(grid_.size() - 1)));
 }
 
 std::size_t RecallTable::best_entry(std::size_t piece, const double* score) const {

@@ -1,6 +1,7 @@
 // Piecewise-constant recall probabilities, and the set that they may move in.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <vector>
 
@@ -22,6 +23,21 @@ class RecallTable {
   bool monotone() const { return rising_ >= 0; }
   // Whether the entry is, or may become, more than zero.
   bool possible(std::size_t entry) const;
+
+  // The same table for answers in whole units, on the points of `find_grid`, if there are any. No
+  // answer tells the parts of a unit apart, so no cut may: a knot counts as the next whole number
+  // of units, back from the point that is nearest to the interview.
+  RecallTable on_grid(std::vector<double> points) const;
+  bool has_grid() const { return !grid_.empty(); }
+  // For someone interviewed at `age`, the time up to which events are in `piece` or a later one.
+  double cut(double age, std::size_t piece) const {
+    return has_grid() && piece > 0 ? grid_cut(nearest_point(age), piece) : age - knots_[piece];
+  }
+  // The two halves of `cut` on a grid.
+  std::size_t nearest_point(double age) const;
+  double grid_cut(std::size_t point, std::size_t piece) const {
+    return grid_[point - std::min(point, units_[piece])];
+  }
 
   // The feasible table under which `counts` answers in each entry are most likely.
   void fit_counts(const double* counts, double* values) const;
@@ -58,6 +74,9 @@ class RecallTable {
   std::vector<double> spare_;      // what the fixed labels leave in each piece
   std::vector<std::size_t> free_;  // the estimated labels
   int rising_ = -1;
+  std::vector<double> grid_;
+  std::vector<std::size_t> units_;  // each knot, on a grid
+  double per_unit_ = 0;
 };
 
 }  // namespace recallsurv

@@ -9,6 +9,9 @@ namespace {
 constexpr std::size_t kChunk = 1 << 14;
 constexpr std::size_t kBatch = 1024;  // ends, which stay in the nearest cache
 
+constexpr std::size_t kSpanSample = 256;
+constexpr double kShareOfSpan = 1e-9;
+
 struct Crossing {
   Index row;
   std::uint16_t nearest, farthest;  // recall pieces, by elapsed time
@@ -30,9 +33,19 @@ Found find_entries(const Rows& rows, const RecallTable& table, std::size_t begin
     const double least = age - rows.upper[i] + slack;
     const double most = age - std::max(rows.lower[i], 0.0) - slack;
     std::uint16_t nearest = 0, farthest = 0;
-    for (std::size_t l = 1; l < knots.size(); ++l) {
-      nearest += knots[l] <= least;
-      farthest += knots[l] < most;
+    if (table.has_grid()) {
+      const std::size_t point = table.nearest_point(age);
+      const double end = rows.upper[i] - slack, start = std::max(rows.lower[i], 0.0) + slack;
+      for (std::size_t l = 1; l < knots.size(); ++l) {
+        const double cut = table.grid_cut(point, l);
+        nearest += cut >= end;
+        farthest += cut > start;
+      }
+    } else {
+      for (std::size_t l = 1; l < knots.size(); ++l) {
+        nearest += knots[l] <= least;
+        farthest += knots[l] < most;
+      }
     }
     const std::size_t first_entry = rows.label[i] * knots.size();  // past the end for kNotYet
     entries[i] = static_cast<std::uint16_t>(std::min(size, first_entry + nearest));
@@ -47,8 +60,22 @@ Found find_entries(const Rows& rows, const RecallTable& table, std::size_t begin
 
 }  // namespace
 
+Rounding::Rounding(const Rows& rows) {
+  double least = kInf, most = -kInf;
+  for (std::size_t i = 0; i < rows.size; i += 1 + rows.size / kSpanSample) {
+    for (const double time : {rows.lower[i], rows.upper[i]}) {
+      if (!std::isfinite(time)) continue;
+      least = std::min(least, time);
+      most = std::max(most, time);
+    }
+  }
+  if (!(least < most)) return;
+  const double size = std::max(-least, most), span = most / size - least / size;
+  tolerance_ = std::clamp(kShareOfSpan * span, 2 * DBL_EPSILON, kCutTolerance);
+}
+
 Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& team)
-    : rows_(rows), table_(table), layout_(layout) {
+    : rows_(rows), table_(table), layout_(layout), rounding_(rows) {
   std::vector<Found> found(Team::count_chunks(rows.size, kChunk));
   if (table.size() > 0) {
     entries_.resize(rows.size);
@@ -98,13 +125,15 @@ void Ends::raise_floor(Team& team) {
     ends[begin / kChunk] = first_end;
   });
   const double floor = *std::min_element(starts.begin(), starts.end());
-  if (floor < *std::min_element(ends.begin(), ends.end())) floor_ = floor + 0.0;
+  const double first_end = *std::min_element(ends.begin(), ends.end());
+  if (rounding_.apart(floor, first_end)) floor_ = floor + 0.0;
 }
 
 // Kinds of row come in no order, so both ends are always written, and the cursor moves past those
 // that count.
 void Ends::of_plain(std::size_t begin, std::size_t end, const Visit& visit) const {
   Endpoint batch[kBatch];
+  const Rounding rounding = rounding_;
   const double floors[] = {-kInf, floor_};  // a row from the floor on still counts as a row
   for (; begin < end; begin += kBatch / 2) {
     Endpoint* out = batch;
@@ -112,7 +141,7 @@ void Ends::of_plain(std::size_t begin, std::size_t end, const Visit& visit) cons
       const double lower = rows_.lower[i] + 0.0, upper = rows_.upper[i] + 0.0;
       const auto row = static_cast<Index>(i);
       const std::uint16_t own = entry(i);
-      const unsigned has_end = upper < kInf, wide = lower != upper;
+      const unsigned has_end = upper < kInf, wide = rounding.apart(lower, upper);
       const unsigned has_start = lower > floors[has_end];
       const unsigned plain = own != kSplit;
       *out = {lower, row, own, static_cast<std::uint16_t>(wide * (kOnlyStart + has_end))};
@@ -136,10 +165,11 @@ void Ends::of_split(std::size_t begin, std::size_t end, const Visit& visit) cons
   for (std::size_t s = begin; s < end; ++s) {
     const auto [first, last, row] = layout_.split[s];
     const Index entry = layout_.pieces[first].entry;
-    const double* knot = &table_.knots()[entry - rows_.label[row] * table_.pieces()];
+    std::size_t piece = entry - rows_.label[row] * table_.pieces();
+    const double age = rows_.age[row];
     if (rows_.lower[row] > -kInf) add(rows_.lower[row] + 0.0, first, 0, kPieceStart);
-    add(rows_.age[row] - *knot, static_cast<Index>(s), entry, kFirstCut);
-    for (Index i = first + 1; i + 1 < last; ++i) add(rows_.age[row] - *--knot, i, 0, kCut);
+    add(table_.cut(age, piece), static_cast<Index>(s), entry, kFirstCut);
+    for (Index i = first + 1; i + 1 < last; ++i) add(table_.cut(age, --piece), i, 0, kCut);
     add(rows_.upper[row] + 0.0, last - 1, 0, kPieceEnd);
   }
   visit(batch, out);

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <algorithm>
+#include <cfloat>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -36,6 +38,22 @@ struct Endpoint {
   std::uint16_t role;
 };
 
+// Given times that differ only by rounding, as 0.3 and 0.1 + 0.2 do, are one time. The tolerance is
+// kCutTolerance, or less for times so far from zero that it would blur a real part of their span.
+class Rounding {
+ public:
+  explicit Rounding(const Rows& rows);
+
+  // Either time may be infinite.
+  bool apart(double before, double after) const {
+    const double size = std::min(std::min(std::abs(before), std::abs(after)), DBL_MAX);
+    return after - before > tolerance_ * size;
+  }
+
+ private:
+  double tolerance_ = kCutTolerance;
+};
+
 // Listing ends costs less than the memory to keep them, so each pass lists them afresh.
 class Ends {
  public:
@@ -54,6 +72,7 @@ class Ends {
   double floor() const { return floor_; }
   // The largest knot that made a cut, or 0.
   double reach() const { return reach_; }
+  const Rounding& rounding() const { return rounding_; }
 
   // Visit, a batch at a time, the ends of a range of rows that are plain, or of split rows.
   void of_plain(std::size_t begin, std::size_t end, const Visit& visit) const;
@@ -82,6 +101,7 @@ class Ends {
   const Rows& rows_;
   const RecallTable& table_;
   const Layout& layout_;
+  Rounding rounding_;
   std::vector<Chunk> chunks_;
   Buffer<std::uint16_t> entries_;  // empty without a table
   double floor_ = -kInf, reach_ = 0;

@@ -11,13 +11,13 @@ constexpr std::size_t kChunk = 1 << 15;
 
 // Numbers the distinct times, and sorts the endpoints by role: those of plain rows into
 // `layout.plain`, the others into the result. `starts` gets the place of each role in either.
-Buffer<Layout::Plain> rank(const Buffer<Endpoint>& sorted, double reach, Layout& layout,
+Buffer<Layout::Plain> rank(const Buffer<Endpoint>& sorted, const Ends& ends, Layout& layout,
                            std::array<std::size_t, kRoles + 1>& starts, Team& team) {
   struct Tally {
     std::size_t ranks = 0;
     std::array<std::size_t, kRoles> roles{};
   };
-  const Ties ties(sorted, reach);
+  const Ties ties(sorted, ends);
   const std::size_t n_chunks = Team::count_chunks(sorted.size(), kChunk);
   std::vector<std::size_t> edges(n_chunks + 1, 0);
   for (std::size_t c = 1; c <= n_chunks; ++c) {
@@ -71,7 +71,7 @@ Buffer<Layout::Plain> rank(const Buffer<Endpoint>& sorted, double reach, Layout&
 
 FirstCuts rank_sorted(const Ends& ends, Buffer<Endpoint> sorted, Layout& layout, Team& team) {
   std::array<std::size_t, kRoles + 1> starts;
-  const Buffer<Layout::Plain> others = rank(sorted, ends.reach(), layout, starts, team);
+  const Buffer<Layout::Plain> others = rank(sorted, ends, layout, starts, team);
   release(sorted);
   layout.times.front() = ends.floor();
 

@@ -41,11 +41,13 @@ struct Part {
 void read_chunk(const Ends& ends, const Ends::Chunk& chunk, Part& part, Window* windows) {
   if (part.index.overflowed()) return;
   const Rows rows = ends.rows();
+  const Rounding rounding = ends.rounding();
   std::uint8_t* uses = part.uses.data();
   Index* counts = part.rows.data();
   for (std::size_t i = chunk.first_row; i < chunk.last_row; ++i) {
-    const Window window{part.index.number(rows.lower[i] + 0.0),
-                        part.index.number(rows.upper[i] + 0.0)};
+    const double lower = rows.lower[i] + 0.0, upper = rows.upper[i] + 0.0;
+    const Window window{part.index.number(lower),
+                        part.index.number(rounding.apart(lower, upper) ? upper : lower)};
     windows[i] = window;
     uses[window.lower] |= Part::kGiven | Part::kExact * (window.lower == window.upper);
     uses[window.upper] |= Part::kGiven;
@@ -77,15 +79,14 @@ std::optional<Buffer<Endpoint>> distinct_times(const std::vector<Part>& parts, T
 }
 
 // Fills `times`, and returns the rank of each number of the index.
-std::vector<Index> rank_numbers(const Buffer<Endpoint>& sorted, double reach,
+std::vector<Index> rank_numbers(const Buffer<Endpoint>& sorted, const Ends& ends,
                                 Buffer<double>& times) {
   std::vector<Index> ranks(TimeIndex::kFirstFinite + sorted.size(), 0);
   times.assign(1, -kInf);
-  Ties(sorted, reach)
-      .each_group(0, sorted.size(), [&](auto at, auto last, double time, bool point) {
-        times.insert(times.end(), 1 + point, time);
-        for (; at != last; ++at) ranks[at->owner] = static_cast<Index>(times.size() - 1);
-      });
+  Ties(sorted, ends).each_group(0, sorted.size(), [&](auto at, auto last, double time, bool point) {
+    times.insert(times.end(), 1 + point, time);
+    for (; at != last; ++at) ranks[at->owner] = static_cast<Index>(times.size() - 1);
+  });
   ranks[TimeIndex::kAfter] = static_cast<Index>(times.size());
   times.push_back(kInf);
   return ranks;
@@ -177,7 +178,7 @@ std::optional<FirstCuts> rank_tied(const Ends& ends, Layout& layout, Team& team)
   TimeIndex index;
   const std::optional<Buffer<Endpoint>> sorted = distinct_times(parts, index);
   if (!sorted) return std::nullopt;
-  const std::vector<Index> ranks = rank_numbers(*sorted, ends.reach(), layout.times);
+  const std::vector<Index> ranks = rank_numbers(*sorted, ends, layout.times);
   layout.plain.resize(find_places(parts, index, *sorted, ranks));
   FirstCuts cuts(layout.split.size());
   each_chunk([&](auto& chunk, Part& part) {

@@ -8,11 +8,12 @@
 
 namespace recallsurv {
 
-// Given times are compared exactly; a cut joins any endpoint within rounding of it. `reach` is the
-// largest knot that made a cut, or 0.
+// A given time joins the first of those within rounding of it. A cut joins any endpoint within the
+// rounding of `age - knot`.
 class Ties {
  public:
-  Ties(const Buffer<Endpoint>& sorted, double reach) : sorted_(sorted), reach_(reach) {}
+  Ties(const Buffer<Endpoint>& sorted, const Ends& ends)
+      : sorted_(sorted), rounding_(ends.rounding()), reach_(ends.reach()) {}
 
   // The first place from `at` on where a group is sure to start.
   std::size_t boundary(std::size_t at) const {
@@ -30,8 +31,8 @@ class Ties {
       bool given = at->role < kCut, has_point = at->role == kPoint;
       for (++at; at != stop && close(at[-1].time, at->time); ++at) {
         if (at->role >= kCut) continue;
-        if (given && at->time != time) break;
-        time = at->time;
+        if (given && rounding_.apart(time, at->time)) break;
+        if (!given) time = at->time;
         given = true;
         has_point |= at->role == kPoint;
       }
@@ -45,6 +46,7 @@ class Ties {
   }
 
   const Buffer<Endpoint>& sorted_;
+  Rounding rounding_;
   double reach_;
 };
 

@@ -16,6 +16,7 @@ from .._base.columns import Bools, Floats, as_floats
 from .._base.errors import ConvergenceWarning, refuse, warned
 from .._base.executors import run_batches
 from .._base.progress import Progress, reporting
+from .._data.design_variance import degrees_of_freedom
 from .._data.resampling import describe_resampling, make_resampler
 from .._results.bootstrap import BootstrapResult
 from .._results.fit import QUARTILES, Fit, check_fit
@@ -121,6 +122,8 @@ class Job:
             )
             notes.append(warned(message, "failed_resamples", ConvergenceWarning))
         replicates = fit._replicates(values, ascending, self.probs, covariates).with_times(rank)
+        whole = self.domain is None or data.design is None
+        domain = data if whole else data.subset(np.asarray(self.domain))
         return BootstrapResult._make(
             times=self.times,
             cdf=replicates.cdf,
@@ -130,6 +133,6 @@ class Job:
             _shown=shown,
             _estimate=estimate.with_times(rank),
             _replicates=replicates,
-            _spread=Spread(~failed, scale),
+            _spread=Spread(~failed, scale, degrees_of_freedom(domain)),
             _method=describe_resampling(data),
         )

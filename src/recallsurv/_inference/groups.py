@@ -22,13 +22,13 @@ from .._data.survey import Survey
 from .._estimators.nonparametric.estimate import fit_npmle
 from .._estimators.nonparametric.fit import NonparametricFit
 from .._models.recall import PiecewiseRecall
-from .._models.table import default_knots
+from .._models.table import default_knots, default_pieces
 from .._models.variables import check_variables
 from .._results.bootstrap import BootstrapResult
 from .._results.estimates import Interval
 from .._results.fit import QUARTILES, check_data, scalar_or_array
 from .._results.plots import axes, in_order, plain_text, plot_limits
-from .._results.replicates import Spread
+from .._results.replicates import Reading, Spread
 from .bootstrap import Job, kept_probs, listed_times
 
 if TYPE_CHECKING:
@@ -60,7 +60,10 @@ def compare_groups(
     check_data(data, recall)
     members = _members(data, by)
     if isinstance(data, Survey) and (recall is None or getattr(recall, "knots", 0) is None):
-        knots = default_knots(data, data._weights())
+        # Each group estimates its own table, so the smallest says how many pieces there can be.
+        weights = np.ones(len(data)) if data._weights() is None else data._weights()
+        pieces = min(default_pieces(data, weights * rows) for rows in members.values())
+        knots = default_knots(data, data._weights(), pieces)
         recall = PiecewiseRecall(knots, monotone=recall is not None and recall.monotone)
     fits = {g: fit_npmle(data.subset(rows), recall, workers=workers) for g, rows in members.items()}
     if times is None:
@@ -113,13 +116,17 @@ class GroupDifference(Frozen, Summarized):
     _pair: tuple[BootstrapResult, BootstrapResult]
     _spread: Spread
 
-    def _cdfs(self) -> tuple[Floats, Floats]:
+    @property
+    def _wide(self) -> bool:
+        return self._pair[0]._wide or self._pair[1]._wide
+
+    def _cdfs(self) -> Reading:
         return self._pair[0].cdf - self._pair[1].cdf, self.cdf
 
-    def _quantiles(self, p: ArrayLike) -> tuple[Floats, Floats]:
-        first, second = (result._quantiles(p) for result in self._pair)
-        with np.errstate(invalid="ignore"):  # both may lie in open cells
-            return first[0] - second[0], first[1] - second[1]
+    def _quantiles(self, p: ArrayLike, interpolate: bool, level: float) -> tuple[Reading, Reading]:
+        """The least and the most that the difference can be."""
+        first, second = (result._quantiles(p, interpolate, level) for result in self._pair)
+        return _less(first[0], second[1]), _less(first[1], second[0])
 
     def cdf_ci(self, level: float = 0.95) -> Interval:
         """Pointwise intervals for `cdf`."""
@@ -129,20 +136,28 @@ class GroupDifference(Frozen, Summarized):
         """Limits that hold `cdf` at all times at once. If they leave out 0, the curves differ."""
         return Interval(*np.clip(self._spread.band(*self._cdfs(), level), -1, 1))
 
-    def quantile_ci(self, p: ArrayLike, level: float = 0.95) -> Interval:
-        """The interval for the difference of two quantiles; `p` is any whole percentile."""
-        return Interval(*map(scalar_or_array, self._spread.interval(*self._quantiles(p), level)))
+    def quantile_ci(
+        self, p: ArrayLike, level: float = 0.95, *, interpolate: bool = False
+    ) -> Interval:
+        """The interval for the difference of two quantiles; `p` is any whole percentile.
 
-    def median_ci(self, level: float = 0.95) -> Interval:
-        return self.quantile_ci(0.5, level)
+        It allows for the width of wide cells, unless the quantiles are interpolated within them.
+        """
+        limits = self._spread.enclosing(*self._quantiles(p, interpolate, level), level)
+        return Interval(*map(scalar_or_array, limits))
 
-    def _row(self, level: float) -> list[Any]:
+    def median_ci(self, level: float = 0.95, *, interpolate: bool = False) -> Interval:
+        return self.quantile_ci(0.5, level, interpolate=interpolate)
+
+    def _row(self, level: float, interpolate: bool) -> list[Any]:
         low, high = self.band(level)
         apart = "yes" if ((low > 0) | (high < 0)).any() else "no"
-        return [self._name, self.median, *self.median_ci(level), apart]
+        median = float(self._quantiles(0.5, True, level)[0][1]) if interpolate else self.median
+        return [self._name, median, *self.median_ci(level, interpolate=interpolate), apart]
 
     def summary(self, level: float = 0.95) -> Summary:
-        return summarize("Difference between groups", tables=[_differences([self], level)])
+        table = _differences([self], level, self._wide)
+        return summarize("Difference between groups", tables=[table])
 
     def _curve(self, level: float) -> dict[str, Floats]:
         limits = (*self.cdf_ci(level), *self.band(level))
@@ -164,10 +179,16 @@ class GroupDifference(Frozen, Summarized):
         return ax
 
 
-def _differences(differences: list[GroupDifference], level: float) -> Table:
-    header = ["", "medians", "low", "high", "curves differ"]
+def _less(first: Reading, second: Reading) -> Reading:
+    with np.errstate(invalid="ignore"):  # both may lie in open cells
+        return first[0] - second[0], first[1] - second[1]
+
+
+def _differences(differences: list[GroupDifference], level: float, interpolate: bool) -> Table:
+    header = ["", "interpolated " * interpolate + "medians", "low", "high", "curves differ"]
     caption = f"Differences, with {100 * level:g}% intervals and bands"
-    return Table(caption, header, [difference._row(level) for difference in differences])
+    rows = [difference._row(level, interpolate) for difference in differences]
+    return Table(caption, header, rows)
 
 
 class GroupComparison(Frozen, Summarized):
@@ -198,23 +219,31 @@ class GroupComparison(Frozen, Summarized):
             median=self._fits[group].median() - self._fits[reference].median(),
             _name=f"{group} - {reference}",
             _pair=(first, second),
-            _spread=replace(first._spread, usable=first._spread.usable & second._spread.usable),
+            _spread=replace(
+                first._spread,
+                usable=first._spread.usable & second._spread.usable,
+                df=min(first._spread.df, second._spread.df),
+            ),
         )
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Each group's median, and its difference from the first group."""
+        """Each group's median, and its difference from the first group.
+
+        The medians are interpolated if any group has wide cells, as whole-year answers give.
+        """
+        wide = any(result._wide for result in self._bootstraps.values())
         rows = [
             (
                 str(group),
                 fit._needs_data("summary")._people,
-                fit.median(),
-                *result.quantile_ci(0.5, level),
+                fit.median(interpolate=wide),
+                *result.quantile_ci(0.5, level, interpolate=wide),
             )
             for (group, fit), result in zip(
                 self._fits.items(), self._bootstraps.values(), strict=True
             )
         ]
-        header = ["group", "people", "median", "low", "high"]
+        header = ["group", "people", "interpolated " * wide + "median", "low", "high"]
         differences = [self.difference(group, self.groups[0]) for group in self.groups[1:]]
         first = self._bootstraps[self.groups[0]]
         return summarize(
@@ -222,14 +251,16 @@ class GroupComparison(Frozen, Summarized):
             [("resamples", len(first.cdf)), ("method", first._method)],
             [
                 Table(f"With {100 * level:g}% intervals", header, rows),
-                _differences(differences, level),
+                _differences(differences, level, wide),
             ],
-            [
-                f"{group}: {note}"
-                for group in self.groups
-                for note in (*self._fits[group].notes, *self._bootstraps[group].notes)
-            ],
+            self._notes(),
         )
+
+    def _notes(self) -> list[str]:
+        """One that holds for every group is given once."""
+        notes = {g: (*self._fits[g].notes, *self._bootstraps[g].notes) for g in self.groups}
+        shared = [n for n in notes[self.groups[0]] if all(n in own for own in notes.values())]
+        return [*shared, *(f"{g}: {n}" for g, own in notes.items() for n in own if n not in shared)]
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False) -> Axes:
         """Draw each group's curve with its intervals and band."""

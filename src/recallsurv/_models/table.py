@@ -12,25 +12,34 @@ from .._base.errors import DataError
 from .._base.limits import MAX_TABLE_ENTRIES, check_limit
 from .._base.report import Table, number
 from .._data.labels import NONE, NOT_YET, ordered
+from .._data.sample import Sample
 from .._data.survey import Survey
 from .recall import SUM_TOLERANCE, PiecewiseRecall
 
-DEFAULT_PIECES = 4
+_LEAST_PIECES, _MOST_PIECES = 4, 20
+_DATED_FOR_LEAST = 1500
+_GRID_TOLERANCE = 1e-3  # of a unit, as in the kernels
 
 
 @dataclass(frozen=True)
 class TableSpec:
-    """What is to be estimated: `fixed` is labels x pieces, NaN where a value is free."""
+    """What is to be estimated: `fixed` is labels x pieces, NaN where a value is free.
+
+    `grid` has the times between which the answers lie, if they come in whole units. An estimator
+    with cells then cuts windows only there. A smooth family has no need to, and ignores it.
+    """
 
     labels: tuple[str, ...]
     knots: Floats
     fixed: Floats
     monotone: bool
+    grid: Floats | None = None
 
     @classmethod
     def resolve(cls, model: PiecewiseRecall, survey: Survey, weights: Floats | None) -> TableSpec:
         answered = set(survey._totals(weights)) - {NOT_YET}
-        knots = default_knots(survey, weights) if model.knots is None else model.knots
+        grid = answer_grid(survey, weights)
+        knots = _spread_knots(survey, weights, None, grid) if model.knots is None else model.knots
         labels = ordered([*answered, *model._table])
         check_limit(len(labels) * len(knots), MAX_TABLE_ENTRIES, "labels x pieces", "knots")
         fixed = np.full((len(labels), len(knots)), np.nan)
@@ -39,15 +48,20 @@ class TableSpec:
         free = answered - set(model._table)
         if model._table:
             _check_fixed(model, free)
-        return cls(labels, knots, fixed, model.monotone)
+        return cls(labels, knots, fixed, model.monotone, grid)
 
     def kernel(self) -> _core.RecallTable:
         if not self.labels:
             return _core.RecallTable()
         rising = self.monotone and self.labels[-1] == NONE and np.isnan(self.fixed).all()
-        return _core.RecallTable(
+        table = _core.RecallTable(
             self.knots.tolist(), self.fixed.ravel().tolist(), len(self.labels) - 1 if rising else -1
         )
+        return table if self.grid is None else _core.on_grid(table, self.grid.tolist())
+
+    def cuts(self, age: Floats) -> Floats:
+        """Pieces x people: the time up to which a cell is in that piece or a later one."""
+        return _core.recall_cuts(self.kernel(), age)
 
     def fitted(self, values: Floats) -> PiecewiseRecall:
         table = dict(zip(self.labels, values.reshape(self.fixed.shape), strict=True))
@@ -59,9 +73,10 @@ class TableSpec:
             return None
         empty = np.isnan(values.reshape(self.fixed.shape)).any(axis=0)
         pieces = ", ".join(np.array(piece_names(self.knots))[empty])
+        apart = "" if self.grid is None else f", at least {unit_of(self.grid):g} apart"
         return (
             f"No answer reaches the recall piece {pieces}, so its probabilities are unknown (NaN). "
-            "Use fewer or earlier knots."
+            f"Use fewer or earlier knots{apart}."
         )
 
 
@@ -79,11 +94,44 @@ def _check_fixed(model: PiecewiseRecall, free: set[str]) -> None:
         raise DataError("leave a P(none) that decreases, but monotone=True", "probabilities")
 
 
-def default_knots(survey: Survey, weights: Floats | None, pieces: int = DEFAULT_PIECES) -> Floats:
+def answer_grid(data: Sample, weights: Floats | None) -> Floats | None:
+    """The even grid of the dated answers' ends, if they have one. For a survey or a view of one."""
+    if data._rows.age is None or data._origin != 0:
+        return None
+    rows = data._rows._replace(entry=None, limit=None)  # truncation is no part of an answer
+    points = _core.answer_grid(rows.kernel(), weights)
+    return points if len(points) else None
+
+
+def unit_of(grid: Floats) -> float:
+    return float(grid[-1] - grid[0]) / (len(grid) - 1)
+
+
+def default_pieces(survey: Survey, weights: Floats | None) -> int:
+    """Four, and from about 3,000 dated answers on as their cube root.
+
+    The bias of too few pieces falls as the square of their number, so it then falls a little
+    faster than the standard error does.
+    """
+    totals = survey._totals(weights)
+    dated = sum(total for label, total in totals.items() if label not in (NOT_YET, NONE))
+    pieces = int(_LEAST_PIECES * (dated / _DATED_FOR_LEAST) ** (1 / 3) + 1e-9)
+    return min(max(pieces, _LEAST_PIECES), _MOST_PIECES)
+
+
+def default_knots(survey: Survey, weights: Floats | None, pieces: int | None = None) -> Floats:
     """Equal pieces over twice the mean elapsed time, less those without a dated answer.
 
-    The knots scale with the unit of time, and counts act as repeated rows.
+    The knots scale with the unit of time, and counts act as repeated rows. Of those that fall
+    within one of the answers' whole units, only the first is kept.
     """
+    return _spread_knots(survey, weights, pieces, answer_grid(survey, weights))
+
+
+def _spread_knots(
+    survey: Survey, weights: Floats | None, pieces: int | None, grid: Floats | None
+) -> Floats:
+    pieces = pieces or default_pieces(survey, weights)
     dated = survey._dated() if weights is None else survey._dated() & (weights > 0)
     if not dated.any():
         return np.zeros(1)
@@ -100,7 +148,11 @@ def default_knots(survey: Survey, weights: Floats | None, pieces: int = DEFAULT_
     # The small addition keeps an elapsed time that falls on a knot from rounding to either side.
     piece = np.minimum(elapsed / width + 1e-9, pieces - 1).astype(np.intp)
     used = np.flatnonzero(np.bincount(piece))
-    return np.concatenate([[0.0], used[1:] * width])
+    knots = used[1:] * width
+    if grid is not None:
+        units = np.maximum(np.ceil(knots / unit_of(grid) - _GRID_TOLERANCE), 1)
+        knots = knots[np.unique(units, return_index=True)[1]]
+    return np.concatenate([[0.0], knots])
 
 
 def piece_names(knots: Floats) -> list[str]:
@@ -109,8 +161,8 @@ def piece_names(knots: Floats) -> list[str]:
 
 
 def recall_table(model: PiecewiseRecall) -> list[Table]:
-    """For a summary."""
-    if model.knots is None or not model._table:
+    """For a summary. One kind of answer has the chance 1 throughout, which needs no table."""
+    if model.knots is None or len(model._table) < 2:
         return []
     rows = list(
         zip(piece_names(model.knots), *np.round(list(model._table.values()), 4), strict=True)

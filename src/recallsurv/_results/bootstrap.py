@@ -16,7 +16,7 @@ from .._base.report import Summarized, Summary, summarize
 from .estimates import Interval, Row, estimates_table
 from .fit import scalar_or_array
 from .plots import plot_curve
-from .replicates import Replicates, Spread
+from .replicates import Reading, Replicates, Spread, as_horizons
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,28 +54,119 @@ class BootstrapResult(Frozen, Summarized):
         """The standard error of the cdf at `times`."""
         return self._spread.stderr(self.cdf, self._estimate.cdf[0])
 
+    @property
+    def _wide(self) -> bool:
+        """Whether the curve has cells so wide that intervals must allow for them."""
+        return self._estimate.cells is not None and self._estimate.cells.curve.wide
+
+    def _cdfs(self) -> tuple[Reading, Reading]:
+        """The least and the most that the cdf can be."""
+        cells, own = self._replicates.cells, self._estimate.cells
+        if cells and own and self._wide:
+            return (cells.cdf_least, own.cdf_least[0]), (cells.cdf_most, own.cdf_most[0])
+        reading = self.cdf, self._estimate.cdf[0]
+        return reading, reading
+
     def cdf_ci(self, level: float = 0.95) -> Interval:
-        """Pointwise intervals for the cdf at `times`."""
-        limits = self._spread.interval(self.cdf, self._estimate.cdf[0], level)
-        return Interval(*np.clip(limits, 0, 1))
+        """Pointwise intervals for the cdf at `times`. Within a wide cell they span its mass."""
+        return Interval(*np.clip(self._spread.enclosing(*self._cdfs(), level), 0, 1))
 
     def band(self, level: float = 0.95) -> Interval:
         """Limits that hold the cdf at all of `times` at once."""
-        return Interval(*np.clip(self._spread.band(self.cdf, self._estimate.cdf[0], level), 0, 1))
+        return Interval(*np.clip(self._spread.enclosing(*self._cdfs(), level, band=True), 0, 1))
 
-    def _quantiles(self, p: ArrayLike) -> tuple[Floats, Floats]:
-        """The replicates and the estimate."""
+    def _columns(self, p: ArrayLike) -> Any:
         wanted = as_probabilities("p", p)
         columns = np.abs(wanted[..., None] - self._probs).argmin(axis=-1)
         if (np.abs(self._probs[columns] - wanted) > 1e-12).any():
             raise ValueError(
                 f"the quantile {p!r} was not kept: pass it in probs= when calling bootstrap"
             )
-        return self._replicates.quantiles[:, columns], self._estimate.quantiles[0, columns]
+        return columns
 
-    def quantile_ci(self, p: ArrayLike, level: float = 0.95) -> Interval:
-        """The interval for a quantile: one of `probs`, or any whole percentile."""
-        return Interval(*map(scalar_or_array, self._spread.interval(*self._quantiles(p), level)))
+    def _woodruff(self, columns: Any, level: float, interpolate: bool) -> tuple[Interval, Floats]:
+        """Limits from those of the cdf, and each replicate's shift of the cdf, in half-widths.
+
+        Replicate weights move a step curve's quantile by whole steps or not at all, so its own
+        replicates give no variance (Woodruff 1952, J. American Statistical Association).
+        """
+        cells, own = self._replicates.cells, self._estimate.cells
+        assert cells is not None
+        assert own is not None
+        values, estimate = cells.cdf_at_quantiles[:, columns], own.cdf_at_quantiles[0, columns]
+        margin = self._spread.interval(values, estimate, level).high - estimate
+        below, above = (np.clip(self._probs[columns] + side * margin, 0, 1) for side in (-1, 1))
+        low, high = (own.curve.quantile(np.nan_to_num(p), interpolate) for p in (below, above))
+        if self._wide and not interpolate:
+            low = own.curve.lower[own.curve.cell_of(np.nan_to_num(below))]
+        limits = Interval(*np.where(np.isnan(margin), np.nan, [low, high]))
+        return limits, (values - estimate) / np.where(margin > 0, margin, np.inf)
+
+    def _quantiles(
+        self, p: ArrayLike, interpolate: bool = False, level: float = 0.95
+    ) -> tuple[Reading, Reading]:
+        """The least and the most that quantiles can be."""
+        columns, cells, own = self._columns(p), self._replicates.cells, self._estimate.cells
+        most = self._replicates.quantiles[:, columns], self._estimate.quantiles[0, columns]
+        if cells is None or own is None:
+            if interpolate and self._estimate.steps:
+                raise ValueError("this bootstrap did not keep interpolated quantiles")
+            return most, most
+        inner = cells.interpolated[:, columns], own.interpolated[0, columns]
+        least = most
+        if self._wide:
+            least = cells.starts[:, columns], own.starts[0, columns]
+            most = cells.ends[:, columns], own.ends[0, columns]
+        if self._spread.scale is not None:
+            # Replicates whose spread is that of Woodruff's limits.
+            (low, high), shifts = self._woodruff(columns, level, interpolate=True)
+            with np.errstate(invalid="ignore"):  # a quantile in an open cell is infinite
+                moves = shifts * (high - low) / 2
+                least, inner, most = ((at - moves, at) for _, at in (least, inner, most))
+        return (inner, inner) if interpolate else (least, most)
+
+    def quantile_ci(
+        self, p: ArrayLike, level: float = 0.95, *, interpolate: bool = False
+    ) -> Interval:
+        """The interval for a quantile: one of `probs`, or any whole percentile.
+
+        Where a step curve has wide cells, as with whole years, the interval spans whole cells.
+        With `interpolate` it is for the quantile of the curve that is straight within each cell.
+        """
+        if self._spread.scale is not None and self._estimate.cells is not None:
+            limits = self._woodruff(self._columns(p), level, interpolate)[0]
+        else:
+            limits = self._spread.enclosing(*self._quantiles(p, interpolate), level)
+        return Interval(*map(scalar_or_array, limits))
+
+    def restricted_mean_ci(self, t: ArrayLike, level: float = 0.95) -> Interval:
+        """The interval for the fit's `restricted_mean(t)`.
+
+        Parameters
+        ----------
+        t : any finite times; they need not be among `times`.
+
+        Returns
+        -------
+        `low` and `high`, each in the shape of `t`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])
+        >>> [round(limit, 1) for limit in rs.bootstrap(fit, rng=0).restricted_mean_ci(25)]
+        [19.4, 19.6]
+        """
+        times = as_horizons(t)
+        means, own = self._replicates.restricted_mean, self._estimate.restricted_mean
+        if means is None or own is None:
+            raise ValueError("this bootstrap did not keep restricted means")
+        with np.errstate(invalid="ignore"):  # a mean is -inf if the first cell has no start
+            values, estimate = means(times.ravel()), own(times.ravel())
+        limits = self._spread.interval(values, estimate[0], level)
+        known = np.isfinite(estimate[0])
+        shaped = (np.where(known, limit, np.nan).reshape(times.shape) for limit in limits)
+        return Interval(*map(scalar_or_array, shaped))
 
     def params_ci(self, level: float = 0.95) -> dict[str, Interval]:
         """The interval for each entry of `params`."""
@@ -93,6 +184,10 @@ class BootstrapResult(Frozen, Summarized):
         limits = map(float, self._spread.interval(values, estimate, level))
         return Row(float(estimate), float(self._spread.stderr(values, estimate)), *limits)
 
+    def _quantile_row(self, p: float, level: float) -> Row:
+        row = self._row(*self._quantiles(p, self._wide, level)[1], level)
+        return row._replace(**self.quantile_ci(p, level, interpolate=self._wide)._asdict())
+
     def _parameter_rows(self, level: float) -> dict[str, Row]:
         return {
             name: self._row(values, self._estimate.params[name][0], level)
@@ -106,7 +201,8 @@ class BootstrapResult(Frozen, Summarized):
 
     def summary(self, level: float = 0.95) -> Summary:
         """The quantiles in `probs`, and a parametric fit's parameters, with their intervals."""
-        rows = {f"quantile {p:g}": self._row(*self._quantiles(p), level) for p in self._shown}
+        name = "interpolated quantile" if self._wide else "quantile"
+        rows = {f"{name} {p:g}": self._quantile_row(p, level) for p in self._shown}
         table = estimates_table(f"{100 * level:g}% intervals", rows | self._parameter_rows(level))
         return summarize("Bootstrap", self._facts(), [table], self.notes)
 
@@ -130,4 +226,8 @@ class BootstrapResult(Frozen, Summarized):
         self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False, **style: Any
     ) -> Axes:
         """Draw the estimate with its pointwise intervals and its simultaneous band."""
-        return plot_curve(ax, self._curve(level), level, self._estimate.steps, survival, style)
+        first, last = self._estimate.span
+        inside = (first <= self.times) & (self.times <= last)
+        shown = inside if inside.any() else slice(None)
+        curve = {name: column[shown] for name, column in self._curve(level).items()}
+        return plot_curve(ax, curve, level, self._estimate.steps, survival, style)

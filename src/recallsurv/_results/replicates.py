@@ -8,17 +8,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._base.arguments import check_level, critical_value
-from .._base.columns import Bools, Floats
+from .._base.columns import Bools, Floats, as_times
 from .estimates import Interval
+from .steps import StepCurve
 
 # In the tails the standard error is smallest just when the estimate is too extreme, so a band in
 # proportion to it covers too seldom. No time counts as having less than this share of the largest.
 _LEAST_SPREAD = 0.75
 _NORMAL_DRAWS = 20_000
+
+Reading = tuple[Floats, Floats]  # the replicates of some values, and their estimate
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,27 @@ class Batch:
         return self.resampler, self.first, self.count, self.workers, self.progress
 
 
+def as_horizons(t: ArrayLike) -> Floats:
+    """The times up to which a mean is restricted."""
+    times = as_times(t)
+    if not np.isfinite(times).all():
+        raise ValueError("a restricted mean needs a finite time")
+    return times
+
+
+@dataclass(frozen=True)
+class CellReplicates:
+    """What the cells of a step curve leave open, one row a resample."""
+
+    curve: StepCurve  # the estimate, in whole units of the answers
+    cdf_least: Floats
+    cdf_most: Floats
+    ends: Floats  # of the cell of each quantile
+    starts: Floats
+    interpolated: Floats  # quantiles
+    cdf_at_quantiles: Floats  # interpolated, at the estimate's interpolated quantiles
+
+
 @dataclass(frozen=True)
 class Replicates:
     """One row a resample."""
@@ -46,9 +70,15 @@ class Replicates:
     # Rows x times, for any times: a function that pickles. None if this was not kept.
     restricted_mean: Callable[[Floats], Floats] | None = None
     span: tuple[float, float] = (-math.inf, math.inf)  # the times of the data, which plots keep to
+    cells: CellReplicates | None = None
 
     def with_times(self, columns: NDArray[np.intp]) -> Replicates:
-        return replace(self, cdf=self.cdf[:, columns])
+        cells = self.cells and replace(
+            self.cells,
+            cdf_least=self.cells.cdf_least[:, columns],
+            cdf_most=self.cells.cdf_most[:, columns],
+        )
+        return replace(self, cdf=self.cdf[:, columns], cells=cells)
 
 
 @dataclass(frozen=True)
@@ -56,7 +86,9 @@ class Spread:
     """How replicates become errors and intervals.
 
     Random resamples give percentile intervals. Replicate weights (a jackknife, say) are not a
-    sampling distribution, so with their `scale` they give a variance and normal intervals.
+    sampling distribution, so with their `scale` they give a variance and Student's intervals.
+    With few degrees of freedom, percentiles move out as far as Student's t lies beyond the normal
+    (Hesterberg 2015, The American Statistician).
     """
 
     usable: Bools
@@ -90,6 +122,8 @@ class Spread:
             with np.errstate(invalid="ignore"):
                 return Interval(estimate - margin, estimate + margin)
         usable = values[self.usable]
+        if self.df < math.inf:
+            tail = math.erfc(critical_value(level, self.df) / math.sqrt(2)) / 2
         with np.errstate(invalid="ignore"):
             low, high = np.quantile(usable, [tail, 1 - tail], axis=0)
         # Interpolation next to an infinite replicate is NaN; there the limits round outwards.
@@ -97,6 +131,14 @@ class Spread:
             np.where(np.isnan(low), np.quantile(usable, tail, axis=0, method="lower"), low),
             np.where(np.isnan(high), np.quantile(usable, 1 - tail, axis=0, method="higher"), high),
         )
+
+    def enclosing(
+        self, least: Reading, most: Reading, level: float, band: bool = False
+    ) -> Interval:
+        """Limits for a value that is only known to lie between two readings."""
+        limits = self.band if band else self.interval
+        lower = limits(*least, level)
+        return lower if most is least else Interval(lower.low, limits(*most, level).high)
 
     def band(self, values: Floats, estimate: Floats, level: float) -> Interval:
         """A sup-t band, widened where needed to hold the pointwise intervals."""
@@ -112,4 +154,6 @@ class Spread:
             normals = np.random.default_rng(0).standard_normal((_NORMAL_DRAWS, len(deviations)))
             errors = normals @ deviations
         margin = np.quantile((np.abs(errors) / spread).max(axis=1), level) * spread
+        if self.df < math.inf:
+            margin *= critical_value(level, self.df) / critical_value(level)
         return Interval(np.minimum(low, estimate - margin), np.maximum(high, estimate + margin))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..._base.columns import Floats
 from ..._models.recall import CUT_TOLERANCE, PiecewiseRecall
+from ..._models.table import TableSpec
 from ..._results.fit import Fit
 
 
@@ -17,6 +18,7 @@ from ..._results.fit import Fit
 class StepChances:
     fit: Fit
     recall: PiecewiseRecall
+    spec: TableSpec
     age: Any
 
     @property
@@ -24,8 +26,9 @@ class StepChances:
         return tuple(self.recall._table)
 
     def between(self, rows: NDArray[np.intp], near: float, far: float) -> Floats:
-        assert self.recall.knots is not None
-        age, edges = self.age[rows], np.clip(np.append(self.recall.knots, np.inf), near, far)
-        # An event at `age - knot` belongs to the later piece, whatever the rounding of that cut.
-        mass = -np.diff(self.fit.cdf(age - edges[:, None] + CUT_TOLERANCE * age), axis=0)
+        age = self.age[rows]
+        cuts = np.vstack([self.spec.cuts(age), np.full(len(age), -np.inf)])
+        # An event at a cut belongs to the later piece, whatever the rounding of that cut.
+        edges = np.clip(cuts, age - far, age - near) + CUT_TOLERANCE * age
+        mass = -np.diff(self.fit.cdf(edges), axis=0)
         return np.nan_to_num(list(self.recall._table.values())) @ mass

@@ -38,8 +38,9 @@ def fit_npmle(
 
     Parameters
     ----------
-    recall : the pieces, and any probabilities to hold fixed. By default there are up to four
-        pieces, with knots from the data.
+    recall : the pieces, and any probabilities to hold fixed. By default the knots come from
+        the data: up to four pieces, and more from about 3,000 dated answers on. Where the answers
+        come in whole units, such as completed years, a knot counts as the next whole unit.
     support : "full", or "exact" for the approximate MLE (AMLE), whose mass lies on exact times.
         A row whose window holds none of them keeps its cells of the full support.
     tol : the fit has converged once no change of mass, nor of the recall table, can raise the

@@ -9,30 +9,34 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import _core
-from ..._base.arguments import as_probabilities
-from ..._base.columns import Floats
+from ..._base.arguments import as_probabilities, check_level
+from ..._base.columns import Floats, as_times
 from ..._base.errors import IdentifiabilityWarning, Note, warn
 from ..._base.json import Node
-from ..._base.report import Summary, Table, number, summarize
+from ..._base.report import Summary, number, summarize
 from ..._models.recall import PiecewiseRecall
 from ..._models.recall_terms import RecallTerms
 from ..._models.saving import describe_table
-from ..._models.table import TableSpec, recall_table
+from ..._models.table import TableSpec, recall_table, unit_of
 from ..._results.estimates import Interval
-from ..._results.fit import QUARTILES, Document, Expected, Fit, scalar_or_array
-from ..._results.plots import plot_cells
-from ..._results.replicates import Batch, Replicates
+from ..._results.fit import QUARTILES, Document, Expected, Fit, scalar_or_array, with_after
+from ..._results.plots import finish_curves, plot_cells, plot_limits, step_times
+from ..._results.replicates import Batch, Replicates, as_horizons
+from ..._results.steps import StepCurve
 from .chances import StepChances
+from .limits import RatioLimits
+from .quartiles import QuartileLimits, SavedLimits, quartile_table
+from .resampled import Readings, bootstrap_notes
 from .saving import restore
 from .solve import Options, solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Mass is only known to the tolerance of the fit, so a cdf this near a probability has reached it.
-# The kernels' kQuantileSlack is the same number.
-_QUANTILE_SLACK = 1e-8
 _MAX_DEFAULT_TIMES = 200
+# Up to so many wide cells, refits are quick enough for limits that nobody has asked for.
+_FEW_CELLS = 100
+_SAVED_LEVELS = (0.9, 0.95, 0.99)  # at which a saved fit keeps the limits of its summary
 
 
 class NonparametricFit(Fit):
@@ -56,43 +60,66 @@ class NonparametricFit(Fit):
     _support_size: int
     _spec: TableSpec | None
     _options: Options
+    _saved_limits: SavedLimits | None = None
 
     _KIND, _STEPS = "nonparametric", True
 
     @cached_property
-    def _below(self) -> Floats:
-        """The mass of the first 0, 1, ... cells."""
-        below = np.concatenate([[0.0], np.minimum(np.cumsum(self.mass), 1.0)])
-        below[-1] = 1.0
-        return below
+    def _steps(self) -> StepCurve:
+        return StepCurve(self.lower, self.upper, self.mass, self._spec.grid if self._spec else None)
 
-    def _at(self, t: ArrayLike, values: Floats) -> Any:
-        times = np.asarray(t, dtype=np.float64)
-        found = values[np.searchsorted(self.upper, times, side="right")]
-        return scalar_or_array(np.where(np.isnan(times), np.nan, found))
+    def _cdf(self, t: ArrayLike, after: ArrayLike | None) -> Floats:
+        times, age = with_after(as_times(t), after)
+        return self._steps.least(times) if age is None else self._steps.cdf_after(times, age)
 
-    def cdf(self, t: ArrayLike) -> Any:
-        """The mass of the cells that lie wholly at or below `t`."""
-        return self._at(t, self._below)
+    def cdf(self, t: ArrayLike, *, after: ArrayLike | None = None) -> Any:
+        """The mass of the cells that lie wholly at or below `t`.
 
-    def sf(self, t: ArrayLike) -> Any:
+        With `after`, it is for someone who has not had the event by that age: the cells that end
+        later share all the mass. It is NaN if there are none.
+        """
+        return scalar_or_array(self._cdf(t, after))
+
+    def sf(self, t: ArrayLike, *, after: ArrayLike | None = None) -> Any:
         """The chance that the event has not happened by `t`: `1 - cdf(t)`."""
-        return self._at(t, 1 - self._below)
+        return scalar_or_array(1 - self._cdf(t, after))
 
     def cdf_bounds(self, t: ArrayLike) -> Interval:
         """The least and the most that the cdf can be, wherever in its cell each mass lies."""
-        low = self.cdf(t)
-        begun = self._below[np.searchsorted(self.lower, np.asarray(t, dtype=np.float64))]
-        return Interval(low, scalar_or_array(np.maximum(low, begun)))
+        return Interval(self.cdf(t), scalar_or_array(self._steps.most(as_times(t))))
 
-    def _cell_of(self, p: ArrayLike) -> Any:
-        wanted = as_probabilities("p", p)
-        cell = np.searchsorted(self._below[1:], wanted - _QUANTILE_SLACK)
-        return np.where(wanted == 1, len(self.mass) - 1, cell)
+    def quantile(
+        self, p: ArrayLike, *, interpolate: bool = False, after: ArrayLike | None = None
+    ) -> Any:
+        """The first time at which `cdf` reaches `p`: a cell's upper end, inf if that is open.
 
-    def quantile(self, p: ArrayLike) -> Any:
-        """The first time at which `cdf` reaches `p`: a cell's upper end, inf if that is open."""
-        return scalar_or_array(self.upper[self._cell_of(p)])
+        Parameters
+        ----------
+        interpolate : spread each mass evenly over its cell. Where a survey's answers come in whole
+            units, the curve is straight across each, as in DHS reports. A cell with an open end
+            still gives its upper end.
+        after : an age by which the event has not happened.
+
+        Returns
+        -------
+        A time for each probability.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 19, 20], [19, 20, 20, 21])
+        >>> fit.quantile(0.5), round(fit.quantile(0.5, interpolate=True), 3)
+        (20.0, 19.5)
+        """
+        wanted, age = with_after(as_probabilities("p", p), after)
+        curve = self._steps.whole if interpolate else self._steps
+        if age is None:
+            return scalar_or_array(curve.quantile(wanted, interpolate))
+        return scalar_or_array(curve.quantile_after(wanted, age, interpolate))
+
+    def median(self, *, interpolate: bool = False) -> Any:
+        """`quantile(0.5)`."""
+        return self.quantile(0.5, interpolate=interpolate)
 
     def mean(self) -> float:
         """The mean with each mass at the middle of its cell; NaN if a cell has an open end."""
@@ -100,11 +127,137 @@ class NonparametricFit(Fit):
         if open_mass > 0:
             warn(
                 f"The mean is unknown: a mass of {open_mass:.3g} lies in a cell with an open end. "
-                "Use a quantile, or a parametric fit.",
+                "Use restricted_mean(t), a quantile, or a parametric fit.",
                 IdentifiabilityWarning,
             )
             return np.nan
         return float(self.mass @ (self.lower / 2 + self.upper / 2))
+
+    def restricted_mean(self, t: ArrayLike) -> Any:
+        """The mean time spent without the event up to `t`, which is the mean of min(T, t).
+
+        Each mass is spread evenly over its cell. A cell that is open below starts at 0, and those
+        in a cell that is open above count as reaching `t`, with a warning where that matters.
+
+        Parameters
+        ----------
+        t : finite times.
+
+        Returns
+        -------
+        A mean for each time. `restricted_mean_bounds` has what the cells leave open.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20, 30], [19, 20, 21, float("inf")])
+        >>> round(fit.restricted_mean(30), 3)
+        22.125
+        """
+        times = as_horizons(t)
+        found = self._steps.restricted_mean(times)
+        if np.isinf(found).any():
+            message = "The restricted mean is unknown: the first cell is open below, before 0."
+            warn(message, IdentifiabilityWarning)
+            return scalar_or_array(np.full(times.shape, np.nan))
+        unseen = self.mass[-1] * (times - max(self.lower[-1], -1e300))
+        if np.isinf(self.upper[-1]) and (unseen > 0.01 * np.abs(found)).any():
+            warn(
+                f"The data end at {self.lower[-1]:g} with a share of {self.mass[-1]:.3g} yet to "
+                "have the event, who are counted as never having it. Use an earlier time, or "
+                "restricted_mean_bounds.",
+                IdentifiabilityWarning,
+            )
+        return scalar_or_array(found)
+
+    def restricted_mean_bounds(self, t: ArrayLike) -> Interval:
+        """The least and the most that it can be, wherever in its cell each mass lies."""
+        return Interval(*map(scalar_or_array, self._steps.restricted_mean_bounds(as_horizons(t))))
+
+    def _ratio_limits(self, purpose: str) -> RatioLimits:
+        limits = RatioLimits(self._needs_data(purpose), self._spec, self._options, self._steps.grid)
+        limits.check(purpose)
+        return limits
+
+    def cdf_ci(self, t: ArrayLike, level: float = 0.95, *, workers: int | None = None) -> Interval:
+        """Pointwise confidence limits for the cdf, by inverting the likelihood ratio.
+
+        They hold wherever in its cell each mass lies. The cut-off is Banerjee and Wellner's for
+        status data at distinct ages, and rises to chi-square's with ties and exact times. Only
+        those extremes are proved; general windows and recall rest on simulation. Status data need
+        no refit, and other data about seven for each time. Under a `Design`, use `bootstrap`.
+
+        Parameters
+        ----------
+        t : times.
+        level : the share of surveys in which the limits should hold the truth.
+        workers : threads; by default one a core. The result does not depend on it.
+
+        Returns
+        -------
+        `low` and `high`, each in the shape of `t`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> data = rs.Intervals.from_status([12, 12, 13, 13], [1, 0, 1, 0], counts=[20, 80, 50, 50])
+        >>> [round(limit, 2) for limit in rs.fit_npmle(data).cdf_ci(13)]
+        [0.4, 0.6]
+        """
+        return self._ratio_limits("cdf_ci").of_cdf(as_times(t), level, workers)
+
+    def quantile_ci(
+        self,
+        p: ArrayLike,
+        level: float = 0.95,
+        *,
+        interpolate: bool = False,
+        workers: int | None = None,
+    ) -> Interval:
+        """Confidence limits for a quantile: the times at which `cdf_ci` holds `p`.
+
+        Parameters
+        ----------
+        p : probabilities.
+        interpolate : take the curve as straight within a cell, as `quantile` does. Otherwise the
+            limits hold for any shape, and span whole cells.
+        level, workers : as in `cdf_ci`.
+
+        Returns
+        -------
+        `low` and `high`, each in the shape of `p`. A limit past the data is infinite.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])
+        >>> [round(limit, 1) for limit in fit.quantile_ci(0.5, interpolate=True)]
+        [19.4, 19.6]
+        """
+        limits = self._ratio_limits("quantile_ci")
+        return limits.of_quantiles(as_probabilities("p", p), level, interpolate, workers)
+
+    @property
+    def _quick_limits(self) -> RatioLimits | None:
+        """The limits that tables and plots show unasked, where they cost next to nothing."""
+        if self.data is None or not (self.converged and self._has_estimate()):
+            return None
+        limits = RatioLimits(self.data, self._spec, self._options, self._steps.grid)
+        few = self._support_size <= _FEW_CELLS and self._steps.wide
+        return limits if limits.hold() and (few or limits.are_status()) else None
+
+    def _cdf_limits(self, t: ArrayLike, level: float, **at: Any) -> Interval | None:
+        return None if self._quick_limits is None else self.cdf_ci(t, level, workers=1)
+
+    def _quantile_limits(self, p: ArrayLike, level: float, **at: Any) -> Interval | None:
+        return None if self._quick_limits is None else self.quantile_ci(p, level, workers=1)
+
+    def _quartile_limits(self, level: float) -> QuartileLimits | None:
+        limits = self._quick_limits
+        if limits is None:
+            return (self._saved_limits or {}).get(level)
+        found = limits.of_quantiles(np.array(QUARTILES), level, self._steps.wide, 1)
+        return QuartileLimits(*found, limits.are_status())
 
     @property
     def _method(self) -> str:
@@ -116,39 +269,51 @@ class NonparametricFit(Fit):
         return "Recall AMLE" if self.support == "exact" else "Recall NPMLE"
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The data, the quality of the fit, the quartiles and the recall table."""
+        """The data, the quality of the fit, the quartiles and the recall table.
+
+        The quartiles have limits where those are quick: for status data, and a few wide cells.
+        """
         facts = [
             ("data", self._describe_data()),
             ("log-likelihood", f"{self.loglik:.6f}"),
             ("converged", f"{self._describe_convergence()} (gap {self.gap:.2g})"),
             ("cells with mass", f"{len(self.mass):,} of {self._support_size:,}"),
         ]
-        if self.recall is not None and self.recall.knots is not None:
-            facts.append(("knots", ", ".join(map(number, self.recall.knots))))
-        rows = [
-            (name, self.upper[j], self._describe_cell(j))
-            for name, j in zip(("25%", "median", "75%"), self._cell_of(QUARTILES), strict=True)
-        ]
-        tables = [Table("Time of the event", ["quantile", "estimate", "cell"], rows)]
-        if self.recall is not None:
-            tables += recall_table(self.recall)
-        return summarize(self._title(), facts, tables, self.notes)
-
-    def _describe_cell(self, j: int) -> str:
-        lower, upper = self.lower[j], self.upper[j]
-        return "a point" if lower == upper else f"({number(lower)}, {number(upper)}]"
+        recall = [] if self.recall is None else recall_table(self.recall)
+        if recall and self._spec:
+            knots = ", ".join(map(number, self._spec.knots))
+            if self._steps.grid is not None and len(self._spec.knots) > 1:
+                knots += (
+                    f" (rounded up to the answers' unit of {number(unit_of(self._steps.grid))})"
+                )
+            facts.append(("knots", knots))
+        table, notes = quartile_table(self._steps, self._quartile_limits(check_level(level)), level)
+        return summarize(self._title(), facts, [table, *recall], [*self.notes, *notes])
 
     def _curve(self) -> dict[str, Floats]:
         """A row for each cell; `cdf` and `sf` are at its upper end."""
-        cdf = self._below[1:]
+        cdf = self._steps.below[1:]
         cells = {"lower": self.lower, "upper": self.upper, "mass": self.mass}
         return {**cells, "cdf": cdf, "sf": 1 - cdf}
 
     def plot(
         self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False, **style: Any
     ) -> Axes:
-        """Draw the cdf, or the survival curve, with a box over each cell that leaves it open."""
-        return plot_cells(ax, self.lower, self.upper, self._below, survival, self._title(), style)
+        """Draw the cdf, or the survival curve, with a box over each cell that leaves it open.
+
+        Pointwise limits are shaded too, where `summary` shows limits.
+        """
+        below = self._steps.below
+        ax = plot_cells(ax, self.lower, self.upper, below, survival, self._title(), style)
+        if self._quick_limits is None:
+            return ax
+        ends = step_times(self.lower, self.upper)[1:-1]
+        times = ends[:: -(-len(ends) // _MAX_DEFAULT_TIMES)]
+        low, high = self.cdf_ci(times, level)
+        # Between two of the times, the cdf is above the earlier low and below the later high.
+        limits = {"time": times, "low": low, "high": np.append(high[1:], high[-1])}
+        plot_limits(ax, limits, level, True, survival, "label" not in style)
+        return finish_curves(ax, survival)
 
     def _cdf_bounds(self, t: ArrayLike, **at: Any) -> Interval:
         return self.cdf_bounds(t)
@@ -170,6 +335,12 @@ class NonparametricFit(Fit):
             "gap": self.gap,
             "recall_gap": self.recall_gap,
             "recall": self._spec and self.recall and describe_table(self._spec, self.recall),
+            "grid": self._steps.grid,
+            "quartile_limits": [
+                {"level": level, **limits._asdict()}
+                for level in _SAVED_LEVELS
+                if (limits := self._quartile_limits(level))
+            ],
             "cells": {"lower": self.lower, "upper": self.upper, "mass": self.mass},
         }
 
@@ -190,7 +361,8 @@ class NonparametricFit(Fit):
 
     def _expected(self, purpose: str, workers: int) -> Expected:
         assert self.recall is not None
-        return StepChances(self, self.recall, self._needs_data(purpose)._rows.age)
+        assert self._spec is not None
+        return StepChances(self, self.recall, self._spec, self._needs_data(purpose)._rows.age)
 
     def _default_times(self, covariates: Any) -> Floats:
         times = self.upper
@@ -200,13 +372,12 @@ class NonparametricFit(Fit):
         return np.unique(np.where(np.isfinite(times), times, self.lower[-1]))
 
     def _refit(self, batch: Batch, times: Floats, probs: Floats) -> Floats:
-        spec = self._spec
+        spec, data = self._spec, self._needs_data("bootstrap")
         return _core.refit_npmle(
-            self._needs_data("bootstrap")._kernel_rows(spec.labels if spec else ()),
+            data._kernel_rows(spec.labels if spec else ()),
             spec.kernel() if spec else _core.RecallTable(),
             _core.NpmleOptions(*self._options),
-            times.tolist(),
-            probs.tolist(),
+            Readings(self._steps, times, probs).kernel(data._origin),
             *batch.arguments(),
         )
 
@@ -216,18 +387,7 @@ class NonparametricFit(Fit):
         if covariates is not None:
             raise ValueError("a nonparametric fit has no covariates")
         table = {} if self.recall is None else self.recall._table
-        if values is None:
-            values = np.concatenate([self.cdf(times), self.quantile(probs), *table.values()])[None]
-        cdf, quantiles, entries = np.split(values, np.cumsum([len(times), len(probs)]), axis=1)
-        params = np.split(entries, len(table), axis=1) if table else []
-        return Replicates(cdf, quantiles, dict(zip(table, params, strict=True)), steps=True)
+        return Readings(self._steps, times, probs).replicates(values, table)
 
     def _bootstrap_notes(self, covariates: Any) -> list[Note]:
-        if (self.lower == self.upper).any():
-            return []
-        wide = "A quantile is the upper end of its cell. Its interval leaves out the cell's width."
-        slow = (
-            "There are no exact times. The estimate then converges at the cube-root rate, and the "
-            "bootstrap is not known to be valid: intervals may cover less often than they claim."
-        )
-        return [Note(wide, "wide_cells"), Note(slow, "cube_root")]
+        return bootstrap_notes(self._steps, self._needs_data("bootstrap").design is not None)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..._base.columns import Floats
 from ..._base.errors import Note
 from ..._base.json import Node
 from ..._models.recall import SUM_TOLERANCE
 from ..._models.saving import are_shares, restore_table
-from ..._results.fit import NO_ESTIMATE, Document
+from ..._results.fit import NO_ESTIMATE, QUARTILES, Document
+from ..._results.steps import StepCurve
+from .quartiles import QuartileLimits, SavedLimits
 
 
 def restore(saved: Node, shared: Document) -> Document:
     spec, recall = (None, None) if saved["recall"].value is None else restore_table(saved["recall"])
     support, size = saved["support"].choice(("full", "exact")), saved["support_size"].count()
+    cells = restore_cells(saved["cells"])
     return {
         **shared,
-        **restore_cells(saved["cells"]),
+        **cells,
         "notes": shared["notes"] if "note_codes" in saved else coded(shared["notes"], size),
         "gap": saved["gap"].number(),
         "recall_gap": saved["recall_gap"].number(),
@@ -23,7 +28,28 @@ def restore(saved: Node, shared: Document) -> Document:
         "support": support,
         "_support_size": size,
         "_spec": spec,
+        "_steps": StepCurve(**cells, grid=_grid(saved)),
+        "_saved_limits": _limits(saved["quartile_limits"]) if "quartile_limits" in saved else None,
         "_options": (saved["tolerance"].number(), saved["max_steps"].count(), support == "exact"),
+    }
+
+
+def _grid(saved: Node) -> Floats | None:
+    if "grid" not in saved or saved["grid"].value is None:
+        return None
+    points = saved["grid"].numbers()
+    rising = len(points) > 1 and np.isfinite(points).all() and (points[:-1] < points[1:]).all()
+    saved["grid"].need(rising, "must be two or more finite times, in order")
+    return points
+
+
+def _limits(saved: Node) -> SavedLimits:
+    size = len(QUARTILES)
+    return {
+        entry["level"].number(): QuartileLimits(
+            entry["low"].numbers(size), entry["high"].numbers(size), entry["status"].flag()
+        )
+        for entry in saved.items()
     }
 
 

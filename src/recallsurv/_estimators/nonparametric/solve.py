@@ -19,8 +19,9 @@ from ..._base.errors import (
 from ..._base.wording import worded
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
-from ..._models.table import TableSpec
+from ..._models.table import TableSpec, answer_grid
 from ..._results.fit import NO_ESTIMATE
+from ..._results.steps import StepCurve
 
 Options = tuple[float, int, bool]  # tol, max_iter, and whether mass is kept to exact times
 
@@ -63,8 +64,10 @@ def solve(
             "whose window holds none; their cells of the full support were added."
         )
         notes.append(Note(message, "off_exact_times"))
+    lower = np.maximum(found["lower"], data._origin)
+    grid = spec.grid if spec else answer_grid(data, data._weights())
     return {
-        "lower": np.maximum(found["lower"], data._origin),
+        "lower": lower,
         "upper": found["upper"],
         "mass": found["mass"],
         "loglik": found["loglik"],
@@ -77,6 +80,7 @@ def solve(
         "notes": tuple(notes),
         "data": data,
         "_support_size": found["support_size"],
+        "_steps": StepCurve(lower, found["upper"], found["mass"], grid),
         "_spec": spec,
         "_options": options,
     }

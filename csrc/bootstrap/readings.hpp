@@ -1,0 +1,27 @@
+// What is kept of each resample's step curve. Python's StepCurve reads a fit by the same rules.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+namespace recallsurv {
+
+struct NpmleFit;
+
+// Each list is in increasing order. A row has, in this order:
+//   the cdf at `times`, the quantiles at `probabilities`, and the restricted means at `horizons`;
+// and then of the curve whose cells are widened to whole units of `grid`:
+//   the least and the most that the cdf can be at `times`; the end, the start and the interpolated
+//   quantile of the cell at each of `probabilities`; and the interpolated cdf at `marks`.
+struct Readings {
+  std::vector<double> times, probabilities, horizons, marks, grid;
+  double origin;  // no cell starts before it
+
+  std::size_t size() const {
+    return 3 * times.size() + 4 * probabilities.size() + horizons.size() + marks.size();
+  }
+  // Returns the end of what it wrote.
+  double* write(const NpmleFit& fit, double* out) const;
+};
+
+}  // namespace recallsurv

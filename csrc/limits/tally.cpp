@@ -1,0 +1,113 @@
+#include "limits/tally.hpp"
+
+#include <algorithm>
+#include <cstdint>
+
+#include "base/hash.hpp"
+
+namespace recallsurv {
+namespace {
+
+constexpr Index kNobody = ~Index{0};
+constexpr int kHashBits = 14;
+constexpr std::size_t kChunk = 1 << 20;
+
+// The new number of each rank. Those that no row with weight uses go, and so does a first start.
+std::vector<Index> renumber(const Layout& whole, const double* weights, Buffer<double>& times) {
+  enum Use : Index { kStarts = 1, kEnds = 2 };
+  std::vector<Index> ranks(whole.times.size(), 0);
+  const auto mark = [&](Index lo, Index hi) {
+    ranks[lo] |= kStarts;
+    ranks[hi] |= kEnds;
+  };
+  for (const Layout::Plain& row : whole.plain) {
+    if (weight_of(weights, row.row) > 0) mark(row.lo, row.hi);
+  }
+  for (const Layout::Split& row : whole.split) {
+    if (!(weight_of(weights, row.row) > 0)) continue;
+    for (Index i = row.first; i < row.last; ++i) mark(whole.pieces[i].lo, whole.pieces[i].hi);
+  }
+  ranks.back() = kEnds;
+  if (std::count(ranks.begin(), ranks.end(), Index{0}) + 1 == static_cast<long>(ranks.size())) {
+    ranks.front() = kStarts;
+  }
+  for (std::size_t old = 0; old < ranks.size(); ++old) {
+    if (ranks[old] != 0) times.push_back(whole.times[old]);
+    ranks[old] = static_cast<Index>(std::max<std::size_t>(times.size(), 1) - 1);
+  }
+  return ranks;
+}
+
+std::uint64_t hash_of(std::uint64_t hash, const Piece& piece) {
+  return hash_step(hash_step(hash, piece.entry), std::uint64_t{piece.lo} << 32 | piece.hi);
+}
+
+bool same(const Piece& a, const Piece& b) {
+  return a.lo == b.lo && a.hi == b.hi && a.entry == b.entry;
+}
+
+}  // namespace
+
+Tally tally_rows(const Rows& rows, const double* weights, const RecallTable& table, Team& team) {
+  const Layout whole = lay_out(rows, table, team);
+  Tally tally;
+  Layout& layout = tally.layout;
+  const std::vector<Index> ranks = renumber(whole, weights, layout.times);
+  tally.ends.assign(layout.times.size(), 0.0);
+  tally.status = table.size() == 0;
+  const auto count = [&](Index lo, Index hi, Index row, double weight) {
+    if (row == tally.weights.size()) tally.weights.push_back(0);
+    tally.weights[row] += weight;
+    tally.total += weight;
+    tally.ends[lo] += weight;
+    tally.ends[hi] += weight;
+  };
+  const auto next_row = [&] { return static_cast<Index>(tally.weights.size()); };
+
+  // The last row with each hash. A miss only leaves a repeat unmerged.
+  std::vector<Index> seen(std::size_t{1} << kHashBits, kNobody);
+  for (std::size_t i = 0; i < whole.plain.size(); ++i) {
+    if (i % kChunk == 0) team.checkpoint();
+    const Layout::Plain& row = whole.plain[i];
+    const double weight = weight_of(weights, row.row);
+    const Piece piece{ranks[row.lo], ranks[row.hi], row.entry};
+    if (!(weight > 0)) continue;
+    tally.status &= piece.lo == 0 || piece.hi == tally.top();
+    Index& at = seen[hash_of(0, piece) >> (64 - kHashBits)];
+    if (at == kNobody ||
+        !same(piece, {layout.plain[at].lo, layout.plain[at].hi, layout.plain[at].entry})) {
+      at = static_cast<Index>(layout.plain.size());
+      layout.plain.push_back({piece.lo, piece.hi, piece.entry, next_row()});
+    }
+    count(piece.lo, piece.hi, layout.plain[at].row, weight);
+  }
+
+  std::fill(seen.begin(), seen.end(), kNobody);
+  std::vector<Piece> own;
+  for (std::size_t s = 0; s < whole.split.size(); ++s) {
+    if (s % kChunk == 0) team.checkpoint();
+    const Layout::Split& row = whole.split[s];
+    const double weight = weight_of(weights, row.row);
+    if (!(weight > 0)) continue;
+    own.clear();
+    std::uint64_t hash = 0;
+    for (Index i = row.first; i < row.last; ++i) {
+      const Piece& piece = whole.pieces[i];
+      own.push_back({ranks[piece.lo], ranks[piece.hi], piece.entry});
+      hash = hash_of(hash, own.back());
+    }
+    Index& at = seen[hash >> (64 - kHashBits)];
+    const Piece* kept = layout.pieces.data();
+    if (at == kNobody || !std::equal(own.begin(), own.end(), kept + layout.split[at].first,
+                                     kept + layout.split[at].last, same)) {
+      at = static_cast<Index>(layout.split.size());
+      const auto first = static_cast<Index>(layout.pieces.size());
+      layout.pieces.insert(layout.pieces.end(), own.begin(), own.end());
+      layout.split.push_back({first, static_cast<Index>(layout.pieces.size()), next_row()});
+    }
+    count(own.front().lo, own.back().hi, layout.split[at].row, weight);
+  }
+  return tally;
+}
+
+}  // namespace recallsurv

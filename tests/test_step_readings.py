@@ -1,0 +1,95 @@
+"""Restricted means, curves after an age, and limits under replicate weights."""
+
+import pickle
+
+import numpy as np
+import pytest
+import surveys
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import recallsurv as rs
+
+INF = np.inf
+CELLS = rs.turnbull([-INF, 2, 4, 8], [2, 2.5, 6, INF])
+
+
+def test_the_restricted_mean_of_exact_times():
+    times = np.random.default_rng(0).normal(1, 2, 200)
+    fit, horizons = rs.turnbull(times, times), np.array([-9, 0.3, 2, 50])
+    expected = np.minimum.outer(times, horizons).mean(axis=0)
+    assert_allclose(
+        [fit.restricted_mean(horizons), *fit.restricted_mean_bounds(horizons)], [expected] * 3
+    )
+    boot = pickle.loads(pickle.dumps(rs.bootstrap(fit, 3000, rng=0)))
+    margin = 1.96 * np.minimum.outer(times, horizons).std(axis=0) / np.sqrt(200)
+    assert_allclose(
+        boot.restricted_mean_ci(horizons), [expected - margin, expected + margin], atol=0.02
+    )
+
+
+def test_the_restricted_mean_of_cells():
+    assert CELLS.restricted_mean(5) == pytest.approx((1 + 2.25 + 4.75 + 5) / 4)
+    assert CELLS.restricted_mean_bounds(5) == pytest.approx(((0 + 2 + 4 + 5) / 4, 14.5 / 4))
+    with pytest.warns(rs.IdentifiabilityWarning, match="The data end at 8"):
+        assert CELLS.restricted_mean(12) == pytest.approx((1 + 2.25 + 5 + 12) / 4)
+    with pytest.warns(rs.IdentifiabilityWarning, match="restricted_mean"):
+        CELLS.mean()
+    with pytest.raises(ValueError, match="finite"):
+        CELLS.restricted_mean(INF)
+
+
+def test_a_first_cell_without_a_start_leaves_it_unknown():
+    fit = rs.turnbull([-INF, 1], [-1, 2], counts=[20, 20])
+    with pytest.warns(rs.IdentifiabilityWarning, match="open below"):
+        assert np.isnan(fit.restricted_mean(3))
+    assert fit.restricted_mean_bounds(3) == pytest.approx((-INF, 0.5))
+    assert np.isnan(rs.bootstrap(fit, 20, rng=0).restricted_mean_ci(3)).all()
+
+
+def test_after_an_age_is_the_fit_of_those_who_are_left():
+    rng = np.random.default_rng(0)
+    times = surveys.weibull(200, rng)
+    upper = np.where(rng.random(200) < 0.3, INF, times)
+    fit, left = rs.turnbull(times, upper), rs.turnbull(times[times > 11], upper[times > 11])
+    ages, probs = [9, 11, 11.5, 13], [0, 0.3, 0.8]
+    assert_allclose(fit.cdf(ages, after=11), left.cdf(ages), atol=1e-7)
+    assert_allclose(fit.sf(ages, after=11), left.sf(ages), atol=1e-7)
+    assert_array_equal(fit.quantile(probs, after=11), left.quantile(probs))
+
+
+def test_after_an_age_within_a_cell_or_past_the_curve():
+    assert_allclose(CELLS.cdf(6, after=[2, 5, 7]), [2 / 3, 1 / 2, 0])
+    assert_allclose(CELLS.quantile([0, 1 / 6, 0.5], after=5, interpolate=True), [5, 5.5, INF])
+    ended = rs.turnbull([1, 2], [1, 2])
+    assert np.isnan([ended.cdf(3, after=2), ended.quantile(0.5, after=2)]).all()
+
+
+@pytest.mark.parametrize("name", ["cdf", "sf", "cdf_bounds", "cdf_ci", "restricted_mean"])
+def test_timedeltas_are_refused(name):
+    with pytest.raises(rs.DataError):
+        getattr(CELLS, name)(np.array([3, 4], dtype="timedelta64[D]"))
+
+
+@pytest.mark.parametrize("months", [False, True])
+def test_replicate_weights_give_woodruffs_limits(months):
+    times, clusters = surveys.weibull(600, np.random.default_rng(0)), np.arange(600) % 20
+    lower, upper = (np.floor(times * 12), np.floor(times * 12) + 1) if months else (times, times)
+    weights = (clusters[:, None] != np.arange(20)) * 20 / 19
+    design = rs.Design(np.ones(600), replicate_weights=weights, replicate_scale=19 / 20)
+    fit = rs.turnbull(lower, upper, design=design)
+    median = fit.median(interpolate=True)
+    below = np.clip(median - lower, 0, 1) if months else times <= median
+    stderr = (np.bincount(clusters, below) / 30).std(ddof=1) / np.sqrt(20)
+    probs = 0.5 + stats.t.ppf([0.025, 0.975], 19) * stderr
+    boot = rs.bootstrap(fit)
+    assert_allclose(boot.quantile_ci(0.5, interpolate=True), fit.quantile(probs, interpolate=True))
+    assert_allclose(boot.quantile_ci(0.5), fit.quantile(probs) - np.array([months, 0]))
+
+
+def test_few_clusters_widen_percentile_intervals():
+    times = np.random.default_rng(0).normal(size=400)
+    fit = rs.turnbull(times, times, design=rs.Design(psu=np.arange(400) % 8))
+    boot = rs.bootstrap(fit, 500, times=[0], rng=0)
+    tails = stats.norm.cdf(stats.t.ppf([0.05, 0.95], 7))
+    assert_allclose(boot.cdf_ci(0.9), np.quantile(boot.cdf, tails, axis=0))
