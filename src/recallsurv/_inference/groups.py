@@ -61,9 +61,10 @@ def compare_groups(
     members = _members(data, by)
     if isinstance(data, Survey) and (recall is None or getattr(recall, "knots", 0) is None):
         # Each group estimates its own table, so the smallest says how many pieces there can be.
-        weights = np.ones(len(data)) if data._weights() is None else data._weights()
-        pieces = min(default_pieces(data, weights * rows) for rows in members.values())
-        knots = default_knots(data, data._weights(), pieces)
+        weights = data._weights()
+        each = 1.0 if weights is None else weights
+        pieces = min(default_pieces(data, each * rows.astype(float)) for rows in members.values())
+        knots = default_knots(data, weights, pieces)
         recall = PiecewiseRecall(knots, monotone=recall is not None and recall.monotone)
     fits = {g: fit_npmle(data.subset(rows), recall, workers=workers) for g, rows in members.items()}
     if times is None:
