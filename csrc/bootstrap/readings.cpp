@@ -136,9 +136,9 @@ double* Readings::write(const NpmleFit& fit, double* out) const {
   const Walk walk(fit, origin);
   out = write_cdf(walk, times, out);
   out = write_quantiles(walk, probabilities, out);
-  out = write_means(walk, horizons, out);
   const NpmleFit widened = grid.empty() ? NpmleFit() : in_whole_units(fit, grid, origin);
   const Walk whole(grid.empty() ? fit : widened, origin);
+  out = write_means(whole, horizons, out);
   out = write_bounds(whole, times, out);
   out = write_cells(whole, probabilities, out);
   return write_interpolated(whole, marks, out);

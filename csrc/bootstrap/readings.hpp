@@ -8,11 +8,12 @@ namespace recallsurv {
 
 struct NpmleFit;
 
-// Each list is in increasing order. A row has, in this order:
-//   the cdf at `times`, the quantiles at `probabilities`, and the restricted means at `horizons`;
-// and then of the curve whose cells are widened to whole units of `grid`:
-//   the least and the most that the cdf can be at `times`; the end, the start and the interpolated
-//   quantile of the cell at each of `probabilities`; and the interpolated cdf at `marks`.
+// Each list is in increasing order. A row has the cdf at `times` and the quantiles at
+// `probabilities`, and then, of the curve whose cells are widened to whole units of `grid`:
+//   the restricted means at `horizons`;
+//   the least, and the most, that the cdf can be at `times`;
+//   the end, the start, and the interpolated quantile of the cell at each of `probabilities`;
+//   the interpolated cdf at `marks`.
 struct Readings {
   std::vector<double> times, probabilities, horizons, marks, grid;
   double origin;  // no cell starts before it

@@ -6,7 +6,7 @@
 namespace recallsurv {
 namespace {
 
-// These were set by simulation; docs/intervals.md has the coverage that they give.
+// These were set by simulating the coverage.
 constexpr double kStepVariance = 0.25;  // what a step adds to the variance, over its square
 // With few people and large steps either law covers about 92.5%. The cut-off then rises, from
 // nothing at kFewPeople to this share at half as many.

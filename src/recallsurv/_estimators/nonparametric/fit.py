@@ -122,7 +122,10 @@ class NonparametricFit(Fit):
         return self.quantile(0.5, interpolate=interpolate)
 
     def mean(self) -> float:
-        """The mean with each mass at the middle of its cell; NaN if a cell has an open end."""
+        """The mean with each mass at the middle of its cell; NaN if a cell has an open end.
+
+        Where a survey's answers come in whole units, the cells within one unit count as one.
+        """
         open_mass = self.mass[np.isinf(self.lower) | np.isinf(self.upper)].sum()
         if open_mass > 0:
             warn(
@@ -131,13 +134,15 @@ class NonparametricFit(Fit):
                 IdentifiabilityWarning,
             )
             return np.nan
-        return float(self.mass @ (self.lower / 2 + self.upper / 2))
+        curve = self._steps.whole
+        return float(curve.mass @ (curve.lower / 2 + curve.upper / 2))
 
     def restricted_mean(self, t: ArrayLike) -> Any:
         """The mean time spent without the event up to `t`, which is the mean of min(T, t).
 
-        Each mass is spread evenly over its cell. A cell that is open below starts at 0, and those
-        in a cell that is open above count as reaching `t`, with a warning where that matters.
+        It is that of the curve that `quantile` interpolates. A cell that is open below starts at
+        0, and those in a cell that is open above count as reaching `t`, with a warning where that
+        matters.
 
         Parameters
         ----------
@@ -155,7 +160,7 @@ class NonparametricFit(Fit):
         22.125
         """
         times = as_horizons(t)
-        found = self._steps.restricted_mean(times)
+        found = self._steps.whole.restricted_mean(times)
         if np.isinf(found).any():
             message = "The restricted mean is unknown: the first cell is open below, before 0."
             warn(message, IdentifiabilityWarning)
@@ -172,7 +177,8 @@ class NonparametricFit(Fit):
 
     def restricted_mean_bounds(self, t: ArrayLike) -> Interval:
         """The least and the most that it can be, wherever in its cell each mass lies."""
-        return Interval(*map(scalar_or_array, self._steps.restricted_mean_bounds(as_horizons(t))))
+        bounds = self._steps.whole.restricted_mean_bounds(as_horizons(t))
+        return Interval(*map(scalar_or_array, bounds))
 
     def _ratio_limits(self, purpose: str) -> RatioLimits:
         limits = RatioLimits(self._needs_data(purpose), self._spec, self._options, self._steps.grid)
@@ -390,4 +396,4 @@ class NonparametricFit(Fit):
         return Readings(self._steps, times, probs).replicates(values, table)
 
     def _bootstrap_notes(self, covariates: Any) -> list[Note]:
-        return bootstrap_notes(self._steps, self._needs_data("bootstrap").design is not None)
+        return bootstrap_notes(self._steps, self._needs_data("bootstrap"))

@@ -9,10 +9,12 @@ import numpy as np
 from ... import _core
 from ..._base.columns import Floats
 from ..._base.errors import Note
+from ..._data.sample import Sample
 from ..._results.replicates import CellReplicates, Replicates
 from ..._results.steps import StepCurve
 
 _HORIZONS = 128
+_FEW_PEOPLE = 200
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Readings:
 
     def _horizons(self) -> Floats:
         """The last two are past the curve's end, to give the slope from there on."""
-        ends = self.curve.spanning_times(_HORIZONS)
+        ends = self.curve.whole.spanning_times(_HORIZONS)
         with np.errstate(over="ignore"):
             margin = np.ptp(ends) or abs(ends[0]) or 1.0
             return np.concatenate([[ends[0] - margin], ends, ends[-1] + margin * np.array([1, 2])])
@@ -65,7 +67,7 @@ class Readings:
         return [
             curve.least(self.times),
             curve.quantile(self.probs),
-            curve.restricted_mean(self._horizons()),
+            whole.restricted_mean(self._horizons()),
             whole.least(self.times),
             whole.most(self.times),
             whole.upper[cells],
@@ -87,28 +89,30 @@ class Readings:
             quantiles,
             dict(zip(table, params, strict=True)),
             steps=True,
-            restricted_mean=RestrictedMeans(self.curve, self._horizons(), departures),
+            restricted_mean=RestrictedMeans(self.curve.whole, self._horizons(), departures),
             cells=CellReplicates(self.curve.whole, *cells),
         )
 
 
-def bootstrap_notes(curve: StepCurve, designed: bool) -> list[Note]:
+def bootstrap_notes(curve: StepCurve, data: Sample) -> list[Note]:
+    notes = []
+    own_limits = data.design is None and data.truncation is None
+    advice = " Use the fit's own cdf_ci and quantile_ci." if own_limits else ""
     if curve.wide:
         message = (
             "The data do not say where in a cell an event lies. Interpolated quantiles and "
             "restricted means take the curve as straight there, and their intervals leave out the "
             "error of that. The other intervals hold for any shape, so they span whole cells."
         )
-        return [Note(message, "wide_cells")]
-    if (curve.lower == curve.upper).any():
-        return []
-    message = (
-        "There are no exact times. The estimate then converges at the cube-root rate, and the "
-        "bootstrap is not known to be valid: intervals may cover far less often than they claim. "
-    )
-    advice = (
-        "A parametric fit has sound limits under a design."
-        if designed
-        else "Use the fit's own cdf_ci and quantile_ci."
-    )
-    return [Note(message + advice, "cube_root")]
+        notes.append(Note(message, "wide_cells"))
+    elif not (curve.lower == curve.upper).any():
+        message = (
+            "There are no exact times. The estimate then converges at the cube-root rate, and the "
+            "bootstrap is not known to be valid: intervals may cover far less often than they "
+            "claim."
+        )
+        return [Note(message + (advice or " A parametric fit has no such trouble."), "cube_root")]
+    if data._people < _FEW_PEOPLE:
+        message = "With so few people, the intervals cover a few points less often than they claim."
+        notes.append(Note(message + advice, "few_people"))
+    return notes
