@@ -1,5 +1,6 @@
 """Restricted means, curves after an age, and limits under replicate weights."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -93,3 +94,13 @@ def test_few_clusters_widen_percentile_intervals():
     boot = rs.bootstrap(fit, 500, times=[0], rng=0)
     tails = stats.norm.cdf(stats.t.ppf([0.05, 0.95], 7))
     assert_allclose(boot.cdf_ci(0.9), np.quantile(boot.cdf, tails, axis=0))
+
+
+def test_a_bootstraps_plot_keeps_to_its_span_and_labels_its_limits():
+    from matplotlib.figure import Figure
+
+    boot = rs.bootstrap(rs.fit_npmle(surveys.survey(100)), 20, times=[1, 10, 12, 90], rng=0)
+    boot = boot._replace(_estimate=dataclasses.replace(boot._estimate, span=(8, 21)))
+    ax = boot.plot(Figure().subplots(), label="girls")
+    assert 8 <= ax.lines[0].get_xdata().min() < ax.lines[0].get_xdata().max() <= 21
+    assert ax.get_legend_handles_labels()[1] == ["girls", "95% pointwise", "95% simultaneous"]
