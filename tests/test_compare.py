@@ -25,7 +25,8 @@ def test_each_row_is_the_fit_of_its_view(survey):
         npmle = rs.fit_npmle(data, rs.PiecewiseRecall([0, 4]) if hasattr(data, "age") else None)
         row = table.loc[view, "npmle"]
         assert row[["q25", "median", "q75"]].tolist() == npmle.quantile([0.25, 0.5, 0.75]).tolist()
-        assert np.isnan(row["low"])
+        limits = npmle.quantile_ci(0.5, 0.9) if view == "status" else (np.nan, np.nan)
+        np.testing.assert_array_equal([row["low"], row["high"]], limits)
         assert result.fits[f"npmle {view}"].loglik == npmle.loglik
 
 

@@ -5,6 +5,7 @@ import pytest
 import surveys
 from numpy.testing import assert_allclose
 from r.cases import figures, sample
+from scipy import stats
 from surveys import KNOTS, rebuilt
 
 import recallsurv as rs
@@ -84,7 +85,8 @@ def test_replicate_weights_in_a_nonparametric_bootstrap():
     assert_allclose(boot.cdf, fresh, atol=1e-6)
     stderr = np.sqrt(3 / 4 * ((fresh - fit.cdf(times)) ** 2).sum(axis=0))
     assert_allclose(boot.stderr, stderr, rtol=1e-4)
-    assert_allclose(boot.cdf_ci().high, fit.cdf(times) + 1.959964 * stderr, atol=1e-5)
+    df = np.linalg.matrix_rank(data.design.replicate_weights) - 1
+    assert_allclose(boot.cdf_ci().high, fit.cdf(times) + stats.t.ppf(0.975, df) * stderr, atol=1e-5)
     assert (boot.band().high > boot.cdf_ci().high).all()
 
 

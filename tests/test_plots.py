@@ -151,7 +151,7 @@ def test_comparison_plots(survey):
     result = rs.compare(survey, level=0.9)
     assert legend(result.plot()) == list(result.fits)
     ax = result.plot_widths()
-    assert legend(ax) == list(result.fits)[::2]
+    assert legend(ax) == [k for k in result.fits if "weibull" in k or "status" in k]
     times, widths = line(ax, "weibull binary")
     low, high = result.fits["weibull binary"].cdf_ci(times, 0.9)
     np.testing.assert_allclose(widths, high - low)

@@ -165,6 +165,7 @@ def outcome(fit, name):
         **dict.fromkeys(
             ["cdf", "sf", "cdf_ci", "cdf_bounds", "pdf", "hazard"], lambda f: f(times, **at)
         ),
+        "restricted_mean_bounds": lambda f: f(times[:-1]),
         **dict.fromkeys(["restricted_mean", "restricted_mean_ci"], lambda f: f(times, **at)),
         **dict.fromkeys(["quantile", "quantile_ci"], lambda f: f(probs, **at)),
         **dict.fromkeys(["median", "mean", "mean_ci", "to_frame"], lambda f: f(**at)),
@@ -191,7 +192,9 @@ def test_everything_public_survives_to_the_bit(case, tmp_path):
     assert loaded.data is None
     assert set(vars(fit)) - {"_below"} <= set(vars(loaded))
     for name in dir(fit):
-        if not name.startswith("_") and name not in ("data", "save"):
+        if name in ("cdf_ci", "quantile_ci") and fit._STEPS:
+            assert "needs the data" in outcome(loaded, name)[0]
+        elif not name.startswith("_") and name not in ("data", "save"):
             assert outcome(loaded, name) == outcome(fit, name), name
     first = (tmp_path / "fit.json").read_bytes()
     json.loads(first.decode("ascii"), parse_constant=pytest.fail)

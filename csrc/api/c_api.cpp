@@ -12,6 +12,7 @@
 #include "data/answers.hpp"
 #include "npmle/solver.hpp"
 #include "parametric/likelihood.hpp"
+#include "recall/grid.hpp"
 
 namespace recallsurv {
 namespace {
@@ -87,6 +88,11 @@ RecallTable checked_table(const recallsurv_recall* recall, const double* values)
   return {{recall->knots, recall->knots + pieces}, given, rising};
 }
 
+RecallTable on_own_grid(const RecallTable& table, const Rows& rows, const double* weights,
+                        Team& team) {
+  return table.size() > 0 ? table.on_grid(find_grid(rows, weights, team)) : table;
+}
+
 void write_cells(const Buffer<double>& lower, const Buffer<double>& upper,
                  recallsurv_cells* cells) {
   cells->size = lower.size();
@@ -101,7 +107,9 @@ int innermost(const recallsurv_data* data, const recallsurv_recall* recall, int 
   return guarded(workers, [&](Team& team) {
     require(cells);
     const Rows rows = checked_rows(data, recall);
-    const Cells found = innermost_cells(rows, data->weights, checked_table(recall, nullptr), team);
+    const RecallTable table =
+        on_own_grid(checked_table(recall, nullptr), rows, data->weights, team);
+    const Cells found = innermost_cells(rows, data->weights, table, team);
     write_cells(found.lower, found.upper, cells);
     return kOk;
   });
@@ -113,7 +121,7 @@ int npmle(const recallsurv_data* data, const recallsurv_recall* recall, double t
   return guarded(workers, [&](Team& team) {
     require(cells && cells->mass && report && tol > 0 && tol < 1);
     const Rows rows = checked_rows(data, recall);
-    const RecallTable table = checked_table(recall, values);
+    const RecallTable table = on_own_grid(checked_table(recall, values), rows, data->weights, team);
     const NpmleFit fit = NpmleSolver(table, {tol, max_iter, false})
                              .fit(lay_out(rows, table, team), data->weights, team);
     require(fit.impossible_rows.empty(), kBadData);

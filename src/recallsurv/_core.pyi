@@ -49,12 +49,42 @@ def innermost_cells(
 def fit_npmle(
     rows: Rows, weights: _Floats | None, table: RecallTable, options: NpmleOptions, workers: int, /
 ) -> dict[str, Any]: ...
-def refit_npmle(
+def answer_grid(rows: Rows, weights: _Floats | None, /) -> _Floats: ...
+def on_grid(table: RecallTable, points: Sequence[float], /) -> RecallTable: ...
+def recall_cuts(table: RecallTable, ages: _Floats, /) -> _Floats: ...
+def npmle_limits(
     rows: Rows,
+    weights: _Floats | None,
     table: RecallTable,
     options: NpmleOptions,
     times: Sequence[float],
     probabilities: Sequence[float],
+    interpolate: bool,
+    grid: Sequence[float],
+    continuous: float,
+    regular: float,
+    workers: int,
+    /,
+) -> dict[str, Any]: ...
+
+@final
+class Readings:
+    def __init__(
+        self,
+        times: Sequence[float],
+        probabilities: Sequence[float],
+        horizons: Sequence[float],
+        marks: Sequence[float],
+        grid: Sequence[float],
+        origin: float,
+        /,
+    ) -> None: ...
+
+def refit_npmle(
+    rows: Rows,
+    table: RecallTable,
+    options: NpmleOptions,
+    readings: Readings,
     resampler: Resampler,
     first: int,
     count: int,

@@ -49,10 +49,14 @@ def plot_limits(
     level: float,
     steps: bool,
     survival: bool = False,
-    labelled: bool = True,
 ) -> None:
-    """Shade the pointwise limits and the band of a table, in the colour of the last line."""
+    """Shade the pointwise limits and the band of a table, in the colour of the last line.
+
+    Each kind is labelled once, however many curves have it.
+    """
+    labelled = ax.get_legend_handles_labels()[1]
     for prefix, name, alpha in (("", "pointwise", 0.3), ("band_", "simultaneous", 0.15)):
+        label = f"{100 * level:g}% {name}"
         if prefix + "low" in curve:
             ax.fill_between(
                 curve["time"],
@@ -62,7 +66,7 @@ def plot_limits(
                 color=ax.lines[-1].get_color(),
                 alpha=alpha,
                 linewidth=0,
-                label=f"{100 * level:g}% {name}" if labelled else None,
+                label=None if label in labelled else label,
             )
 
 
@@ -83,7 +87,7 @@ def plot_curve(
         curve["time"][-1] += 0.05 * (np.ptp(ends) or 1)
     drawn = {"drawstyle": "steps-post" if steps else "default", "label": "estimate", **style}
     ax.plot(curve["time"], side(curve["cdf"], survival), **drawn)
-    plot_limits(ax, curve, level, steps, survival, "label" not in style)
+    plot_limits(ax, curve, level, steps, survival)
     return finish_curves(ax, survival)
 
 
