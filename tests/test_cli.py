@@ -516,3 +516,38 @@ def test_dates_and_flags_as_covariates(table, result):
 def test_advice_on_units_names_the_option(text, columns, advice, folder, run):
     (folder / "units.csv").write_text(text)
     assert advice in run(f"fit units.csv {columns} --event-age e").err
+
+
+@pytest.mark.filterwarnings("ignore::recallsurv.IdentifiabilityWarning")
+@pytest.mark.parametrize(
+    ("options", "arguments"),
+    [
+        ("gengamma --never", {"family": "gengamma", "never": True}),
+        ("gompertz --never-share 0.05", {"family": "gompertz", "never": 0.05}),
+        ("normal --never-formula region", {"family": "normal", "never_formula": "region"}),
+        ("spline --spline-df 2 --spline-scale odds", {"family": rs.Spline(df=2, scale="odds")}),
+        ("spline --spline-knots 9,12,14", {"family": rs.Spline([9, 12, 14])}),
+        ("gamma --by-age", {"family": "gamma", "recall": rs.LogisticRecall(by_age=True)}),
+    ],
+)
+def test_families_and_never_shares(result, table, options, arguments):
+    # Some of the oldest are made to say "not yet", so that there is a share to find.
+    table = table.copy()
+    table.loc[(table.age > 17) & (table.index % 5 == 0), ["answer", "from", "to"]] = (
+        "not_yet",
+        None,
+        None,
+    )
+    table.to_csv("girls.csv", index=False)
+    columns = {"age": "age", "recall": "answer", "lower": "from", "upper": "to"}
+    fit = rs.fit_parametric(
+        rs.read_survey("girls.csv", **columns, covariates="region"), **arguments
+    )
+    assert result(f"{GIRLS} --estimator {options}")["loglik"] == pytest.approx(fit.loglik)
+
+
+@pytest.mark.parametrize("options", ["--never", "--estimator gamma --spline-df 3", "--by-age"])
+def test_options_of_another_estimator_are_refused(run, options):
+    done = run(f"{GIRLS} {options}")
+    assert done.status != 0
+    assert "needs" in done.err

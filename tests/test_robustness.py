@@ -266,6 +266,7 @@ def test_grouped_estimators(rows, width):
             assert getattr(rs.grouped, name)(table).summary()
 
 
+@example(10, 12, rs.ExponentialRecall(4), (8, 21))
 @example(5e-324, 1e99, rs.ExponentialRecall(4), (0.0, -0.0))
 @example(2, 12, rs.ExponentialRecall(5e-324), (0.0, 5e-324))
 @settings(max_examples=30)

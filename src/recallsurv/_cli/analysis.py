@@ -19,15 +19,18 @@ from .._data.survey import Survey
 from .._estimators.nonparametric.estimate import fit_npmle
 from .._estimators.parametric.estimate import fit_parametric
 from .._inference.bootstrap import bootstrap
+from .._models.families import FAMILIES, Spline
 from .._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
 from .._results.bootstrap import BootstrapResult
 from .._results.fit import QUARTILES, Fit
 from .._results.regression import Person
-from .data import covariate_value, read_data, unique
+from .data import covariate_value, formulas, read_data, unique
 from .messages import flag, say
 from .options import NONPARAMETRIC
 
-_ABOUT_RECALL = ("recall_model", "knots", "monotone", "recall_formula")
+_ABOUT_RECALL = ("recall_model", "knots", "monotone", "recall_formula", "by_age")
+_ABOUT_NEVER = ("never", "never_share", "never_formula")
+_ABOUT_SPLINES = ("spline_df", "spline_knots", "spline_scale")
 
 
 @dataclass(frozen=True)
@@ -69,22 +72,22 @@ def check_estimator(options: Namespace) -> None:
             raise ValueError(f"--recall-model {options.recall_model} needs {family}")
     else:
         _refuse_given(options, ("support", "tol", "max_iter"), f"--estimator {NONPARAMETRIC}")
+    if options.estimator not in FAMILIES:
+        _refuse_given(options, _ABOUT_NEVER, "a family, such as --estimator weibull")
+    if options.estimator != "spline":
+        _refuse_given(options, _ABOUT_SPLINES, "--estimator spline")
     if options.view in ("intervals", "status"):
         _refuse_given(options, _ABOUT_RECALL, f"recall, which --view {options.view} ignores")
     if _recall_model(options) != "piecewise":
         _refuse_given(options, ("knots", "monotone"), "--recall-model piecewise")
     if _recall_model(options) != "logistic":
-        _refuse_given(options, ("recall_formula",), "--recall-model logistic")
-    if options.formula is None:
+        _refuse_given(options, ("recall_formula", "by_age"), "--recall-model logistic")
+    if options.formula is None and options.never_formula is None:
         _refuse_given(options, ("at",), "a --formula")
     if options.bootstrap is None:
         _refuse_given(options, ("seed",), "--bootstrap")
-    if any(text is not None and not text.strip() for text in _formulas(options).values()):
+    if any(not text.strip() for text in formulas(options).values()):
         raise ValueError("a formula cannot be empty")
-
-
-def _formulas(options: Namespace) -> dict[str, Any]:
-    return {"formula": options.formula, "recall_formula": options.recall_formula}
 
 
 def _recall_model(options: Namespace) -> str:
@@ -149,13 +152,24 @@ def _fit(data: Survey | Intervals, options: Namespace) -> Fit:
         _refuse_given(options, _ABOUT_RECALL, "a survey, and these columns give intervals")
     elif _recall_model(options) == "piecewise":
         recall = PiecewiseRecall(options.knots, monotone=bool(options.monotone))
+    elif _recall_model(options) == "logistic":
+        recall = LogisticRecall(by_age=bool(options.by_age))
     else:
-        recall = LogisticRecall() if _recall_model(options) == "logistic" else ExponentialRecall()
+        recall = ExponentialRecall()
     if options.estimator != NONPARAMETRIC:
-        formulas = _formulas(options)
-        return fit_parametric(data, options.estimator, recall, **formulas, workers=options.workers)
+        model: dict[str, Any] = {
+            "never": options.never_share or bool(options.never),
+            **formulas(options),
+        }
+        return fit_parametric(data, _family(options), recall, **model, workers=options.workers)
     settings = {name: getattr(options, name) for name in ("support", "tol", "max_iter", "workers")}
     return fit_npmle(data, recall, **{k: v for k, v in settings.items() if v is not None})
+
+
+def _family(options: Namespace) -> str | Spline:
+    given = {name.removeprefix("spline_"): getattr(options, name) for name in _ABOUT_SPLINES}
+    given = {name: value for name, value in given.items() if value is not None}
+    return Spline(**given) if given else options.estimator
 
 
 def _people(fit: Fit, options: Namespace) -> list[Person]:

@@ -57,9 +57,9 @@ def read_data(options: Namespace) -> Survey | Intervals:
     try:
         data = read_survey(source, **reading_arguments(options), covariates=wanted or None)
     except DataError as error:
-        formulas = f"{options.formula or ''} {options.recall_formula or ''}"
+        texts = " ".join(formulas(options).values())
         part = re.escape(error.column or "")
-        joined = re.search(rf"\w[\w.]*[-/: ]{part}(?!\w)|(?<!\w){part}[-/: ]\w[\w.]*", formulas)
+        joined = re.search(rf"\w[\w.]*[-/: ]{part}(?!\w)|(?<!\w){part}[-/: ]\w[\w.]*", texts)
         if error.code == "no_column" and error.column in wanted and joined:
             advice = f"If {joined[0]} is one name, write it in backticks: '`{joined[0]}`'"
             raise error._but(hint=sentences(advice, error.hint)) from None
@@ -101,6 +101,14 @@ def unique(option: str, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
+def formulas(options: Namespace) -> dict[str, str]:
+    """Those that were given, by the name of their argument."""
+    given = {
+        name: getattr(options, name) for name in ("formula", "recall_formula", "never_formula")
+    }
+    return {name: text for name, text in given.items() if text is not None}
+
+
 def formula_columns(formula: str) -> list[str]:
     """The names in a formula that are not functions, keywords or contrasts."""
     if "~" in re.sub(r"`[^`]*`|[({].*[)}]", "", formula).strip()[1:]:
@@ -113,12 +121,12 @@ def formula_columns(formula: str) -> list[str]:
 
 
 def _covariates(options: Namespace) -> list[str]:
-    formulas = [text for text in (options.formula, options.recall_formula) if text]
-    if options.covariates and not formulas:
+    texts = formulas(options).values()
+    if options.covariates and not texts:
         raise ValueError("--covariates needs a --formula; '.' is the sum of them all")
-    if not options.covariates and any(text.strip("~ ") == "." for text in formulas):
+    if not options.covariates and any(text.strip("~ ") == "." for text in texts):
         raise ValueError("the formula '.' needs --covariates, to say which columns it stands for")
-    named = options.covariates or [name for text in formulas for name in formula_columns(text)]
+    named = options.covariates or [name for text in texts for name in formula_columns(text)]
     return list(dict.fromkeys([*named, *(condition.column for condition in options.where)]))
 
 

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from .._base.version import VERSION
 from .._models.families import FAMILIES
+from .._models.families.spline import MAX_DF
 from . import values
 from .messages import flag, say
 
@@ -106,6 +107,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("reading", _add_reading),
         ("sample design", _add_design),
         ("estimator", _add_estimator),
+        ("family", _add_family),
         ("regression", _add_regression),
         ("bootstrap", _add_bootstrap),
         ("output", _add_output),
@@ -227,6 +229,22 @@ def _add_estimator(group: Any) -> None:
     )
     _option(group, "--tol", "NUMBER", values.share, "nonparametric: the gap to stop at, a person")
     _option(group, "--max-iter", "N", values.whole(0, 10**9), "nonparametric: the most steps")
+
+
+def _add_family(group: Any) -> None:
+    share = group.add_mutually_exclusive_group()
+    about = "estimate a share who never have the event"
+    share.add_argument("--never", action="store_true", default=None, help=about)
+    _option(share, "--never-share", "SHARE", values.share, "hold that share fixed")
+    _option(share, "--never-formula", "FORMULA", str, "for the log-odds of that share")
+    knots = group.add_mutually_exclusive_group()
+    _option(knots, "--spline-df", "N", values.whole(1, MAX_DF), "degrees of freedom (default: 4)")
+    _option(knots, "--spline-knots", "TIME,...", values.numbers, "default: from the data")
+    group.add_argument(
+        "--spline-scale", choices=("hazard", "odds", "normal"), help="default: hazard"
+    )
+    about = "logistic recall depends on the age at interview too"
+    group.add_argument("--by-age", action="store_true", default=None, help=about)
 
 
 def _add_regression(group: Any) -> None:

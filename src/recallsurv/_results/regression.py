@@ -14,6 +14,7 @@ from .._base.columns import Bools, Floats, is_pandas
 from .._base.errors import DataError
 from .._base.extras import require
 from .._base.report import Table, number
+from .._base.wording import worded
 from .._data.covariates import Covariates
 from .._models.parameter import Parameter
 from .._models.predictors import Predictors
@@ -239,7 +240,7 @@ class Regression(Fit):
         if covariates is None:
             if not predictors.plain:
                 needed = ", ".join(self._variables or predictors.variables)
-                raise ValueError(f"this fit depends on covariates: pass covariates= with {needed}")
+                raise _needs_covariates(needed)
             return np.ones(1)
         ours = set(predictors.variables) <= set(self._variables)
         table, single = self._covariate_table(
@@ -282,7 +283,7 @@ class Regression(Fit):
             rows = table._rows
         if table is None or rows is None:
             needed = ", ".join(variables)
-            raise ValueError(f"this fit depends on covariates: pass covariates= with {needed}")
+            raise _needs_covariates(needed)
         return [table._person(variables, row) or None for row in rows]
 
 
@@ -314,3 +315,8 @@ def _by_position(values: Any, variables: tuple[str, ...]) -> dict[str, Any]:
     if matrix.ndim > 2 or matrix.shape[-1] != len(variables):
         raise DataError(f"needs a value for each of {', '.join(variables)}", "covariates")
     return dict(zip(variables, matrix.T, strict=True))
+
+
+def _needs_covariates(names: str) -> ValueError:
+    option = worded("covariates=", "--at")
+    return ValueError(f"this fit depends on covariates: pass {option} with {names}")

@@ -102,8 +102,9 @@ class ParametricFit(ParametricEstimates):
         if np.isnan(self.median(covariates=people[0])):
             raise ValueError(f"there is no estimate to draw. {' '.join(self.notes)}")
         if covariates is None and self._unidentified[: self._model.shape_at].any():
+            option = worded("covariates=", "--at")
             raise ValueError(
-                f"pass covariates= for the groups with an estimate. {' '.join(self.notes)}"
+                f"pass {option} for the groups with an estimate. {' '.join(self.notes)}"
             )
         # Each curve runs the whole width, with enough times where it rises.
         times = np.unique([self._default_times(person) for person in people])

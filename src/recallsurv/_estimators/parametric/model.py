@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ... import _core
 from ..._base.columns import Floats
 from ..._base.errors import DataError, refuse
+from ..._base.wording import option
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.design_matrix import adopt, standardized, taken
@@ -285,5 +286,6 @@ def _check_positive(data: Survey | Intervals, weights: Floats | None, family: Fa
         "upper",
         f"the {family.name} family needs times above 0, and the event is at or before 0",
         upper,
-        hint="Use the normal or logistic family, or give those rows a window such as (0, 1 day]",
+        hint="Use the normal or logistic family, or give those rows a window such as (0, 1 day]. "
+        f"If ages are rounded down, say so, as with {option('units', 'completed_months')}",
     )
