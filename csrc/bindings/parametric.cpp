@@ -51,8 +51,8 @@ Isa isa_or_chosen(const std::optional<std::string>& name) {
   return name ? isa_named(*name) : chosen_isa();
 }
 
-py::dict fit(const HeldModel& model, const Optional<double>& weights, const Array<double>& fixed,
-             int workers, const Optional<double>& start) {
+py::dict fit_model(const HeldModel& model, const Optional<double>& weights,
+                   const Array<double>& fixed, int workers, const Optional<double>& start) {
   const double *by_row = view(weights, model.rows.size), *from = view(start, model.size());
   ParametricSolver solver(model.rows, model, parameters_of(model, fixed), chosen_isa());
   const ParametricFit fit =
@@ -121,7 +121,7 @@ std::vector<std::string> isa_names() {
 void bind_parametric(py::module_& module) {
   py::class_<HeldModel>(module, "Model")
       .def(py::init(&make_model))
-      .def("fit", &fit, "weights"_a, "fixed"_a, "workers"_a, "start"_a = py::none())
+      .def("fit", &fit_model, "weights"_a, "fixed"_a, "workers"_a, "start"_a = py::none())
       .def("evaluate", &evaluate)
       .def("by_row", &by_row)
       .def("refit", &refit);
