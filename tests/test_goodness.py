@@ -253,8 +253,9 @@ def test_refusals(fit):
         rs.goodness_of_fit(rs.fit_parametric(data.as_intervals()))
     with pytest.raises(ValueError, match="no event ages"):
         rs.goodness_of_fit(rs.fit_parametric(data.as_status()), event_ages=3)
+    designed = rs.fit_parametric(rebuilt(data, design=rs.Design(np.ones(600))))
     with pytest.raises(ValueError, match="independent rows"):
-        rs.goodness_of_fit(rs.fit_parametric(rebuilt(data, design=rs.Design(np.ones(600)))))
+        rs.goodness_of_fit(designed, n_resamples=9)
     with pytest.raises(ValueError, match="needs the data"):
         rs.goodness_of_fit(fit._replace(data=None))
     with pytest.warns(rs.IdentifiabilityWarning):
@@ -307,3 +308,54 @@ def test_the_variance_of_a_multinomial_chi_square():
     contrasts = np.linalg.eigh(np.eye(3) - np.sqrt(np.outer(chances, chances)))[1][:, 1:]
     excess = _excess_variance(contrasts, np.ones(2), n * chances, [3])
     assert 4 + excess == pytest.approx(variance, rel=1e-10)
+
+
+@pytest.mark.parametrize("status", [False, True])
+def test_copies_within_clusters_add_nothing(status):
+    data, rows = survey(1500, 11), np.repeat(np.arange(1500), 3)
+    views = data, rebuilt(data._take(rows), design=rs.Design(psu=rows))
+    cuts = {"ages": [10, 11, 12, 13]} if status else {"ages": [14], "event_ages": [11, 12]}
+    plain, copied = (
+        rs.goodness_of_fit(
+            rs.fit_parametric(v.as_status() if status else v), min_expected=n, **cuts
+        )
+        for v, n in zip(views, (5, 15), strict=True)
+    )
+    assert copied.statistic == pytest.approx(3 * plain.statistic, rel=0.01)
+    assert copied.design_effect == pytest.approx(3, rel=0.15)
+    assert copied.pvalue == pytest.approx(plain.pvalue, abs=0.1)
+    assert plain.design_effect is None and np.isnan(copied.pearson.pvalue)
+    assert "Rao-Scott" in copied.summary() and "roughly" not in copied.summary()
+
+
+def test_a_jackknife_gives_the_test_of_its_clusters():
+    data, psu = survey(600, 12), np.arange(600) % 30
+    weights = 1 + np.random.default_rng(12).random(30)[psu]
+    replicates = weights[:, None] * (psu[:, None] != np.arange(30)) * 30 / 29
+    by_clusters, by_replicates = (
+        rs.goodness_of_fit(rs.fit_parametric(rebuilt(data, design=design)))
+        for design in (
+            rs.Design(weights, psu=psu),
+            rs.Design(weights, replicate_weights=replicates, replicate_scale=29 / 30),
+        )
+    )
+    assert by_replicates.design_effect == pytest.approx(by_clusters.design_effect, rel=1e-6)
+    assert by_replicates.pvalue == pytest.approx(by_clusters.pvalue, rel=1e-6)
+
+
+def test_size_in_clusters_that_differ():
+    runs, psu = 100, np.arange(600) % 40
+
+    def test(seed):
+        rng = np.random.default_rng(seed)
+        shift = 0.5 * rng.normal(size=40)[psu]
+        age, event = rng.uniform(8, 16, 600), 12 + shift + rng.normal(size=600)
+        design = rs.Design(rng.lognormal(0, 0.8, 600), psu=psu)
+        data = rs.Survey(age, np.where(event <= age, "exact", "not_yet"), event, design=design)
+        return rs.goodness_of_fit(rs.fit_parametric(data, "normal", workers=1), workers=1)
+
+    tests = [test(seed) for seed in range(runs)]
+    assert np.mean([stats.chi2.sf(t.statistic, t.df) < 0.05 for t in tests]) > 0.25
+    pvalues = np.array([t.pvalue for t in tests])
+    assert (pvalues < 0.05).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / runs)
+    assert abs(pvalues.mean() - 0.5) < 3 * np.sqrt(1 / 12 / runs)

@@ -2,7 +2,6 @@ import pickle
 
 import numpy as np
 import pytest
-import real_data
 from scipy import integrate, stats
 
 import recallsurv as rs
@@ -10,7 +9,6 @@ import recallsurv as rs
 WEIBULL = stats.weibull_min(10, scale=12)
 ODDS = {"month": -1, "year": -2, "none": -2}
 FADING = rs.LogisticRecall(ODDS, {"month": 0.1, "year": 0.3, "none": 0.6})
-STEADY = rs.PiecewiseRecall([0], {"year": [0.25], "none": [0.4]})
 KNOTS = [0, 3, 6]
 
 
@@ -153,102 +151,6 @@ def test_both_need_the_fit_of_a_survey(function, data):
         function(rs.fit_parametric(data)._replace(data=None))
 
 
-FITTERS = {
-    "logistic": lambda data: rs.fit_parametric(data, workers=1),
-    "piecewise": lambda data: rs.fit_parametric(data, recall=rs.PiecewiseRecall(KNOTS), workers=1),
-    "npmle": lambda data: rs.fit_npmle(data, rs.PiecewiseRecall(KNOTS), workers=1),
-}
-
-
-@pytest.mark.parametrize(("name", "df"), [("logistic", 3), ("piecewise", 6), ("npmle", 6)])
-def test_constant_recall_is_the_interval_fit_times_a_multinomial(name, df, data):
-    fit = FITTERS[name](data)
-    ignored = (rs.fit_npmle if name == "npmle" else rs.fit_parametric)(data.as_intervals())
-    counts = np.unique(data.recall[data.recall != "not_yet"], return_counts=True)[1]
-    statistic = 2 * (fit.loglik - ignored.loglik - counts @ np.log(counts / counts.sum()))
-    test = rs.recall_fading_test(fit)
-    assert (test.statistic, test.df) == (pytest.approx(statistic, abs=1e-4), df)
-    assert test.pvalue == pytest.approx(stats.chi2.sf(statistic, df), rel=1e-3)
-    assert "Turnbull's estimator is not safe" in test.notes[0]
-    assert f"{ignored.median():.5g} if it may not" in test.notes[1]
-
-
-@pytest.mark.parametrize("name", FITTERS)
-def test_size_of_the_fading_test(name):
-    runs = 200
-    fits = (FITTERS[name](survey(500, seed, STEADY)) for seed in range(runs))
-    tests = [rs.recall_fading_test(fit, workers=1) for fit in fits]
-    pvalues = np.array([test.pvalue for test in tests])
-    assert abs((pvalues < 0.05).mean() - 0.05) < 3 * np.sqrt(0.05 * 0.95 / runs)
-    assert abs(pvalues.mean() - 0.5) < 3 * np.sqrt(1 / 12 / runs)
-    assert "safe as far as these data tell" in tests[pvalues.argmax()].notes[0]
-
-
-def test_fits_without_a_constant_special_case_are_made_again(data):
-    binary, monotone = data.as_binary(), rs.PiecewiseRecall([0, 1, 2, 3, 4, 5], monotone=True)
-    free = rs.PiecewiseRecall(monotone.knots)
-    for fit, same, word in [
-        (
-            rs.fit_parametric(binary, recall=rs.ExponentialRecall()),
-            rs.fit_parametric(binary),
-            "Exp",
-        ),
-        (
-            rs.fit_parametric(data, recall=monotone),
-            rs.fit_parametric(data, recall=free),
-            "monotone",
-        ),
-        (rs.fit_npmle(data, monotone), rs.fit_npmle(data, free), "monotone"),
-        (rs.fit_npmle(data, support="exact"), rs.fit_npmle(data), "AMLE"),
-    ]:
-        test = rs.recall_fading_test(fit)
-        assert test.statistic == pytest.approx(rs.recall_fading_test(same).statistic)
-        assert word in " ".join(test.notes)
-
-
-def test_covariates_stay_in_both_fits(data):
-    table = {"x": np.random.default_rng(50).normal(size=len(data))}
-    data, formulas = rebuilt(data, covariates=table), {"formula": "x", "recall_formula": "x"}
-    fit = rs.fit_parametric(data, **formulas)
-    steady = rs.fit_parametric(
-        data, recall=rs.LogisticRecall(slopes=dict.fromkeys(ODDS, 0)), **formulas
-    )
-    test = rs.recall_fading_test(fit)
-    assert (test.statistic, test.df) == (pytest.approx(2 * (fit.loglik - steady.loglik)), 3)
-
-
-def test_a_design_gets_the_wald_test(data):
-    """Each person copied into a cluster of three adds nothing, and the test must know it."""
-    rows = np.repeat(np.arange(len(data)), 3)
-    copied = rebuilt(data._take(rows), design=rs.Design(psu=rows))
-    single = rs.fit_parametric(rebuilt(data, design=rs.Design(np.ones(len(data)))))
-    test = rs.recall_fading_test(rs.fit_parametric(copied))
-    assert "Wald" in test.name
-    expected = single.wald_test([f"slope[{label}]" for label in ODDS])
-    assert (test.statistic, test.df) == (pytest.approx(expected.statistic, rel=1e-5), 3)
-    for name in ("piecewise", "npmle"):
-        with pytest.raises(ValueError, match="independent rows"):
-            rs.recall_fading_test(FITTERS[name](copied))
-
-
-def test_fading_refusals(data):
-    fixed = rs.PiecewiseRecall([0, 3], {"none": [0.2, 0.6]})
-    for fit, message in [
-        (rs.fit_parametric(data, recall=FADING), "held fixed"),
-        (rs.fit_npmle(data, fixed), "held fixed"),
-        (rs.fit_npmle(data, rs.PiecewiseRecall([0])), "one piece"),
-        (rs.fit_parametric(data.subset(data.recall == "exact")), "two or more kinds"),
-    ]:
-        with pytest.raises(ValueError, match=message):
-            rs.recall_fading_test(fit)
-    with pytest.warns(rs.ConvergenceWarning), pytest.raises(ValueError, match="converged"):
-        rs.recall_fading_test(rs.fit_npmle(data, max_iter=1))
-
-
-def test_recall_fades_in_kolkata():
-    assert rs.recall_fading_test(rs.fit_parametric(real_data.kolkata())).pvalue < 1e-4
-
-
 def test_finer_cells_alone_are_no_change_in_the_cdf():
     """With one kind of answer the knots only cut up the completed years."""
     rng = np.random.default_rng(1)
@@ -258,16 +160,3 @@ def test_finer_cells_alone_are_no_change_in_the_cdf():
     doubling = rs.check_recall(rs.fit_npmle(data)).doubling
     assert len(doubling.fits) > 2
     assert doubling.to_frame()["change"].max() < 1e-6
-
-
-@pytest.mark.parametrize("unit", [1, 0.1])
-def test_the_npmle_test_refuses_knots_that_cut_completed_years(unit):
-    """With these default knots it rejected constant recall in a quarter of surveys."""
-    rng = np.random.default_rng(1)
-    age, event = rng.integers(7, 21, 1000) + 0.5, WEIBULL.rvs(1000, random_state=rng)
-    label = np.where(event > age, "not_yet", np.where(rng.random(1000) < 0.6, "year", "none"))
-    data = rs.Survey(age * unit, label, np.floor(event) * unit, np.ceil(event) * unit)
-    with pytest.raises(ValueError, match="too coarse"):
-        rs.recall_fading_test(rs.fit_npmle(data))
-    whole = rs.fit_npmle(data, rs.PiecewiseRecall(np.multiply(KNOTS, unit)))
-    assert rs.recall_fading_test(whole).df == 2

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _core
 from ..._base.columns import Bools, Floats
 from ..._base.errors import refuse
 from ..._data.intervals import Intervals
@@ -39,6 +38,11 @@ class Chances:
         point = found["parameters"]
         return Chances(bound, point, found["covariance"].reshape(len(point), -1), self.workers)
 
+    def as_if_independent(self) -> Chances:
+        """With the covariance from the information, whose rank a design's may fall short of."""
+        found = self.bound.kernel.fit(self.data._weights(), self.bound.fixed, self.workers)
+        return replace(self, covariance=found["covariance"].reshape(len(self.point), -1))
+
     @property
     def data(self) -> Survey | Intervals:
         return self.bound.data
@@ -67,19 +71,42 @@ class Chances:
         """Answers x rows: the log-likelihood and the score of each answer that is `wanted`.
 
         `codes` has an entry for each answer, `age` for each row, and the windows one for each pair.
+        The chances are given that the row was sampled, if the data are truncated.
         """
+        if self.data.truncation is not None:
+            entry, limit = (end[rows] for end in self.data.truncation)
+            wanted = wanted & (upper > entry) & ((lower < limit) | (upper <= limit))
         value = np.full(wanted.shape, -np.inf)
         score = np.zeros((*wanted.shape, len(self.point)))
         answer, row = np.nonzero(wanted)
-        if len(row):
-            columns = {"lower": lower[wanted], "upper": upper[wanted]}
-            columns |= {"age": age[row], "label": codes[answer]}  # type: ignore[dict-item]
-            kernel = self.bound.kernel_for(_core.Rows(columns), rows[row])
-            found = kernel.by_row(self.point, 0, len(row), self.workers, None)
-            possible = np.isfinite(found[:, 0])
-            value[wanted] = np.where(possible, found[:, 0], -np.inf)
-            score[wanted] = np.where(possible[:, None], found[:, 1:], 0)
+        value[wanted], score[wanted] = self._by_row(
+            rows[row], lower=lower[wanted], upper=upper[wanted], age=age[row], label=codes[answer]
+        )
         return value, score
+
+    def _by_row(self, people: Rows, **answers: Any) -> tuple[Floats, Floats]:
+        """The log-likelihood and score of these rows of the data, with some columns changed."""
+        if not len(people):
+            return np.empty(0), np.empty((0, len(self.point)))
+        own = self.data._rows._replace(counts=None, design=None, covariates=None, file_row=None)
+        kernel = self.bound.kernel_for(own.take(people)._replace(**answers).kernel(), people)
+        found = kernel.by_row(self.point, 0, len(people), self.workers, None)
+        possible = np.isfinite(found[:, 0])
+        return np.where(possible, found[:, 0], -np.inf), np.where(
+            possible[:, None], found[:, 1:], 0
+        )
+
+    def below(self, times: Floats) -> tuple[Floats, Floats]:
+        """Rows x times: the chance that the event came by then, given the row's own answer. And
+        each row's scores for the parameters that were estimated."""
+        data, (lower, upper) = self.data, self.data._rows.windows()
+        codes = self.interviews()[1] if isinstance(data, Survey) else None
+        whole, scores = self._by_row(np.arange(len(data)), label=codes)
+        chance = (upper[:, None] <= times).astype(np.float64)
+        row, at = np.nonzero((lower[:, None] < times) & (times < upper[:, None]))
+        part = self._by_row(row, upper=times[at], label=None if codes is None else codes[row])[0]
+        chance[row, at] = np.where(np.isfinite(part), np.exp(part - whole[row]), 0)
+        return chance, scores[:, np.diag(self.covariance) != 0]
 
     def within(
         self,

@@ -7,47 +7,76 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.arguments import count_workers
-from ..._base.columns import Floats
+from ..._base.errors import Note, fits_quiet
 from ..._base.report import number
 from ..._data.labels import NOT_YET
 from ..._data.survey import Survey
+from ..._estimators.nonparametric.estimate import fit_npmle
 from ..._models.predictors import Predictors
-from ..._models.recall import CUT_TOLERANCE, LogisticRecall, PiecewiseRecall, RecallModel
-from ..._models.recall_terms import Kind, RecallTerms
-from ..._models.table import TableSpec
+from ..._models.recall import LogisticRecall, RecallModel
+from ..._models.recall_terms import RecallTerms
 from ..._results.fit import Fit, check_fit
 from ..._results.hypotheses import TestResult, chi_square_test
+from .fading_score import LEVEL, score_test
+from .sizes import RECALL_MATTERS, Difference, flexible_fit, points
 
-_LEVEL = 0.05
-_MOST_OPEN = 0.02  # with more, simulated sizes at the 5% level were from about 10% to 90%
-_LIKELIHOOD_RATIO = "Likelihood-ratio test that recall does not fade"
-_NOT_MONOTONE = (
-    "The test is of a fit without monotone=True, under which it would not be chi-square."
-)
+_HELD = f"at the {LEVEL:.0%} level, with the age at interview held fixed"
 
 
 def recall_fading_test(fit: Fit, *, workers: int | None = None) -> TestResult:
-    """Test that the kind of answer does not depend on the time elapsed since the event.
+    """Test that, at a given age at interview, the kind of answer does not depend on elapsed time.
 
     That is what Turnbull's estimator, and any fit of `survey.as_intervals()`, takes for granted.
-    The test is the likelihood ratio against constant recall. Under a `Design` it is a Wald test of
-    the slopes of logistic recall. The notes of the result say what follows from it.
+    Older people may date things worse without harm to it. The test is a score test that needs no
+    family, and so is the same for every fit of a survey. Only a parametric fit with covariates
+    gets a test within its own model, which holds those fixed too.
+
+    Parameters
+    ----------
+    fit : of a `Survey`, with or without a `Design`.
+    workers : threads; by default one a core. The result does not depend on it.
+
+    Returns
+    -------
+    A `statistic`, its `df` and `pvalue`, and `notes`. The first note is the verdict, whose `code`
+    is "fades", "fades_little", "no_fading" or "no_test". The next is the size of the difference.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.fit_npmle(rs.datasets.example())  # simulated, with recall that fades
+    >>> rs.recall_fading_test(fit).notes[0].code
+    'fades'
     """
-    survey = surveyed(fit, "recall_fading_test")
+    survey, threads = surveyed(fit, "recall_fading_test"), count_workers(workers)
     if len(set(survey._totals(survey._weights())) - {NOT_YET}) < 2:
         raise ValueError(
             "recall_fading_test needs two or more kinds of answer about a past event; with one, "
             "the survey and survey.as_intervals() have the same fit"
         )
-    notes: list[str] = []
-    threads, terms = count_workers(workers), fit._recall_terms()
-    if terms.kind is Kind.EXPONENTIAL:
-        notes.append(
-            "Exponential recall cannot be constant, so the test is of a fit with logistic recall."
-        )
-        fit = fit._with_recall(recall_terms(LogisticRecall(), survey), threads)
-    test = _test_slopes if terms.table is None else _test_table
-    return _conclude(*test(fit, survey, threads, notes), notes)
+    notes = []
+    with fits_quiet():
+        pair = _with_and_without_fading(fit, survey, threads)
+        if not fit._STEPS and (fit._variables or not fit._recall_terms().odds.plain):
+            if pair is None:
+                raise ValueError(
+                    "recall_fading_test needs fits with LogisticRecall(by_age=True) that converge; "
+                    "test a fit with fewer covariates"
+                )
+            test = _test_slopes(*pair, survey)
+            notes.append(
+                "The test holds the covariates fixed. If one bears on both recall and the age at "
+                "the event, a fit that leaves it out is biased even where recall does not fade."
+            )
+        else:
+            test = score_test(survey, fit_npmle(survey.as_intervals(), workers=threads))
+            if fit._variables:
+                notes.append("The test has no covariates: it is of everyone together.")
+    size = None if pair is None else Difference.between(*pair, survey)
+    said = [_verdict(test.pvalue, size)]
+    if pair is not None and size is not None:
+        said.append(Note(_describe(size, pair[0]), "size"))
+    return replace(test, notes=(*said, *test.notes, *notes))
 
 
 def surveyed(fit: Fit, purpose: str) -> Survey:
@@ -60,117 +89,70 @@ def surveyed(fit: Fit, purpose: str) -> Survey:
     return data
 
 
-def recall_terms(recall: RecallModel, survey: Survey) -> RecallTerms:
-    """Another model of recall, without covariates of its own."""
-    return RecallTerms.resolve(recall, survey, survey._weights(), Predictors())
+def recall_terms(
+    recall: RecallModel, survey: Survey, odds: Predictors | None = None
+) -> RecallTerms:
+    """Another model of recall, by default without covariates of its own."""
+    return RecallTerms.resolve(recall, survey, survey._weights(), odds or Predictors())
 
 
-def _test_slopes(
-    fit: Fit, survey: Survey, workers: int, notes: list[str]
-) -> tuple[TestResult, Fit, Fit]:
-    """The test, and the fits with and without fading."""
-    terms = fit._recall_terms()
-    slopes = np.arange(len(terms.fixed))[len(terms.terms) - 1 :: len(terms.terms)]
-    if np.nan_to_num(terms.fixed[slopes]).any() or not np.isnan(terms.fixed[slopes]).any():
-        raise ValueError("the slopes of recall were held fixed; leave them out of LogisticRecall")
-    if not terms.odds.plain:
-        notes.append(
-            "The test holds the covariates of recall fixed. If they also bear on the age at the "
-            "event, a fit that leaves them out is biased even where recall does not fade."
-        )
-    fixed = terms.fixed.copy()
-    fixed[slopes] = 0
-    steady = fit._with_recall(replace(terms, fixed=fixed), workers)
-    names = [p.name for p in terms.parameters(0) if p.index in slopes]
-    if survey.design is None:
-        return _ratio(fit, steady, len(names)), fit, steady
-    name = "Design-based Wald test that recall does not fade"
-    return replace(fit._wald_test(names), name=name), fit, steady
-
-
-def _test_table(
-    fit: Fit, survey: Survey, workers: int, notes: list[str]
-) -> tuple[TestResult, Fit, Fit]:
-    spec = fit._recall_terms().table
-    assert spec is not None
-    _check_table(spec, survey)
-    if spec.monotone:
-        notes.append(_NOT_MONOTONE)
-    if not fit._is_maximum():
-        notes.append("The AMLE is not the top of the likelihood, so the test is of the NPMLE.")
-    if spec.monotone or not fit._is_maximum():
-        fit = fit._with_recall(recall_terms(PiecewiseRecall(spec.knots), survey), workers)
-    if fit._STEPS and not (survey._rows.lower == survey._rows.upper).any():
-        notes.append(
-            "There are no exact times, and this test can then reject too often. Test a parametric "
-            "fit as well."
-        )
-    assert isinstance(fit.recall, PiecewiseRecall)
-    reached = int(np.isfinite(fit.recall._table[spec.labels[0]]).sum())
-    steady = fit._with_recall(recall_terms(PiecewiseRecall([0]), survey), workers)
-    test = _ratio(fit, steady, (len(spec.labels) - 1) * (reached - 1))
-    if _left_open(steady, survey, spec.knots) > _MOST_OPEN:
-        raise ValueError(
-            "the answers are too coarse or too few to tell the NPMLE on which side of a knot an "
-            "event lies, so this test would reject far too often; test a parametric fit"
-        )
-    return test, fit, steady
-
-
-def _left_open(steady: Fit, survey: Survey, knots: Floats) -> float:
-    """The mean mass of the cells that a person's knots cut, as they do completed years.
-
-    Under fading recall that mass can move across the cut. Under constant recall its place makes
-    no difference, so it is a freedom that the degrees of freedom do not count.
-    """
-    if not steady._STEPS:
-        return 0.0
-    past = ~survey._is(NOT_YET)
-    age, total = survey.age[past], 0.0
-    for knot in knots[1:]:
-        # A cut within rounding of a cell's end is that end.
-        most = steady._cdf_bounds(age - knot - CUT_TOLERANCE * age).high
-        least = steady.cdf(age - knot + CUT_TOLERANCE * age)
-        total += float(np.average(np.maximum(most - least, 0), weights=survey.counts[past]))
-    return total
-
-
-def _check_table(table: TableSpec, survey: Survey) -> None:
-    if survey.design is not None:
-        raise ValueError(
-            "the likelihood-ratio test assumes independent rows, which a design has not; "
-            "test a parametric fit with LogisticRecall, which gets a design-based Wald test"
-        )
-    if not np.isnan(table.fixed).all():
-        raise ValueError(
-            "recall probabilities were held fixed; give PiecewiseRecall only its knots"
-        )
-
-
-def _ratio(fading: Fit, steady: Fit, df: int) -> TestResult:
-    if not (fading.converged and steady.converged):
-        cause = " ".join(dict.fromkeys(fading.notes + steady.notes))
-        raise ValueError(f"recall_fading_test needs fits that converged. {cause}")
-    if df < 1:
-        raise ValueError("recall in one piece cannot fade; give PiecewiseRecall more knots")
-    return chi_square_test(_LIKELIHOOD_RATIO, max(2 * (fading.loglik - steady.loglik), 0.0), df)
-
-
-def _conclude(test: TestResult, fading: Fit, steady: Fit, notes: list[str]) -> TestResult:
-    if np.isnan(test.pvalue):
-        verdict = "The slopes have no estimate, so the test cannot say whether recall fades."
-    elif test.pvalue < _LEVEL:
-        verdict = (
-            f"Recall depends on elapsed time (at the {_LEVEL:.0%} level). Turnbull's estimator is "
-            "not safe, nor is any other fit of survey.as_intervals(): they are biased."
-        )
+def _with_and_without_fading(fit: Fit, survey: Survey, workers: int) -> tuple[Fit, Fit] | None:
+    """Recall follows age in both. None if either has no estimate."""
+    # Where everyone is of one age, that is held fixed already.
+    recall = LogisticRecall(by_age=bool(np.ptp(survey.age[~survey._is(NOT_YET)])))
+    if fit._STEPS:
+        fading = flexible_fit(survey, recall, workers)
     else:
-        verdict = (
-            f"No sign that recall depends on elapsed time (at the {_LEVEL:.0%} level). Turnbull's "
-            "estimator is safe as far as these data tell, though a small survey can miss fading."
+        fading = fit._with_recall(recall_terms(recall, survey, fit._recall_terms().odds), workers)
+    if fading is None or not fading.converged:
+        return None
+    terms = fading._recall_terms()
+    fixed = terms.fixed.copy()
+    fixed[len(terms.terms) - 1 :: len(terms.terms)] = 0
+    steady = fading._with_recall(replace(terms, fixed=fixed), workers)
+    return (fading, steady) if steady.converged else None
+
+
+def _test_slopes(fading: Fit, steady: Fit, survey: Survey) -> TestResult:
+    names = [f"slope[{label}]" for label in fading._recall_terms().labels[1:]]
+    if survey.design is None:
+        statistic = max(2 * (fading.loglik - steady.loglik), 0.0)
+        name = "Likelihood-ratio test that recall does not fade"
+        return chi_square_test(name, statistic, len(names))
+    name = "Design-based Wald test that recall does not fade"
+    return replace(fading._wald_test(names), name=name)
+
+
+def _verdict(pvalue: float, size: Difference | None) -> Note:
+    if np.isnan(pvalue):
+        return Note(
+            "These data cannot show whether recall fades. That takes two kinds of dated answer, "
+            "or people young enough for their status to be in doubt, and enough clusters.",
+            "no_test",
         )
-    said = [verdict]
-    if not fading._variables:
-        with_fading, without = (number(fit.median()) for fit in (fading, steady))
-        said.append(f"The median is {with_fading} if recall may fade, and {without} if it may not.")
-    return replace(test, notes=(*said, *notes, *fading.notes))
+    if pvalue >= LEVEL:
+        return Note(
+            f"No sign that recall depends on elapsed time ({_HELD}). Turnbull's estimator is safe "
+            "as far as these data tell, though a small survey can miss fading.",
+            "no_fading",
+        )
+    if size is not None and size.greatest < RECALL_MATTERS:
+        return Note(
+            f"Recall depends on elapsed time ({_HELD}), but too little to matter: allowing for it "
+            f"moves the cdf by at most {points(size.greatest)}. Turnbull's estimator will serve.",
+            "fades_little",
+        )
+    extent = "" if size is None else f", by up to {points(size.greatest)} in the cdf"
+    return Note(
+        f"Recall depends on elapsed time ({_HELD}). Turnbull's estimator is not safe, nor is any "
+        f"other fit of survey.as_intervals(): they are biased{extent}.",
+        "fades",
+    )
+
+
+def _describe(size: Difference, fading: Fit) -> str:
+    model = f"{fading._title()} fits in which recall also follows age"
+    if size.medians is None:
+        return f"Fading moves the cdf by at most {points(size.greatest)} ({model})."
+    with_fading, without = map(number, size.medians)
+    return f"The median is {with_fading} if recall may fade, and {without} if it may not ({model})."

@@ -24,6 +24,7 @@ from .classes import class_cuts, class_edges, class_name
 from .goodness_cells import (
     cell_name,
     count_answers,
+    influences,
     merge_ages,
     merge_answers,
     possible_answers,
@@ -31,6 +32,7 @@ from .goodness_cells import (
 )
 from .goodness_result import GoodnessOfFit
 from .redraw import redraw
+from .totals import rao_scott, variance_of_totals
 
 _STATUS_AGES, _EVENT_AGES = 10, 5
 _PEOPLE_FOR_THREE_AGES = 1000  # with fewer, a third class of age merges most event ages away
@@ -56,7 +58,8 @@ def goodness_of_fit(
     """Test a parametric fit of a survey or of current-status data against counts of its answers.
 
     People are counted by age at interview, kind of answer and age at the event. The statistic is
-    that of Rao, Robson and Nikulin, which allows for an estimate from the ungrouped answers.
+    that of Rao, Robson and Nikulin, which allows for an estimate from the ungrouped answers. Under
+    a `Design` the counts are weighted, and the p-value has the correction of Rao and Scott.
 
     Parameters
     ----------
@@ -74,14 +77,17 @@ def goodness_of_fit(
             f"goodness_of_fit needs the result of fit_parametric, not {type(fit).__name__}"
         )
     chances = fit._chances("goodness_of_fit", count_workers(workers))
-    if chances.data.design is not None:
-        raise ValueError(
-            "the chi-square test assumes independent rows, which a design has not; "
-            "check_recall compares weighted shares, and wald_test compares nested fits"
-        )
+    designed = chances.data.design is not None
+    if designed:
+        chances = chances.as_if_independent()
     if not 0 < min_expected < np.inf:
         raise ValueError(f"min_expected must be positive and finite, not {min_expected!r}")
     n_resamples = whole_number("n_resamples", n_resamples, 0, 10**9)
+    if designed and n_resamples:
+        raise ValueError(
+            "surveys simulated from the fit have independent rows, which a design has not; "
+            "leave out n_resamples"
+        )
     test = _Test(ages, event_ages, float(min_expected))
     found = test.run(chances)
     if found.df == 0:
@@ -111,9 +117,10 @@ def goodness_of_fit(
         statistic=found.statistic,
         df=found.df,
         pvalue=found.pvalue,
-        pearson=plain if pearson_df else replace(plain, pvalue=np.nan),
+        pearson=plain if pearson_df and not designed else replace(plain, pvalue=np.nan),
         bootstrap_pvalue=bootstrap_pvalue,
         n_failed=n_failed,
+        design_effect=found.design_effect,
         observed=found.observed,
         expected=found.expected,
         notes=tuple(notes),
@@ -136,6 +143,7 @@ class _Outcome:
     answers: list[str]
     observed: Floats
     expected: Floats
+    design_effect: float | None
 
 
 @dataclass(frozen=True)
@@ -167,7 +175,8 @@ class _Test:
         chance_pairs = sums @ block_diag(*(counts.chance_pairs for counts in classes)) @ sums.T
         share_pairs = sums @ block_diag(*(counts.share_pairs for counts in classes)) @ sums.T
         variance = _scaled(share_pairs, expected) - chance_pairs
-        variance -= _taken_by_estimate(cross, information)
+        inverse = _inverse(information)
+        variance -= cross @ inverse @ cross.T
         root = np.sqrt(expected)
         shares, contrasts = np.linalg.eigh(variance / np.outer(root, root))
         kept = shares > _LEAST_VARIANCE
@@ -177,6 +186,16 @@ class _Test:
         df = int(kept.sum())
         excess = _excess_variance(contrasts[:, kept], shares[kept], expected, map(len, cells))
         stretch = 1 + excess / (2 * max(df, 1))
+        pvalue, effect = float(chdtrc(df / stretch, statistic / stretch)) if df else np.nan, None
+        if df and chances.data.design is not None:
+            on_cells = contrasts[:, kept] / np.outer(root, np.sqrt(shares[kept]))
+            on_counts = (sums.T @ on_cells).reshape(len(classes), len(answers), df)
+            values = influences(
+                chances, cuts, answers, on_counts, free @ inverse @ cross.T @ on_cells
+            )
+            pvalue, effect = rao_scott(
+                chances.data, statistic, variance_of_totals(chances.data, values, df)
+            )
 
         if not isinstance(chances.data, Survey):
             answers[-1] = answers[-1]._replace(label="occurred")
@@ -184,11 +203,12 @@ class _Test:
         return _Outcome(
             statistic,
             df,
-            float(chdtrc(df / stretch, statistic / stretch)) if df else np.nan,
+            pvalue,
             [name for name, row in zip(names, cells, strict=True) for _ in row],
             [cell_name([answers[j] for j in cell]) for row in cells for cell in row],
             observed,
             expected,
+            effect,
         )
 
     def _age_cuts(self, chances: Chances) -> Floats:
@@ -247,16 +267,15 @@ def _excess_variance(
     return max(float(excess), 0.0)
 
 
-def _taken_by_estimate(cross: Floats, information: Floats) -> Floats:
-    """cross information^-1 cross', on a scale where the fit's observed information is the identity.
+def _inverse(information: Floats) -> Floats:
+    """Of the information, on a scale where the fit's observed information is the identity.
 
     A few answers can leave `information` singular, or negative along some direction. The fit's own
     stands in there. Where it is singular the counts do not move, so the choice changes nothing.
     """
     values, vectors = np.linalg.eigh(information)
     positive = values > _ROUNDING * values.max(initial=1)
-    parts = cross @ vectors / np.sqrt(np.where(positive, values, 1))
-    return parts @ parts.T
+    return (vectors / np.where(positive, values, 1)) @ vectors.T
 
 
 def _free_directions(covariance: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 from typing import NamedTuple
@@ -105,6 +105,24 @@ def _count(
     The second is the law of total variance over the cells, less the missing information of Louis
     (1982, Journal of the Royal Statistical Society B).
     """
+    chance, score, share, part_score = _by_row(chances, answers, rows, age, codes)
+    expected, observed = chance * weights, share * weights
+    within = part_score - score
+    between = part_score - np.einsum("ar,arp->rp", share, part_score)
+    return Counts(
+        observed.sum(axis=1),
+        expected.sum(axis=1),
+        expected @ chance.T,
+        observed @ share.T,
+        np.einsum("ar,arp->ap", expected, score) - np.einsum("ar,arp->ap", observed, between),
+        _squares(score, expected) + _squares(within, observed) - _squares(between, observed),
+    )
+
+
+def _by_row(
+    chances: Chances, answers: list[Answer], rows: Rows, age: Floats, codes: Codes
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Answers x rows: p, s, q and u of `_count`."""
     labels = [answer.label for answer in answers]
     after, until = np.array([answer[1:] for answer in answers]).T[:, :, None]
     chance, score = chances.within(rows, age, labels, after, until)
@@ -122,18 +140,32 @@ def _count(
         )
     share = np.exp(part - largest)
     share /= share.sum(axis=0)
+    return chance, score, share, part_score
 
-    expected, observed = chance * weights, share * weights
-    within = part_score - score
-    between = part_score - np.einsum("ar,arp->rp", share, part_score)
-    return Counts(
-        observed.sum(axis=1),
-        expected.sum(axis=1),
-        expected @ chance.T,
-        observed @ share.T,
-        np.einsum("ar,arp->ap", expected, score) - np.einsum("ar,arp->ap", observed, between),
-        _squares(score, expected) + _squares(within, observed) - _squares(between, observed),
-    )
+
+def influences(
+    chances: Chances, age_cuts: Floats, answers: list[Answer], on_counts: Floats, on_score: Floats
+) -> Callable[[slice], Floats]:
+    """What each row adds to some contrasts of observed less expected counts.
+
+    `on_counts` is classes of age x answers x contrasts. `on_score`, parameters x contrasts, is what
+    the row takes back by moving the estimate.
+    """
+    age, codes = chances.interviews()
+    used, age_class = row_weights(chances.data) > 0, np.searchsorted(age_cuts, age)
+    at_once = _NUMBERS_AT_ONCE // (len(answers) * len(chances.point)) + 1
+
+    def values_of(span: slice) -> Floats:
+        values = np.zeros((span.stop - span.start, on_score.shape[1]))
+        for j, contrasts in enumerate(on_counts):
+            members = span.start + np.flatnonzero((age_class[span] == j) & used[span])
+            for rows in blocks(members, at_once):
+                chance, _, share, parts = _by_row(chances, answers, rows, age[rows], codes[rows])
+                score = np.einsum("ar,arp->rp", share, parts)
+                values[rows - span.start] = (share - chance).T @ contrasts - score @ on_score
+        return values
+
+    return values_of
 
 
 def _squares(score: Floats, weights: Floats) -> Floats:

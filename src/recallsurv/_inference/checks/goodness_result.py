@@ -25,6 +25,7 @@ class GoodnessOfFit(Tabulated):
     pearson : the plain sum of (observed - expected)^2 / expected, with its `statistic`, `df` and
         `pvalue`. It is chi-square only for an estimate made from the counts, which a fit is not.
     bootstrap_pvalue : from surveys simulated from the fit; None unless they were asked for.
+    design_effect : under a design, the mean factor by which it inflates `statistic`; else None.
     n_failed : those surveys that gave no test.
     observed, expected : the people in each cell. A window across a cut is shared between cells.
     notes : what a reader of the result should know.
@@ -36,6 +37,7 @@ class GoodnessOfFit(Tabulated):
     pearson: TestResult
     bootstrap_pvalue: float | None
     n_failed: int
+    design_effect: float | None = None
     observed: Floats
     expected: Floats
     _ages: tuple[str, ...]
@@ -60,13 +62,17 @@ class GoodnessOfFit(Tabulated):
             ("chi-square", f"{number(self.statistic)} on {self.df} df (Rao-Robson-Nikulin)"),
             ("p-value", number(self.pvalue)),
         ]
+        if self.design_effect is not None:
+            facts.insert(2, ("design effect", f"{number(self.design_effect)} (Rao-Scott)"))
         if self.bootstrap_pvalue is not None:
             used = self._n_resamples - self.n_failed
             facts.append(
                 ("bootstrap p-value", f"{number(self.bootstrap_pvalue)} of {used:,} resamples")
             )
         plain = self.pearson
-        rough = f" on {plain.df} df, p-value roughly {plain.pvalue:.2g}" if plain.df else ""
+        rough = (
+            f" on {plain.df} df, p-value roughly {plain.pvalue:.2g}" if plain.pvalue >= 0 else ""
+        )
         facts.append(("plain Pearson", number(plain.statistic) + rough))
         rows = [
             (age, answer, f"{observed:,.1f}", f"{expected:,.1f}", f"{residual:+.2f}")

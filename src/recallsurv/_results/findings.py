@@ -1,0 +1,55 @@
+"""What a fit's `checks()` gives, in memory and in a file.
+
+The checks refit the data, so they live in a layer above the fits. The package installs them here.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .._base.errors import Note
+from .._base.json import Node
+
+
+class Finding(Note):
+    """A reason not to trust a fit as it stands.
+
+    Attributes
+    ----------
+    message : how large the problem is, and the call to make instead.
+    code : "shape", "recall_by_age", "heaping" or "dates_against_status".
+    """
+
+    @property
+    def message(self) -> str:
+        return str(self)
+
+    def __repr__(self) -> str:
+        return f"Finding({self.message!r}, code={self.code!r})"
+
+
+Findings = tuple[Finding, ...]
+_find: Callable[[Any], Findings]
+
+
+def install(finder: Callable[[Any], Findings]) -> None:
+    global _find
+    _find = finder
+
+
+def find(fit: Any) -> Findings:
+    return _find(fit)
+
+
+def describe(findings: Findings | None) -> list[dict[str, str]] | None:
+    if findings is None:
+        return None
+    return [{"code": finding.code, "message": finding.message} for finding in findings]
+
+
+def restore(saved: Node) -> Findings | None:
+    """None for a file from before there were checks."""
+    if "checks" not in saved or saved["checks"].value is None:
+        return None
+    return tuple(Finding(f["message"].text(), f["code"].text()) for f in saved["checks"].items())
