@@ -311,7 +311,7 @@ def entry(outcomes, aim):
 
 
 def table(results, options):
-    """A column pools the surveys that share one setting; with --cells, only the sizes are columns."""
+    """A column pools the surveys that share one setting. With --cells, the columns are sizes."""
     columns = {f"{n:,} rows": ("size", n) for n in options.sizes}
     if not options.cells:
         columns |= {"no clusters": ("clustered", False), "clusters": ("clustered", True)}

@@ -20,7 +20,7 @@ def fit():
 
 
 def plain_loglik(data, values):
-    """By Simpson's rule. `values` are mu, sigma, and each label's intercept, age slope and slope."""
+    """By Simpson's rule. `values`: mu, sigma, and each label's intercept, age slope and slope."""
     law = stats.lognorm(values[1], scale=np.exp(values[0]))
     terms = np.vstack([np.zeros(3), np.reshape(values[2:], (2, 3))])
     total = law.logsf(data.age[data.recall == "not_yet"]).sum()

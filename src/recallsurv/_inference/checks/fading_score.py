@@ -1,11 +1,12 @@
-"""A score test that the kind of answer says nothing of the event's time, given the age at interview.
+"""A score test that, at a given age, the kind of answer says nothing of the event's time.
 
 If so, Turnbull's curve is right, however the kinds of answer follow age. Each event is given its
 rank on that curve, which for a window is the mean rank within it. An early rank at a given age is
 a long time elapsed, so fading shows in two ways:
 
 - the kinds of dated answer differ in rank, among people of one age;
-- those who forgot are the early ones, so the dates imply fewer events than people report.
+- those who forgot are the early ones, so the dates that are left are later than the curve expects
+  of people of that age, and the more so at the ages where more have forgotten.
 
 The scores for the curve itself are taken out of both, so its estimation is allowed for.
 """
@@ -17,7 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base.columns import Floats
+from ..._base.columns import Bools, Floats
 from ..._base.errors import Note
 from ..._data.labels import NONE, NOT_YET
 from ..._data.survey import Survey
@@ -34,10 +35,10 @@ _LEAST_DOUBT = 2.0
 # Nor can a smaller share who forgot account for a difference between the two that matters.
 _LEAST_FORGOT = 0.02
 _STATUSES_ALONE = (
-    "The evidence is that the dates disagree with the statuses. Misdating does that too, and so "
-    "does a change between cohorts."
+    "The evidence is that the dates disagree with the statuses, or with the dates of younger "
+    "people. Misdating does that too, and so does a change between cohorts."
 )
-_AGE_TERMS, _DATED_FOR_A_CURVE = 2, 200  # a line in age, and from so many answers a parabola
+_AGE_TERMS, _PEOPLE_FOR_A_CURVE = 2, 200  # a line in age, and from so many answers a parabola
 
 
 def score_test(survey: Survey, turnbull: Fit) -> TestResult:
@@ -55,25 +56,31 @@ def score_test(survey: Survey, turnbull: Fit) -> TestResult:
     first, last = map(rank, survey.truncation or (np.array([-np.inf]), np.array([np.inf])))
     now = np.clip(rank(survey.age), first, last)
 
-    columns = list(_by_kind(survey, (low + high - first - now) / 2).T)
+    late = (low + high - first - now) / 2 * survey._dated()
+    columns = list(_by_kind(survey, late).T)
     chance = (now - first) / np.where(last > first, last - first, 1)
     doubt = weights @ (chance * (1 - chance))
     forgot = weights @ survey._is(NONE) / (weights @ ~survey._is(NOT_YET))
     with_statuses = forgot > (_LEAST_FORGOT if columns else 0) and doubt >= _LEAST_DOUBT
     if with_statuses:
-        columns.append(~survey._is(NOT_YET) - chance)
+        columns.append(
+            late * _given_age(survey, ~survey._is(NOT_YET), survey._is(NONE)[:, None])[:, 0]
+        )
 
-    dated = weights @ survey._dated()
+    name = f"{'Design-based score' if survey.design else 'Score'} test that recall does not fade"
+    if not columns:
+        return TestResult(name, np.nan, 0, np.nan)
+
+    dated = float(weights @ survey._dated())
     if grid is not None:
         steps = np.unique(rank(grid))
         steps = steps[:: math.ceil(len(steps) * _DATED_A_STEP / dated)]
         scores = _below(low, high, steps) - _below(first, last, steps)
+        scores = np.column_stack([scores, low + high - first - last])
     else:
         count = int(min(dated ** (1 / 3), _MOST_WAVES))
         scores = _waves(low, high, count) - _waves(first, last, count)
-    name = f"{'Design-based score' if survey.design else 'Score'} test that recall does not fade"
-    values = np.array(columns).reshape(-1, len(survey)).T
-    total, variance = totals(survey, values, scores)
+    total, variance = totals(survey, np.column_stack(columns), scores)
     variance *= 1 + _AGE_TERMS / max(dated - _AGE_TERMS, 1)  # the regression shrinks its residuals
     test = joint_test(name, survey, total, variance)
     if with_statuses and test.pvalue < LEVEL:
@@ -103,15 +110,19 @@ def _by_kind(survey: Survey, late: Floats) -> Floats:
     """For each kind of dated answer but one, the product of being of that kind and of `late`, each
     less its regression on age. The product has a mean of zero if either regression is right."""
     dated = survey._dated()
-    weights = row_weights(survey) * dated
-    kinds = [k for k in survey._totals(weights) if k not in (NOT_YET, NONE)][1:]
-    age = (survey.age - np.average(survey.age, weights=weights)) / (np.ptp(survey.age) or 1)
-    basis = orthonormal(
-        np.vander(age, _AGE_TERMS + int(weights.sum() >= _DATED_FOR_A_CURVE)), weights
-    )
+    kinds = list(survey._totals(row_weights(survey) * dated))[1:]
     columns = np.column_stack([late, *map(survey._is, kinds)])
-    columns -= basis @ ((basis.T * weights) @ columns)
+    columns -= _given_age(survey, dated, columns)
     return columns[:, 1:] * (columns[:, 0] * dated)[:, None]
+
+
+def _given_age(survey: Survey, among: Bools, columns: Floats | Bools) -> Floats:
+    """The regression of each column on the age at interview, among some rows."""
+    weights = row_weights(survey) * among
+    age = (survey.age - np.average(survey.age, weights=weights)) / (np.ptp(survey.age) or 1)
+    terms = _AGE_TERMS + int(weights.sum() >= _PEOPLE_FOR_A_CURVE)
+    basis = orthonormal(np.vander(age, terms), weights)
+    return basis @ ((basis.T * weights) @ columns)
 
 
 def _waves(low: Floats, high: Floats, count: int) -> Floats:

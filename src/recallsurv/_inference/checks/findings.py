@@ -138,8 +138,8 @@ class _Search:
                 medians = f", and the medians are {middle[0]:.4g} and {middle[1]:.4g}"
         return (
             f"The {fit._title()} curve strays from the NPMLE: by {times[worst]:.4g} it has "
-            f"{fitted[worst]:.1%} with the event, where the NPMLE has {nearest[worst]:.1%}{medians}. "
-            f"Use {self._other_shapes()}."
+            f"{fitted[worst]:.1%} with the event, where the NPMLE has {nearest[worst]:.1%}"
+            f"{medians}. Use {self._other_shapes()}."
         )
 
     def _times(self) -> Floats:
@@ -227,13 +227,14 @@ class _Search:
             residuals = ((occurred - curve) * doubtful)[:, None]
             if not gap >= _STATUS_MATTERS or least_pvalue(data, *totals(data, residuals)) >= _LEVEL:
                 return None
+        youngest, oldest = age[doubtful].min(), age[doubtful].max()
         remedy = f"If the dates may be wrong, use {_status_view()}"
         if not isinstance(data, Survey):
             survey = worded("the Survey itself", "without --view")
             remedy += f"; if recall may fade, fit {survey}"
         return (
-            f"The dates disagree with the statuses: of those interviewed at {age[doubtful].min():.3g} "
-            f"to {age[doubtful].max():.3g}, {seen:.0%} have had the event, where a curve that uses "
+            f"The dates disagree with the statuses: of those interviewed at {youngest:.3g} "
+            f"to {oldest:.3g}, {seen:.0%} have had the event, where a curve that uses "
             f"the dates has {implied:.0%}. {remedy}. A change between cohorts does this too, and "
             f"then {worded('formula=', '--formula')} should hold the date of birth."
         )
