@@ -186,11 +186,18 @@ MEASURES = [
         lambda cell: cell.size <= 10_000,
         slow=True,
     ),
-    Measure("NPMLE: `cdf_ci`", COVERS, lambda t: holds(t.npmle.cdf_ci(TIMES), CDF), slow=True),
     Measure(
-        "NPMLE: `quantile_ci`",
+        "NPMLE: `cdf_ci`",
         COVERS,
-        lambda t: holds(t.npmle.quantile_ci(0.5), MEDIAN),
+        lambda t: holds(t.npmle.cdf_ci(TIMES, workers=1), CDF),
+        independent,
+        slow=True,
+    ),
+    Measure(
+        "NPMLE: `quantile_ci`, interpolated",
+        COVERS,
+        lambda t: holds(t.npmle.quantile_ci(0.5, interpolate=True, workers=1), MEDIAN),
+        independent,
         slow=True,
     ),
     Measure(
@@ -228,7 +235,9 @@ MEASURES = [
         lambda t: rejects(t.regression.likelihood_ratio_test(t.fit)),
         independent,
     ),
-    Measure("`logrank_test`", REJECTS, lambda t: rejects(rs.logrank_test(t.view, "group"))),
+    Measure(
+        "`logrank_test`", REJECTS, lambda t: rejects(rs.logrank_test(t.view, "group", workers=1))
+    ),
     Measure("`goodness_of_fit`", REJECTS, lambda t: rejects(rs.goodness_of_fit(t.fit, workers=1))),
     Measure(
         "`recall_fading_test`",

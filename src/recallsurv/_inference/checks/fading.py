@@ -11,14 +11,13 @@ from ..._base.errors import Note, fits_quiet
 from ..._base.report import number
 from ..._data.labels import NOT_YET
 from ..._data.survey import Survey
-from ..._estimators.nonparametric.estimate import fit_npmle
 from ..._models.predictors import Predictors
 from ..._models.recall import LogisticRecall, RecallModel
 from ..._models.recall_terms import RecallTerms
 from ..._results.fit import Fit, check_fit
 from ..._results.hypotheses import TestResult, chi_square_test
 from .fading_score import LEVEL, score_test
-from .sizes import RECALL_MATTERS, Difference, flexible_fit, points
+from .sizes import RECALL_MATTERS, Difference, flexible_fit, points, usable_npmle
 
 _HELD = f"at the {LEVEL:.0%} level, with the age at interview held fixed"
 
@@ -69,7 +68,7 @@ def recall_fading_test(fit: Fit, *, workers: int | None = None) -> TestResult:
                 "the event, a fit that leaves it out is biased even where recall does not fade."
             )
         else:
-            test = score_test(survey, fit_npmle(survey.as_intervals(), workers=threads))
+            test = score_test(survey, usable_npmle(survey.as_intervals(), None, threads))
             if fit._variables:
                 notes.append("The test has no covariates: it is of everyone together.")
     size = None if pair is None else Difference.between(*pair, survey)

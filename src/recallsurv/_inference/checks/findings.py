@@ -12,19 +12,27 @@ from ..._base.errors import fits_quiet
 from ..._base.wording import worded
 from ..._data.labels import NOT_YET
 from ..._data.survey import Survey
-from ..._estimators.nonparametric.estimate import fit_npmle
 from ..._estimators.parametric.chances import row_weights
 from ..._models.recall import LogisticRecall, PiecewiseRecall
 from ..._results.findings import Finding, Findings
 from ..._results.fit import Fit
 from .fading import recall_terms
 from .heaping import Heaps, find_heaps
-from .sizes import RECALL_MATTERS, Difference, chance_by, flexible_fit, points, pooled_cdf
+from .sizes import (
+    RECALL_MATTERS,
+    Difference,
+    chance_by,
+    flexible_fit,
+    points,
+    pooled_cdf,
+    usable_npmle,
+)
 from .totals import Data, least_pvalue, totals
 
 # Of each check. In a survey of 100 the tests reject up to four times as often as that.
 _LEVEL = 0.0025
 _SHAPE_MATTERS = _STATUS_MATTERS = 0.03  # in the cdf
+_NEVER_MATTERS = 0.05
 # A larger sample is thinned to about this many rows, which settle a cdf to well within the above.
 _MOST_ROWS = 20_000
 _LEAST_PEOPLE = 30
@@ -79,9 +87,8 @@ class _Search:
     def npmle(self) -> Fit:
         """Of everyone together, with the fit's knots if it has any."""
         recall = self.fit.recall
-        if not isinstance(self.data, Survey) or not isinstance(recall, PiecewiseRecall):
-            return fit_npmle(self.data, workers=1)
-        return fit_npmle(self.data, PiecewiseRecall(recall.knots), workers=1)
+        pieces = PiecewiseRecall(recall.knots) if isinstance(recall, PiecewiseRecall) else None
+        return usable_npmle(self.data, pieces, 1)
 
     @cached_property
     def heaps(self) -> Heaps | None:
@@ -124,8 +131,11 @@ class _Search:
         gap = np.abs(fitted - nearest) * (data._people * fitted * (1 - fitted) >= _LEAST_DOUBT)
         if not gap.max(initial=0) >= _SHAPE_MATTERS:
             return None
-        below, scores = fit._chances("checks", 1, whole=False).below(times)
-        below -= np.array([chance_by(fit, data, np.full(len(data), t)) for t in times]).T
+        tested, span = times, data._rows.age_width
+        if span is not None:  # a completed age does not say on which side of its middle a person is
+            tested = times + np.isin(times, data._rows.age) * np.median(span) / 2  # type: ignore[arg-type]
+        below, scores = fit._chances("checks", 1, whole=False).below(tested)
+        below -= np.array([chance_by(fit, data, np.full(len(data), t)) for t in tested]).T
         total, variance = totals(data, below * (row_weights(data) > 0)[:, None], scores)
         large = gap >= _SHAPE_MATTERS
         pvalue = least_pvalue(data, total[large], variance[np.ix_(large, large)])
@@ -159,9 +169,18 @@ class _Search:
                 'fit_parametric(data, "spline") or fit_npmle(data)', "--estimator spline or npmle"
             )
         everyone = pooled_cdf(self.fit, self.data, np.array([np.inf]))[0] > 1 - 1e-9
-        if everyone and self.npmle.quantile(1 - _SHAPE_MATTERS) == np.inf:
+        lower, upper = self.data._rows.lower, self.data._rows.upper
+        waiting = lower[np.isfinite(lower) & (upper == np.inf)]
+        # The very end of an NPMLE rests on a few people.
+        if everyone and len(waiting) and self._levels_off(np.quantile(waiting, 0.95)):
             advice += f"; if some never have the event, add {worded('never=True', '--never')}"
         return advice
+
+    def _levels_off(self, late: float) -> bool:
+        """Whether the NPMLE is short of 1 at `late`, and has hardly risen on the way there."""
+        middle = self.npmle.quantile(self.npmle.cdf(late) / 2)
+        left, earlier = self.npmle.sf([late, (middle + late) / 2])
+        return bool(left > _NEVER_MATTERS and earlier - left < _NEVER_MATTERS * 2)
 
     def recall_by_age(self) -> str | None:
         fit, survey = self.fit, self.data

@@ -50,6 +50,8 @@ def check_recall(
     workers : threads; by default one a core. The result does not depend on it.
     """
     survey, threads = surveyed(fit, "check_recall"), count_workers(workers)
+    if fit._STEPS:
+        survey._refuse_truncation("check_recall of a fit without a family")
     if set(survey._totals(survey._weights())) == {NOT_YET}:
         raise ValueError("nobody has had the event, so there is no recall to check")
     dated = survey.counts[survey._dated() & (row_weights(survey) > 0)].sum()

@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..._base.columns import Floats
 from ..._base.limits import MAX_ROWS, check_limit
+from ..._data.covariates import Covariates
 from ..._data.intervals import Intervals, status_windows
 from ..._data.labels import EXACT, NONE
 from ..._data.survey import Survey
 from ..._estimators.parametric.chances import row_weights, status_ages
 from ..._models.simulate import simulate_events
 from ..._results.fit import Fit
+from .sizes import limits_as_shares, row_by_row
 
 Draw = Callable[[np.random.Generator], Survey | Intervals]
 
@@ -44,21 +49,54 @@ def _surveys(fit: Fit, data: Survey) -> Draw:
     periods = {label: _period(data, label) for label in partial}
     widths = {label: width for label, (width, _) in periods.items()}
 
-    def draw(rng: np.random.Generator) -> Survey:
-        survey, event = simulate_events(
-            len(people), fit, None, people.age, widths, people._rows.covariates, rng
+    span = people._rows.age_width
+    if span is not None and (data._is(EXACT).any() or not all(by for _, by in periods.values())):
+        raise ValueError(
+            "with completed ages at interview, only answers in completed units can be simulated; "
+            "leave out n_resamples"
         )
+
+    def draw(rng: np.random.Generator) -> Survey:
+        age = people.age if span is None else people.age + span * (rng.random(len(people)) - 0.5)
+        source: Any = fit
+        if people.truncation is not None:
+            entry, limit = (np.where(end == people.age, age, end) for end in people.truncation)
+            source = _WithinLimits(fit, people._with(entry=entry, limit=limit))
+        covariates = people._rows.covariates
+        survey, event = simulate_events(len(people), source, None, age, widths, covariates, rng)
         lower, upper = survey._rows.lower.copy(), survey._rows.upper.copy()
         for label, (width, from_birth) in periods.items():
             if from_birth:
                 rows = survey._is(label)
                 last = np.ceil(event[rows] / width)
-                lower[rows] = (last - 1) * width
-                upper[rows] = np.minimum(last * width, survey.age[rows])
+                lower[rows], upper[rows] = (last - 1) * width, np.minimum(last * width, age[rows])
+        # An end that is the interview is recorded as the age was.
+        lower, upper = (np.where(end == age, people.age, end) for end in (lower, upper))
         drawn = people._with(lower=lower, upper=upper, label=survey._codes, counts=None)
         return drawn._replace(_labels=survey._labels)
 
     return draw
+
+
+@dataclass(frozen=True)
+class _WithinLimits:
+    """A fit as a source of events, each within the truncation limits of its own row."""
+
+    fit: Fit
+    people: Survey
+
+    def _draw_events(self, n: int, rng: np.random.Generator, table: Covariates | None) -> Floats:
+        assert self.people.truncation is not None
+        first, last = limits_as_shares(self.fit, self.people)
+        share = last - (last - first) * rng.random(n)
+        event = self.fit.quantile(share, **row_by_row(self.fit, self.people))
+        entry, limit = self.people.truncation
+        return np.clip(event, np.nextafter(entry, np.inf), limit)
+
+    def _recall_at(
+        self, elapsed: Floats, age: Floats, table: Covariates | None
+    ) -> dict[str, Floats]:
+        return self.fit._recall_at(elapsed, age, table)
 
 
 def _period(data: Survey, label: str) -> tuple[float, bool]:

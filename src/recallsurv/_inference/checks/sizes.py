@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.columns import Floats
-from ..._base.errors import DataError
 from ..._data.survey import Survey
+from ..._estimators.nonparametric.estimate import fit_npmle
 from ..._estimators.parametric.chances import row_weights
 from ..._estimators.parametric.estimate import fit_parametric
-from ..._models.recall import RecallModel
+from ..._models.recall import PiecewiseRecall, RecallModel
 from ..._results.fit import Fit
 from .totals import Data
 
@@ -22,12 +22,20 @@ _FLEXIBLE = ("spline", "loglogistic", "logistic")
 _TIMES, _PEOPLE = 200, 500
 
 
+def usable_npmle(data: Data, recall: PiecewiseRecall | None, workers: int) -> Fit:
+    """One that a check can measure against."""
+    fit = fit_npmle(data, recall, workers=workers)
+    if not fit._has_estimate() or any(note.code == "empty_risk_set" for note in fit.notes):
+        raise ValueError(f"this check needs an NPMLE of the data. {' '.join(fit.notes)}")
+    return fit
+
+
 def flexible_fit(survey: Survey, recall: RecallModel, workers: int) -> Fit | None:
     """A smooth curve to stand in for an NPMLE, whose recall cannot depend on age."""
     for family in _FLEXIBLE:
         try:
             fit = fit_parametric(survey, family, recall, workers=workers)
-        except (DataError, ValueError):
+        except ValueError:
             continue
         if fit.converged:
             return fit
@@ -50,18 +58,25 @@ def pooled_cdf(fit: Fit, data: Data, times: Floats) -> Floats:
     return np.average(fit.cdf(times, **at).reshape(len(rows), -1), axis=0, weights=shares)
 
 
+def row_by_row(fit: Fit, data: Data) -> dict[str, Any]:
+    """The arguments that give a curve method each row's covariates, with a value a row."""
+    return {"covariates": data._used_covariates(), "paired": True} if fit._variables else {}
+
+
+def limits_as_shares(fit: Fit, data: Data) -> tuple[Floats, Floats]:
+    """The cdf at each row's truncation limits. An open one takes in a never share."""
+    assert data.truncation is not None
+    (entry, limit), at = data.truncation, row_by_row(fit, data)
+    return fit.cdf(entry, **at), np.where(limit == np.inf, 1, fit.cdf(limit, **at))
+
+
 def chance_by(fit: Fit, data: Data, times: Floats) -> Floats:
     """Each row's chance of the event by its own time, given that it was sampled."""
-    at: dict[str, Any] = {}
-    if fit._variables:
-        at = {"covariates": data._used_covariates(), "paired": True}
+    chance = fit.cdf(times, **row_by_row(fit, data))
     if data.truncation is None:
-        return fit.cdf(times, **at)
-    entry, limit = data.truncation
-    # Those who never have the event lie beyond every time, and within an open limit.
-    first, last = fit.cdf(entry, **at), np.where(limit == np.inf, 1, fit.cdf(limit, **at))
-    gained = fit.cdf(np.clip(times, entry, limit), **at) - first
-    return gained / np.where(last > first, last - first, 1)
+        return chance
+    first, last = limits_as_shares(fit, data)
+    return (np.clip(chance, first, last) - first) / np.where(last > first, last - first, 1)
 
 
 class Difference(NamedTuple):
