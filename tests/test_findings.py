@@ -68,6 +68,21 @@ def test_recall_that_follows_age_is_found(fitter):
     assert codes(fitter(data.as_intervals())) == []
 
 
+def test_an_effect_of_age_that_biases_nothing_is_seldom_found():
+    """Older women give the month for the day, and forgetting does not follow age."""
+
+    def recall(elapsed, event):
+        forgets, coarse = 1 / (1 + np.exp(2 - 0.1 * elapsed)), (elapsed + event - 10) / 45
+        return {
+            "exact": (1 - forgets) * (1 - coarse),
+            "month": (1 - forgets) * coarse,
+            "none": forgets,
+        }
+
+    fits = (rs.fit_parametric(women.survey(2000, s, recall), "lognormal") for s in range(20))
+    assert sum(bool(fit.checks()) for fit in fits) <= 2
+
+
 def test_the_advice_leaves_nothing_to_find():
     data = women.survey(5000, 2, women.BY_AGE)
     plain, aged = (rs.fit_parametric(data, "lognormal", recall) for recall in (None, AGED))

@@ -29,7 +29,7 @@ from ..._results.hypotheses import TestResult
 from .totals import joint_test, orthonormal, totals
 
 LEVEL = 0.05
-_MOST_WAVES, _MOST_UNITS, _DATED_A_STEP = 12, 64, 2
+_MOST_WAVES, _MOST_UNITS, _DATED_A_STEP = 12, 64, 5
 # Statuses with less binomial variance than this, in all, are too few to set against the dates.
 _LEAST_DOUBT = 2.0
 # Nor can a smaller share who forgot account for a difference between the two that matters.
@@ -60,12 +60,15 @@ def score_test(survey: Survey, turnbull: Fit) -> TestResult:
     columns = list(_by_kind(survey, late).T)
     chance = (now - first) / np.where(last > first, last - first, 1)
     doubt = weights @ (chance * (1 - chance))
-    forgot = weights @ survey._is(NONE) / (weights @ ~survey._is(NOT_YET))
+    occurred = ~survey._is(NOT_YET)
+    forgot = weights @ survey._is(NONE) / (weights @ occurred)
     with_statuses = forgot > (_LEAST_FORGOT if columns else 0) and doubt >= _LEAST_DOUBT
-    if with_statuses:
-        columns.append(
-            late * _given_age(survey, ~survey._is(NOT_YET), survey._is(NONE)[:, None])[:, 0]
-        )
+    if with_statuses and grid is None:
+        columns.append(late * _given_age(survey, occurred, survey._is(NONE)[:, None])[:, 0])
+    elif with_statuses:
+        # The same, with everyone as likely to forget. In whole units that loses no power, and it
+        # keeps the size in a small survey.
+        columns.append(occurred - chance)
 
     name = f"{'Design-based score' if survey.design else 'Score'} test that recall does not fade"
     if not columns:

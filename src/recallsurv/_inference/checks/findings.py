@@ -22,6 +22,7 @@ from .sizes import (
     RECALL_MATTERS,
     Difference,
     chance_by,
+    difference_by_chance,
     flexible_fit,
     points,
     pooled_cdf,
@@ -33,6 +34,7 @@ from .totals import Data, least_pvalue, totals
 _LEVEL = 0.0025
 _SHAPE_MATTERS = _STATUS_MATTERS = 0.03  # in the cdf
 _NEVER_MATTERS = 0.05
+_WORTH_A_SPLINE = 0.05  # the p-value of the age terms in a simpler family
 # A larger sample is thinned to about this many rows, which settle a cdf to well within the above.
 _MOST_ROWS = 20_000
 _LEAST_PEOPLE = 30
@@ -188,6 +190,9 @@ class _Search:
             return None
         recall = LogisticRecall(by_age=True)
         if fit._STEPS:
+            aged = flexible_fit(survey, recall, 1, quick=True)
+            if aged is not None and _age_pvalue(aged) > _WORTH_A_SPLINE:
+                return None
             aged = flexible_fit(survey, recall, 1)
             if aged is None:
                 return None
@@ -197,15 +202,16 @@ class _Search:
             if terms.by_age:
                 return None
             aged = fit._with_recall(recall_terms(recall, survey, terms.odds), 1)
-        names = [f"age_slope[{label}]" for label in aged._recall_terms().labels[1:]]
-        if not aged.converged or not aged._wald_test(names).pvalue < _LEVEL:
+        if not aged.converged or not _age_pvalue(aged) < _LEVEL:
             return None
         plain = aged._with_recall(terms, 1)
         # Age terms also make up for a fading that is not logistic. Then the steps fit better.
-        if not plain.converged or aged.loglik - len(names) <= plain.loglik:
+        if not plain.converged or aged.loglik - plain.loglik < len(terms.labels) - 1:
             return None
         size = Difference.between(plain, aged, survey)
         if not size.greatest >= RECALL_MATTERS:
+            return None
+        if not size.greatest > difference_by_chance(aged, plain, survey, size.time):
             return None
         medians = ""
         if size.medians is not None:
@@ -257,6 +263,10 @@ class _Search:
             f"the dates has {implied:.0%}. {remedy}. A change between cohorts does this too, and "
             f"then {worded('formula=', '--formula')} should hold the date of birth."
         )
+
+
+def _age_pvalue(fit: Fit) -> float:
+    return fit._wald_test([f"age_slope[{k}]" for k in fit._recall_terms().labels[1:]]).pvalue
 
 
 def _status_view() -> str:

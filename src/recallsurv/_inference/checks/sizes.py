@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,9 +31,14 @@ def usable_npmle(data: Data, recall: PiecewiseRecall | None, workers: int) -> Fi
     return fit
 
 
-def flexible_fit(survey: Survey, recall: RecallModel, workers: int) -> Fit | None:
-    """A smooth curve to stand in for an NPMLE, whose recall cannot depend on age."""
-    for family in _FLEXIBLE:
+def flexible_fit(
+    survey: Survey, recall: RecallModel, workers: int, quick: bool = False
+) -> Fit | None:
+    """A smooth curve to stand in for an NPMLE, whose recall cannot depend on age.
+
+    A `quick` one has two parameters, and takes a tenth of the time.
+    """
+    for family in _FLEXIBLE[quick:]:
         try:
             fit = fit_parametric(survey, family, recall, workers=workers)
         except ValueError:
@@ -43,9 +49,14 @@ def flexible_fit(survey: Survey, recall: RecallModel, workers: int) -> Fit | Non
 
 
 def pooled_cdf(fit: Fit, data: Data, times: Floats) -> Floats:
-    """The curve of everyone together: in a regression, the mean of some people's own."""
+    """The curve of everyone together."""
+    return _pooled(fit, data, lambda at: fit.cdf(times, **at))
+
+
+def _pooled(fit: Fit, data: Data, curve: Callable[[dict[str, Any]], Floats]) -> Floats:
+    """In a regression, the mean of some people's own curves."""
     if not fit._variables:
-        return fit.cdf(times)
+        return curve({})
     weights, table = np.cumsum(row_weights(data)), data._used_covariates()
     assert table is not None
     if len(data) <= _PEOPLE:
@@ -54,8 +65,25 @@ def pooled_cdf(fit: Fit, data: Data, times: Floats) -> Floats:
         draws = np.random.default_rng(0).random(_PEOPLE)
         rows = np.searchsorted(weights, (np.arange(_PEOPLE) + draws) * (weights[-1] / _PEOPLE))
         shares = np.ones(_PEOPLE)
-    at: dict[str, Any] = {"covariates": table._take(rows)}
-    return np.average(fit.cdf(times, **at).reshape(len(rows), -1), axis=0, weights=shares)
+    curves = curve({"covariates": table._take(rows)}).reshape(len(rows), -1)
+    return np.average(curves, axis=0, weights=shares)
+
+
+def difference_by_chance(larger: Fit, smaller: Fit, data: Data, time: float) -> float:
+    """The 98% margin of the difference between the cdfs of nested fits, if the smaller is right.
+
+    Its variance is the difference of theirs (Hausman 1978, Econometrica).
+    """
+
+    def margin(fit: Fit) -> float:
+        def curve(at: dict[str, Any]) -> Floats:
+            limits = fit._cdf_limits([time], 0.98, **at)
+            assert limits is not None
+            return (limits.high - limits.low) / 2
+
+        return float(_pooled(fit, data, curve)[0])
+
+    return float(np.sqrt(np.maximum(margin(larger) ** 2 - margin(smaller) ** 2, 0)))
 
 
 def row_by_row(fit: Fit, data: Data) -> dict[str, Any]:
@@ -83,6 +111,7 @@ class Difference(NamedTuple):
     """The greatest between two cdfs, and the median by each, which a regression has not."""
 
     greatest: float
+    time: float  # where it is
     medians: tuple[float, float] | None
 
     @classmethod
@@ -90,9 +119,10 @@ class Difference(NamedTuple):
         """Over the ages that the survey has seen."""
         times = np.linspace(0, survey.age.max(), _TIMES)
         times = np.union1d(times, np.minimum(first._default_times(None), times[-1]))
-        gap = np.abs(pooled_cdf(first, survey, times) - pooled_cdf(second, survey, times)).max()
+        gap = np.abs(pooled_cdf(first, survey, times) - pooled_cdf(second, survey, times))
         medians = None if first._variables else (first.median(), second.median())
-        return cls(float(gap), medians if medians and np.isfinite(medians).all() else None)
+        medians = medians if medians and np.isfinite(medians).all() else None
+        return cls(float(gap.max()), float(times[gap.argmax()]), medians)
 
 
 def points(share: float) -> str:
