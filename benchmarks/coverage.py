@@ -161,7 +161,7 @@ class Measure(NamedTuple):
     aim: tuple[float, float]
     of: object  # a trial's outcome: from 0 to 1, or NaN if it gave no result
     applies: object = None
-    slow: bool = False
+    slow_from: float = np.inf  # from this many rows on, only a third of the surveys get it
 
 
 COVERS, REJECTS, RARE, ANY = (0.93, 0.97), (0.03, 0.07), (0, 0.05), (0, 1)
@@ -184,49 +184,49 @@ MEASURES = [
         COVERS,
         lambda t: holds(t.fit_bootstrap.quantile_ci(PROBS), QUANTILES),
         lambda cell: cell.size <= 10_000,
-        slow=True,
+        slow_from=0,
     ),
     Measure(
         "NPMLE: `cdf_ci`",
         COVERS,
         lambda t: holds(t.npmle.cdf_ci(TIMES, workers=1), CDF),
         independent,
-        slow=True,
+        slow_from=0,
     ),
     Measure(
         "NPMLE: `quantile_ci`, interpolated",
         COVERS,
         lambda t: holds(t.npmle.quantile_ci(0.5, interpolate=True, workers=1), MEDIAN),
         independent,
-        slow=True,
+        slow_from=0,
     ),
     Measure(
         "NPMLE, bootstrap: `cdf_ci`",
         COVERS,
         lambda t: holds(t.npmle_bootstrap.cdf_ci(), CDF),
         dated_npmle,
-        slow=True,
+        slow_from=0,
     ),
     Measure(
         "NPMLE, bootstrap: `band`",
         COVERS,
         lambda t: holds(t.npmle_bootstrap.band(), CDF, np.all),
         dated_npmle,
-        slow=True,
+        slow_from=0,
     ),
     Measure(
         "NPMLE, bootstrap: `quantile_ci`, interpolated",
         COVERS,
         lambda t: holds(t.npmle_bootstrap.quantile_ci(PROBS, interpolate=True), QUANTILES),
         dated_npmle,
-        slow=True,
+        slow_from=0,
     ),
     Measure(
         "`compare_groups`: `cdf_ci`",
         COVERS,
         lambda t: holds(t.difference.cdf_ci(), 0),
         lambda cell: dated_npmle(cell) and cell.size <= 10_000,
-        slow=True,
+        slow_from=0,
     ),
     Measure("`wald_test`", REJECTS, lambda t: rejects(t.regression.wald_test("group"))),
     Measure(
@@ -238,7 +238,12 @@ MEASURES = [
     Measure(
         "`logrank_test`", REJECTS, lambda t: rejects(rs.logrank_test(t.view, "group", workers=1))
     ),
-    Measure("`goodness_of_fit`", REJECTS, lambda t: rejects(rs.goodness_of_fit(t.fit, workers=1))),
+    Measure(
+        "`goodness_of_fit`",
+        REJECTS,
+        lambda t: rejects(rs.goodness_of_fit(t.fit, workers=1)),
+        slow_from=20_000,
+    ),
     Measure(
         "`recall_fading_test`",
         REJECTS,
@@ -280,7 +285,7 @@ def runs_of(cell, runs):
     cell where the others have three."""
     scaled = runs * min(1, (100 / cell.size) ** 0.25, (400 / cell.size) ** 0.6)
     count = max(round(scaled * (3 if cell.recall is None else 1)), 1)
-    return count, max(round(count / (3 if cell.size <= 10_000 else 5)), 1)
+    return count, max(round(count / 3), 1)
 
 
 def run(options, task):
@@ -297,7 +302,8 @@ def run(options, task):
         warnings.simplefilter("ignore", rs.IdentifiabilityWarning)
         warnings.simplefilter("ignore", rs.ConvergenceWarning)
         for measure in chosen(options):
-            if (with_slow or not measure.slow) and (not measure.applies or measure.applies(cell)):
+            wanted = with_slow or cell.size < measure.slow_from
+            if wanted and (not measure.applies or measure.applies(cell)):
                 start = time.process_time()
                 try:
                     outcome = measure.of(trial)
