@@ -133,9 +133,10 @@ class _Search:
         gap = np.abs(fitted - nearest) * (data._people * fitted * (1 - fitted) >= _LEAST_DOUBT)
         if not gap.max(initial=0) >= _SHAPE_MATTERS:
             return None
-        tested, span = times, data._rows.age_width
-        if span is not None:  # a completed age does not say on which side of its middle a person is
-            tested = times + np.isin(times, data._rows.age) * np.median(span) / 2  # type: ignore[arg-type]
+        tested, age, span = times.copy(), data._rows.age, data._rows.age_width
+        if age is not None and span is not None:
+            # A completed age does not say on which side of its middle a person is.
+            tested[np.isin(times, age)] += float(np.median(span)) / 2
         below, scores = fit._chances("checks", 1, whole=False).below(tested)
         below -= np.array([chance_by(fit, data, np.full(len(data), t)) for t in tested]).T
         total, variance = totals(data, below * (row_weights(data) > 0)[:, None], scores)
