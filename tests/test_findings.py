@@ -165,6 +165,17 @@ def test_a_design_is_not_taken_for_more_people():
     assert found(True) <= 1 and found(False) >= 6
 
 
+def test_a_census_gets_the_checks_of_a_sample(data):
+    psu = np.arange(len(data)) % 50
+    sample, census = (
+        rs.fit_parametric(rebuilt(data, design=rs.Design(psu=psu, fpc=fpc)), "lognormal")
+        for fpc in (None, 51)
+    )
+    assert census.checks() == ()
+    assert rs.recall_fading_test(census).pvalue == rs.recall_fading_test(sample).pvalue
+    assert rs.goodness_of_fit(census).pvalue == pytest.approx(rs.goodness_of_fit(sample).pvalue)
+
+
 def test_a_lonely_cluster_does_not_stop_the_checks():
     data, psu = durations(2000, 3, heaped=0.4), np.arange(2000) % 41
     assert "heaping" in codes(

@@ -28,7 +28,7 @@ from .sizes import (
     pooled_cdf,
     usable_npmle,
 )
-from .totals import Data, least_pvalue, totals
+from .totals import Data, least_pvalue, totals, without_fpc
 
 # Of each check. In a survey of 100 the tests reject up to four times as often as that.
 _LEVEL = 0.0025
@@ -48,7 +48,7 @@ def find(fit: Fit) -> Findings:
     if data._people < _LEAST_PEOPLE or not fit._has_estimate():
         return ()
     with fits_quiet(), np.errstate(all="ignore"):
-        search = _Search(fit, _thinned(data))
+        search = _Search(fit, _thinned(without_fpc(data)))
         checks = {
             "shape": search.shape,
             "recall_by_age": search.recall_by_age,
@@ -220,7 +220,7 @@ class _Search:
         family = aged._method
         call = worded(
             f'fit_parametric(survey, "{family}", LogisticRecall(by_age=True))',
-            f"--estimator {family} --recall-model logistic --by-age",
+            f"--estimator {family} --by-age",
         )
         return (
             "Recall depends on the age at interview, which this fit takes for fading. In a "

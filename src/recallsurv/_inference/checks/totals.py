@@ -20,6 +20,16 @@ _MOST_LEVERAGE = 0.9
 _VALUES_AT_ONCE = 2**21
 
 
+def without_fpc(data: Data) -> Data:
+    """Even a census differs from its model by chance, so a check takes no credit for a finite
+    population."""
+    design = data.design
+    if design is None or design.fpc is None:
+        return data
+    lonely = "adjust" if design.lonely_psu == "error" else design.lonely_psu
+    return data._with(design=design._replace(fpc=None, _stratum_fpc=None, lonely_psu=lonely))
+
+
 def variance_of_totals(data: Data, values_of: Callable[[slice], Floats], width: int) -> Floats:
     """`values_of(rows)` gives a fresh array of rows x `width`, without the weights.
 
@@ -27,7 +37,7 @@ def variance_of_totals(data: Data, values_of: Callable[[slice], Floats], width: 
     """
     design = data.design
     if design is not None and design.replicate_scale is None:
-        return total_variance(data, values_of, width)
+        return total_variance(without_fpc(data), values_of, width)
     weights, step = row_weights(data), _VALUES_AT_ONCE // (width + 1)
     blocks = [slice(first, min(first + step, len(data))) for first in range(0, len(data), step)]
     if design is None:
