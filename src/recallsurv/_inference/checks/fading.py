@@ -54,7 +54,7 @@ def recall_fading_test(fit: Fit, *, workers: int | None = None) -> TestResult:
             "the survey and survey.as_intervals() have the same fit"
         )
     notes = []
-    with fits_quiet():
+    with fits_quiet(), np.errstate(all="ignore"):
         pair = _with_and_without_fading(fit, survey, threads)
         if not fit._STEPS and (fit._variables or not fit._recall_terms().odds.plain):
             if pair is None:
