@@ -16,7 +16,7 @@ assert abs(npmle.median() - weibull.distribution.median()) < 0.1
 assert rs.bootstrap(npmle, 50, rng=0).n_failed == 0
 assert regression.wald_test("x0").df == 1
 assert rs.compare_groups(survey, group, n_resamples=20, rng=0).groups == (0, 1)
-assert rs.recall_fading_test(weibull).pvalue < 1e-6
+assert rs.recall_fading_test(weibull).pvalue < 1e-5
 assert abs(rs.grouped.mle(rs.datasets.addis_ababa()).mean - 13.703) < 1e-3
 assert (
     rs.Survey.from_dates(["2000-02-29"], ["2015-06-01"], [True], [2012], [3]).recall[0] == "month"

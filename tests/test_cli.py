@@ -20,6 +20,7 @@ import real_data
 
 import recallsurv as rs
 from recallsurv import datasets
+from recallsurv._base.wording import for_the_command_line
 from recallsurv._cli import main
 from recallsurv._cli.data import formula_columns, read_data
 from recallsurv._cli.options import parse
@@ -135,7 +136,9 @@ def test_every_keyword_of_read_survey_has_an_option():
 )
 def test_each_estimator_is_the_librarys(options, fit, table, run, result):
     expected = fit(girls(table))
-    assert run(f"{GIRLS} {options}") == (0, f"{expected.summary()}\n", "")
+    with for_the_command_line():  # a finding names the options to use
+        summary = expected.summary()
+    assert run(f"{GIRLS} {options}") == (0, f"{summary}\n", "")
     found = result(f"{GIRLS} {options} --times 12,10 --quantiles 0.3")
     (curve,) = found["curves"]
     assert found["loglik"] == expected.loglik

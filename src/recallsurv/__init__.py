@@ -15,6 +15,7 @@ from ._estimators.parametric.fit import ParametricFit
 from ._estimators.parametric.likelihood import LogLikelihood
 from ._inference.bootstrap import bootstrap
 from ._inference.checks import check_recall, compare, goodness_of_fit, recall_fading_test
+from ._inference.checks.findings import find as _find
 from ._inference.groups import compare_groups
 from ._io.dhs import read_dhs
 from ._io.load import load
@@ -22,12 +23,14 @@ from ._io.reading import read_survey
 from ._models.families import Spline
 from ._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
 from ._models.simulate import simulate
+from ._results import findings as _findings
 from ._results.bootstrap import BootstrapResult
 from ._studies.monte_carlo import study
 from ._studies.planning import information
 
 __version__ = _version.VERSION
 _released.install()
+_findings.install(_find)
 
 __all__ = [
     "BootstrapResult",

@@ -14,6 +14,7 @@ from .._base import json as _json
 from .._base.columns import Floats
 from .._base.report import Summary, Table, number, summarize
 from .._base.version import VERSION
+from .._results import findings
 from .._results.estimates import estimates_table
 from .._results.regression import describe_person
 from .analysis import Analysis
@@ -81,6 +82,7 @@ def as_json(analysis: Analysis) -> str:
         "loglik": fit.loglik,
         "converged": fit.converged,
         "notes": fit.notes,
+        "checks": findings.describe(fit.checks()),
         "level": options.level,
         **fit._report(options.level),
         "bootstrap": result

@@ -25,7 +25,7 @@ from .._data.survey import Survey
 from .._models.families import Family
 from .._models.recall import RecallModel
 from .._models.recall_terms import RecallTerms
-from . import files
+from . import files, findings
 from .estimates import Interval, Row
 from .hypotheses import TestResult
 from .replicates import Batch, Replicates
@@ -72,6 +72,7 @@ class Fit(Frozen, Summarized):
     data: Survey | Intervals | None
     notes: tuple[Note, ...]
     _described: str | None  # the data in words, once they are gone
+    _findings: findings.Findings | None = None  # until `checks` has run
 
     _KIND: ClassVar[str]  # in a saved file
     _STEPS: ClassVar[bool] = False  # whether the curve is a step function
@@ -108,6 +109,26 @@ class Fit(Frozen, Summarized):
         """A pandas frame of the estimate."""
         return require("pandas", "io", "to_frame").DataFrame(self._curve())
 
+    def checks(self) -> findings.Findings:
+        """Reasons not to trust this fit. They are sought on first use, and `summary` shows them.
+
+        Returns
+        -------
+        A tuple of findings, empty if there are none. Each has a `message` and a `code`: "shape",
+        "recall_by_age", "heaping" or "dates_against_status".
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> survey = rs.datasets.example()  # simulated from a Weibull distribution
+        >>> [finding.code for finding in rs.fit_parametric(survey, "exponential").checks()][:1]
+        ['shape']
+        """
+        if self._findings is None:
+            self._needs_data("checks")
+            self._set(_findings=findings.find(self))
+        return self._findings or ()
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit as JSON, for `recallsurv.load`. The data are not saved."""
         write_atomically(path, self._to_bytes())
@@ -134,6 +155,14 @@ class Fit(Frozen, Summarized):
                 f"{purpose} needs the data, which a saved fit does not hold; fit again"
             )
         return self.data
+
+    def _checked(self) -> findings.Findings | None:
+        """None if the fit was saved without its checks."""
+        return self._findings if self.data is None else self.checks()
+
+    def _remarks(self) -> list[str]:
+        """What a summary ends with."""
+        return [*self.notes, *(self._checked() or ())]
 
     def _has_estimate(self) -> bool:
         return all(note.code != NO_ESTIMATE for note in self.notes)
@@ -200,6 +229,7 @@ class Fit(Frozen, Summarized):
             steps=self.n_iter,
             notes=[str(note) for note in self.notes],
             note_codes=[note.code for note in self.notes],
+            checks=findings.describe(self._checked()),
             **self._describe(),
         )
         try:
@@ -221,6 +251,7 @@ class Fit(Frozen, Summarized):
             "converged": saved["converged"].flag(),
             "n_iter": saved["steps"].count(),
             "notes": tuple(map(Note, notes, codes)),
+            "_findings": findings.restore(saved),
         }
         return cls._restore(saved, shared)
 
@@ -259,8 +290,11 @@ class Fit(Frozen, Summarized):
     def _expected(self, purpose: str, workers: int) -> Expected:
         raise self._lacks(purpose)
 
-    def _chances(self, purpose: str, workers: int) -> Any:
-        """The chances of possible answers with their scores, which only a family gives."""
+    def _chances(self, purpose: str, workers: int, whole: bool = True) -> Any:
+        """The chances of possible answers with their scores, which only a family gives.
+
+        Unless `whole`, a recall parameter may lack an estimate.
+        """
         raise TypeError(f"{purpose} needs the result of fit_parametric, not {type(self).__name__}")
 
     def _wald_test(self, names: list[str]) -> TestResult:

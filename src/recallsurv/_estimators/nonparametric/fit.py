@@ -294,7 +294,7 @@ class NonparametricFit(Fit):
                 )
             facts.append(("knots", knots))
         table, notes = quartile_table(self._steps, self._quartile_limits(check_level(level)), level)
-        return summarize(self._title(), facts, [table, *recall], [*self.notes, *notes])
+        return summarize(self._title(), facts, [table, *recall], [*self._remarks(), *notes])
 
     def _curve(self) -> dict[str, Floats]:
         """A row for each cell; `cdf` and `sf` are at its upper end."""

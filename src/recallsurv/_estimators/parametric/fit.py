@@ -171,9 +171,9 @@ class ParametricFit(ParametricEstimates):
         model = model.holding(own, self._point[own]) if hold else model
         return self._make(**solve(model.bind(self._needs_data("a refit")), workers))
 
-    def _chances(self, purpose: str, workers: int) -> Chances:
+    def _chances(self, purpose: str, workers: int, whole: bool = True) -> Chances:
         data = self._needs_data(purpose)
-        if not self.converged or self._unidentified.any():
+        if not self.converged or (whole and self._unidentified.any()):
             raise ValueError(
                 f"{purpose} needs an estimate of every parameter. {' '.join(self.notes)}"
             )

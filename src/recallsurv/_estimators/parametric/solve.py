@@ -51,7 +51,7 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
         effect = (
             np.trace(covariance[share, share]) / own
             if own
-            else penalty / np.count_nonzero(naive.diagonal())
+            else penalty / (np.count_nonzero(naive.diagonal()) or 1)
         )
     elif design is not None:
         covariance = np.full_like(covariance, np.nan)

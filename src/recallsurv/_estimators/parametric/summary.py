@@ -39,7 +39,7 @@ def summary(fit: ParametricEstimates, level: float) -> Summary:
         caption = f"Coefficients of {effect}, {limits} (positive is {sense})"
         tables = fit._coef_tables(caption, level, {k: v for k, v in rows.items() if k not in own})
 
-    notes: list[str] = list(fit.notes)
+    notes = fit._remarks()
     if model.never is not None and not model.never.plain:
         caption = f"Coefficients of the log odds of never having the event, {limits}"
         tables += fit._coef_tables(caption, level, {}, model.never_coefficients())
