@@ -91,9 +91,10 @@ Array<double> by_row(const HeldModel& model, const Array<double>& parameters, st
   return values;
 }
 
-Array<double> refit(const HeldModel& model, const Array<double>& fixed,
-                    const Optional<double>& start, const HeldResampler& resampler,
-                    std::size_t first, std::size_t count, int workers, const py::object& progress) {
+Array<double> refit_model(const HeldModel& model, const Array<double>& fixed,
+                          const Optional<double>& start, const HeldResampler& resampler,
+                          std::size_t first, std::size_t count, int workers,
+                          const py::object& progress) {
   const std::vector<double> held = parameters_of(model, fixed);
   const double* from = view(start, model.size());
   return run_refits(resampler, model.rows.size, first, count, model.size(), workers, progress,
@@ -124,7 +125,7 @@ void bind_parametric(py::module_& module) {
       .def("fit", &fit_model, "weights"_a, "fixed"_a, "workers"_a, "start"_a = py::none())
       .def("evaluate", &evaluate)
       .def("by_row", &by_row)
-      .def("refit", &refit);
+      .def("refit", &refit_model);
   module.def("vector_function", &vector_function);
   module.def("available_isas", &isa_names);
   module.def("chosen_isa", [] { return isa_name(chosen_isa()); });

@@ -283,10 +283,6 @@ class Fit(Frozen, Summarized):
         """
         raise self._lacks("a check of recall")
 
-    def _is_maximum(self) -> bool:
-        """Whether `loglik` is the top of the likelihood, as a likelihood ratio needs."""
-        return True
-
     def _expected(self, purpose: str, workers: int) -> Expected:
         raise self._lacks(purpose)
 

@@ -362,9 +362,6 @@ class NonparametricFit(Fit):
         options = (*self._options[:2], hold and self._options[2])
         return self._make(**solve(self._needs_data("a refit"), terms.table, options, workers))
 
-    def _is_maximum(self) -> bool:
-        return self.support == "full"
-
     def _expected(self, purpose: str, workers: int) -> Expected:
         assert self.recall is not None
         assert self._spec is not None

@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import _core
 from ..._base.columns import Floats
+from ..._base.errors import DataError
 from ..._data.sample import Sample
 
 _GRID = 96
@@ -30,7 +31,7 @@ def default_knots(data: Sample, df: int) -> Floats:
     low = min(np.min(end, initial=np.inf, where=ok) for end, ok in zip(ends, finite, strict=True))
     high = max(np.max(end, initial=-np.inf, where=ok) for end, ok in zip(ends, finite, strict=True))
     if not high - low > 1e-6:
-        return np.exp(np.array([-1.0, 1.0]) + (low if np.isfinite(low) else 0))
+        return _in_time(np.array([-1.0, 1.0]) + (low if np.isfinite(low) else 0))
     for _ in range(4):
         step = (high - low) / _GRID
         knots = low + step * _quantiles(ends, weights, low, step, df)
@@ -38,7 +39,13 @@ def default_knots(data: Sample, df: int) -> Floats:
         if margin > _GRID * step / 4 or margin < 1e-4:
             break
         low, high = max(low, knots[0] - margin), min(high, knots[-1] + margin)
-    return np.exp(knots)
+    return _in_time(knots)
+
+
+def _in_time(logs: Floats) -> Floats:
+    if np.abs(logs).max() > 700:
+        raise DataError("the times are too extreme to place a spline's knots among them")
+    return np.exp(logs)
 
 
 def _quantiles(

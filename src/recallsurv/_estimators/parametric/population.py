@@ -87,9 +87,15 @@ class Population:
     def restricted_mean(self, t: Floats, point: Theta) -> Floats:
         """The mean of min(T, t): the quantile function integrated up to cdf(t), and t sf(t)."""
         below, total = self.cdf(t, point), 0.0
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-            time = np.minimum(self.quantile(np.minimum(below * node, 1 - 2**-53), point), t)
-            total = total + weight * np.where(np.isinf(time), 0, time)
+        # Some nodes at a time, on an axis of their own, so that memory stays small.
+        parts = int(np.clip(np.size(below) * len(_NODES) // 2**16, 1, len(_NODES)))
+        for nodes, weights in zip(
+            *(np.array_split(x, parts) for x in (_NODES, _WEIGHTS)), strict=True
+        ):
+            shares = np.minimum(np.multiply.outer(nodes, below), 1 - 2**-53)
+            times = np.minimum(self.quantile(shares, point), t)
+            for weight, time in zip(weights, np.where(np.isinf(times), 0, times), strict=True):
+                total = total + weight * time
         bounded = below * total + t * self.sf(t, point)
         return np.where(t == np.inf, self.mean(point), bounded) if np.isinf(t).any() else bounded
 
