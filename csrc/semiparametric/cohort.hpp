@@ -1,0 +1,92 @@
+// The weighted rows of a regression, on the line of cells where its baseline may rise.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "base/buffer.hpp"
+#include "data/rows.hpp"
+#include "parametric/model.hpp"
+#include "recall/table.hpp"
+#include "support/layout.hpp"
+#include "threads/team.hpp"
+
+namespace recallsurv::semiparametric {
+
+// With u = (cumulative baseline) x exp(columns . coefficients), survival is exp(-u) under
+// proportional hazards and 1 / (1 + u) under proportional odds.
+struct Regression {
+  Rows rows;
+  bool odds = false;
+  std::vector<Column> columns;
+  RecallTable table;
+  // Each group of rows has its own values of the table. Null: all are in group 0.
+  const Index* group = nullptr;
+  std::size_t n_groups = 1;
+
+  std::size_t n_entries() const { return n_groups * table.size(); }
+  // The parameters beside the baseline: the coefficients, then any estimated entries.
+  std::size_t n_others() const { return columns.size() + (table.estimated() ? n_entries() : 0); }
+};
+
+// The layout of the windows alone. `Cohort` places the times of entry among its ranks.
+Layout lay_out_windows(const Regression& model, Team& team);
+
+// Cell j lies between nodes j and j + 1. The cells are Turnbull's, with a time of entry as one
+// more kind of end (Frydman 1994). Rows without weight, or that say nothing, are left out.
+class Cohort {
+ public:
+  // A row is a run of cuts. Between one and the next it answers with an entry of the tables, or
+  // with `n_entries()`, which stands for a factor of 1.
+  struct Cut {
+    Index node, entry;
+  };
+
+  // Keeps its memory between uses. The tables must give every row a chance.
+  void build(const Regression& model, const Layout& layout, const double* weights, Team& team);
+  // A cell that lies in every window which holds `time`. It needs the layout of `build`.
+  Index cell_for(const Layout& layout, double time) const;
+  void make_wall(Index cell);
+  // Frees what only `build` and `cell_for` need.
+  void shrink();
+
+  std::size_t size() const { return row.size(); }
+  std::size_t n_cells() const { return upper.size(); }
+  const double* column(std::size_t c) const { return design.data() + c * size(); }
+
+  Buffer<double> lower, upper;  // of each cell
+  // Under proportional hazards with delayed entry, a cell that nobody is known to outlast has an
+  // infinite hazard. It is left out, and the windows that hold it are open above.
+  struct Wall {
+    double lower, upper;
+  };
+  std::vector<Wall> walls;
+  // The cells that only rows across a knot may have outlasted. The fit decides if they are walls.
+  Buffer<std::uint8_t> doubtful;
+  double total = 0;         // the weight of the rows
+  std::size_t n_plain = 0;  // the first rows, which have two cuts each
+  Buffer<Cut> cuts;
+  Buffer<Index> first_cut;  // of each row, and one more
+  Buffer<Index> row;        // its place in the data
+  Buffer<Index> entered;    // the node of its entry; empty without delayed entry
+  Buffer<double> weight;
+  Buffer<double> design;  // column by column
+
+ private:
+  enum Mark : std::uint8_t { kStart = 1, kEnd = 2, kOpen = 4 };
+
+  // Places are ranks, with room before and between them for times of entry.
+  std::size_t place(Index rank) const { return stride_ * (std::size_t{rank} + 1); }
+  std::size_t place_of(const Layout& layout, double time) const;
+  void list_rows(const Regression& model, const Layout& layout, const double* weights, Team& team);
+  void find_cells(const Layout& layout);
+  void find_walls();
+  void remove(const Buffer<std::uint8_t>& removed);
+
+  std::size_t stride_ = 1;
+  Buffer<std::uint8_t> marks_;
+  Buffer<Index> nodes_;  // of each place
+};
+
+}  // namespace recallsurv::semiparametric

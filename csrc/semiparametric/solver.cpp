@@ -1,0 +1,419 @@
+#include "semiparametric/solver.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <utility>
+
+#include "npmle/solver.hpp"
+
+namespace recallsurv::semiparametric {
+namespace {
+
+constexpr double kTolerance = 1e-9;  // on the gap, relative to the total weight
+constexpr std::size_t kMaxIterations = 500;
+// A coefficient runs off if it keeps taking steps this long while the likelihood gains nothing, or
+// if the steps end with it this large. A column spans a range of 1.
+constexpr double kLongStep = 1e-3, kNoGain = 1e-9, kHuge = 40;
+constexpr int kIdleSteps = 3;
+// A cell beyond the working ones is tried if its first-order gain is more than this.
+constexpr double kEndGain = 1e-5;
+constexpr int kEndTrials = 6;
+// A cumulative mass this near a probability has reached it. Python's `quantile` uses the same.
+constexpr double kQuantileSlack = 1e-8;
+// The hazard that stands for an infinite one. It leaves digits for the curves of later entrants.
+constexpr double kWall = 1e6, kLargeHazard = 3;
+
+double cdf_of(bool odds, double u) { return odds ? 1 / (1 + 1 / u) : -std::expm1(-u); }
+
+// For a point whose `rise` holds the cumulative baseline after each cell.
+void take_logs(Point& point) {
+  Buffer<double>& rise = point.rise;
+  point.base = rise.size() > 1 ? std::log(rise[0]) : 0;
+  for (std::size_t k = rise.size() - 1; k-- > 1;) {
+    rise[k] = std::max(std::log(rise[k] / rise[k - 1]), 1e-15);
+  }
+  rise.front() = rise.back() = 0;
+}
+
+}  // namespace
+
+Estimate pooled_start(const Regression& model, const Layout& layout, const double* weights,
+                      std::vector<Index>& impossible, Team& team) {
+  NpmleOptions options;
+  // With recall there may be several maxima, and this should begin at the one of the NPMLE.
+  if (layout.split.empty()) options.tolerance = 1e-2;
+  NpmleSolver solver(model.table, options);
+  const NpmleFit& fit = solver.refit(layout, weights, team);
+  impossible = fit.impossible_rows;
+  Estimate start;
+  if (!impossible.empty()) return start;
+  start.upper.assign(fit.upper.begin(), fit.upper.end());
+  start.cumulative.resize(fit.mass.size());
+  double above = 0, below = 0;
+  for (std::size_t j = fit.mass.size(); j-- > 0; above += fit.mass[j]) start.cumulative[j] = above;
+  for (std::size_t j = 0; j < fit.mass.size(); ++j) {
+    const double odds = (below += fit.mass[j]) / start.cumulative[j];
+    start.cumulative[j] = model.odds ? odds : std::log1p(odds);
+  }
+  start.coefficients.assign(model.columns.size(), 0.0);
+  for (std::size_t g = 0; g < model.n_groups; ++g) {
+    start.table.insert(start.table.end(), fit.table.begin(), fit.table.end());
+  }
+  return start;
+}
+
+void Solver::prepare(const Layout& layout, const double* weights, const Estimate& start,
+                     Team& team) {
+  cohort_.build(model_, layout, weights, team);
+  Buffer<Index>& cells = point_.cells;
+  Buffer<double>& rise = point_.rise;
+  cells.clear();
+  rise.clear();
+  for (std::size_t j = 0; j < start.upper.size(); ++j) {
+    const Index cell = cohort_.cell_for(layout, start.upper[j]);
+    if (cells.empty() || cell > cells.back()) {
+      cells.push_back(cell);
+      rise.push_back(0);
+    }
+    rise.back() = start.cumulative[j];
+  }
+  take_logs(point_);
+  point_.coefficients = start.coefficients;
+  point_.table.assign(model_.n_entries() + 1, 1.0);
+  std::vector<double> counts = start.table;
+  for (double& count : counts) count = std::isnan(count) ? 1 : count;
+  for (std::size_t first = 0; first < counts.size(); first += model_.table.size()) {
+    model_.table.fit_counts(&counts[first], &point_.table[first]);
+  }
+}
+
+void Solver::drop_empty_cells() {
+  const std::size_t top = point_.cells.size();
+  std::size_t kept = 0;
+  for (std::size_t k = 0; k < top; ++k) {
+    point_.cells[kept] = point_.cells[k];
+    point_.rise[kept] = point_.rise[k];
+    kept += k == 0 || k + 1 == top || point_.rise[k] > 0;
+  }
+  point_.cells.resize(kept);
+  point_.rise.resize(kept);
+}
+
+// Returns the gap, and puts into `wider_` and `ends_` the cells that might close it.
+double Solver::survey(const std::vector<std::uint8_t>& held, double tolerance) {
+  const double* nodes = likelihood_.node_slopes().data();
+  const Buffer<Index>& cells = point_.cells;
+  const Index first = cells.front(), last = cells.back();
+  ends_[0] = ends_[1] = {};
+  double sum = 0;
+  for (Index j = first; j-- > 0;) {
+    if ((sum += nodes[j + 1]) > ends_[0].gain) ends_[0] = {j, sum};
+  }
+  sum = 0;
+  for (Index j = last + 1; j < cohort_.n_cells(); ++j) {
+    if ((sum += nodes[j]) > ends_[1].gain) ends_[1] = {j, sum};
+  }
+
+  // A rise in one cell lifts every later node.
+  double* slopes = renew(cell_slopes_, cohort_.n_cells());
+  slopes[last] = sum = 0;
+  for (Index j = last; j-- > first;) slopes[j] = sum += nodes[j + 1];
+  double gap = 0;
+  wider_.cells.clear();
+  wider_.rise.clear();
+  for (std::size_t k = 0; k < cells.size(); ++k) {
+    const Index a = cells[k], b = k + 1 < cells.size() ? cells[k + 1] : a;
+    gap = std::max(gap, std::abs(slopes[a]));
+    wider_.cells.push_back(a);
+    wider_.rise.push_back(point_.rise[k]);
+    if (b <= a + 1) continue;
+    // The step will bring the slopes at both ends to 0, and those between along with them.
+    const double tilt = (slopes[b] - slopes[a]) / (b - a);
+    double steepest = slopes[a] + tolerance / 4;
+    Index best = a;
+    for (Index j = a + 1; j < b; ++j) {
+      gap = std::max(gap, slopes[j]);
+      const double level = slopes[j] - tilt * (j - a);
+      if (level > steepest) steepest = level, best = j;
+    }
+    if (best == a) continue;
+    wider_.cells.push_back(best);
+    wider_.rise.push_back(0);
+  }
+
+  const double* others = likelihood_.other_slopes().data();
+  for (std::size_t c = 0; c < held.size(); ++c) {
+    if (!held[c]) gap = std::max(gap, std::abs(others[c]));
+  }
+  for (std::size_t e = 0; e < model_.n_entries(); e += model_.table.size()) {
+    gap = std::max(gap, model_.table.gap(&point_.table[e], others + held.size() + e));
+  }
+  return gap;
+}
+
+// Takes `trial` if it is higher. If not, the likelihood is left at the trial.
+bool Solver::try_point(Point& trial, Team& team) {
+  likelihood_.use_cells(trial.cells);
+  const double reached = likelihood_.evaluate(trial, team);
+  if (!(reached > value_)) return false;
+  std::swap(point_, trial);
+  value_ = reached;
+  return true;
+}
+
+// On the log scale the ends of the baseline are infinitely far, so Newton steps can neither open
+// a cell beyond them nor close the outermost. `extend` and `trim` do, where that gains.
+bool Solver::extend(bool above, Team& team) {
+  const std::size_t top = point_.cells.size();
+  double edge = point_.base;
+  for (std::size_t k = 1; above && k + 1 < top; ++k) edge += point_.rise[k];
+  double level = std::log(above ? likelihood_.probe_above() : likelihood_.probe_below());
+  Point trial = point_;
+  trial.cells.insert(above ? trial.cells.end() : trial.cells.begin(), ends_[above].cell);
+  trial.rise.insert(above ? trial.rise.end() : trial.rise.begin(), 0.0);
+  for (int attempt = 0; attempt < kEndTrials; ++attempt) {
+    if (!above || top == 1) trial.base = level;
+    if (top > 1) trial.rise[above ? top - 1 : 1] = std::abs(level - edge);
+    if (try_point(trial, team)) return true;
+    level += !above ? -2 : model_.odds ? 2 : 0.5;
+  }
+  likelihood_.use_cells(point_.cells);
+  likelihood_.evaluate(point_, team);
+  return false;
+}
+
+bool Solver::trim(bool above, Team& team) {
+  if (point_.cells.size() < 2) return false;
+  Point trial = point_;
+  if (!above) trial.base += trial.rise[1];
+  trial.cells.erase(above ? trial.cells.end() - 1 : trial.cells.begin());
+  trial.rise.erase(above ? trial.rise.end() - 1 : trial.rise.begin());
+  trial.rise.front() = trial.rise.back() = 0;
+  if (try_point(trial, team)) return true;
+  likelihood_.use_cells(point_.cells);
+  likelihood_.evaluate(point_, team);
+  return false;
+}
+
+// Makes a wall of a doubtful cell whose hazard has grown large, if an infinite one does better.
+void Solver::raise_wall(Team& team) {
+  const std::size_t top = point_.cells.size();
+  double level = point_.base, before = 0;
+  for (std::size_t k = 0; k + 1 < top; ++k) {
+    const double after = std::exp(level += point_.rise[k]);
+    const double hazard = after - std::exchange(before, after);
+    if (!cohort_.doubtful[point_.cells[k]] || hazard < kLargeHazard) continue;
+    const auto with_hazard = [&](double other) {
+      Point changed = point_;
+      double sum = point_.base;
+      for (std::size_t j = 0; j < top; ++j) {
+        changed.rise[j] = std::exp(sum += point_.rise[j]) + (j < k ? 0 : other - hazard);
+      }
+      return changed;
+    };
+    Point trial = with_hazard(1e3 * hazard);
+    take_logs(trial);
+    likelihood_.use_cells(trial.cells);
+    if (likelihood_.evaluate(trial, team) > value_) {
+      cohort_.make_wall(point_.cells[k]);
+      point_ = with_hazard(0);
+      point_.cells.erase(point_.cells.begin() + k);
+      point_.rise.erase(point_.rise.begin() + k);
+      for (std::size_t j = k; j + 1 < top; ++j) --point_.cells[j];
+      take_logs(point_);
+    }
+    likelihood_.use_cells(point_.cells);
+    value_ = likelihood_.evaluate(point_, team);
+    if (point_.cells.size() < top) return;
+  }
+}
+
+Outcome Solver::maximize(const std::vector<std::uint8_t>& held, Team& team) {
+  const std::size_t p = held.size();
+  const double tolerance = kTolerance * cohort_.total;
+  Outcome outcome;
+  outcome.runs_off.assign(p, 0);
+  newton_.reset();
+  likelihood_.use_cells(point_.cells);
+  value_ = likelihood_.evaluate(point_, team);
+  std::vector<std::uint8_t> moving(p, 0);
+  bool refused[2] = {false, false};  // since the last time that all else was at its top
+  for (int idle = 0; std::isfinite(value_); ++outcome.iterations) {
+    team.checkpoint();
+    outcome.gap = survey(held, tolerance);
+    const bool restless = std::count(moving.begin(), moving.end(), 1) > 0;
+    const bool level = outcome.gap <= tolerance && (!restless || idle >= kIdleSteps);
+    if (outcome.iterations >= kMaxIterations) break;
+    bool extended = false;
+    for (const bool above : {false, true}) {
+      const bool due = level || (!refused[above] && outcome.gap < 1e-2 * cohort_.total);
+      if (extended || !due || !(ends_[above].gain > kEndGain)) continue;
+      refused[above] = !(extended = extend(above, team));
+    }
+    if (extended) {
+      survey(held, tolerance);
+    } else if (level) {
+      outcome.converged = true;
+      break;
+    }
+
+    point_.cells.swap(wider_.cells);
+    point_.rise.swap(wider_.rise);
+    likelihood_.use_cells(point_.cells);
+    const double before = value_, share = outcome.gap / cohort_.total;
+    const double accuracy = std::min(0.1, std::max(share, 0.03 * kTolerance / share));
+    const bool moved = newton_.take(held, accuracy, point_, value_, team);
+    const Vector& step = newton_.step();
+    const std::size_t top = point_.cells.size();
+    // An outermost cell on its way out loses about a factor e of its mass in each step.
+    const double reach = model_.odds ? 1 : std::max(likelihood_.level(top - 1), 10.0);
+    const bool leaving[] = {!newton_.sole().front() && step[1] < -0.3,
+                            !newton_.sole().back() && step[top - 1] * reach > 0.3};
+    drop_empty_cells();
+    if (!moved) break;
+    for (std::size_t c = 0; c < p; ++c) moving[c] = std::abs(step[top + 1 + c]) > kLongStep;
+    idle = value_ - before < kNoGain + 1e-14 * std::abs(value_) ? idle + 1 : 0;
+    for (const bool above : {false, true}) {
+      if (leaving[above]) trim(above, team);
+    }
+    if (!cohort_.doubtful.empty()) raise_wall(team);
+    if (idle > 10 * kIdleSteps) break;
+  }
+  for (std::size_t c = 0; c < p; ++c) {
+    const bool huge = !held[c] && std::abs(point_.coefficients[c]) > kHuge;
+    outcome.runs_off[c] = outcome.converged ? moving[c] : huge;
+  }
+  outcome.loglik = value_;
+  return outcome;
+}
+
+Estimate Solver::estimate(bool with_walls) const {
+  Estimate found;
+  const std::size_t top = point_.cells.size(), p = point_.coefficients.size();
+  const auto add = [&](double lower, double upper, double cumulative) {
+    found.lower.push_back(lower);
+    found.upper.push_back(upper);
+    found.cumulative.push_back(cumulative);
+  };
+  const std::vector<Cohort::Wall>& walls = cohort_.walls;
+  double level = point_.base, reached = 0;
+  for (std::size_t k = 0, passed = 0; k < top; ++k) {
+    const Index cell = point_.cells[k];
+    for (; with_walls && passed < walls.size() && walls[passed].upper < cohort_.upper[cell];) {
+      const Cohort::Wall wall = walls[passed++];
+      add(wall.lower, wall.upper, reached + kWall * static_cast<double>(passed));
+    }
+    reached = k + 1 < top ? std::exp(level += point_.rise[k]) : kInf;
+    add(cohort_.lower[cell], cohort_.upper[cell], reached + kWall * static_cast<double>(passed));
+  }
+  found.coefficients = point_.coefficients;
+  found.table.assign(point_.table.begin(), point_.table.end() - 1);
+  for (std::size_t e = 0; e < model_.n_entries(); e += model_.table.size()) {
+    model_.table.blank_unreached(&likelihood_.other_slopes()[p + e], &found.table[e]);
+  }
+  return found;
+}
+
+// The information is what is left of the effects' own curvature once the other parameters have
+// followed them (a Schur complement). Empty cells and entries on a bound stay as they are.
+Profile Solver::profile(bool trend, double* scores, Team& team) {
+  const std::size_t p = model_.columns.size(), top = point_.cells.size();
+  Curvature& curvature = newton_.curvature();
+  Face face;
+  likelihood_.use_cells(point_.cells);
+  likelihood_.find_curvature(curvature, face.pinned, team);
+  std::fill(face.pinned.begin(), face.pinned.end(), 0);
+  list_moves(model_, std::vector<std::uint8_t>(p, !trend), point_.table, face.moves);
+  Vector shape(top + 1, 1.0);
+  double level = point_.base;
+  for (std::size_t k = 1; trend && k < top; level += point_.rise[k++]) {
+    shape[k] = cdf_of(model_.odds, std::exp(level));
+  }
+  Effects effects = likelihood_.find_effects(shape, team);
+
+  std::vector<Vector> followed(p);
+  const auto follow = [&](double damping) {
+    if (!curvature.factor(face, point_.rise, damping)) return false;
+    for (std::size_t c = 0; c < p; ++c) {
+      followed[c].assign(curvature.size(), 0.0);
+      if (!curvature.solve(effects.crossed[c], 1e-5, followed[c], team)) return false;
+    }
+    return true;
+  };
+  // In a level direction, what is left of the gap can make the curvature slightly negative.
+  if (!follow(0) && !follow(kTolerance) && !follow(100 * kTolerance)) {
+    return {effects.slopes, std::vector<double>(p * p, kNaN)};
+  }
+  Profile found{effects.slopes, effects.curvature};
+  Vector product;
+  for (std::size_t c = 0; c < p; ++c) {
+    curvature.multiply(followed[c], product);
+    for (std::size_t d = 0; d <= c; ++d) {  // in this form an error of the solutions is squared
+      found.information[d * p + c] = found.information[c * p + d] +=
+          dot(followed[d], product) - dot(followed[d], effects.crossed[c]) -
+          dot(followed[c], effects.crossed[d]);
+    }
+  }
+  if (scores) likelihood_.find_scores(shape, followed, scores, team);
+  return found;
+}
+
+void refit(const Refits& refits, const Regression& model, const Estimate& start,
+           const std::vector<double>& person, const std::vector<double>& times,
+           const std::vector<double>& probabilities, Team& team) {
+  struct Workspace {
+    explicit Workspace(const Regression& model) : solver(model) {}
+    Solver solver;
+    Buffer<double> row_weights, unit_weights;
+  };
+  const Layout layout = lay_out_windows(model, team);
+  const std::size_t p = person.size(), width = p + times.size() + probabilities.size();
+  const std::vector<std::uint8_t> none(p, 0);
+  std::vector<std::unique_ptr<Workspace>> workspaces(std::min(team.workers(), refits.count));
+  team.run(refits.count, [&](std::size_t i, std::size_t worker) {
+    if (!workspaces[worker]) workspaces[worker] = std::make_unique<Workspace>(model);
+    Workspace& own = *workspaces[worker];
+    Team alone(&team);
+    const double* weights =
+        refits.resampler.draw(refits.first + i, own.row_weights, own.unit_weights);
+    own.solver.prepare(layout, weights, start, alone);
+    Outcome outcome = own.solver.maximize(none, alone);
+    if (outcome.loglik == -kInf) {  // replicate weights may bring in rows that the fit left out
+      std::vector<Index> impossible;
+      const Estimate fresh = pooled_start(model, layout, weights, impossible, alone);
+      if (impossible.empty()) own.solver.prepare(layout, weights, fresh, alone);
+      outcome = own.solver.maximize(none, alone);
+    }
+    double* out = refits.values + i * width;
+    std::fill_n(out, width, kNaN);
+    ++refits.done;
+    if (!outcome.converged || outcome.runs_off != none || !own.solver.informs()) return;
+    const Estimate found = own.solver.estimate(true);
+    out = std::copy(found.coefficients.begin(), found.coefficients.end(), out);
+    const double risk = std::exp(dot(person, found.coefficients));
+    const auto cdf = [&](std::size_t k) { return cdf_of(model.odds, risk * found.cumulative[k]); };
+    std::size_t k = 0;
+    for (const double time : times) {
+      while (k < found.upper.size() && found.upper[k] <= time) ++k;
+      *out++ = k > 0 ? cdf(k - 1) : 0;
+    }
+    k = 0;
+    for (const double probability : probabilities) {
+      while (k + 1 < found.upper.size() &&
+             (cdf(k) < probability - kQuantileSlack || probability == 1))
+        ++k;
+      *out++ = found.upper[k];
+    }
+  });
+}
+
+bool Solver::informs() const {
+  for (std::size_t c = 0; c < model_.columns.size(); ++c) {
+    const double *x = cohort_.column(c), *end = x + cohort_.size();
+    if (std::all_of(x, end, [&](double value) { return value == *x; })) return false;
+  }
+  return point_.cells.size() > 1;
+}
+
+}  // namespace recallsurv::semiparametric

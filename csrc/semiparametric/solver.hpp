@@ -1,0 +1,98 @@
+// Proportional hazards and proportional odds with a free baseline, by maximum likelihood.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "bootstrap/refits.hpp"
+#include "semiparametric/cohort.hpp"
+#include "semiparametric/likelihood.hpp"
+#include "semiparametric/newton.hpp"
+#include "support/layout.hpp"
+#include "threads/team.hpp"
+
+namespace recallsurv::semiparametric {
+
+// A fit, or where one starts. The baseline is that of columns at their centres.
+struct Estimate {
+  std::vector<double> lower, upper;  // the cells in which the baseline rises
+  std::vector<double> cumulative;    // its value after each, infinite after the last
+  std::vector<double> coefficients;
+  std::vector<double> table;  // group by group; NaN where a piece holds no answer
+};
+
+struct Outcome {
+  double loglik = 0;
+  // The steepest slope of the log-likelihood in any direction that the bounds allow: in the rise
+  // of the log baseline in a cell, in a coefficient, or towards a corner of a recall table.
+  double gap = 0;
+  std::size_t iterations = 0;
+  bool converged = false;
+  std::vector<std::uint8_t> runs_off;  // the coefficients that grow without end
+};
+
+// The slope and the curvature of the profile log-likelihood. The curvature is NaN at a saddle.
+struct Profile {
+  std::vector<double> slopes, information;
+};
+
+// The estimate without covariates, which ignores delayed entry. If the table gives some rows no
+// chance there is none, and `impossible` lists them.
+Estimate pooled_start(const Regression& model, const Layout& layout, const double* weights,
+                      std::vector<Index>& impossible, Team& team);
+
+// Most cells end empty, so each Newton step takes those in which the baseline rises and the
+// steepest between each two of them (as in Wang 2008). A solver keeps its memory between fits.
+class Solver {
+ public:
+  explicit Solver(const Regression& model)
+      : model_(model), likelihood_(model, cohort_), newton_(model, cohort_, likelihood_) {}
+
+  // `start` must give every row a chance. The layout is not needed afterwards.
+  void prepare(const Layout& layout, const double* weights, const Estimate& start, Team& team);
+  void shrink() { cohort_.shrink(); }
+  // The coefficients that are `held` keep their starting values.
+  Outcome maximize(const std::vector<std::uint8_t>& held, Team& team);
+  // Without the walls it can start another fit. With them it is the curve.
+  Estimate estimate(bool with_walls) const;
+  const Cohort& cohort() const { return cohort_; }
+  // Whether the rows differ in every column and the baseline has a value to estimate. If not, the
+  // likelihood is level in some coefficient.
+  bool informs() const;
+
+  // After `maximize`: the profile in the coefficients. With `trend`, that in further coefficients,
+  // at 0, of each column times the baseline's cdf. `scores`, if not null, gets the efficient
+  // scores of each row of the data that takes part.
+  Profile profile(bool trend, double* scores, Team& team);
+
+ private:
+  struct End {
+    Index cell = 0;
+    double gain = 0;
+  };
+
+  double survey(const std::vector<std::uint8_t>& held, double tolerance);
+  void drop_empty_cells();
+  bool try_point(Point& trial, Team& team);
+  bool extend(bool above, Team& team);
+  bool trim(bool above, Team& team);
+  void raise_wall(Team& team);
+
+  const Regression& model_;
+  Cohort cohort_;
+  Likelihood likelihood_;
+  Newton newton_;
+  Point point_, wider_;
+  double value_ = 0;
+  End ends_[2];  // the best cell below the working cells, and the best above
+  Buffer<double> cell_slopes_;
+};
+
+// A row is the coefficients, and for the standardised columns `person` the cdf at `times` and the
+// quantiles at `probabilities` (both increasing).
+void refit(const Refits& refits, const Regression& model, const Estimate& start,
+           const std::vector<double>& person, const std::vector<double>& times,
+           const std::vector<double>& probabilities, Team& team);
+
+}  // namespace recallsurv::semiparametric

@@ -1,0 +1,1 @@
+"""Proportional hazards and proportional odds, with a free baseline."""

@@ -1,0 +1,169 @@
+"""The step curves of a regression with a free baseline."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._base.arguments import as_probabilities
+from ..._base.columns import Floats, as_times
+from ..._base.errors import IdentifiabilityWarning, warn
+from ..._models.predictors import Predictors
+from ..._results.estimates import Interval
+from ..._results.fit import scalar_or_array, with_after
+from ..._results.regression import Regression, against
+
+_QUANTILE_SLACK = 1e-8  # a cdf this near a probability has reached it, as in the kernels
+
+
+class Baseline(NamedTuple):
+    """The curve of someone whose every column is 0, at the end of each cell `(lower, upper]`.
+
+    `cumulative` is the cumulative hazard, or the odds of having had the event.
+    """
+
+    lower: Floats
+    upper: Floats
+    cumulative: Floats
+    sf: Floats
+
+
+class StepCurves(Regression):
+    """A curve counts the cells that lie wholly at or below a time, as that of `fit_npmle` does.
+
+    `after=age` gives it for someone who had not had the event by that age.
+    """
+
+    model: str
+    _lower: Floats
+    _upper: Floats
+    _cumulative: Floats  # at each upper end, for columns at their `_centers`
+    _centers: Floats
+    _terms: Predictors  # with the intercept, whose place the baseline takes
+
+    @property
+    def _predictors(self) -> Predictors:
+        return self._terms
+
+    @property
+    def _variables(self) -> tuple[str, ...]:
+        return self._terms.variables
+
+    def _risk(self, rows: Floats) -> Floats:
+        """Of rows of the design matrix. NaN where a coefficient without an estimate applies."""
+        columns = rows[..., 1:]
+        risk = np.exp(np.clip((columns - self._centers) @ self._point, -700, 700))
+        return np.where(columns[..., self._unidentified].any(axis=-1), np.nan, risk)
+
+    def _risks(self, covariates: Any, values: Floats, paired: bool) -> Floats:
+        return self._risk(against(self._design_rows(covariates), values, paired))
+
+    def _level(self, times: Floats | None) -> Any:
+        """The cumulative baseline; 0 for None."""
+        if times is None:
+            return 0.0
+        levels = np.append(0, self._cumulative)[np.searchsorted(self._upper, times, side="right")]
+        return np.where(np.isnan(times), np.nan, levels)
+
+    def _minus_log_sf(self, risk: Floats, level: Any, before: Any = 0.0) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            rise = np.maximum(level - before, 0)
+            return risk * rise if self.model == "hazards" else np.log1p(rise / (1 / risk + before))
+
+    def _at(self, t: ArrayLike, covariates: Any, after: ArrayLike | None, paired: bool) -> Floats:
+        times, age = with_after(as_times(t), after)
+        risk = self._risks(covariates, times, paired)
+        return self._minus_log_sf(risk, self._level(times), self._level(age))
+
+    def cdf(
+        self,
+        t: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Any:
+        """The chance that the event has happened by `t`."""
+        return scalar_or_array(-np.expm1(-self._at(t, covariates, after, paired)))
+
+    def sf(
+        self,
+        t: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Any:
+        """The chance that the event has not happened by `t`."""
+        return scalar_or_array(np.exp(-self._at(t, covariates, after, paired)))
+
+    def cdf_bounds(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Interval:
+        """The least and the most that the cdf can be, wherever in its cell each step lies."""
+        times, low = as_times(t), self.cdf(t, covariates=covariates, paired=paired)
+        begun = np.append(0, self._cumulative)[np.searchsorted(self._lower, times)]
+        high = -np.expm1(-self._minus_log_sf(self._risks(covariates, times, paired), begun))
+        return Interval(low, scalar_or_array(np.maximum(low, high)))
+
+    def _cdf_bounds(self, t: ArrayLike, **at: Any) -> Interval:
+        return self.cdf_bounds(t, **at)
+
+    def _quantiles(self, risk: Floats, probs: Floats, before: Any = 0.0) -> Floats:
+        share = np.where(probs == 1, 1, np.maximum(probs - _QUANTILE_SLACK, 0))
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            if self.model == "hazards":
+                level = before - np.log1p(-share) / risk
+            else:
+                level = before + share / (1 - share) * (1 / risk + before)
+        first = np.searchsorted(self._cumulative, before, side="right")
+        cell = np.maximum(np.searchsorted(self._cumulative, level), first)
+        return np.where(np.isnan(level), np.nan, np.append(self._upper, np.nan)[cell])
+
+    def quantile(
+        self,
+        p: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Any:
+        """The first time at which `cdf` reaches `p`: a cell's upper end, inf if that is open."""
+        probs, age = with_after(as_probabilities("p", p), after)
+        risk = self._risks(covariates, probs, paired)
+        return scalar_or_array(self._quantiles(risk, probs, self._level(age)))
+
+    def median(self, *, covariates: Any = None, after: ArrayLike | None = None) -> Any:
+        return self.quantile(0.5, covariates=covariates, after=after)
+
+    def _cdf_by_cell(self, risk: Floats) -> Floats:
+        """Before the first cell and after each, along a last axis."""
+        return -np.expm1(-self._minus_log_sf(risk[..., None], np.append(0, self._cumulative)))
+
+    def _mean_of(self, values: Floats, risk: Floats) -> Any:
+        """`values` has an entry for each cell along its last axis."""
+        return scalar_or_array(np.einsum("...k,...k", np.diff(self._cdf_by_cell(risk)), values))
+
+    def mean(self, *, covariates: Any = None) -> Any:
+        """The mean with each step at the middle of its cell; NaN if a cell has an open end."""
+        risk = self._risk(self._design_rows(covariates))
+        if np.isinf(self._lower[0]) or np.isinf(self._upper[-1]):
+            message = "The mean is unknown: some mass lies in a cell with an open end."
+            warn(f"{message} Use a quantile, or restricted_mean.", IdentifiabilityWarning)
+            return scalar_or_array(risk * np.nan)
+        return self._mean_of(self._lower / 2 + self._upper / 2, risk)
+
+    def restricted_mean(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
+        """The mean of the event's time or `t`, whichever is less: the area under `sf` up to `t`."""
+        times = as_times(t)
+        risk = self._risks(covariates, times, paired)
+        return self._mean_of(np.minimum(self._upper, times[..., None]), risk)
+
+    @property
+    def baseline(self) -> Baseline:
+        """The curve at which the ratios of `coef` are 1."""
+        risk = self._risk(np.zeros(1 + len(self._point)))
+        with np.errstate(over="ignore"):
+            cumulative = risk * self._cumulative
+        sf = np.exp(-self._minus_log_sf(risk, self._cumulative))
+        return Baseline(self._lower, self._upper, cumulative, sf)

@@ -1,0 +1,65 @@
+"""The fields of a semiparametric fit, from a saved file."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._base.json import Node
+from ..._models.saving import restore_predictors, restore_table
+from ..._models.variables import INTERCEPT
+from ..._results.fit import Document
+from .model import MODELS
+
+
+def restore(saved: Node) -> Document:
+    terms, design = restore_predictors(saved["predictors"]), saved["design"]
+    saved["predictors"].need(terms.names[0] == INTERCEPT, f"must begin with {INTERCEPT}")
+    size = len(terms.names) - 1
+    coefficients = saved["coefficients"].items(size)
+    point, centers = (
+        np.array([entry[key].number() for entry in coefficients]) for key in ("value", "center")
+    )
+    saved["coefficients"].need(np.isfinite([point, centers]).all(), "must be finite")
+    df = np.inf if design.value is None else design["degrees_of_freedom"].number()
+    design.need(df >= 1, "needs at least 1 degree of freedom")
+    rows = [row.numbers(size) for row in saved["covariance"].items(size)]
+    return {
+        **_restore_baseline(saved["baseline"]),
+        **_restore_recall(saved["recall"], saved["recall_groups"]),
+        "model": saved["model"].choice(MODELS),
+        "gap": saved["gap"].number(),
+        "_support_size": saved["support_size"].count(),
+        "_terms": terms,
+        "_point": point,
+        "_centers": centers,
+        "_covariance": np.array(rows).reshape(size, size),
+        "_unidentified": np.array([not entry["settled"].flag() for entry in coefficients], bool),
+        "_people": saved["people"].count(least=1),
+        "_design_based": design.value is not None,
+        "_df": df,
+    }
+
+
+def _restore_baseline(saved: Node) -> Document:
+    cumulative = saved["cumulative"].numbers()
+    lower, upper = (saved[end].numbers(len(cumulative)) for end in ("lower", "upper"))
+    rising = len(cumulative) and cumulative[0] >= 0 and (cumulative[:-1] <= cumulative[1:]).all()
+    saved["cumulative"].need(rising and cumulative[-1] == np.inf, "must rise from 0 to inf")
+    ordered = (lower <= upper).all() and (upper[:-1] <= lower[1:]).all()
+    saved.need(ordered, "must have cells that are in order and disjoint")
+    return {"_lower": lower, "_upper": upper, "_cumulative": cumulative}
+
+
+def _restore_recall(saved: Node, named: Node) -> Document:
+    groups = tuple(group.value for group in named.items())
+    plain = all(isinstance(group, str | int | float) for group in groups)
+    named.need(plain and len(set(groups)) == len(groups), "must be distinct names or numbers")
+    if saved.value is None:
+        named.need(not groups, "need recall tables")
+        return {"_spec": None, "_tables": np.zeros(0), "_groups": ()}
+    specs, fitted = zip(*map(restore_table, saved.items(max(len(groups), 1))), strict=True)
+    first = specs[0]
+    alike = all(s.labels == first.labels and np.array_equal(s.knots, first.knots) for s in specs)
+    saved.need(alike, "must have the same labels and knots in every table")
+    tables = np.array([list(model._table.values()) for model in fitted], dtype=float).ravel()
+    return {"_spec": first, "_tables": tables, "_groups": groups}

@@ -1,0 +1,76 @@
+"""Errors and tests from the slopes and the curvature of the profile likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._base.columns import Bools, Floats
+from ..._data.design_variance import degrees_of_freedom, total_variance
+from ..._data.resampling import make_resampler
+from ..._data.sample import Sample
+from ..._results.hypotheses import TestResult, wald_result
+from ..._results.replicates import Spread
+
+_LEAST_DESIGN_EFFECT = 1e-8  # anything smaller is rounding error
+
+
+def invert(information: Floats, people: int) -> tuple[Floats, Bools]:
+    """The covariance, and the columns that take part in a direction without information.
+
+    Columns span a range of 1, so that one person who matters brings information of about 1. The
+    covariance is NaN unless the point is a maximum.
+    """
+    least = 1e-7 + 1e-11 * people
+    if np.isfinite(information).all():
+        values, vectors = np.linalg.eigh(information)
+        if (values > -100 * least).all():
+            level = (np.abs(vectors[:, values < least]) > 1e-3).any(axis=1)
+            return (vectors / np.maximum(values, least)) @ vectors.T, level
+    return information * np.nan, np.zeros(len(information), dtype=bool)
+
+
+def score_variance(data: Sample, scores: Floats) -> Floats:
+    """The variance of the weighted sum of the rows' `scores`, under the design."""
+    assert data.design is not None
+    scale = data.design.replicate_scale
+    if scale is None:
+        return total_variance(data, lambda rows: scores[rows].copy(), scores.shape[1])
+    # Each set of weights is scaled by its own factor, which the centring of the scores undoes.
+    weights, resampler = data._weights(), make_resampler(data, 0)
+    weights = np.ones(len(data)) if weights is None else weights
+    scores = scores - weights @ scores / weights.sum()
+    totals = np.array([resampler.draw(r) @ scores for r in range(len(scale))])
+    return Spread(np.ones(len(scale), dtype=bool), scale).covariance(totals, 0 * totals[0])
+
+
+def too_few_clusters(data: Sample, by_design: Floats, plain: Floats) -> bool:
+    """Whether the fit itself forces the clusters' scores to zero, as when a domain lies in one."""
+    design = data.design
+    if design is not None and design._cluster is not None:
+        occupied = np.count_nonzero(np.bincount(design._cluster, data._weights()))
+        if occupied <= len(plain):
+            return True
+    return bool((np.diag(by_design) < _LEAST_DESIGN_EFFECT * np.diag(plain)).any())
+
+
+def score_test(name: str, data: Sample, found: dict[str, Any], chosen: Sequence[int]) -> TestResult:
+    """Rao's test of the `chosen` directions of a profile; NaN if the data say nothing of one."""
+    block, df = np.ix_(chosen, chosen), degrees_of_freedom(data)
+    slopes, information = found["slopes"][list(chosen)], found["information"][block]
+    inverse, level = invert(information, data._people)
+    if level.any() or np.isnan(inverse).any() or not found["converged"]:
+        return wald_result(name, np.nan, len(chosen), df)
+    if data.design is not None:
+        variance = score_variance(data, found["scores"][:, list(chosen)])
+        least = np.linalg.eigvals(inverse @ variance).real.min()
+        if len(chosen) > df or least < _LEAST_DESIGN_EFFECT:
+            raise TooFewClusters("the design has too few clusters for this test")
+        inverse = np.linalg.inv(variance)
+    return wald_result(name, float(slopes @ inverse @ slopes), len(chosen), df)
+
+
+class TooFewClusters(ValueError):
+    """A design leaves less variation than a test needs."""
