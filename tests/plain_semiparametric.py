@@ -22,6 +22,9 @@ class Plain:
         ends = ends[np.isfinite(ends)]
         self.times = t = np.sort([ends[0] - 1, *ends, *(ends[1:] + ends[:-1]) / 2, ends[-1] + 1])
         self.inside = (t <= upper[:, None]) & ((t > lower[:, None]) | (t == upper[:, None]))
+        if not survey:  # nothing is gained by mass after every window has begun
+            n = self.inside.argmax(axis=1).max() + 1
+            self.times, self.inside = t[:n], self.inside[:, :n]
         self.entered = np.searchsorted(t, entry, side="right")
         self.labels, self.shape = [], (1, 0, 1)
         self.entry = np.zeros(self.inside.shape, dtype=int)  # 0 is a factor of 1

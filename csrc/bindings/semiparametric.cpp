@@ -9,8 +9,8 @@ namespace {
 
 using semiparametric::Estimate;
 using ColumnSpec = std::tuple<Array<double>, double, double>;  // values, center, range
-// The upper end of each cell, the cumulative baseline there, the coefficients and the tables.
-using Start = std::tuple<Array<double>, Array<double>, Array<double>, Array<double>>;
+// The upper end of each cell, the cumulative baseline there, the coefficients, tables and walls.
+using Start = std::tuple<Array<double>, Array<double>, Array<double>, Array<double>, Array<double>>;
 
 struct HeldRegression : semiparametric::Regression {
   py::list held;
@@ -50,7 +50,8 @@ Estimate estimate_of(const HeldRegression& model, const Start& start) {
           copied(std::get<0>(start), n),
           copied(std::get<1>(start), n),
           copied(std::get<2>(start), model.columns.size()),
-          copied(std::get<3>(start), model.n_entries())};
+          copied(std::get<3>(start), model.n_entries()),
+          copied(std::get<4>(start), static_cast<std::size_t>(std::get<4>(start).size()))};
 }
 
 // `profile` is None, or says whether to take it in the trend of the effects.
@@ -75,14 +76,15 @@ py::dict fit(const HeldRegression& model, const Optional<double>& weights,
       if (!impossible.empty()) return;
       solver.prepare(layout, by_row, found, team);
       solver.shrink();
+      found = {};
     }
     outcome = solver.maximize(held, team);
-    found = solver.estimate(true);
-    again = solver.estimate(false);
     n_cells = solver.cohort().n_cells() + solver.cohort().walls.size();
     around = {std::vector<double>(p, kNaN), std::vector<double>(p * p, kNaN)};
     if (out) std::fill_n(out, n * p, 0.0);
     if (profile && outcome.loglik > -kInf) around = solver.profile(*profile, out, team);
+    found = solver.estimate(true);
+    again = solver.estimate(false);
   });
   using namespace py::literals;
   return py::dict(
@@ -93,7 +95,8 @@ py::dict fit(const HeldRegression& model, const Optional<double>& weights,
       "runs_off"_a = to_array(outcome.runs_off), "slopes"_a = to_array(around.slopes),
       "information"_a = to_array(around.information), "scores"_a = scores,
       "start"_a = py::make_tuple(to_array(again.upper), to_array(again.cumulative),
-                                 to_array(again.coefficients), to_array(again.table)),
+                                 to_array(again.coefficients), to_array(again.table),
+                                 to_array(again.walls)),
       "support_size"_a = n_cells, "impossible_rows"_a = impossible);
 }
 

@@ -33,11 +33,12 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
   Cut* out = renew(cuts, most + layout.plain.size() + layout.pieces.size());
   renew(first_cut, most + 1);
   renew(row, most);
-  renew(weight, most);
+  renew(weights_, weights ? most : 0);
   renew(entered, entry ? most : 0);
   const auto none = static_cast<Index>(model.n_entries());
   std::size_t n = 0, seen = 0;
   total = 0;
+  n_pairs = 0;
   const auto add = [&](Index source, const Piece* piece, const Piece* end) {
     if (++seen % kChunk == 0) team.checkpoint();
     const double own = weight_of(weights, source);
@@ -52,7 +53,10 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
     }
     first_cut[n] = static_cast<Index>(out - cuts.data());
     row[n] = source;
-    total += weight[n++] = own;
+    if (weights) weights_[n] = own;
+    ++n;
+    total += own;
+    n_pairs += static_cast<std::size_t>((end - piece) * (end - piece + 1) / 2);
     const auto offset = static_cast<Index>(model.group ? model.group[source] * size : 0);
     for (; piece != end; ++piece) {
       const bool factor = piece->entry < size;
@@ -75,7 +79,7 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
   first_cut[n] = static_cast<Index>(cuts.size());
   first_cut.resize(n + 1);
   row.resize(n);
-  weight.resize(n);
+  weights_.resize(weights ? n : 0);
   entered.resize(entry ? n : 0);
 }
 

@@ -53,6 +53,7 @@ class Cohort {
 
   std::size_t size() const { return row.size(); }
   std::size_t n_cells() const { return upper.size(); }
+  double weight(std::size_t i) const { return weights_.empty() ? 1 : weights_[i]; }
   const double* column(std::size_t c) const { return design.data() + c * size(); }
 
   Buffer<double> lower, upper;  // of each cell
@@ -66,12 +67,12 @@ class Cohort {
   Buffer<std::uint8_t> doubtful;
   double total = 0;         // the weight of the rows
   std::size_t n_plain = 0;  // the first rows, which have two cuts each
+  std::size_t n_pairs = 0;  // of cuts within a row
   Buffer<Cut> cuts;
   Buffer<Index> first_cut;  // of each row, and one more
   Buffer<Index> row;        // its place in the data
   Buffer<Index> entered;    // the node of its entry; empty without delayed entry
-  Buffer<double> weight;
-  Buffer<double> design;  // column by column
+  Buffer<double> design;    // column by column
 
  private:
   enum Mark : std::uint8_t { kStart = 1, kEnd = 2, kOpen = 4 };
@@ -84,6 +85,7 @@ class Cohort {
   void find_walls();
   void remove(const Buffer<std::uint8_t>& removed);
 
+  Buffer<double> weights_;  // empty if all are 1
   std::size_t stride_ = 1;
   Buffer<std::uint8_t> marks_;
   Buffer<Index> nodes_;  // of each place

@@ -22,11 +22,11 @@ double along_move(const RecallTable::Move& move, const double* slopes) {
 
 }  // namespace
 
-void Curvature::clear(std::size_t n_cells, std::size_t n_others, std::size_t n_rows, double total) {
+void Curvature::clear(std::size_t n_cells, std::size_t n_others, const Cohort& cohort) {
   n_nodes_ = n_cells + 1;
   n_others_ = n_others;
-  n_rows_ = n_rows;
-  total_ = total;
+  n_rows_ = cohort.size();
+  total_ = cohort.total;
   const auto zero = [](Buffer<double>& values, std::size_t n) {
     std::fill_n(renew(values, n), n, 0.0);
   };
@@ -36,9 +36,9 @@ void Curvature::clear(std::size_t n_cells, std::size_t n_others, std::size_t n_r
   zero(border_, n_nodes_ * n_others);
   zero(corner_, n_others * n_others);
   // Among few nodes most links repeat.
-  zero(merged_, n_nodes_ * n_nodes_ <= 4 * n_rows + 4096 ? n_nodes_ * n_nodes_ : 0);
+  zero(merged_, n_nodes_ * n_nodes_ <= 4 * n_rows_ + 4096 ? n_nodes_ * n_nodes_ : 0);
   links_.clear();
-  if (merged_.empty()) links_.reserve(n_rows);
+  if (merged_.empty()) links_.reserve(cohort.n_pairs);
 }
 
 void Curvature::finish() {

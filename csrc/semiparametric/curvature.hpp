@@ -13,6 +13,7 @@
 #include "base/linear.hpp"
 #include "data/rows.hpp"
 #include "recall/table.hpp"
+#include "semiparametric/cohort.hpp"
 #include "threads/team.hpp"
 
 namespace recallsurv::semiparametric {
@@ -27,8 +28,8 @@ struct Face {
 
 class Curvature {
  public:
-  // Filling it in, for `n_rows` rows of this `total` weight.
-  void clear(std::size_t n_cells, std::size_t n_others, std::size_t n_rows, double total);
+  // Filling it in, for the rows of `cohort`.
+  void clear(std::size_t n_cells, std::size_t n_others, const Cohort& cohort);
   double& diagonal(Index node) { return diagonal_[node]; }
   double* border(Index node) { return border_.data() + node * n_others_; }
   double& corner(std::size_t i, std::size_t j) { return corner_[i * n_others_ + j]; }  // j <= i

@@ -54,10 +54,13 @@ class Likelihood::Row {
 
   // The pieces whose entry is estimated, each with its place among the other parameters.
   std::size_t estimated() const {
-    return owner_.shares_.empty() || cuts_[0].entry + 1 == owner_.table_.size() ? 0 : size - 1;
+    return !owner_.estimated_ || cuts_[0].entry + 1 == owner_.table_.size() ? 0 : size - 1;
   }
   std::size_t other(std::size_t l) const { return owner_.model_.columns.size() + cuts_[l].entry; }
-  double share(std::size_t l) const { return owner_.shares_[first_ + l]; }
+  double share(std::size_t l) const {
+    const std::size_t plain = 2 * owner_.cohort_.n_plain;
+    return first_ < plain ? 1 / owner_.table_[cuts_[l].entry] : owner_.shares_[first_ - plain + l];
+  }
 
   const std::size_t size;
 
@@ -114,7 +117,7 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work) {
   const double* table = table_.data();
   const Index *working = working_.data(), top = top_;
   const auto last_node = static_cast<Index>(cohort_.n_cells());
-  const bool estimated = !shares_.empty(), delayed = !cohort_.entered.empty();
+  const bool estimated = estimated_, delayed = !cohort_.entered.empty();
   double *node_slopes = node_slopes_.data(), value = 0;
   double* table_slopes = other_slopes_.data() + model_.columns.size();
   const auto between = [&](Index a, Index b) {
@@ -125,7 +128,8 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work) {
     const std::size_t size = kPlain ? 2 : cohort_.first_cut[i + 1] - first;
     const Cohort::Cut* cuts = cohort_.cuts.data() + first;
     Term* terms = terms_.data() + first;
-    const double risk = work[i - begin], weight = cohort_.weight[i];
+    double lone = 0, *shares = kPlain || !estimated ? &lone : &shares_[first - 2 * cohort_.n_plain];
+    const double risk = work[i - begin], weight = cohort_.weight(i);
     const Index start = working[cuts[0].node];
     if (start == top) return -kInf;
 
@@ -161,7 +165,7 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work) {
         terms[j] = term();
       }
       chance += table[cuts[j - 1].entry] * within;
-      if (estimated) shares_[first + j - 1] = within;
+      if (estimated) shares[j - 1] = within;
       a = b;
     }
 
@@ -176,7 +180,7 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work) {
       terms[j].density *= inverse;
       before = after;
       if (estimated && j + 1 < size) {
-        table_slopes[cuts[j].entry] += weight * (shares_[first + j] *= inverse);
+        table_slopes[cuts[j].entry] += weight * (shares[j] *= inverse);
       }
       if (node == 0 || node == last_node) continue;
       if (working[node] == 0) {
@@ -214,7 +218,7 @@ double Likelihood::evaluate(const Point& point, Team& team) {
   other_slopes_.assign(p + table_.size(), 0.0);
   std::fill_n(renew(node_slopes_, n_nodes), n_nodes, 0.0);
   renew(terms_, cohort_.cuts.size());
-  renew(shares_, model_.table.estimated() ? cohort_.cuts.size() : 0);
+  renew(shares_, estimated_ ? cohort_.cuts.size() - 2 * cohort_.n_plain : 0);
   renew(entries_, cohort_.entered.size());
   double value = 0;
   each_block(team, [&](std::size_t begin, std::size_t end, auto plain) {
@@ -244,7 +248,7 @@ void Likelihood::bend_rows(std::size_t begin, std::size_t end, Curvature& curvat
   const std::size_t p = model_.columns.size(), n = cohort_.size();
   for (std::size_t i = begin; i < end; ++i) {
     const Row row = kPlain ? Row(*this, 2 * i, 2) : Row(*this, i);
-    const double weight = cohort_.weight[i], *x = cohort_.design.data() + (p ? i : 0);
+    const double weight = cohort_.weight(i), *x = cohort_.design.data() + (p ? i : 0);
     double total = 0, slope = 0;
     const auto add = [&](Index node, double own) {
       curvature.diagonal(node) += own;
@@ -287,7 +291,7 @@ void Likelihood::bend_rows(std::size_t begin, std::size_t end, Curvature& curvat
 
 void Likelihood::find_curvature(Curvature& curvature, Buffer<std::uint8_t>& sole,
                                 Team& team) const {
-  curvature.clear(top_, model_.n_others(), cohort_.size(), cohort_.total);
+  curvature.clear(top_, model_.n_others(), cohort_);
   std::fill_n(renew(sole, top_), top_, 0);
   each_block(team, [&](std::size_t begin, std::size_t end, auto plain) {
     double work[kBlock], scaled[kBlock];
@@ -303,7 +307,10 @@ void Likelihood::find_curvature(Curvature& curvature, Buffer<std::uint8_t>& sole
   curvature.finish();
 }
 
-Effects Likelihood::find_effects(const Vector& profile, Team& team) const {
+// The shape must move with the nodes. Were it fixed, the step at each exact time could offset the
+// effect on its own row, and the information would come out too small.
+Effects Likelihood::find_effects(const Shape& shape, Team& team) const {
+  const Vector& profile = shape.value;
   const std::size_t p = model_.columns.size(), n_nodes = top_ + 1;
   Effects effects{std::vector<double>(p), std::vector<double>(p * p),
                   std::vector<Vector>(p, Vector(n_nodes + model_.n_others(), 0.0))};
@@ -312,25 +319,26 @@ Effects Likelihood::find_effects(const Vector& profile, Team& team) const {
     const std::size_t n = end - begin;
     for (std::size_t i = begin; i < end; ++i) {
       const Row row(*this, i);
-      const double weight = cohort_.weight[i], slope = row.along(profile.data());
+      const double weight = cohort_.weight(i), slope = row.along(profile.data());
       const auto cross = [&](std::size_t place, double value) {
         for (std::size_t c = 0; c < p; ++c)
           effects.crossed[c][place] += value * cohort_.column(c)[i];
       };
       double sum = 0, square = 0;
-      const auto add = [&](Index node, double value) {
-        if (value == 0) return;
-        cross(node, value);
+      const auto add = [&](Index node, double own_slope, double value) {
+        if (own_slope == 0) return;
+        value *= weight;
+        cross(node, value - weight * own_slope * shape.slope[node]);
         sum += value;
         square += value * profile[node];
       };
       for (std::size_t j = 0; j < row.size; ++j) {
-        add(row.node(j), weight * row.slope(j) * (slope - row.bend(j) * profile[row.node(j)]));
+        add(row.node(j), row.slope(j), row.slope(j) * (slope - row.bend(j) * profile[row.node(j)]));
       }
       slopes[i - begin] = weight * slope;
       if (!entries_.empty()) {
         const Index node = working_[cohort_.entered[i]];
-        add(node, weight * entries_[i].curvature * profile[node]);
+        add(node, entries_[i].slope, entries_[i].curvature * profile[node]);
         slopes[i - begin] += weight * entries_[i].slope * profile[node];
       }
       with_risk[i - begin] = sum;

@@ -23,7 +23,12 @@ struct Point {
   std::vector<double> table;  // the entries of every group, and a last one of 1
 };
 
-// Directions in which the effect of each column is multiplied by a value at each working node.
+// A function of the log baseline at each working node, and its slope there.
+struct Shape {
+  Vector value, slope;
+};
+
+// Directions in which the effect of each column is multiplied by a shape.
 struct Effects {
   std::vector<double> slopes, curvature;  // among themselves
   std::vector<Vector> crossed;            // the curvature of each with every parameter
@@ -31,7 +36,8 @@ struct Effects {
 
 class Likelihood {
  public:
-  Likelihood(const Regression& model, const Cohort& cohort) : model_(model), cohort_(cohort) {}
+  Likelihood(const Regression& model, const Cohort& cohort)
+      : model_(model), cohort_(cohort), estimated_(model.table.estimated()) {}
 
   // Must be told of each change in the working cells. Adding or removing empty cells between the
   // first and the last leaves an evaluation valid.
@@ -50,11 +56,14 @@ class Likelihood {
 
   // `sole` marks the working cells that are the only one in some row's window.
   void find_curvature(Curvature& curvature, Buffer<std::uint8_t>& sole, Team& team) const;
-  Effects find_effects(const Vector& profile, Team& team) const;
+  Effects find_effects(const Shape& shape, Team& team) const;
   // Each row's slope in each of those directions less that along `nuisance`, without its weight.
   // `scores` has a row for each row of the data.
   void find_scores(const Vector& profile, const std::vector<Vector>& nuisance, double* scores,
                    Team& team) const;
+
+  // Frees what an evaluation keeps of each row, which the three methods above need.
+  void forget_rows() { release(terms_), release(shares_), release(entries_); }
 
  private:
   // A sum with its rounding error, so that the difference of two close ones keeps its digits.
@@ -82,6 +91,7 @@ class Likelihood {
 
   const Regression& model_;
   const Cohort& cohort_;
+  const bool estimated_;   // whether the table is
   Index top_ = 0;          // the last working node
   Buffer<Index> working_;  // the working node of each node
   Buffer<Level> levels_;
@@ -89,7 +99,7 @@ class Likelihood {
   std::vector<double> table_, other_slopes_;
   Buffer<double> node_slopes_;
   Buffer<Term> terms_;
-  Buffer<double> shares_;  // of an estimated table: the chance after each cut, over the likelihood
+  Buffer<double> shares_;  // of rows across a knot: the chance after a cut over the likelihood
   Buffer<Entry> entries_;
 };
 

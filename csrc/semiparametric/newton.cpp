@@ -31,6 +31,12 @@ void list_moves(const Regression& model, const std::vector<std::uint8_t>& held,
   }
 }
 
+Curvature& Newton::keep_only_curvature() {
+  for (Vector* vector : {&slopes_, &step_, &aim_}) release(*vector);
+  trial_ = {};
+  return curvature_;
+}
+
 void Newton::gather_slopes(const Point& point) {
   const std::size_t top = point.cells.size();
   const double* slopes = likelihood_.node_slopes().data();

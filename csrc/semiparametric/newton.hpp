@@ -31,7 +31,8 @@ class Newton {
   // Of the last step: the change of the log baseline at each working node, and then of the others.
   const Vector& step() const { return step_; }
   const Buffer<std::uint8_t>& sole() const { return sole_; }
-  Curvature& curvature() { return curvature_; }
+  // Frees the rest of its memory, for when the steps are over.
+  Curvature& keep_only_curvature();
 
  private:
   void gather_slopes(const Point& point);

@@ -66,6 +66,11 @@ Estimate pooled_start(const Regression& model, const Layout& layout, const doubl
 void Solver::prepare(const Layout& layout, const double* weights, const Estimate& start,
                      Team& team) {
   cohort_.build(model_, layout, weights, team);
+  for (const double time : start.walls) {
+    const Index cell = cohort_.cell_for(layout, time);
+    const bool there = cohort_.lower[cell] <= time && time <= cohort_.upper[cell];
+    if (there && !cohort_.doubtful.empty() && cohort_.doubtful[cell]) cohort_.make_wall(cell);
+  }
   Buffer<Index>& cells = point_.cells;
   Buffer<double>& rise = point_.rise;
   cells.clear();
@@ -307,6 +312,7 @@ Estimate Solver::estimate(bool with_walls) const {
     reached = k + 1 < top ? std::exp(level += point_.rise[k]) : kInf;
     add(cohort_.lower[cell], cohort_.upper[cell], reached + kWall * static_cast<double>(passed));
   }
+  for (const Cohort::Wall& wall : walls) found.walls.push_back(wall.upper);
   found.coefficients = point_.coefficients;
   found.table.assign(point_.table.begin(), point_.table.end() - 1);
   for (std::size_t e = 0; e < model_.n_entries(); e += model_.table.size()) {
@@ -319,18 +325,22 @@ Estimate Solver::estimate(bool with_walls) const {
 // followed them (a Schur complement). Empty cells and entries on a bound stay as they are.
 Profile Solver::profile(bool trend, double* scores, Team& team) {
   const std::size_t p = model_.columns.size(), top = point_.cells.size();
-  Curvature& curvature = newton_.curvature();
+  wider_ = {};
+  release(cell_slopes_);
+  Curvature& curvature = newton_.keep_only_curvature();
   Face face;
   likelihood_.use_cells(point_.cells);
   likelihood_.find_curvature(curvature, face.pinned, team);
   std::fill(face.pinned.begin(), face.pinned.end(), 0);
   list_moves(model_, std::vector<std::uint8_t>(p, !trend), point_.table, face.moves);
-  Vector shape(top + 1, 1.0);
+  Shape shape{Vector(top + 1, 1.0), Vector(top + 1, 0.0)};
   double level = point_.base;
   for (std::size_t k = 1; trend && k < top; level += point_.rise[k++]) {
-    shape[k] = cdf_of(model_.odds, std::exp(level));
+    const double u = std::exp(level), cdf = shape.value[k] = cdf_of(model_.odds, u);
+    shape.slope[k] = (1 - cdf) * (model_.odds ? cdf : u);
   }
   Effects effects = likelihood_.find_effects(shape, team);
+  if (!scores) likelihood_.forget_rows();
 
   std::vector<Vector> followed(p);
   const auto follow = [&](double damping) {
@@ -355,7 +365,7 @@ Profile Solver::profile(bool trend, double* scores, Team& team) {
           dot(followed[c], effects.crossed[d]);
     }
   }
-  if (scores) likelihood_.find_scores(shape, followed, scores, team);
+  if (scores) likelihood_.find_scores(shape.value, followed, scores, team);
   return found;
 }
 

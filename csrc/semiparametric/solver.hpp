@@ -20,6 +20,7 @@ struct Estimate {
   std::vector<double> cumulative;    // its value after each, infinite after the last
   std::vector<double> coefficients;
   std::vector<double> table;  // group by group; NaN where a piece holds no answer
+  std::vector<double> walls;  // the upper end of each
 };
 
 struct Outcome {
@@ -61,9 +62,9 @@ class Solver {
   // likelihood is level in some coefficient.
   bool informs() const;
 
-  // After `maximize`: the profile in the coefficients. With `trend`, that in further coefficients,
-  // at 0, of each column times the baseline's cdf. `scores`, if not null, gets the efficient
-  // scores of each row of the data that takes part.
+  // Once, after `maximize`: the profile in the coefficients. With `trend`, that in further
+  // coefficients, at 0, of each column times the baseline's cdf. `scores`, if not null, gets the
+  // efficient scores of each row of the data that takes part.
   Profile profile(bool trend, double* scores, Team& team);
 
  private:

@@ -12,7 +12,7 @@ from ..._data.survey import Survey
 from ..._models.design_matrix import adopt
 from ..._models.predictors import resolve
 from ..._models.recall import PiecewiseRecall
-from ..._models.variables import INTERCEPT
+from ..._models.variables import INTERCEPT, is_offset
 from .fit import SemiparametricFit
 from .model import MODELS, Bound, table_for, table_of_row
 from .solve import solve
@@ -71,7 +71,7 @@ def fit_semiparametric(
         hint = "Leave out '0 +' or '- 1'"
         raise DataError("the baseline is an intercept, and cannot be removed", "formula", hint=hint)
     for name in terms.names:
-        if name.startswith("offset("):
+        if is_offset(name):
             raise DataError("fit_semiparametric takes no offset", name, hint="Use fit_parametric")
     group, groups = None, tuple[Any, ...]()
     if recall_by is not None:

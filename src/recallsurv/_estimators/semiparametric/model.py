@@ -32,6 +32,7 @@ class Start(NamedTuple):
     cumulative: Floats
     coefficients: Floats
     table: Floats
+    walls: Floats  # the times at which a risk set dies out
 
 
 @dataclass(frozen=True)

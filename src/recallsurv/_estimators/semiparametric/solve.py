@@ -19,6 +19,7 @@ from .model import Bound
 from .scores import invert, score_variance, too_few_clusters
 
 _SUSPECT = 1e8  # a variance inflation beyond this calls for a look at the columns themselves
+_FAR = 20  # a log ratio over a column's range, where a likelihood is level only as a limit
 
 
 def solve(bound: Bound, workers: int) -> dict[str, Any]:
@@ -88,7 +89,7 @@ def _problems(bound: Bound, found: dict[str, Any], lost: Bools, covariance: Floa
             f"There is no finite estimate for {names}: the covariates separate the answers, as "
             "when nobody in a group has had the event, or all of one group had it before any of "
             "another."
-            if found["runs_off"].any()
+            if found["runs_off"].any() or (np.abs(found["coefficients"][lost]) > _FAR).any()
             else f"There is no unique estimate for {names}: the likelihood is level there, as "
             "when groups were seen at ages that do not overlap."
         )
