@@ -62,8 +62,9 @@ def test_windows(race, n):
     race(TITLE, f"windows, {n:,} rows", on_windows(*visits(n)), ic_sp(*visits(n)))
 
 
-@pytest.mark.parametrize("n", [10_000, 100_000])
+@pytest.mark.parametrize("n", [1_000, 3_000])
 def test_recall(race, n):
+    """With exact times the peer takes minutes at 10,000 rows."""
     job = f"recall, {n:,} rows; the peer fits them as windows"
     race(TITLE, job, with_recall(*recall(n)), ic_sp(*recall(n)), same_model=False)
 

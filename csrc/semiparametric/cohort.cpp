@@ -104,7 +104,7 @@ void Cohort::find_cells(const Layout& layout) {
   for (std::size_t j = 0; j < count; ++j) {
     const Index lo = ends[2 * j], hi = ends[2 * j + 1];
     lower[j] = lo == 0 ? -kInf : layout.times[(lo >> shift) - 1];
-    upper[j] = hi & shift ? kInf : layout.times[(hi >> shift) - 1];  // an entry will say
+    upper[j] = (hi & shift) ? kInf : layout.times[(hi >> shift) - 1];  // an entry will say
   }
 }
 
@@ -197,7 +197,7 @@ void Cohort::build(const Regression& model, const Layout& layout, const double* 
 Index Cohort::cell_for(const Layout& layout, double time) const {
   const std::size_t at = std::max<std::size_t>(place_of(layout, time), 1);
   const Index before = nodes_[at - 1];
-  const Index cell = marks_[at] & kOpen || before == 0 ? before : before - 1;
+  const Index cell = (marks_[at] & kOpen) || before == 0 ? before : before - 1;
   return std::min(cell, static_cast<Index>(n_cells() - 1));
 }
 

@@ -68,7 +68,7 @@ def score_test(name: str, data: Sample, found: dict[str, Any], chosen: Sequence[
         least = np.linalg.eigvals(inverse @ variance).real.min()
         if len(chosen) > df or least < _LEAST_DESIGN_EFFECT:
             raise TooFewClusters("the design has too few clusters for this test")
-        inverse = np.linalg.inv(variance)
+        inverse = np.linalg.inv(variance).astype(np.float64)
     return wald_result(name, float(slopes @ inverse @ slopes), len(chosen), df)
 
 
