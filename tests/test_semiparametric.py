@@ -124,7 +124,9 @@ def test_reference_values_with_recall():
     assert_allclose(fit.recall.probabilities["exact"], exact, atol=1e-6)
 
 
-def test_reference_values_of_a_table_of_counts():
+def test_reference_values_of_a_table_of_counts(monkeypatch):
+    """They cut windows at the knots themselves, and not between the answers' whole years."""
+    monkeypatch.setattr("recallsurv._models.table.answer_grid", lambda *given: None)
     table = real_data.frame("nhanes_two_cycles")
     ends = (table[end].mask(table.recall.isin(["none", "not_yet"])) for end in ("left", "right"))
     survey = rs.Survey(table.age, table.recall, *ends, counts=table["count"], covariates=table)
@@ -233,7 +235,17 @@ def test_without_covariates_it_is_the_npmle(kind, model):
     assert fit.loglik == pytest.approx(npmle.loglik, abs=1e-6)
     assert_allclose(fit.cdf(npmle.upper), npmle.cdf(npmle.upper), atol=1e-5)
     assert fit.median() == npmle.median()
+    assert_allclose(fit.restricted_mean([9.1, 11.7]), npmle.restricted_mean([9.1, 11.7]), atol=1e-4)
     assert fit.coef == {} and "median" in fit.summary()
+
+
+def test_whole_years_are_cut_as_in_the_npmle():
+    survey = cohorts.survey(500, 4)[0]
+    year = np.floor(survey.upper - 1e-9)
+    labels = np.where(survey.recall == "exact", "year", survey.recall)
+    data = rs.Survey(survey.age, labels, year, year + 1)
+    fit, npmle = rs.fit_semiparametric(data, "1", PIECES), rs.fit_npmle(data, PIECES)
+    assert fit.loglik == pytest.approx(npmle.loglik, abs=1e-6)
 
 
 def test_delayed_entry_with_exact_times_is_the_product_limit():
@@ -365,7 +377,8 @@ def test_a_resample_is_a_fit_with_counts(kind):
             alone = rs.fit_semiparametric(fit.data._with(counts=resampler.draw(i)), ".", **recall)
         assert_allclose(values(result.params)[:, i], values(alone.coef), atol=1e-6)
         assert_allclose(result.cdf[i], alone.cdf(times, covariates=PERSON), atol=1e-6)
-        assert result._quantiles(0.5)[0][i] == alone.median(covariates=PERSON)
+        quantiles = alone.quantile(result._probs, covariates=PERSON)
+        assert_array_equal(result._replicates.quantiles[i], quantiles)
 
 
 def test_threads_do_not_change_a_bit():
@@ -394,7 +407,8 @@ def test_curves(model):
         assert (fit.cdf(quantiles, after=after, **at) >= [0.1, 0.5]).all()
         assert (fit.cdf(quantiles - 1e-9, after=after, **at) < [0.1, 0.5]).all()
     grid = np.linspace(0, 12, 24001)
-    assert fit.restricted_mean(12, **at) == pytest.approx(12 * fit.sf(grid, **at).mean(), abs=2e-3)
+    most, least = (12 * (1 - cdf.mean()) for cdf in fit.cdf_bounds(grid, **at))
+    assert least - 1e-3 < fit.restricted_mean(12, **at) < most + 1e-3
     assert fit.restricted_mean(times, covariates=people).shape == (3, 3)
     assert fit.to_frame(**at).mass.sum() == pytest.approx(1)
     with pytest.raises(ValueError, match="pass covariates="):

@@ -14,6 +14,7 @@ from ..._models.predictors import Predictors
 from ..._results.estimates import Interval
 from ..._results.fit import scalar_or_array, with_after
 from ..._results.regression import Regression, against
+from ..._results.replicates import as_horizons
 
 _QUANTILE_SLACK = 1e-8  # a cdf this near a probability has reached it, as in the kernels
 
@@ -154,10 +155,29 @@ class StepCurves(Regression):
         return self._mean_of(self._lower / 2 + self._upper / 2, risk)
 
     def restricted_mean(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
-        """The mean of the event's time or `t`, whichever is less: the area under `sf` up to `t`."""
-        times = as_times(t)
-        risk = self._risks(covariates, times, paired)
-        return self._mean_of(np.minimum(self._upper, times[..., None]), risk)
+        """The mean of the event's time or `t`, whichever is less, as for `fit_npmle`.
+
+        Each step is spread evenly over its cell. A cell that is open below starts at 0, and those
+        in one that is open above count as reaching `t`, with a warning where that matters.
+        """
+        times, lower, upper = as_horizons(t), self._lower, self._upper
+        risk, until = self._risks(covariates, times, paired), times[..., None]
+        if lower[0] == -np.inf and upper[0] < 0:
+            message = "The restricted mean is unknown: the first cell is open below, before 0."
+            warn(message, IdentifiabilityWarning)
+            return scalar_or_array(risk * times * np.nan)
+        lower = np.where(lower == -np.inf, 0, lower)
+        inside = np.clip(until, lower, upper) - lower
+        share = inside / np.where(upper > lower, upper - lower, 1)
+        found = self._mean_of(np.minimum(upper, until) - share * inside / 2, risk)
+        unseen = (1 - self._cdf_by_cell(risk)[..., -2]) * (times - lower[-1])
+        if upper[-1] == np.inf and np.any(unseen > 0.01 * np.abs(found)):
+            warn(
+                f"The data end at {lower[-1]:g}, and those yet to have the event by then are "
+                "counted as never having it. Use an earlier time.",
+                IdentifiabilityWarning,
+            )
+        return found
 
     @property
     def baseline(self) -> Baseline:
