@@ -8,7 +8,7 @@ namespace recallsurv::bindings {
 namespace {
 
 using semiparametric::Estimate;
-using ColumnSpec = std::tuple<Array<double>, double, double>;  // values, center, range
+using FilledColumn = std::tuple<Array<double>, double, double>;  // values, center, range
 // The upper end of each cell, the cumulative baseline there, the coefficients, tables and walls.
 using Start = std::tuple<Array<double>, Array<double>, Array<double>, Array<double>, Array<double>>;
 
@@ -17,7 +17,7 @@ struct HeldRegression : semiparametric::Regression {
 };
 
 HeldRegression make_regression(const HeldRows& rows, bool odds,
-                               const std::vector<ColumnSpec>& columns, const RecallTable& table,
+                               const std::vector<FilledColumn>& columns, const RecallTable& table,
                                const Optional<Index>& group, std::size_t n_groups) {
   if (table.size() > 0 && !rows.label) throw std::invalid_argument("a recall table needs answers");
   HeldRegression model;
@@ -55,9 +55,9 @@ Estimate estimate_of(const HeldRegression& model, const Start& start) {
 }
 
 // `profile` is None, or says whether to take it in the trend of the effects.
-py::dict fit(const HeldRegression& model, const Optional<double>& weights,
-             const std::optional<Start>& start, const std::vector<std::uint8_t>& held,
-             std::optional<bool> profile, bool with_scores, int workers) {
+py::dict fit_regression(const HeldRegression& model, const Optional<double>& weights,
+                        const std::optional<Start>& start, const std::vector<std::uint8_t>& held,
+                        std::optional<bool> profile, bool with_scores, int workers) {
   const std::size_t n = model.rows.size, p = model.columns.size();
   if (held.size() != p) throw std::invalid_argument("each column is held or not");
   const double* by_row = view(weights, n);
@@ -100,10 +100,11 @@ py::dict fit(const HeldRegression& model, const Optional<double>& weights,
       "support_size"_a = n_cells, "impossible_rows"_a = impossible);
 }
 
-Array<double> refit(const HeldRegression& model, const Start& start,
-                    const std::vector<double>& person, const std::vector<double>& times,
-                    const std::vector<double>& probabilities, const HeldResampler& resampler,
-                    std::size_t first, std::size_t count, int workers, const py::object& progress) {
+Array<double> refit_regression(const HeldRegression& model, const Start& start,
+                               const std::vector<double>& person, const std::vector<double>& times,
+                               const std::vector<double>& probabilities,
+                               const HeldResampler& resampler, std::size_t first, std::size_t count,
+                               int workers, const py::object& progress) {
   if (person.size() != model.columns.size()) throw std::invalid_argument("a person is a row");
   const Estimate from = estimate_of(model, start);
   const std::size_t width = person.size() + times.size() + probabilities.size();
@@ -119,8 +120,8 @@ Array<double> refit(const HeldRegression& model, const Start& start,
 void bind_semiparametric(py::module_& module) {
   py::class_<HeldRegression>(module, "Semiparametric")
       .def(py::init(&make_regression))
-      .def("fit", &fit)
-      .def("refit", &refit);
+      .def("fit", &fit_regression)
+      .def("refit", &refit_regression);
 }
 
 }  // namespace recallsurv::bindings
