@@ -217,7 +217,7 @@ class SemiparametricFit(StepCurves):
             for table in recall_table(model):
                 named = f"{table.caption}: {group}" if self._groups else table.caption
                 tables.append(Table(named, table.header, table.rows))
-        return summarize(self._title(), facts, tables, self.notes)
+        return summarize(self._title(), facts, tables, self._remarks())
 
     def _curve(self, covariates: Any = None) -> dict[str, Floats]:
         """A row for each cell; `cdf` and `sf` are at its upper end."""
