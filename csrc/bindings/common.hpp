@@ -76,5 +76,6 @@ void bind_data(py::module_& module);
 void bind_bootstrap(py::module_& module);
 void bind_npmle(py::module_& module);
 void bind_parametric(py::module_& module);
+void bind_semiparametric(py::module_& module);
 
 }  // namespace recallsurv::bindings

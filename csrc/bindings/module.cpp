@@ -8,5 +8,6 @@ PYBIND11_MODULE(_core, module) {
   bind_bootstrap(module);
   bind_npmle(module);
   bind_parametric(module);
+  bind_semiparametric(module);
   module.attr("c_api") = py::capsule(recallsurv::c_api(), RECALLSURV_CAPSULE);
 }

@@ -13,10 +13,13 @@ from ._estimators.nonparametric.fit import NonparametricFit
 from ._estimators.parametric.estimate import fit_parametric
 from ._estimators.parametric.fit import ParametricFit
 from ._estimators.parametric.likelihood import LogLikelihood
+from ._estimators.semiparametric.estimate import fit_semiparametric
+from ._estimators.semiparametric.fit import SemiparametricFit
 from ._inference.bootstrap import bootstrap
 from ._inference.checks import check_recall, compare, goodness_of_fit, recall_fading_test
 from ._inference.checks.findings import find as _find
 from ._inference.groups import compare_groups
+from ._inference.logrank import logrank_test
 from ._io.dhs import read_dhs
 from ._io.load import load
 from ._io.reading import read_survey
@@ -47,6 +50,7 @@ __all__ = [
     "NonparametricFit",
     "ParametricFit",
     "PiecewiseRecall",
+    "SemiparametricFit",
     "Spline",
     "Survey",
     "bootstrap",
@@ -56,11 +60,13 @@ __all__ = [
     "datasets",
     "fit_npmle",
     "fit_parametric",
+    "fit_semiparametric",
     "goodness_of_fit",
     "grouped",
     "information",
     "innermost_intervals",
     "load",
+    "logrank_test",
     "read_dhs",
     "read_survey",
     "recall_fading_test",

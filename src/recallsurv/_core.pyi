@@ -131,6 +131,44 @@ class Model:
         /,
     ) -> _Floats: ...
 
+_Start = tuple[_Floats, _Floats, _Floats, _Floats, _Floats]
+
+@final
+class Semiparametric:
+    def __init__(
+        self,
+        rows: Rows,
+        odds: bool,
+        columns: Sequence[_Column],
+        table: RecallTable,
+        group: NDArray[np.uint32] | None,
+        n_groups: int,
+        /,
+    ) -> None: ...
+    def fit(
+        self,
+        weights: _Floats | None,
+        start: _Start | None,
+        held: Sequence[bool],
+        trend: bool | None,
+        with_scores: bool,
+        workers: int,
+        /,
+    ) -> dict[str, Any]: ...
+    def refit(
+        self,
+        start: _Start,
+        person: Sequence[float],
+        times: Sequence[float],
+        probabilities: Sequence[float],
+        resampler: Resampler,
+        first: int,
+        count: int,
+        workers: int,
+        progress: _Progress,
+        /,
+    ) -> _Floats: ...
+
 def vector_function(function: int, x: _Floats, isa: str, /) -> _Floats: ...
 def available_isas() -> list[str]: ...
 def chosen_isa() -> str: ...

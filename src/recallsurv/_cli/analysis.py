@@ -18,6 +18,7 @@ from .._data.intervals import Intervals
 from .._data.survey import Survey
 from .._estimators.nonparametric.estimate import fit_npmle
 from .._estimators.parametric.estimate import fit_parametric
+from .._estimators.semiparametric.estimate import fit_semiparametric
 from .._inference.bootstrap import bootstrap
 from .._models.families import FAMILIES, Spline
 from .._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
@@ -26,9 +27,9 @@ from .._results.fit import QUARTILES, Fit
 from .._results.regression import Person
 from .data import covariate_value, formulas, read_data, unique
 from .messages import flag, say
-from .options import NONPARAMETRIC
+from .options import NONPARAMETRIC, SEMIPARAMETRIC
 
-_ABOUT_RECALL = ("recall_model", "knots", "monotone", "recall_formula", "by_age")
+_ABOUT_RECALL = ("recall_model", "knots", "monotone", "recall_formula", "by_age", "recall_by")
 _ABOUT_NEVER = ("never", "never_share", "never_formula")
 _ABOUT_SPLINES = ("spline_df", "spline_knots", "spline_scale")
 
@@ -76,6 +77,12 @@ def check_estimator(options: Namespace) -> None:
         _refuse_given(options, _ABOUT_NEVER, "a family, such as --estimator weibull")
     if options.estimator != "spline":
         _refuse_given(options, _ABOUT_SPLINES, "--estimator spline")
+    if options.estimator not in SEMIPARAMETRIC:
+        _refuse_given(options, ("recall_by",), "--estimator cox or odds")
+    elif options.formula is None:
+        raise ValueError(f"--estimator {options.estimator} needs a --formula")
+    elif options.recall_formula or options.recall_model not in (None, "piecewise"):
+        raise ValueError(f"--estimator {options.estimator} has piecewise recall; see --recall-by")
     if options.view in ("intervals", "status"):
         _refuse_given(options, _ABOUT_RECALL, f"recall, which --view {options.view} ignores")
     if _recall_model(options) != "piecewise":
@@ -91,7 +98,8 @@ def check_estimator(options: Namespace) -> None:
 
 
 def _recall_model(options: Namespace) -> str:
-    piecewise = options.estimator == NONPARAMETRIC or options.knots or options.monotone
+    stepped = options.estimator in (NONPARAMETRIC, *SEMIPARAMETRIC)
+    piecewise = stepped or options.knots or options.monotone
     return options.recall_model or ("piecewise" if piecewise else "logistic")
 
 
@@ -156,6 +164,9 @@ def _fit(data: Survey | Intervals, options: Namespace) -> Fit:
         recall = LogisticRecall(by_age=bool(options.by_age))
     else:
         recall = ExponentialRecall()
+    if options.estimator in SEMIPARAMETRIC:
+        extras = {"model": SEMIPARAMETRIC[options.estimator], "recall_by": options.recall_by}
+        return fit_semiparametric(data, options.formula, recall, **extras, workers=options.workers)
     if options.estimator != NONPARAMETRIC:
         model: dict[str, Any] = {
             "never": options.never_share or bool(options.never),

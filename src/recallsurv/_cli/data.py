@@ -127,6 +127,10 @@ def _covariates(options: Namespace) -> list[str]:
     if not options.covariates and any(text.strip("~ ") == "." for text in texts):
         raise ValueError("the formula '.' needs --covariates, to say which columns it stands for")
     named = options.covariates or [name for text in texts for name in formula_columns(text)]
+    if options.recall_by and options.recall_by not in named:
+        if options.formula.strip("~ ") == ".":
+            raise ValueError("the formula '.' would take in --recall-by; write out its terms")
+        named = [*named, options.recall_by]
     return list(dict.fromkeys([*named, *(condition.column for condition in options.where)]))
 
 

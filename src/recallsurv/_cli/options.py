@@ -14,6 +14,7 @@ from . import values
 from .messages import flag, say
 
 NONPARAMETRIC = "nonparametric"
+SEMIPARAMETRIC = {"cox": "hazards", "odds": "odds"}  # each estimator's model
 
 # Each is the keyword of read_survey that takes the column's name.
 COLUMNS = {
@@ -203,8 +204,8 @@ def _estimator(text: str) -> str:
 
 
 def _add_estimator(group: Any) -> None:
-    choices = (NONPARAMETRIC, *FAMILIES)
-    listed = f"{NONPARAMETRIC} or npmle (the default), {', '.join(FAMILIES)}"
+    choices = (NONPARAMETRIC, *SEMIPARAMETRIC, *FAMILIES)
+    listed = f"{NONPARAMETRIC} or npmle (the default), {', '.join(choices[1:])}"
     _option(
         group, "--estimator", "NAME", _estimator, listed, choices=choices, default=NONPARAMETRIC
     )
@@ -250,6 +251,7 @@ def _add_family(group: Any) -> None:
 def _add_regression(group: Any) -> None:
     _option(group, "--formula", "FORMULA", str, "for the event's time: 'region + center(year)'")
     _option(group, "--recall-formula", "FORMULA", str, "for the log-odds of logistic recall")
+    _option(group, "--recall-by", "COLUMN", str, "for cox and odds: a recall table for each group")
     columns = "the columns to read (default: those that the formulas name)"
     _option(group, "--covariates", "COLUMN,...", values.names, columns, action="extend")
     at = "covariates to predict at; repeat it for more curves"

@@ -60,7 +60,7 @@ def bootstrap(
         raise ValueError(f"there is no estimate to bootstrap. {' '.join(fit.notes)}")
     shown = as_probabilities("probs", probs).ravel()
     times = fit._default_times(covariates) if times is None else listed_times(times)
-    job = Job(fit, times, kept_probs(shown), draw_seed(rng))
+    job = Job(fit._for_person(covariates), times, kept_probs(shown), draw_seed(rng))
     return job.result(n_resamples, shown, covariates, workers, executor, progress)
 
 

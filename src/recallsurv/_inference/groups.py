@@ -10,31 +10,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arguments import Seed, draw_seed
-from .._base.columns import Bools, Floats, factorize, shared_length
-from .._base.errors import DataError, refuse
+from .._base.columns import Floats
 from .._base.extras import require
 from .._base.frozen import Frozen
-from .._base.limits import check_limit
 from .._base.progress import Progress
 from .._base.report import Summarized, Summary, Table, summarize
+from .._data.grouping import number_groups
 from .._data.intervals import Intervals
 from .._data.survey import Survey
 from .._estimators.nonparametric.estimate import fit_npmle
 from .._estimators.nonparametric.fit import NonparametricFit
 from .._models.recall import PiecewiseRecall
 from .._models.table import default_knots, default_pieces
-from .._models.variables import check_variables
 from .._results.bootstrap import BootstrapResult
 from .._results.estimates import Interval
 from .._results.fit import QUARTILES, check_data, scalar_or_array
+from .._results.hypotheses import TestResult
 from .._results.plots import axes, in_order, plain_text, plot_limits
 from .._results.replicates import Reading, Spread
 from .bootstrap import Job, kept_probs, listed_times
+from .logrank import logrank_if_any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_GROUPS = 200
 _DEFAULT_TIMES = np.linspace(0.01, 0.99, 99)  # as quantiles of all groups together
 
 
@@ -58,7 +57,8 @@ def compare_groups(
     of `fit_npmle` and `bootstrap`.
     """
     check_data(data, recall)
-    members = _members(data, by)
+    places, groups = number_groups(data, by, "by")
+    members = {group: places == k for k, group in enumerate(groups)}
     if isinstance(data, Survey) and (recall is None or getattr(recall, "knots", 0) is None):
         # Each group estimates its own table, so the smallest says how many pieces there can be.
         weights = data._weights()
@@ -80,25 +80,10 @@ def compare_groups(
         )
         for group, fit in fits.items()
     }
-    return GroupComparison._make(groups=tuple(fits), times=grid, _fits=fits, _bootstraps=bootstraps)
-
-
-def _members(data: Survey | Intervals, by: Any) -> dict[Any, Bools]:
-    """The rows of each group that has anyone in it, in the order of a category or sorted."""
-    name, levels = "by", None
-    if isinstance(by, str):
-        table = check_variables([by], data._rows.covariates)
-        name, levels, by = by, table._levels.get(by), table[by]
-    codes, groups = factorize(name, by)
-    shared_length({name: codes, "the data": data})
-    refuse(np.array([group is None for group in groups])[codes], name, "missing group")
-    check_limit(len(groups), _MAX_GROUPS, "groups", name)
-    present = np.bincount(codes, data._weights()) > 0
-    found = {group: codes == k for k, group in enumerate(groups) if present[k]}
-    if len(found) < 2:
-        raise DataError("there is only one group", name)
-    order = levels or sorted(found, key=lambda group: (isinstance(group, str), group))
-    return {group: found[group] for group in order if group in found}
+    logrank = logrank_if_any(data, by, recall, workers)
+    return GroupComparison._make(
+        groups=groups, times=grid, logrank=logrank, _fits=fits, _bootstraps=bootstraps
+    )
 
 
 class GroupDifference(Frozen, Summarized):
@@ -193,10 +178,14 @@ def _differences(differences: list[GroupDifference], level: float, interpolate: 
 
 
 class GroupComparison(Frozen, Summarized):
-    """The `fits` and `bootstraps` of several `groups`, at the same `times`."""
+    """The `fits` and `bootstraps` of several `groups`, at the same `times`.
+
+    `logrank` is the result of `logrank_test`, or None if that refuses the data.
+    """
 
     groups: tuple[Any, ...]
     times: Floats
+    logrank: TestResult | None = None
     _fits: dict[Any, NonparametricFit]
     _bootstraps: dict[Any, BootstrapResult]
 
@@ -247,9 +236,10 @@ class GroupComparison(Frozen, Summarized):
         header = ["group", "people", "interpolated " * wide + "median", "low", "high"]
         differences = [self.difference(group, self.groups[0]) for group in self.groups[1:]]
         first = self._bootstraps[self.groups[0]]
+        tested = [] if self.logrank is None else [("log-rank p-value", self.logrank.pvalue)]
         return summarize(
             f"{self._fits[self.groups[0]]._title()} by group",
-            [("resamples", len(first.cdf)), ("method", first._method)],
+            [("resamples", len(first.cdf)), ("method", first._method), *tested],
             [
                 Table(f"With {100 * level:g}% intervals", header, rows),
                 _differences(differences, level, wide),
@@ -261,7 +251,9 @@ class GroupComparison(Frozen, Summarized):
         """One that holds for every group is given once."""
         notes = {g: (*self._fits[g].notes, *self._bootstraps[g].notes) for g in self.groups}
         shared = [n for n in notes[self.groups[0]] if all(n in own for own in notes.values())]
-        return [*shared, *(f"{g}: {n}" for g, own in notes.items() for n in own if n not in shared)]
+        apart = [f"{g}: {n}" for g, own in notes.items() for n in own if n not in shared]
+        tested = [f"Log-rank test: {n}" for n in (self.logrank.notes if self.logrank else ())]
+        return [*shared, *apart, *tested]
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False) -> Axes:
         """Draw each group's curve with its intervals and band."""

@@ -7,10 +7,11 @@ from typing import Any
 
 from .._estimators.nonparametric.fit import NonparametricFit
 from .._estimators.parametric.fit import ParametricFit
+from .._estimators.semiparametric.fit import SemiparametricFit
 from .._results import files
 from .._results.fit import Fit
 
-_FITS: tuple[type[Fit], ...] = (NonparametricFit, ParametricFit)
+_FITS: tuple[type[Fit], ...] = (NonparametricFit, ParametricFit, SemiparametricFit)
 _KINDS = {kind._KIND: kind for kind in _FITS}
 
 

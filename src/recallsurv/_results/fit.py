@@ -257,6 +257,10 @@ class Fit(Frozen, Summarized):
 
     # The bootstrap.
 
+    def _for_person(self, covariates: Any) -> Fit:
+        """The fit to refit, where `_refit` itself must know whose curves are wanted."""
+        return self
+
     def _refit(self, batch: Batch, times: Floats, probs: Floats) -> Floats:
         """A row of numbers for each resample, all NaN where it failed."""
         raise NotImplementedError

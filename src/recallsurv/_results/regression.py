@@ -167,6 +167,9 @@ class Regression(Fit):
         return self._test_zero(chosen)
 
     def _wald_test(self, names: list[str]) -> TestResult:
+        return self._test_zero(self._named(names))
+
+    def _named(self, names: list[str]) -> list[Parameter]:
         linear, chosen = self._testable(), list[Parameter]()
         for term in names:
             found = [p for p in linear if p.name == term]
@@ -177,7 +180,7 @@ class Regression(Fit):
             chosen += [p for p in found if p not in chosen]
         if not chosen:
             raise ValueError("there are no coefficients to test")
-        return self._test_zero(chosen)
+        return chosen
 
     def _test_zero(self, parameters: list[Parameter]) -> TestResult:
         return self._estimates.wald_test(parameters)
