@@ -19,6 +19,7 @@ void Chain::reset(const Problem& problem, const Buffer<double>& mass,
   n_ = problem.n_cells;
   total_ = problem.total;
   mass_ = mass.data();
+  exposure_ = likelihood.exposure();
   tie_ = likelihood.tie().data();
   diagonal_ = likelihood.diagonal().data();
   const double *slopes = likelihood.slopes().data(), *single = problem.single.data();
@@ -93,7 +94,8 @@ double Chain::precondition(const double* slopes, double* direction) {
     renew(smooth_part_, n);
     double below = 1e-200;
     for (std::size_t j = 0; j < n; ++j) {
-      const double give = pinned_[j] ? 0 : mass_[j] * (kSmoothShare / kRoughShare / total_),
+      const double scale = kSmoothShare / kRoughShare / (exposure_ ? exposure_[j] : total_);
+      const double give = pinned_[j] ? 0 : mass_[j] * scale,
                    next = below / (below + give);
       links[j] = {give * next, next};
       below += give;

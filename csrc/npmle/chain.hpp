@@ -37,7 +37,7 @@ class Chain {
 
   std::size_t n_ = 0;
   double total_ = 0;
-  const double *mass_ = nullptr, *tie_ = nullptr, *diagonal_ = nullptr;
+  const double *mass_ = nullptr, *tie_ = nullptr, *diagonal_ = nullptr, *exposure_ = nullptr;
   Buffer<double> least_;  // the most negative change allowed in each cell
   Buffer<std::uint8_t> pinned_;
   Buffer<Link> rough_, smooth_;

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "npmle/truncation.hpp"
+
 namespace recallsurv {
 namespace {
 
@@ -162,6 +164,7 @@ void Likelihood::add_mixtures(const Half& half, double* change, double* diagonal
     const double slope = row.weight * inverse, second = slope * inverse;
     const Index label_entry = kCurvature ? pieces[row.first].entry / width * width : 0;
     double carried = 0;  // the factor of the piece before, where the two share a node
+    double alike = 0;    // the mass of the pieces just before that have the same entry
     for (Index i = row.first; i < row.last; ++i) {
       const Piece piece = pieces[i];
       const double factor = table[piece.entry];
@@ -176,6 +179,8 @@ void Likelihood::add_mixtures(const Half& half, double* change, double* diagonal
       double* pairs = curvature + piece.entry * width - label_entry;
       const double own = second * masses[i];
       for (Index k = i; k < row.last; ++k) pairs[pieces[k].entry] += own * masses[k];
+      if (alike > 0) pairs[piece.entry] += own * alike;
+      alike = i + 1 < row.last && pieces[i + 1].entry == piece.entry ? alike + masses[i] : 0;
     }
   }
 }
@@ -224,7 +229,7 @@ void Likelihood::evaluate_all() {
 
   const double *single = problem_->single.data(), *mass = point_->mass.data();
   double *slopes = slopes_.data(), *tie = kCurvature ? renew(tie_, n) : nullptr;
-  const double ridge = kRidge * problem_->total;
+  const double ridge = subtracted_ ? 0 : kRidge * problem_->total;
   double steepest = 0;
   for (std::size_t j = 0; j < n; ++j) {
     const double inverse = 1 / (mass[j] + kTiny), own = single[j] * inverse;
@@ -253,6 +258,33 @@ void Likelihood::evaluate(const Problem& problem, const Estimate& point, bool wi
   damping_ = 0;
   find_halves();
   with_curvature ? evaluate_all<true>() : evaluate_all<false>();
+  if (truncated()) subtract_limits(with_curvature);
+}
+
+// `tie_` and `diagonal_` stay those of the rows' own probabilities, which are never negative.
+void Likelihood::subtract_limits(bool with_curvature) {
+  if (!limits_) limits_ = std::make_unique<Likelihood>();
+  limits_->subtracted_ = true;
+  limits_->evaluate(*problem_->limits, *point_, with_curvature, *team_);
+  const std::size_t n = problem_->n_cells;
+  const double total = problem_->total, least = 0.5 * problem_->lightest;
+  own_slopes_.swap(slopes_);
+  const double* own = own_slopes_.data();
+  double *exposure = limits_->slopes_.data(), *net = renew(slopes_, n), *ratios = renew(ratios_, n);
+  double steepest = 0;
+  for (std::size_t j = 0; j < n; ++j) {
+    exposure[j] = std::max(exposure[j], least);  // true of any cell in a window, but for rounding
+    net[j] = (own[j] - exposure[j]) + total;
+    ratios[j] = total * own[j] / exposure[j];
+    steepest = std::max(steepest, ratios[j]);
+  }
+  if (!std::isfinite(gap_ + limits_->gap_)) {
+    gap_ = kInf;
+  } else if (problem_->concave) {
+    gap_ = hazard_gap(*problem_, net, point_->mass, work_);
+  } else {
+    gap_ = std::max(steepest - total, 0.0);
+  }
 }
 
 double Likelihood::value() const {
@@ -273,7 +305,7 @@ double Likelihood::value() const {
   for (std::size_t e = 0; e < point_->table.size(); ++e) {
     sum.add(problem.entry_weight[e], point_->table[e]);
   }
-  return sum.total();
+  return sum.total() - (truncated() ? limits_->value() : 0);
 }
 
 void Likelihood::damp(double damping) {
@@ -282,8 +314,11 @@ void Likelihood::damp(double damping) {
   // An empty cell or entry counts as holding a little, or it could never gain any.
   const std::size_t n = problem_->n_cells, width = problem_->n_pieces;
   const double little = 1 / static_cast<double>(n);
-  for (std::size_t j = 0; j < n; ++j)
-    tie_[j] += added * problem_->total / (point_->mass[j] + little);
+  const double total = problem_->total, *exposed = exposure();
+  for (std::size_t j = 0; j < n; ++j) {
+    const double share = exposed ? exposed[j] / total : 1;
+    tie_[j] += added * total * share / (point_->mass[j] + little / std::max(share, 1.0));
+  }
   std::vector<double> answers(width, 0.01 * problem_->total / static_cast<double>(width + 1));
   const std::vector<double>& table = point_->table;
   for (std::size_t e = 0; e < table.size(); ++e) answers[e % width] += table[e] * table_slopes_[e];
@@ -352,6 +387,9 @@ void Likelihood::hessian_product(const Direction& direction, Direction& product)
     add_spare(yt, spare_table_);
   }
   y[0] = y[n] = 0;
+  if (!truncated()) return;
+  limits_->hessian_product(direction, limits_product_);
+  for (std::size_t j = 1; j < n; ++j) y[j] -= limits_product_.cdf[j];
 }
 
 double Likelihood::remainder_of_rows(const Half& half, const Direction& step, double length) const {
@@ -398,7 +436,7 @@ double Likelihood::remainder(const Direction& step, const double* mass_step, dou
     first = sum + remainder_of_rows(first_, step, length);
   };
   in_halves(with_cells, [&] { second = remainder_of_rows(second_, step, length); });
-  return first + second;
+  return first + second - (truncated() ? limits_->remainder(step, mass_step, length) : 0);
 }
 
 }  // namespace recallsurv

@@ -2,6 +2,7 @@
 // linear in rows plus cells, through prefix sums of mass and differences of slope.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "base/buffer.hpp"
@@ -31,7 +32,14 @@ class Likelihood {
   // The slope in the mass of each cell. Weighted by mass they average `problem.total`.
   const Buffer<double>& slopes() const { return slopes_; }
   const std::vector<double>& table_slopes() const { return table_slopes_; }
-  // No change of mass alone can gain more than this.
+  // Under truncation the slope of the rows' own probabilities is set against that of their limits,
+  // the `exposure`. `slopes` is the difference plus the total, and `ratios` the quotient times the
+  // total. Without truncation the exposure is the total, and is given as null.
+  const Buffer<double>& own_slopes() const { return truncated() ? own_slopes_ : slopes_; }
+  const Buffer<double>& ratios() const { return truncated() ? ratios_ : slopes_; }
+  const double* exposure() const { return truncated() ? limits_->slopes_.data() : nullptr; }
+  // No change of mass alone can gain more than this. For a truncated problem that is not `concave`
+  // it is only the most by which a ratio exceeds the total, which is zero at any local maximum.
   double gap() const { return gap_; }
   double value() const;
 
@@ -63,6 +71,8 @@ class Likelihood {
     std::size_t first_run, last_run, first_mixture, last_mixture;
   };
 
+  bool truncated() const { return problem_->truncated != Problem::kNeither; }
+  void subtract_limits(bool with_curvature);
   void accumulate_mass();
   template <bool kCurvature>
   double add_open_rows();
@@ -95,6 +105,10 @@ class Likelihood {
   Buffer<double> run_inverse_, mixture_inverse_;  // 1 / probability
   Buffer<double> piece_mass_;
   std::vector<double> table_slopes_, table_curvature_, entry_curvature_;
+  std::unique_ptr<Likelihood> limits_;
+  bool subtracted_ = false;  // whether this is the `limits_` of another
+  Buffer<double> own_slopes_, ratios_, work_;
+  Direction limits_product_;
 };
 
 }  // namespace recallsurv

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "base/linear.hpp"
+#include "npmle/truncation.hpp"
 
 namespace recallsurv {
 namespace {
@@ -51,10 +52,15 @@ void normalize(Buffer<double>& mass) {
 void em_step(const Problem& problem, const RecallTable& table, const Likelihood& likelihood,
              Estimate& point, bool bold) {
   const double scale = 1 / problem.total;
-  for (std::size_t j = 0; j < problem.n_cells; ++j) {
-    // Rounding can push a slope that is next to nothing below zero.
-    const double factor = std::max(likelihood.slopes()[j] * scale, 1e-12);
-    point.mass[j] *= bold ? factor * std::clamp(factor, 0.25, 1.25) : factor;
+  if (problem.one_sided()) {
+    product_limit_step(problem, likelihood.own_slopes().data(), point.mass);
+  } else {
+    const double* ratios = likelihood.ratios().data();
+    for (std::size_t j = 0; j < problem.n_cells; ++j) {
+      // Rounding can push a slope that is next to nothing below zero.
+      const double factor = std::max(ratios[j] * scale, 1e-12);
+      point.mass[j] *= bold ? factor * std::clamp(factor, 0.25, 1.25) : factor;
+    }
   }
   normalize(point.mass);
   if (!table.estimated()) return;
@@ -140,7 +146,8 @@ double NewtonStep::search(const Problem& problem, const Likelihood& likelihood, 
                           double shortest, Estimate& point) {
   if (!(gain > 0)) return 0;
   // While no probability falls by more than a few percent, the quadratic model is the likelihood.
-  unsigned far = 0;
+  // That is not so under truncation, where the curvature is a small difference of large terms.
+  unsigned far = problem.truncated != Problem::kNeither;
   for (std::size_t j = 0; j < problem.n_cells; ++j) far |= mass_step_[j] < -0.05 * point.mass[j];
   for (std::size_t e = 0; e < target_.size(); ++e) far |= target_[e] < 0.95 * point.table[e];
   double length = 1;

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "npmle/start.hpp"
+#include "npmle/truncation.hpp"
 
 namespace recallsurv {
 namespace {
@@ -21,6 +22,11 @@ constexpr int kSecondEmSteps = 25;
 // too uneven for doubles can do. The fit then stops, unconverged.
 constexpr double kLostRow = 1e100;
 
+// The last time before a cell. That of a point is just short of it.
+double start_time(ProblemBuilder::Cell cell, const Buffer<double>& times) {
+  return times[cell.lo] == times[cell.hi] ? std::nextafter(times[cell.lo], -kInf) : times[cell.lo];
+}
+
 }  // namespace
 
 bool NpmleSolver::build(const Layout& layout, const double* weights, Team& team) {
@@ -28,11 +34,57 @@ bool NpmleSolver::build(const Layout& layout, const double* weights, Team& team)
   fit_.converged = false;
   fit_.impossible_rows = builder_.build(layout, weights, table_, whole_, team);
   if (!fit_.impossible_rows.empty()) return false;
+  fit_.truncation = {whole_.truncated};
+  late_share_ = 0;
+  if (whole_.one_sided()) leave_out_late_rows(layout, weights, team);
   support_.clear();
   if (options_.exact_support) keep_exact_support(layout.times);
   fit_.support_size = whole_.n_cells;
   fit_.total = whole_.total;
   return true;
+}
+
+// Rows with an entry from this time on, or a limit up to it, come under observation beyond the cell.
+double NpmleSolver::far_time(Index j, const Buffer<double>& times) const {
+  const ProblemBuilder::Cell cell = builder_.cells()[j];
+  return whole_.truncated == Problem::kLeft ? times[cell.hi] : start_time(cell, times);
+}
+
+// Once the risk set has emptied the curve is at its end, or can go no further, whatever the rows that
+// enter later say. They would need a share of no mass, so the rest are fitted without them.
+void NpmleSolver::leave_out_late_rows(const Layout& layout, const double* weights, Team& team) {
+  const std::optional<EmptyRiskSet> empty = find_empty_risk_set(whole_);
+  if (!empty) return;
+  const bool forward = whole_.truncated == Problem::kLeft;
+  const Index cut = forward ? builder_.cells()[empty->cell].hi : builder_.cells()[empty->cell].lo;
+  fit_.truncation.empties = far_time(empty->cell, layout.times);
+  fit_.truncation.resume = far_time(empty->resume, layout.times);
+  Index last_row = 0;
+  for (const Layout::Plain& row : layout.limits) last_row = std::max(last_row, row.row);
+  early_weights_.assign(last_row + std::size_t{1}, 0.0);
+  for (const Layout::Plain& row : layout.limits) {
+    if (forward ? row.lo < cut : row.hi > cut) early_weights_[row.row] = weight_of(weights, row.row);
+  }
+  const double total = whole_.total;
+  builder_.build(layout, early_weights_.data(), table_, whole_, team);
+  late_share_ = 1 - whole_.total / total;
+}
+
+void NpmleSolver::examine_truncation(const Buffer<double>& times) {
+  TruncationFindings& findings = fit_.truncation;
+  const Buffer<ProblemBuilder::Cell>& cells = builder_.cells();
+  findings.certified = whole_.concave;
+  if (whole_.one_sided()) {
+    if (const std::optional<Index> j = find_thin_risk_set(whole_, whole_point_.mass)) {
+      findings.thin = far_time(*j, times);
+    }
+  }
+  if (whole_.concave) return;
+  const double* slopes = whole_likelihood_.own_slopes().data();
+  if (const auto run = find_isolated_cells(whole_, slopes, whole_point_.mass, fit_.gap)) {
+    findings.isolated_from = run->lo > 0 ? times[cells[run->lo - 1].hi] : -kInf;
+    findings.isolated_to = run->hi < cells.size() ? start_time(cells[run->hi], times) : kInf;
+  }
 }
 
 void NpmleSolver::keep_exact_support(const Buffer<double>& times) {
@@ -105,7 +157,7 @@ bool NpmleSolver::ascend(double tolerance, Team& team) {
 // Where those are too many, it takes only the steepest between each two cells with mass, and
 // returns the largest excess slope among them; more will then have to follow.
 double NpmleSolver::widen() {
-  const double *slopes = whole_likelihood_.slopes().data(), *mass = whole_point_.mass.data();
+  const double *slopes = whole_likelihood_.ratios().data(), *mass = whole_point_.mass.data();
   const auto n = static_cast<Index>(whole_.n_cells);
   Index* out = renew(working_, n + 1);
   Index count = 0, live = 0;
@@ -237,6 +289,7 @@ void NpmleSolver::report(const Buffer<double>& times) {
     fit_.upper[i] = times[cell.hi];
     fit_.mass[i] = mass[live[i]];
   }
+  if (whole_.truncated) examine_truncation(times);
   fit_.table = whole_point_.table;
   table_.blank_unreached(whole_likelihood_.table_slopes().data(), fit_.table.data());
 }
@@ -256,6 +309,11 @@ const NpmleFit& NpmleSolver::refit(const Layout& layout, const double* weights, 
   if (build(layout, weights, team)) {
     solve(team);
     report(layout.times);
+    const TruncationFindings& findings = fit_.truncation;
+    // A curve that ends early is still the estimate, but one that stops short of most rows is not.
+    const bool open = findings.sides == Problem::kLeft ? fit_.upper.back() == kInf : fit_.lower[0] == layout.times[0];
+    if (late_share_ > 0.5 && open) fit_.converged = false;
+    if (findings.sides == Problem::kBoth && !std::isnan(findings.isolated_from)) fit_.converged = false;
   }
   return fit_;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <tuple>
 #include <vector>
 
 #include "npmle/likelihood.hpp"
@@ -20,6 +21,21 @@ struct NpmleOptions {
   bool exact_support = false;
 };
 
+// What a reader must know of a truncated fit. A time is NaN if there is nothing of the kind.
+struct TruncationFindings {
+  Problem::Sides sides = Problem::kNeither;  // where the limits cut into the cells
+  bool certified = true;                     // whether the gap bounds the distance from the top
+  // The risk set empties by this time, and the rows that enter beyond it are left out. Most of them
+  // enter beyond `resume`.
+  double empties = kNaN, resume = kNaN;
+  double thin = kNaN;  // a handful at risk take a large step of the curve by this time
+  double isolated_from = kNaN, isolated_to = kNaN;  // see `find_isolated_cells`
+
+  auto as_tuple() const {
+    return std::make_tuple(int{sides}, certified, empties, resume, thin, isolated_from, isolated_to);
+  }
+};
+
 struct NpmleFit {
   Buffer<double> lower, upper, mass;  // the cells with mass, in order
   std::vector<double> table;          // NaN where a piece holds no answer, so that any value fits
@@ -29,6 +45,7 @@ struct NpmleFit {
   std::size_t support_size = 0, iterations = 0;
   bool converged = false;
   std::vector<Index> impossible_rows;  // those a given table forbids; with any, there is no fit
+  TruncationFindings truncation;
 };
 
 // Most cells end with no mass, so Newton steps run on a working set of cells, on which many rows
@@ -41,11 +58,15 @@ class NpmleSolver {
 
   // Fits once, and frees `layout` on the way to keep the peak of memory low.
   NpmleFit fit(Layout&& layout, const double* weights, Team& team);
-  // For many fits of one layout. Leaves out the log-likelihood.
+  // For many fits of one layout. Leaves out the log-likelihood. A truncated resample that has no
+  // estimate counts as not converged.
   const NpmleFit& refit(const Layout& layout, const double* weights, Team& team);
 
  private:
   bool build(const Layout& layout, const double* weights, Team& team);
+  double far_time(Index cell, const Buffer<double>& times) const;
+  void leave_out_late_rows(const Layout& layout, const double* weights, Team& team);
+  void examine_truncation(const Buffer<double>& times);
   void keep_exact_support(const Buffer<double>& times);
   void solve(Team& team);
   void start(Team& team);
@@ -70,6 +91,8 @@ class NpmleSolver {
   Likelihood whole_likelihood_, likelihood_;
   Buffer<Index> support_;  // the builder's cell for each cell of `whole_`; empty if they are equal
   Buffer<Index> working_;  // the cell of `whole_` for each cell of `part_`
+  Buffer<double> early_weights_;
+  double late_share_ = 0;  // of the weight, in the rows that enter after the risk set has emptied
   NpmleFit fit_;
 };
 

@@ -8,7 +8,7 @@
 namespace recallsurv {
 
 bool is_current_status(const Problem& problem) {
-  if (!problem.runs.empty() || !problem.mixtures.empty()) return false;
+  if (problem.truncated || !problem.runs.empty() || !problem.mixtures.empty()) return false;
   for (std::size_t j = 1; j + 1 < problem.n_cells; ++j) {
     if (problem.single[j] > 0) return false;
   }
@@ -62,7 +62,9 @@ std::vector<double> first_table(const Problem& problem, const RecallTable& table
   std::vector<double> counts = problem.entry_weight, values(table.size());
   for (const Problem::Mixture& row : problem.mixtures) {
     const Piece *first = &problem.pieces[row.first], *last = first + (row.last - row.first);
-    const double share = row.weight / (last[-1].hi - first->lo);
+    Index cells = 0;
+    for (const Piece* piece = first; piece != last; ++piece) cells += piece->hi - piece->lo;
+    const double share = row.weight / cells;
     for (; first != last; ++first) counts[first->entry] += share * (first->hi - first->lo);
   }
   table.fit_counts(counts.data(), values.data());

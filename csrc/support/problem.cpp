@@ -4,12 +4,38 @@
 #include <utility>
 
 #include "base/hash.hpp"
+#include "support/limits.hpp"
 
 namespace recallsurv {
 namespace {
 
 constexpr Index kNobody = ~Index{0};
 constexpr std::size_t kChunk = 1 << 20;
+
+Problem::Sides sides_of(const Problem& limits) {
+  bool left = false, right = false;
+  each_stretch(limits, [&](Index lo, Index hi, double) {
+    left |= lo > 0;
+    right |= hi < limits.n_cells;
+  });
+  return left ? (right ? Problem::kBoth : Problem::kLeft) : (right ? Problem::kRight : Problem::kNeither);
+}
+
+void count_survivors(Problem& problem) {
+  const std::size_t n = problem.n_cells;
+  const bool forward = problem.truncated == Problem::kLeft;
+  problem.survivors.assign(n, 0.0);
+  double* survivors = problem.survivors.data();
+  each_stretch(*problem.limits, [&](Index lo, Index hi, double weight) { survivors[forward ? lo : hi - 1] += weight; });
+  each_stretch(problem, [&](Index lo, Index hi, double weight) { survivors[forward ? lo : hi - 1] -= weight; });
+  // Less than the lightest row is what rounding has left of nobody.
+  const double nobody = std::max(0.5 * problem.lightest, 1e-13 * problem.total);
+  double at_risk = 0;
+  for (std::size_t i = 0; i < n; ++i) {
+    double& here = survivors[forward ? i : n - 1 - i];
+    here = at_risk = at_risk + here < nobody ? 0 : at_risk + here;
+  }
+}
 
 }  // namespace
 
@@ -139,7 +165,12 @@ std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* wei
   std::uint8_t *starts = renew(starts_, n_ranks), *ends = renew(ends_, n_ranks);
   std::fill_n(starts, n_ranks, 0);
   std::fill_n(ends, n_ranks, 0);
-  starts[0] = ends[n_ranks - 1] = 1;  // the whole line is a stretch, so that there is always a cell
+  bool truncated = false;
+  for (const Layout::Plain& row : layout.limits) {
+    if (weight_of(weights, row.row) > 0) ends[row.lo] = starts[row.hi] = truncated = true;
+  }
+  // Without limits the whole line is a stretch, so that there is always a cell.
+  if (!truncated) starts[0] = ends[n_ranks - 1] = 1;
   std::vector<Index> impossible;
   for (std::size_t i = 0; i < n_plain; ++i) {
     if (i + kLookAhead < n_plain) prefetch(ends + plain[i + kLookAhead].hi);
@@ -161,7 +192,8 @@ std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* wei
   team.checkpoint();
 
   // A cell is a start followed by an end with nothing between.
-  Cell* cells = renew(cells_, std::min(n_ranks, n_plain + layout.pieces.size() + 2));
+  const std::size_t n_stretches = n_plain + layout.pieces.size() + layout.limits.size();
+  Cell* cells = renew(cells_, std::min(n_ranks, n_stretches + 2));
   Index n_cells = 0, last_start = 0, open = 0;
   nodes_.fill(n_ranks, [&](Index rank) {
     const Index starts_here = starts[rank], ends_here = ends[rank];
@@ -196,11 +228,70 @@ std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* wei
   problem.entry_weight.pop_back();
   problem.total = total;
   problem.n_pieces = table.pieces();
+  problem.truncated = Problem::kNeither;
+  if (truncated) add_limits(layout, weights, problem);
   return impossible;
+}
+
+void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Problem& problem) {
+  if (!problem.limits) problem.limits = std::make_unique<Problem>();
+  Problem& limits = *problem.limits;
+  Writer writer(*this, limits, problem.n_cells, layout.limits.size(), 0, 0);
+  problem.lightest = kInf;
+  for (const Layout::Plain& row : layout.limits) {
+    const double weight = weight_of(weights, row.row);
+    if (!(weight > 0)) continue;
+    writer.add_run(row.lo, row.hi, weight);
+    problem.lightest = std::min(problem.lightest, weight);
+  }
+  writer.finish();
+  limits.total = problem.total;
+  limits.n_pieces = problem.n_pieces;
+  limits.entry_weight.assign(problem.entry_weight.size(), 0.0);
+  problem.truncated = sides_of(limits);
+  problem.concave = false;
+  problem.survivors.clear();
+  if (problem.truncated == Problem::kBoth) {
+    drop_bare_cells(problem);
+    problem.truncated = sides_of(*problem.limits);
+  }
+  if (!problem.one_sided()) return;
+  count_survivors(problem);
+  problem.concave = problem.mixtures.empty();
+}
+
+// A cell from one row's upper limit to another's entry may lie in no window.
+void ProblemBuilder::drop_bare_cells(Problem& problem) {
+  const auto n = static_cast<Index>(problem.n_cells);
+  Buffer<Index> reach(n, 0), kept;
+  each_stretch(problem, [&](Index lo, Index hi, double) { reach[lo] = std::max(reach[lo], hi); });
+  for (Index j = 0, covered = 0; j < n; ++j) {
+    covered = std::max(covered, reach[j]);
+    if (j >= covered) continue;
+    cells_[kept.size()] = cells_[j];
+    kept.push_back(j);
+  }
+  if (kept.size() == n) return;
+  cells_.resize(kept.size());
+  Problem part;
+  restrict(problem, kept, part);
+  problem = std::move(part);
 }
 
 void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part) {
   nodes_.keep(kept, whole.n_cells);
+  restrict_rows(whole, kept, part);
+  part.truncated = whole.truncated;
+  if (!whole.truncated) return;
+  if (!part.limits) part.limits = std::make_unique<Problem>();
+  restrict_rows(*whole.limits, kept, *part.limits);
+  part.lightest = whole.lightest;
+  part.concave = whole.concave;
+  renew(part.survivors, whole.one_sided() ? kept.size() : 0);
+  for (std::size_t j = 0; j < part.survivors.size(); ++j) part.survivors[j] = whole.survivors[kept[j]];
+}
+
+void ProblemBuilder::restrict_rows(const Problem& whole, const Buffer<Index>& kept, Problem& part) {
   Writer writer(*this, part, kept.size(), whole.runs.size(), whole.mixtures.size(),
                 whole.pieces.size());
   part.total = whole.total;
@@ -237,7 +328,7 @@ void ProblemBuilder::shrink() {
 
 Cells innermost_cells(const Rows& rows, const double* weights, const RecallTable& table,
                       Team& team) {
-  const Layout layout = lay_out(rows, table, team);
+  const Layout layout = lay_out_with_limits(rows, table, team);
   ProblemBuilder builder;
   Problem problem;
   builder.build(layout, weights, table, problem, team);

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "base/buffer.hpp"
@@ -36,12 +37,40 @@ struct Problem {
   Buffer<Mixture> mixtures;
   Buffer<Piece> pieces;
   std::vector<double> entry_weight;  // the recall factors of the rows that are not mixtures
+
+  // Truncation subtracts the log-likelihood of a second problem, whose stretches are the limits.
+  enum Sides { kNeither, kLeft, kRight, kBoth };
+  Sides truncated = kNeither;
+  std::unique_ptr<Problem> limits;  // meaningful only if truncated
+  double lightest = 0;              // the least weight of a row
+  // The rest is for truncation on one side.
+  Buffer<double> survivors;  // [j]: rows that came under observation by cell j and outlasted it
+  bool concave = false;      // in the increments of the cumulative hazard, as without mixtures
+
+  bool one_sided() const { return truncated == kLeft || truncated == kRight; }
 };
+
+// Calls visit(lo, hi, weight) for every row; a mixture counts from its first cell to its last.
+template <class Visit>
+void each_stretch(const Problem& problem, Visit visit) {
+  const auto n = static_cast<Index>(problem.n_cells);
+  for (Index j = 0; j < n; ++j) {
+    if (problem.single[j] > 0) visit(j, j + 1, problem.single[j]);
+    if (problem.below[j] > 0) visit(Index{0}, j, problem.below[j]);
+    if (problem.above[j] > 0) visit(j, n, problem.above[j]);
+  }
+  for (const Problem::Run& run : problem.runs) visit(run.lo, run.hi, run.weight);
+  for (const Problem::Mixture& row : problem.mixtures) {
+    visit(problem.pieces[row.first].lo, problem.pieces[row.last - 1].hi, row.weight);
+  }
+}
 
 // Builds problems, merging the rows that come out the same. Keeps its memory between uses.
 class ProblemBuilder {
  public:
   // The innermost (Turnbull) intervals of the rows with positive weight, and those rows on them.
+  // Under truncation a cell may also start at an upper limit and end at an entry (Frydman 1994,
+  // Journal of the Royal Statistical Society B).
   // Returns the rows that the table gives no chance; if there are any, nothing is built.
   std::vector<Index> build(const Layout& layout, const double* weights, const RecallTable& table,
                            Problem& problem, Team& team);
@@ -63,6 +92,10 @@ class ProblemBuilder {
   struct Seen {
     Index key, index;
   };
+
+  void add_limits(const Layout& layout, const double* weights, Problem& problem);
+  void drop_bare_cells(Problem& problem);
+  void restrict_rows(const Problem& whole, const Buffer<Index>& kept, Problem& part);
 
   Buffer<Cell> cells_;
   NodeMap nodes_;

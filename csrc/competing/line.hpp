@@ -1,0 +1,55 @@
+// Competing events as one ordinary problem: the causes' time axes laid end to end.
+//
+// A row with a known cause is a stretch of that cause's axis, and any other row is a mixture of one
+// stretch a cause. Every second axis runs backwards, so that the stretches of a "not yet" join in
+// pairs. With two causes it is then a single stretch, and the problem is Turnbull's.
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "npmle/solver.hpp"
+#include "support/layout.hpp"
+
+namespace recallsurv {
+
+constexpr std::int32_t kNoCause = -1;
+
+// A cell with mass. It has no cause if no row of a known cause covers it.
+struct CauseCell {
+  double lower, upper, mass;
+  std::int32_t cause;
+};
+
+class CauseLine {
+ public:
+  // `causes` has a number below `n_causes`, or kNoCause, for each row.
+  CauseLine(const Rows& rows, const std::int32_t* causes, Index n_causes, const RecallTable& table,
+            Team& team);
+
+  // The problem to solve. The times of the layout are places on the line.
+  const RecallTable& table() const { return table_; }
+  const Layout& layout() const { return line_; }
+  Layout take_layout() { return std::move(line_); }
+
+  // The cells of a fit with these `weights`, in order of their upper ends.
+  std::vector<CauseCell> cells(const NpmleFit& fit, const double* weights) const;
+  // Writes the cdf at `times`, the quantiles at `probabilities` (both increasing), each cause's
+  // incidence at `times`, and the recall table.
+  void describe(const NpmleFit& fit, const double* weights, const std::vector<double>& times,
+                const std::vector<double>& probabilities, double* out) const;
+
+ private:
+  Piece on_axis(Index cause, Piece piece) const;
+  void add_row(const Piece* first, const Piece* last, Index row, std::int32_t cause);
+  void order_plain();
+
+  RecallTable table_;
+  Index n_causes_, n_entries_, top_ = 0;
+  Buffer<double> times_;
+  Layout line_;
+  bool any_unknown_ = false;
+  Buffer<Layout::Plain> known_;  // the stretches with a cause, kept only if some cause is unknown
+};
+
+}  // namespace recallsurv

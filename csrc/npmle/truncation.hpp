@@ -1,0 +1,42 @@
+// What truncation adds to the NPMLE: a step, a certificate, and the ways in which it breaks down.
+//
+// Under truncation on one side the cells are taken from that side, in time for delayed entry and
+// against it for right truncation, and the hazard of a cell is its share of the mass that is left.
+#pragma once
+
+#include <optional>
+
+#include "base/buffer.hpp"
+#include "data/rows.hpp"
+#include "support/problem.hpp"
+
+namespace recallsurv {
+
+// In each of these, `slopes` are those of the rows' own probabilities, without their limits.
+
+// The EM step that fills in only the times of the events: a product-limit estimate from the
+// expected counts. It solves right-censored data at once. For truncation on one side.
+void product_limit_step(const Problem& problem, const double* slopes, Buffer<double>& mass);
+
+// A bound on what any change of mass can gain, for a `concave` problem. `net` is the slope of the
+// whole log-likelihood in each mass, plus `problem.total`. `work` is scratch.
+double hazard_gap(const Problem& problem, const double* net, const Buffer<double>& mass,
+                  Buffer<double>& work);
+
+// Where the risk set of a problem truncated on one side first empties while rows are yet to enter.
+struct EmptyRiskSet {
+  Index cell;    // nobody is known to outlast it
+  Index resume;  // the last such cell before the heaviest group of later rows
+};
+std::optional<EmptyRiskSet> find_empty_risk_set(const Problem& problem);
+
+// The last cell where a handful at risk take a large step of the curve before most rows enter.
+std::optional<Index> find_thin_risk_set(const Problem& problem, const Buffer<double>& mass);
+
+// Cells lo .. hi - 1, not all of them, in which the fit expects no event of a row whose limits
+// reach outside. Their mass then tends to zero or is arbitrary: for exact times this is the failure
+// of strong connection (Vardi 1985, Annals of Statistics). `gap` is the accuracy of the fit.
+std::optional<Problem::Run> find_isolated_cells(const Problem& problem, const double* slopes,
+                                                const Buffer<double>& mass, double gap);
+
+}  // namespace recallsurv

@@ -1,0 +1,124 @@
+"""The NPMLE of the cumulative incidence of competing events."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _core
+from ..._base.arguments import count_workers
+from ..._base.errors import (
+    ConvergenceWarning,
+    DataError,
+    IdentifiabilityWarning,
+    Note,
+    plural,
+    warned,
+)
+from ..._data.intervals import Intervals
+from ..._data.survey import Survey
+from ..._models.recall import PiecewiseRecall, warn_of_misspelling
+from ..._models.table import TableSpec
+from ..._results.fit import check_data
+from .causes import NO_CAUSE, code_causes
+from .fit import CompetingFit, kernel_arguments
+
+
+def fit_competing(
+    data: Survey | Intervals,
+    cause: str | ArrayLike,
+    recall: PiecewiseRecall | None = None,
+    *,
+    workers: int | None = None,
+) -> CompetingFit:
+    """The cumulative incidence of each cause, when the first event rules out the others.
+
+    This is the joint NPMLE, which on exact and right-censored times is the Aalen-Johansen estimate.
+
+    Parameters
+    ----------
+    data : the time of the first event, whatever its cause.
+    cause : a column, or the name of a covariate. A missing value is an event of unknown cause. A
+        row without an event has a missing value too, or any code that no event has.
+    recall : for a `Survey`, as in `fit_npmle`. The causes share one recall table.
+    workers : threads; by default one a core. The result does not depend on it.
+
+    Returns
+    -------
+    A `CompetingFit`.
+
+    Examples
+    --------
+    >>> import numpy as np, recallsurv as rs
+    >>> rng = np.random.default_rng(0)  # simulated
+    >>> natural, surgical = rng.normal(51, 4, 2000), 30 + rng.exponential(60, 2000)
+    >>> age = rng.integers(35, 65, 2000)
+    >>> occurred = np.minimum(natural, surgical) <= age
+    >>> cause = np.select([~occurred, natural < surgical], ["", "natural"], "surgical")
+    >>> fit = rs.fit_competing(rs.Intervals.from_status(age, occurred), cause)
+    >>> fit.causes
+    ('natural', 'surgical')
+    >>> round(fit.incidence(60)["surgical"], 1)
+    0.3
+    """
+    check_data(data, recall)
+    data._refuse_truncation("fit_competing")
+    if recall is not None and not isinstance(recall, PiecewiseRecall):
+        raise TypeError(f"fit_competing needs a PiecewiseRecall, not {type(recall).__name__}")
+    causes, by_row = code_causes(data, cause)
+    spec, weights = None, data._weights()
+    if isinstance(data, Survey):
+        warn_of_misspelling(recall, data._labels)
+        spec = TableSpec.resolve(recall or PiecewiseRecall(), data, weights)
+    arguments = kernel_arguments(data, by_row, len(causes), spec)
+    found = _core.fit_competing(*arguments, weights, count_workers(workers))
+    if found["impossible_rows"]:
+        message = "the fixed recall probabilities give this answer no chance"
+        raise DataError(message, "recall", sorted(found["impossible_rows"]))
+    unknown = int(data.counts[(by_row == NO_CAUSE) & (data._rows.upper < np.inf)].sum())
+    return CompetingFit._make(
+        causes=causes,
+        lower=np.maximum(found["lower"], data._origin),
+        upper=found["upper"],
+        mass=found["mass"],
+        loglik=found["loglik"],
+        gap=found["gap"],
+        recall_gap=found["table_gap"],
+        converged=found["converged"],
+        n_iter=found["iterations"],
+        recall=spec.fitted(found["table"]) if spec else None,
+        notes=tuple(_notes(found, spec, unknown)),
+        data=data,
+        _cause=found["cause"],
+        _by_row=by_row,
+        _spec=spec,
+    )
+
+
+def _notes(found: dict[str, Any], spec: TableSpec | None, unknown: int) -> list[Note]:
+    notes = []
+    if not found["converged"]:
+        message = (
+            f"The fit stopped after {plural(found['iterations'], 'step')} with a gap of "
+            f"{max(found['gap'], found['table_gap']):.3g}, so it may not be the maximum."
+        )
+        notes.append(warned(message, "not_converged", ConvergenceWarning))
+    if unreached := spec.unreached(found["table"]) if spec else None:
+        notes.append(warned(unreached, "unreached_piece", IdentifiabilityWarning))
+    if unknown:
+        message = (
+            f"The cause is unknown for {plural(unknown, 'event')}. The fit assumes that whether a "
+            "cause is known does not depend on what it is."
+        )
+        notes.append(Note(message, "unknown_causes"))
+    loose = found["mass"][(found["cause"] == NO_CAUSE) & (found["upper"] < np.inf)].sum()
+    if loose > 0:
+        message = (
+            f"A mass of {loose:.3g} lies at times where no event has a known cause, so it counts "
+            "in the cdf but in no cause's incidence, which may be too low by that much. Wider "
+            "windows, such as whole years, would let the known causes speak for it."
+        )
+        notes.append(warned(message, "unassigned_mass", IdentifiabilityWarning))
+    return notes

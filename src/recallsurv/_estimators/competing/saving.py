@@ -1,0 +1,39 @@
+"""The fields of a fit of competing events, from a saved file."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._base.json import Node
+from ..._models.recall import SUM_TOLERANCE
+from ..._models.saving import are_shares, restore_table
+from ..._results.fit import Document
+from .causes import MAX_CAUSES, NO_CAUSE
+
+
+def restore(saved: Node) -> Document:
+    spec, recall = (None, None) if saved["recall"].value is None else restore_table(saved["recall"])
+    causes = tuple(entry.value for entry in saved["causes"].items())
+    saved["causes"].need(
+        all(isinstance(name, str | int | float) for name in causes)
+        and 1 <= len(set(causes)) == len(causes) <= MAX_CAUSES,
+        "must be distinct names or numbers",
+    )
+    cells = saved["cells"]
+    mass = cells["mass"].numbers()
+    lower, upper, cause = (cells[name].numbers(len(mass)) for name in ("lower", "upper", "cause"))
+    cells["mass"].need(are_shares(mass) and abs(mass.sum() - 1) < SUM_TOLERANCE, "must sum to 1")
+    cells.need((lower <= upper).all() and (upper[:-1] <= upper[1:]).all(), "must be in order")
+    cells["cause"].need(np.isin(cause, range(NO_CAUSE, len(causes))).all(), "must number the causes")
+    return {
+        "causes": causes,
+        "lower": lower,
+        "upper": upper,
+        "mass": mass,
+        "gap": saved["gap"].number(),
+        "recall_gap": saved["recall_gap"].number(),
+        "recall": recall,
+        "_cause": cause.astype(np.int32),
+        "_by_row": None,
+        "_spec": spec,
+    }
