@@ -97,18 +97,23 @@ std::vector<CauseCell> CauseLine::cells(const NpmleFit& fit, const double* weigh
     const auto lo = static_cast<Index>(fit.lower[j]), hi = static_cast<Index>(fit.upper[j]);
     const Index axis = lo / top_, from = lo - axis * top_, to = std::min(hi - axis * top_, top_);
     const bool forward = axis % 2 == 0;
-    const double lower = times_[forward ? from : top_ - to], upper = times_[forward ? to : top_ - from];
+    const double lower = times_[forward ? from : top_ - to],
+                 upper = times_[forward ? to : top_ - from];
     const bool has_cause = upper < kInf && (!any_unknown_ || covering[lo] > 0);
-    cells.push_back({lower, upper, fit.mass[j], has_cause ? static_cast<std::int32_t>(axis) : kNoCause});
+    cells.push_back(
+        {lower, upper, fit.mass[j], has_cause ? static_cast<std::int32_t>(axis) : kNoCause});
   }
   std::stable_sort(cells.begin(), cells.end(), [](const CauseCell& a, const CauseCell& b) {
-    return a.upper != b.upper ? a.upper < b.upper : a.cause != b.cause ? a.cause < b.cause : a.lower < b.lower;
+    return a.upper != b.upper   ? a.upper < b.upper
+           : a.cause != b.cause ? a.cause < b.cause
+                                : a.lower < b.lower;
   });
   // The copies of a cell without a cause, one on each axis, are one cell.
   std::size_t count = 0;
   for (const CauseCell& cell : cells) {
     CauseCell* last = count > 0 ? &cells[count - 1] : nullptr;
-    if (last && last->cause == cell.cause && last->lower == cell.lower && last->upper == cell.upper) {
+    if (last && last->cause == cell.cause && last->lower == cell.lower &&
+        last->upper == cell.upper) {
       last->mass += cell.mass;
     } else {
       cells[count++] = cell;

@@ -95,8 +95,7 @@ double Chain::precondition(const double* slopes, double* direction) {
     double below = 1e-200;
     for (std::size_t j = 0; j < n; ++j) {
       const double scale = kSmoothShare / kRoughShare / (exposure_ ? exposure_[j] : total_);
-      const double give = pinned_[j] ? 0 : mass_[j] * scale,
-                   next = below / (below + give);
+      const double give = pinned_[j] ? 0 : mass_[j] * scale, next = below / (below + give);
       links[j] = {give * next, next};
       below += give;
     }

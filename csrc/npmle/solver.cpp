@@ -21,6 +21,8 @@ constexpr int kSecondEmSteps = 25;
 // A slope this far above average means that rounding has cost some row all its mass, which weights
 // too uneven for doubles can do. The fit then stops, unconverged.
 constexpr double kLostRow = 1e100;
+// A doubly truncated fit that takes this many steps may be chasing a maximum that is not there.
+constexpr std::size_t kStepsBetweenLooks = 100;
 
 // The last time before a cell. That of a point is just short of it.
 double start_time(ProblemBuilder::Cell cell, const Buffer<double>& times) {
@@ -35,7 +37,6 @@ bool NpmleSolver::build(const Layout& layout, const double* weights, Team& team)
   fit_.impossible_rows = builder_.build(layout, weights, table_, whole_, team);
   if (!fit_.impossible_rows.empty()) return false;
   fit_.truncation = {whole_.truncated};
-  late_share_ = 0;
   if (whole_.one_sided()) leave_out_late_rows(layout, weights, team);
   support_.clear();
   if (options_.exact_support) keep_exact_support(layout.times);
@@ -44,14 +45,15 @@ bool NpmleSolver::build(const Layout& layout, const double* weights, Team& team)
   return true;
 }
 
-// Rows with an entry from this time on, or a limit up to it, come under observation beyond the cell.
+// Rows with an entry from this time on, or a limit up to it, come under observation beyond the
+// cell.
 double NpmleSolver::far_time(Index j, const Buffer<double>& times) const {
   const ProblemBuilder::Cell cell = builder_.cells()[j];
   return whole_.truncated == Problem::kLeft ? times[cell.hi] : start_time(cell, times);
 }
 
-// Once the risk set has emptied the curve is at its end, or can go no further, whatever the rows that
-// enter later say. They would need a share of no mass, so the rest are fitted without them.
+// Once the risk set has emptied the curve is at its end, or can go no further, whatever the rows
+// that enter later say. They would need a share of no mass, so the rest are fitted without them.
 void NpmleSolver::leave_out_late_rows(const Layout& layout, const double* weights, Team& team) {
   const std::optional<EmptyRiskSet> empty = find_empty_risk_set(whole_);
   if (!empty) return;
@@ -63,11 +65,12 @@ void NpmleSolver::leave_out_late_rows(const Layout& layout, const double* weight
   for (const Layout::Plain& row : layout.limits) last_row = std::max(last_row, row.row);
   early_weights_.assign(last_row + std::size_t{1}, 0.0);
   for (const Layout::Plain& row : layout.limits) {
-    if (forward ? row.lo < cut : row.hi > cut) early_weights_[row.row] = weight_of(weights, row.row);
+    if (forward ? row.lo < cut : row.hi > cut)
+      early_weights_[row.row] = weight_of(weights, row.row);
   }
   const double total = whole_.total;
   builder_.build(layout, early_weights_.data(), table_, whole_, team);
-  late_share_ = 1 - whole_.total / total;
+  fit_.truncation.has_estimate = 2 * whole_.total >= total;
 }
 
 void NpmleSolver::examine_truncation(const Buffer<double>& times) {
@@ -82,6 +85,8 @@ void NpmleSolver::examine_truncation(const Buffer<double>& times) {
   if (whole_.concave) return;
   const double* slopes = whole_likelihood_.own_slopes().data();
   if (const auto run = find_isolated_cells(whole_, slopes, whole_point_.mass, fit_.gap)) {
+    if (whole_.truncated == Problem::kBoth || 2 * run->weight > whole_.total)
+      findings.has_estimate = false;
     findings.isolated_from = run->lo > 0 ? times[cells[run->lo - 1].hi] : -kInf;
     findings.isolated_to = run->hi < cells.size() ? start_time(cells[run->hi], times) : kInf;
   }
@@ -123,6 +128,11 @@ void NpmleSolver::keep_exact_support(const Buffer<double>& times) {
   std::swap(whole_, part_);
 }
 
+bool NpmleSolver::has_no_maximum() const {
+  return part_.truncated == Problem::kBoth &&
+         find_isolated_cells(part_, likelihood_.own_slopes().data(), point_.mass, 0).has_value();
+}
+
 // Newton steps on the working set. Returns whether both gaps there came within `tolerance`.
 bool NpmleSolver::ascend(double tolerance, Team& team) {
   const double total = part_.total;
@@ -136,7 +146,7 @@ bool NpmleSolver::ascend(double tolerance, Team& team) {
       return false;
     }
     if (fit_.iterations >= options_.max_iterations) return false;
-    ++fit_.iterations;
+    if (++fit_.iterations % kStepsBetweenLooks == 0 && has_no_maximum()) return false;
     before_ = point_;
     moved = true;
     // Newton's method can no more than double a probability in one step.
@@ -309,11 +319,7 @@ const NpmleFit& NpmleSolver::refit(const Layout& layout, const double* weights, 
   if (build(layout, weights, team)) {
     solve(team);
     report(layout.times);
-    const TruncationFindings& findings = fit_.truncation;
-    // A curve that ends early is still the estimate, but one that stops short of most rows is not.
-    const bool open = findings.sides == Problem::kLeft ? fit_.upper.back() == kInf : fit_.lower[0] == layout.times[0];
-    if (late_share_ > 0.5 && open) fit_.converged = false;
-    if (findings.sides == Problem::kBoth && !std::isnan(findings.isolated_from)) fit_.converged = false;
+    if (!fit_.truncation.has_estimate) fit_.converged = false;
   }
   return fit_;
 }

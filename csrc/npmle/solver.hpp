@@ -25,6 +25,7 @@ struct NpmleOptions {
 struct TruncationFindings {
   Problem::Sides sides = Problem::kNeither;  // where the limits cut into the cells
   bool certified = true;                     // whether the gap bounds the distance from the top
+  bool has_estimate = true;                  // not if most rows add nothing to the curve
   // The risk set empties by this time, and the rows that enter beyond it are left out. Most of them
   // enter beyond `resume`.
   double empties = kNaN, resume = kNaN;
@@ -32,7 +33,8 @@ struct TruncationFindings {
   double isolated_from = kNaN, isolated_to = kNaN;  // see `find_isolated_cells`
 
   auto as_tuple() const {
-    return std::make_tuple(int{sides}, certified, empties, resume, thin, isolated_from, isolated_to);
+    return std::make_tuple(int{sides}, certified, has_estimate, empties, resume, thin,
+                           isolated_from, isolated_to);
   }
 };
 
@@ -72,6 +74,7 @@ class NpmleSolver {
   void start(Team& team);
   void maximize(Team& team);
   bool ascend(double tolerance, Team& team);
+  bool has_no_maximum() const;
   double widen();
   double partway() const;
   void publish();
@@ -92,7 +95,6 @@ class NpmleSolver {
   Buffer<Index> support_;  // the builder's cell for each cell of `whole_`; empty if they are equal
   Buffer<Index> working_;  // the cell of `whole_` for each cell of `part_`
   Buffer<double> early_weights_;
-  double late_share_ = 0;  // of the weight, in the rows that enter after the risk set has emptied
   NpmleFit fit_;
 };
 

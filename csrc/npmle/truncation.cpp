@@ -99,7 +99,8 @@ void product_limit_step(const Problem& problem, const double* slopes, Buffer<dou
     }
     const double censored = order.open_from(problem, j);
     censored_slope += censored / left[i];
-    const double events = mass[j] * std::max(slopes[j] - censored_slope, 1e-12 * std::abs(slopes[j]));
+    const double events =
+        mass[j] * std::max(slopes[j] - censored_slope, 1e-12 * std::abs(slopes[j]));
     at_risk += order.open_from(*problem.limits, j) - censored - events;
     // Rounding must not end the curve while rows still need the cells beyond.
     const double outlast = std::max({at_risk, problem.survivors[j], 1e-9 * problem.lightest});
@@ -231,8 +232,11 @@ std::optional<Problem::Run> find_isolated_cells(const Problem& problem, const do
   }
   if (!found) return found;
   // Out to the neighbouring cells with events, which the limits within do not reach.
+  const double weight =
+      std::accumulate(events.begin() + found->lo, events.begin() + found->hi, 0.0);
   return Problem::Run{found->lo > 0 ? cells[found->lo - 1] + 1 : 0,
-                      found->hi < n ? cells[found->hi] : static_cast<Index>(problem.n_cells), 0};
+                      found->hi < n ? cells[found->hi] : static_cast<Index>(problem.n_cells),
+                      weight};
 }
 
 }  // namespace recallsurv

@@ -36,6 +36,7 @@ std::optional<Index> find_thin_risk_set(const Problem& problem, const Buffer<dou
 // Cells lo .. hi - 1, not all of them, in which the fit expects no event of a row whose limits
 // reach outside. Their mass then tends to zero or is arbitrary: for exact times this is the failure
 // of strong connection (Vardi 1985, Annals of Statistics). `gap` is the accuracy of the fit.
+// The run has the weight of the rows within it.
 std::optional<Problem::Run> find_isolated_cells(const Problem& problem, const double* slopes,
                                                 const Buffer<double>& mass, double gap);
 

@@ -2,16 +2,27 @@
 
 #include <algorithm>
 #include <iterator>
+#include <limits>
 
 namespace recallsurv {
 namespace {
 
-bool fills_limits(const Rows& rows, std::size_t i) {
-  return rows.lower[i] == rows.entry[i] && rows.upper[i] == rows.limit[i];
+// The last time that no event can have. Rows with an age at interview have none before birth, nor
+// at birth unless one says so. A start or an entry up to then is as good as an open one.
+double last_impossible(const Rows& rows) {
+  if (!rows.age) return -kInf;
+  const bool at_birth =
+      std::any_of(rows.upper, rows.upper + rows.size, [](double t) { return t <= 0; });
+  return at_birth ? -std::numeric_limits<double>::min() : 0;
+}
+
+bool fills_limits(const Rows& rows, std::size_t i, double before) {
+  return rows.lower[i] <= std::max(rows.entry[i], before) && rows.upper[i] == rows.limit[i] &&
+         rows.lower[i] < rows.upper[i];
 }
 
 // Row n + i has the limits of row i for its window, so that one sort ranks both.
-Layout lay_out_twice(const Rows& rows, const RecallTable& table, Team& team) {
+Layout lay_out_twice(const Rows& rows, double before, const RecallTable& table, Team& team) {
   const std::size_t n = rows.size;
   Rows twice;
   twice.size = 2 * n;
@@ -37,7 +48,9 @@ Layout lay_out_twice(const Rows& rows, const RecallTable& table, Team& team) {
     }
   }
   for (std::size_t i = 0; i < n; ++i) {
-    if (!fills_limits(rows, i) || (twice.label && labels[i] != kNotYet)) continue;
+    if (lower[i] <= before) lower[i] = -kInf;
+    if (lower[n + i] <= before) lower[n + i] = -kInf;
+    if (!fills_limits(rows, i, before) || (twice.label && labels[i] != kNotYet)) continue;
     lower[i] = lower[n + i] = -kInf;
     upper[i] = upper[n + i] = kInf;
   }
@@ -48,7 +61,8 @@ Layout lay_out_twice(const Rows& rows, const RecallTable& table, Team& team) {
 
 Layout lay_out_with_limits(const Rows& rows, const RecallTable& table, Team& team) {
   if (!rows.entry || !rows.limit) return lay_out(rows, table, team);
-  Layout layout = lay_out_twice(rows, table, team);
+  const double before = last_impossible(rows);
+  Layout layout = lay_out_twice(rows, before, table, team);
   const auto n = static_cast<Index>(rows.size), top = static_cast<Index>(layout.times.size() - 1);
   // The earliest start may have both of the first two ranks.
   const Index lowest = layout.times[1] == layout.times[0];
@@ -58,7 +72,8 @@ Layout lay_out_with_limits(const Rows& rows, const RecallTable& table, Team& tea
   for (const Layout::Split& row : layout.split) state[row.row] = kUnlimited;
   for (const Layout::Plain& row : layout.plain) {
     if (row.row >= n) continue;
-    state[row.row] = row.entry < table.size() && fills_limits(rows, row.row) ? kFactorOnly : kUnlimited;
+    state[row.row] =
+        row.entry < table.size() && fills_limits(rows, row.row, before) ? kFactorOnly : kUnlimited;
   }
   layout.limits.reserve(n);
   std::size_t kept = 0;

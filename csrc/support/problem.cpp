@@ -18,7 +18,8 @@ Problem::Sides sides_of(const Problem& limits) {
     left |= lo > 0;
     right |= hi < limits.n_cells;
   });
-  return left ? (right ? Problem::kBoth : Problem::kLeft) : (right ? Problem::kRight : Problem::kNeither);
+  return left ? (right ? Problem::kBoth : Problem::kLeft)
+              : (right ? Problem::kRight : Problem::kNeither);
 }
 
 void count_survivors(Problem& problem) {
@@ -26,8 +27,12 @@ void count_survivors(Problem& problem) {
   const bool forward = problem.truncated == Problem::kLeft;
   problem.survivors.assign(n, 0.0);
   double* survivors = problem.survivors.data();
-  each_stretch(*problem.limits, [&](Index lo, Index hi, double weight) { survivors[forward ? lo : hi - 1] += weight; });
-  each_stretch(problem, [&](Index lo, Index hi, double weight) { survivors[forward ? lo : hi - 1] -= weight; });
+  each_stretch(*problem.limits, [&](Index lo, Index hi, double weight) {
+    survivors[forward ? lo : hi - 1] += weight;
+  });
+  each_stretch(problem, [&](Index lo, Index hi, double weight) {
+    survivors[forward ? lo : hi - 1] -= weight;
+  });
   // Less than the lightest row is what rounding has left of nobody.
   const double nobody = std::max(0.5 * problem.lightest, 1e-13 * problem.total);
   double at_risk = 0;
@@ -165,18 +170,26 @@ std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* wei
   std::uint8_t *starts = renew(starts_, n_ranks), *ends = renew(ends_, n_ranks);
   std::fill_n(starts, n_ranks, 0);
   std::fill_n(ends, n_ranks, 0);
+  const auto top = static_cast<Index>(n_ranks - 1);
+  const auto whole_line = [&](const Layout::Plain& row) { return row.lo == 0 && row.hi == top; };
   bool truncated = false;
   for (const Layout::Plain& row : layout.limits) {
-    if (weight_of(weights, row.row) > 0) ends[row.lo] = starts[row.hi] = truncated = true;
+    if (whole_line(row) || !(weight_of(weights, row.row) > 0)) continue;
+    ends[row.lo] = starts[row.hi] = truncated = true;
   }
-  // Without limits the whole line is a stretch, so that there is always a cell.
-  if (!truncated) starts[0] = ends[n_ranks - 1] = 1;
   std::vector<Index> impossible;
   for (std::size_t i = 0; i < n_plain; ++i) {
     if (i + kLookAhead < n_plain) prefetch(ends + plain[i + kLookAhead].hi);
     const Layout::Plain row = plain[i];
     starts[row.lo] = ends[row.hi] = 1;
     if (!possible[row.entry]) impossible.push_back(row.row);
+  }
+  // Without limits the whole line is a stretch, so that there is always a cell. With them it must
+  // not be, as no row could be seen in the cells that it would add.
+  starts[0] = ends[top] = !truncated;
+  for (std::size_t i = 0; truncated && i < n_plain; ++i) {
+    starts[0] |= plain[i].lo == 0 && plain[i].hi != top;
+    ends[top] |= plain[i].hi == top && plain[i].lo != 0;
   }
   for (const Layout::Split& row : layout.split) {
     if (!(weight_of(weights, row.row) > 0)) continue;
@@ -264,14 +277,16 @@ void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Pro
 void ProblemBuilder::drop_bare_cells(Problem& problem) {
   const auto n = static_cast<Index>(problem.n_cells);
   Buffer<Index> reach(n, 0), kept;
-  each_stretch(problem, [&](Index lo, Index hi, double) { reach[lo] = std::max(reach[lo], hi); });
+  each_stretch(problem, [&](Index lo, Index hi, double) {
+    if (hi - lo < n) reach[lo] = std::max(reach[lo], hi);
+  });
   for (Index j = 0, covered = 0; j < n; ++j) {
     covered = std::max(covered, reach[j]);
     if (j >= covered) continue;
     cells_[kept.size()] = cells_[j];
     kept.push_back(j);
   }
-  if (kept.size() == n) return;
+  if (kept.empty() || kept.size() == n) return;
   cells_.resize(kept.size());
   Problem part;
   restrict(problem, kept, part);
@@ -288,7 +303,8 @@ void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, P
   part.lightest = whole.lightest;
   part.concave = whole.concave;
   renew(part.survivors, whole.one_sided() ? kept.size() : 0);
-  for (std::size_t j = 0; j < part.survivors.size(); ++j) part.survivors[j] = whole.survivors[kept[j]];
+  for (std::size_t j = 0; j < part.survivors.size(); ++j)
+    part.survivors[j] = whole.survivors[kept[j]];
 }
 
 void ProblemBuilder::restrict_rows(const Problem& whole, const Buffer<Index>& kept, Problem& part) {

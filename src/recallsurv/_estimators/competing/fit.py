@@ -126,12 +126,14 @@ class CompetingFit(Fit):
         def up_to(horizon: float) -> float:
             ended, inside = self.upper <= horizon, (start < horizon) & (horizon < self.upper)
             span, width = horizon - start[inside], self.upper[inside] - start[inside]
-            rest = 0 if ended.all() else self.mass[~ended].sum() * horizon
+            rest = self.mass[~ended].sum() * horizon
             closed = np.isfinite(width)
             lost = self.mass[inside][closed] @ (span[closed] ** 2 / width[closed]) / 2
             return self.mass[ended] @ (start[ended] / 2 + self.upper[ended] / 2) + rest - lost
 
         times = as_times(t)
+        if not np.isfinite(times).all():
+            raise ValueError("a restricted mean needs a finite time")
         return scalar_or_array(np.reshape([up_to(at) for at in times.ravel()], times.shape))
 
     @property

@@ -24,7 +24,9 @@ def restore(saved: Node) -> Document:
     lower, upper, cause = (cells[name].numbers(len(mass)) for name in ("lower", "upper", "cause"))
     cells["mass"].need(are_shares(mass) and abs(mass.sum() - 1) < SUM_TOLERANCE, "must sum to 1")
     cells.need((lower <= upper).all() and (upper[:-1] <= upper[1:]).all(), "must be in order")
-    cells["cause"].need(np.isin(cause, range(NO_CAUSE, len(causes))).all(), "must number the causes")
+    cells["cause"].need(
+        np.isin(cause, range(NO_CAUSE, len(causes))).all(), "must number the causes"
+    )
     return {
         "causes": causes,
         "lower": lower,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.columns import Floats
+from ..._base.columns import Bools, Floats
 from ..._base.errors import IdentifiabilityWarning, Note, plural, warned
 from ..._base.wording import worded
 from ..._data.sample import Sample
@@ -21,6 +21,7 @@ class Findings(NamedTuple):
 
     sides: int
     certified: bool
+    has_estimate: bool
     empties: float
     resume: float
     thin: float
@@ -38,9 +39,13 @@ def truncation_notes(data: Sample, found: dict[str, Any]) -> list[Note]:
     if data.truncation is None:
         return []
     findings, weights = Findings(*found["truncation"]), data._weights()
-    used = slice(None) if weights is None else weights > 0
-    entry, limit = (column[used] for column in data.truncation)
-    notes = [_conditional(entry.min(), limit.max(), data._origin)]
+    (entry, limit), (lower, upper) = data.truncation, data._rows.windows()
+    used = np.ones(len(data), dtype=bool) if weights is None else weights > 0
+    # A window that fills its limits says nothing of the time, so it does not widen the curve.
+    telling = used & ((lower > entry) | (upper < limit))
+    used = telling if telling.any() else used
+    first, last = entry.min(where=used, initial=np.inf), limit.max(where=used, initial=-np.inf)
+    notes = [_conditional(first, last, data._origin)]
     if not findings.certified:
         message = (
             "With truncation on both sides, or with answers that span recall pieces, the "
@@ -48,18 +53,20 @@ def truncation_notes(data: Sample, found: dict[str, Any]) -> list[Note]:
             "and the gap measures that; it is no bound on the distance from the highest."
         )
         notes.append(Note(message, "local_maximum"))
-    problems = _Problems(entry, limit, data.counts[used], findings)
+    problems = _Problems(data, entry, limit, used, findings)
     if found["total"] == 0:
         message = "Each window is all that its limits allow, so the data say nothing."
         notes.append(warned(message, NO_ESTIMATE, IdentifiabilityWarning))
     elif not math.isnan(findings.empties):
-        notes.append(problems.emptied(found, data._origin))
-        if found["support_size"] == 1:
-            notes.append(Note("The rows that are left say nothing of the spread.", NO_ESTIMATE))
+        notes.append(problems.emptied(found))
     elif not math.isnan(findings.isolated_from):
         notes.append(problems.isolated())
     elif not math.isnan(findings.thin):
         notes.append(problems.thin())
+    if findings.sides != _BOTH and not findings.has_estimate:
+        notes.append(
+            Note("Most rows add nothing to this curve, so it is no estimate.", NO_ESTIMATE)
+        )
     return [note for note in notes if note]
 
 
@@ -75,25 +82,26 @@ def _conditional(first: float, last: float, origin: float) -> Note:
 
 
 class _Problems(NamedTuple):
+    data: Sample
     entry: Floats
     limit: Floats
-    people: Any
+    used: Bools
     findings: Findings
 
     def _advice(self, time: float, forward: bool) -> str:
         """To keep the rows that come under observation beyond `time`."""
         if forward:
-            age = float(self.entry[self.entry >= time].min(initial=np.inf))
+            age = float(self.entry[self.used & (self.entry >= time)].min(initial=np.inf))
             rows, given = f"enter at {age:g} or later", f"no event by {age:g}"
             code = f"data.truncation[0] >= {age!r}"
         else:
-            age = float(self.limit[self.limit <= time].max(initial=-np.inf))
+            age = float(self.limit[self.used & (self.limit <= time)].max(initial=-np.inf))
             rows, given = f"have a limit of {age:g} or less", f"an event by {age:g}"
             code = f"data.truncation[1] <= {age!r}"
         how = worded(f": data.subset({code})", "")
         return f"To condition on {given}, fit the rows that {rows}{how}."
 
-    def emptied(self, found: dict[str, Any], origin: float) -> Note:
+    def emptied(self, found: dict[str, Any]) -> Note:
         time, resume = self.findings.empties, self.findings.resume
         forward = self.findings.sides == _LEFT
         if forward:
@@ -110,12 +118,12 @@ class _Problems(NamedTuple):
             what = (
                 f"Going back in time, the risk set is empty before {end:g}, so the curve before "
                 "that is unknown."
-                if start <= origin
+                if start <= self.data._origin
                 else f"Going back in time, the risk set empties at {start:g}: no row with a later "
                 "limit is known to have an earlier event, so the cdf is 0 before that."
             )
             others = "with earlier limits"
-        lost = int(self.people[late].sum())
+        lost = int(self.data.counts[self.used & late].sum())
         message = (
             f"{what} The fit leaves out those {others} ({plural(lost, 'row')}). "
             f"{self._advice(resume, forward)}"
