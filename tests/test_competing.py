@@ -13,6 +13,7 @@ from plain_extended import Dense
 from r import cohort
 
 import recallsurv as rs
+from recallsurv._cli import main
 
 INF = np.inf
 
@@ -242,6 +243,20 @@ def test_saving(fit, tmp_path):
         path.write_text(json.dumps({**document, "causes": causes}))
         with pytest.raises(rs.DataError, match=words):
             rs.load(path)
+
+
+def test_the_command_line(fit, tmp_path, capsys):
+    table, path = cohort.cohort(), str(tmp_path / "cohort.csv")
+    table.assign(end=np.where(table.cause > 0, table.exit, np.nan)).to_csv(path, index=False)
+    command = ["fit", path, "--lower", "exit", "--upper", "end", "--cause", "cause"]
+    assert main([*command, "--times", "70", "--bootstrap", "20", "--format", "json"]) == 0
+    document = json.loads(capsys.readouterr().out)
+    curve = document["curves"][0]["curve"]
+    assert document["causes"] == [1, 2, 3]
+    assert curve["low_2"][0] < curve["incidence_2"][0] == pytest.approx(fit.incidence(70)[2])
+    for option in (["--estimator", "weibull"], ["--support", "exact"]):
+        assert main(command + option) == 1
+        assert "--cause" in capsys.readouterr().err
 
 
 def test_menopause():

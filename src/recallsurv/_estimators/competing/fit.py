@@ -167,11 +167,13 @@ class CompetingFit(Fit):
     def _cell_causes(self) -> Any:
         return np.array([*self.causes, None], dtype=object)[self._cause]
 
+    def _cause_curves(self, times: Floats) -> dict[str, Floats]:
+        return {f"incidence_{name}": shares for name, shares in self.incidence(times).items()}
+
     def _curve(self) -> dict[str, Any]:
         """A row for each cell; the curves are at its upper end."""
         cells = {"lower": self.lower, "upper": self.upper, "cause": self._cell_causes()}
-        curves = {f"incidence_{name}": at for name, at in self.incidence(self.upper).items()}
-        cdf = self.cdf(self.upper)
+        curves, cdf = self._cause_curves(self.upper), self.cdf(self.upper)
         return {**cells, "mass": self.mass, **curves, "cdf": cdf, "sf": 1 - cdf}
 
     def plot(
