@@ -8,8 +8,8 @@
 #include "npmle/likelihood.hpp"
 #include "npmle/newton.hpp"
 #include "recall/table.hpp"
-#include "support/layout.hpp"
 #include "support/problem.hpp"
+#include "support/truncated.hpp"
 #include "threads/team.hpp"
 
 namespace recallsurv {

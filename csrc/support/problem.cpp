@@ -4,7 +4,7 @@
 #include <utility>
 
 #include "base/hash.hpp"
-#include "support/limits.hpp"
+#include "support/truncated.hpp"
 
 namespace recallsurv {
 namespace {

@@ -1,4 +1,4 @@
-#include "support/limits.hpp"
+#include "support/truncated.hpp"
 
 #include <algorithm>
 #include <iterator>
