@@ -249,7 +249,7 @@ class CompetingFit(Fit):
             return []
         message = (
             "There are no exact times. Unless the ages are few and many people share each, the "
-            "estimate converges at the cube-root rate and intervals cover less often than they "
-            "claim. They are for the cells wholly at or below each time."
+            "estimate converges at the cube-root rate and intervals may cover less often than "
+            "they claim. They are for the cells wholly at or below each time."
         )
         return [Note(message, "cube_root")]
