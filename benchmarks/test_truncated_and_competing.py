@@ -88,9 +88,9 @@ def groeneboom(n):
     source = os.environ.get("GROENEBOOM_ICM")
     if not source or not has_r("Rcpp"):
         return []
-    setup = 'sourceCpp(Sys.getenv("GROENEBOOM_ICM")); sink(nullfile())'
+    setup = 'sourceCpp(Sys.getenv("GROENEBOOM_ICM"))'
     call = "ComputeMLE(as.data.frame(x[order(x[, 1]), ]))"
-    loglik = "{sink(); fit$log_likelihood}"
+    loglik = "fit$log_likelihood"
     return [Timing("Groeneboom", *time_in_r("Rcpp", list(two_causes(n)), setup, call, loglik))]
 
 

@@ -318,6 +318,7 @@ class TestKeptOrRefused:
         [
             rs.GroupedSurvey.from_survey,
             lambda data: rs.fit_npmle(data, support="exact"),
+            lambda data: quiet_fit(data).cdf_ci(20),
             lambda data: rs.fit_competing(data, np.ones(len(data))),
         ],
     )
