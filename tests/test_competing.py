@@ -194,8 +194,10 @@ def test_a_resample_is_the_fit_of_its_weights():
     data, cause = small_survey(1, 3, 200)
     data, times = data.as_intervals(), [3, 6, 9]
     counts = np.random.default_rng(0).integers(0, 3, 200)
-    twice = np.column_stack([counts, counts])
-    design = rs.Design(np.ones(200), replicate_weights=twice, replicate_scale=0.5)
+    twice = np.column_stack([counts, counts] + [2 - counts] * 2)
+    design = rs.Design(
+        np.ones(200), replicate_weights=twice, replicate_scale=[0.5, 0.5, 1e-20, 1e-20]
+    )
     whole = quiet_fit(surveys.rebuilt(data, design=design), cause)
     own = quiet_fit(surveys.rebuilt(data, counts=counts), cause)
     table = rs.bootstrap(whole, times=times).to_frame()

@@ -280,6 +280,8 @@ void ProblemBuilder::drop_bare_cells(Problem& problem) {
   each_stretch(problem, [&](Index lo, Index hi, double) {
     if (hi - lo < n) reach[lo] = std::max(reach[lo], hi);
   });
+  // A row that spans every cell tells them apart only if it is a mixture.
+  for (const Piece& piece : problem.pieces) reach[piece.lo] = std::max(reach[piece.lo], piece.hi);
   for (Index j = 0, covered = 0; j < n; ++j) {
     covered = std::max(covered, reach[j]);
     if (j >= covered) continue;
