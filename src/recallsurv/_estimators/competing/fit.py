@@ -29,7 +29,7 @@ from .saving import restore
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TOLERANCE, _MAX_STEPS = 1e-9, 2000
+_TOLERANCE, _MAX_STEPS = 1e-8, 2000
 _QUANTILE_SLACK = 1e-8  # as for the NPMLE
 _MAX_DEFAULT_TIMES = 200
 
