@@ -15,9 +15,9 @@ const std::int32_t* checked_causes(const HeldRows& rows, const Array<std::int32_
   return by_row;
 }
 
-py::dict fit(const HeldRows& rows, const Array<std::int32_t>& causes, std::int32_t n_causes,
-             const RecallTable& table, const NpmleOptions& options, const Optional<double>& weights,
-             int workers) {
+py::dict fit_causes(const HeldRows& rows, const Array<std::int32_t>& causes, std::int32_t n_causes,
+                    const RecallTable& table, const NpmleOptions& options,
+                    const Optional<double>& weights, int workers) {
   const std::int32_t* cause = checked_causes(rows, causes, n_causes, table);
   const double* by_row = view(weights, rows.size);
   std::vector<CauseCell> cells;
@@ -43,11 +43,12 @@ py::dict fit(const HeldRows& rows, const Array<std::int32_t>& causes, std::int32
                   "impossible_rows"_a = fit.impossible_rows);
 }
 
-Array<double> refit(const HeldRows& rows, const Array<std::int32_t>& causes, std::int32_t n_causes,
-                    const RecallTable& table, const NpmleOptions& options,
-                    const std::vector<double>& times, const std::vector<double>& probabilities,
-                    const HeldResampler& resampler, std::size_t first, std::size_t count,
-                    int workers, const py::object& progress) {
+Array<double> refit_causes(const HeldRows& rows, const Array<std::int32_t>& causes,
+                           std::int32_t n_causes, const RecallTable& table,
+                           const NpmleOptions& options, const std::vector<double>& times,
+                           const std::vector<double>& probabilities, const HeldResampler& resampler,
+                           std::size_t first, std::size_t count, int workers,
+                           const py::object& progress) {
   const std::int32_t* cause = checked_causes(rows, causes, n_causes, table);
   const auto n = static_cast<Index>(n_causes);
   const std::size_t width = (n + 1) * times.size() + probabilities.size() + table.size();
@@ -61,8 +62,8 @@ Array<double> refit(const HeldRows& rows, const Array<std::int32_t>& causes, std
 }  // namespace
 
 void bind_competing(py::module_& module) {
-  module.def("fit_competing", &fit);
-  module.def("refit_competing", &refit);
+  module.def("fit_competing", &fit_causes);
+  module.def("refit_competing", &refit_causes);
 }
 
 }  // namespace recallsurv::bindings
