@@ -75,6 +75,7 @@ Array<double> run_refits(const HeldResampler& resampler, std::size_t n_rows, std
 void bind_data(py::module_& module);
 void bind_bootstrap(py::module_& module);
 void bind_npmle(py::module_& module);
+void bind_competing(py::module_& module);
 void bind_parametric(py::module_& module);
 
 }  // namespace recallsurv::bindings

@@ -7,6 +7,7 @@ PYBIND11_MODULE(_core, module) {
   bind_data(module);
   bind_bootstrap(module);
   bind_npmle(module);
+  bind_competing(module);
   bind_parametric(module);
   module.attr("c_api") = py::capsule(recallsurv::c_api(), RECALLSURV_CAPSULE);
 }

@@ -17,7 +17,7 @@ py::dict fit(const HeldRows& rows, const Optional<double>& weights, const Recall
   check_labels(rows, table);
   const double* by_row = view(weights, rows.size);
   const NpmleFit fit = without_gil(workers, [&](Team& team) {
-    return NpmleSolver(table, options).fit(lay_out(rows, table, team), by_row, team);
+    return NpmleSolver(table, options).fit(lay_out_with_limits(rows, table, team), by_row, team);
   });
   using namespace py::literals;
   return py::dict("lower"_a = to_array(fit.lower), "upper"_a = to_array(fit.upper),
@@ -25,7 +25,8 @@ py::dict fit(const HeldRows& rows, const Optional<double>& weights, const Recall
                   "loglik"_a = fit.loglik, "gap"_a = fit.gap, "table_gap"_a = fit.table_gap,
                   "total"_a = fit.total, "weight_off_exact"_a = fit.weight_off_exact,
                   "support_size"_a = fit.support_size, "iterations"_a = fit.iterations,
-                  "converged"_a = fit.converged, "impossible_rows"_a = fit.impossible_rows);
+                  "converged"_a = fit.converged, "impossible_rows"_a = fit.impossible_rows,
+                  "truncation"_a = fit.truncation.as_tuple());
 }
 
 Array<double> refit(const HeldRows& rows, const RecallTable& table, const NpmleOptions& options,

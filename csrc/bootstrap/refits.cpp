@@ -30,7 +30,7 @@ void run(const Refits& refits, std::size_t width, Team& team, Make make, Refit r
 
 void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& table,
                  const NpmleOptions& options, const Readings& readings, Team& team) {
-  const Layout layout = lay_out(rows, table, team);
+  const Layout layout = lay_out_with_limits(rows, table, team);
   const auto refit = [&](NpmleSolver& solver, const double* weights, Team& alone, double* out) {
     const NpmleFit& fit = solver.refit(layout, weights, alone);
     if (!fit.converged || fit.total == 0) return false;
@@ -41,6 +41,18 @@ void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& tabl
   run(
       refits, readings.size() + table.size(), team, [&] { return NpmleSolver(table, options); },
       refit);
+}
+
+void refit_competing(const Refits& refits, const CauseLine& line, const NpmleOptions& options,
+                     const std::vector<double>& times, const std::vector<double>& probabilities,
+                     std::size_t width, Team& team) {
+  const auto refit = [&](NpmleSolver& solver, const double* weights, Team& alone, double* out) {
+    const NpmleFit& fit = solver.refit(line.layout(), weights, alone);
+    if (!fit.converged || fit.total == 0) return false;
+    line.describe(fit, weights, times, probabilities, out);
+    return true;
+  };
+  run(refits, width, team, [&] { return NpmleSolver(line.table(), options); }, refit);
 }
 
 void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,

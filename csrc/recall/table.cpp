@@ -39,6 +39,14 @@ RecallTable::RecallTable(std::vector<double> knots, std::vector<double> fixed, i
   rising_ = rising;
 }
 
+RecallTable RecallTable::with_certain_label() const {
+  if (knots_.empty()) return RecallTable({0.0}, {1.0}, -1);
+  RecallTable table = *this;
+  table.certain_ = pieces();
+  table.fixed_.resize(size() + pieces(), 1.0);
+  return table;
+}
+
 bool RecallTable::possible(std::size_t entry) const {
   return (std::isnan(fixed_[entry]) ? spare_[entry % pieces()] : fixed_[entry]) > 0;
 }
@@ -152,7 +160,7 @@ void RecallTable::blank_unreached(const double* slopes, double* values) const {
   if (!estimated()) return;
   std::vector<double> expected(pieces(), 0.0);
   double total = 0;
-  for (std::size_t e = 0; e < size(); ++e) {
+  for (std::size_t e = 0; e < size() - certain_; ++e) {
     expected[e % pieces()] += values[e] * slopes[e];
     total += values[e] * slopes[e];
   }

@@ -16,6 +16,9 @@ class RecallTable {
   // estimated label whose entries may not decrease, or -1; with one, no label may be fixed.
   RecallTable(std::vector<double> knots, std::vector<double> fixed, int rising);
 
+  // With one more label, whose entries are 1 and count in no sum: the factor of a row without one.
+  RecallTable with_certain_label() const;
+
   const std::vector<double>& knots() const { return knots_; }
   std::size_t pieces() const { return knots_.size(); }
   std::size_t size() const { return fixed_.size(); }
@@ -70,6 +73,7 @@ class RecallTable {
   // Among the estimated labels other than the rising one, the entry with the largest `score`.
   std::size_t best_entry(std::size_t piece, const double* score) const;
 
+  std::size_t certain_ = 0;  // the entries of the label that `with_certain_label` added
   std::vector<double> knots_, fixed_;
   std::vector<double> spare_;      // what the fixed labels leave in each piece
   std::vector<std::size_t> free_;  // the estimated labels

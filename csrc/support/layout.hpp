@@ -32,6 +32,7 @@ struct Layout {
   Buffer<Plain> plain;  // points, rows open below, rows open above, then the rest in order of `lo`
   Buffer<Split> split;
   Buffer<Piece> pieces;
+  Buffer<Plain> limits;  // of each row above, from `lay_out_with_limits`; empty if not truncated
 };
 
 // Rows that are open at both ends say nothing and are left out.

@@ -7,6 +7,8 @@ from ._base.errors import ConvergenceWarning, DataError, DataWarning, Identifiab
 from ._data.design import Design
 from ._data.intervals import Intervals
 from ._data.survey import Survey
+from ._estimators.competing.estimate import fit_competing
+from ._estimators.competing.fit import CompetingFit
 from ._estimators.grouped import GroupedSurvey
 from ._estimators.nonparametric.estimate import fit_npmle, innermost_intervals, turnbull
 from ._estimators.nonparametric.fit import NonparametricFit
@@ -34,6 +36,7 @@ _findings.install(_find)
 
 __all__ = [
     "BootstrapResult",
+    "CompetingFit",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
@@ -54,6 +57,7 @@ __all__ = [
     "compare",
     "compare_groups",
     "datasets",
+    "fit_competing",
     "fit_npmle",
     "fit_parametric",
     "goodness_of_fit",

@@ -43,6 +43,31 @@ def answer_windows(
 def factorize(
     column: NDArray[Any], workers: int, /
 ) -> tuple[NDArray[np.uint32], NDArray[np.uintp]]: ...
+def fit_competing(
+    rows: Rows,
+    causes: NDArray[np.int32],
+    n_causes: int,
+    table: RecallTable,
+    options: NpmleOptions,
+    weights: _Floats | None,
+    workers: int,
+    /,
+) -> dict[str, Any]: ...
+def refit_competing(
+    rows: Rows,
+    causes: NDArray[np.int32],
+    n_causes: int,
+    table: RecallTable,
+    options: NpmleOptions,
+    times: Sequence[float],
+    probabilities: Sequence[float],
+    resampler: Resampler,
+    first: int,
+    count: int,
+    workers: int,
+    progress: _Progress,
+    /,
+) -> _Floats: ...
 def innermost_cells(
     rows: Rows, weights: _Floats | None, table: RecallTable, workers: int, /
 ) -> tuple[_Floats, _Floats]: ...

@@ -16,6 +16,7 @@ from .._base.columns import Floats
 from .._base.errors import DataError
 from .._data.intervals import Intervals
 from .._data.survey import Survey
+from .._estimators.competing.estimate import fit_competing
 from .._estimators.nonparametric.estimate import fit_npmle
 from .._estimators.parametric.estimate import fit_parametric
 from .._inference.bootstrap import bootstrap
@@ -71,7 +72,11 @@ def check_estimator(options: Namespace) -> None:
         if options.recall_model not in (None, "piecewise"):
             raise ValueError(f"--recall-model {options.recall_model} needs {family}")
     else:
-        _refuse_given(options, ("support", "tol", "max_iter"), f"--estimator {NONPARAMETRIC}")
+        _refuse_given(
+            options, ("support", "tol", "max_iter", "cause"), f"--estimator {NONPARAMETRIC}"
+        )
+    if options.cause is not None:
+        _refuse_given(options, ("support", "tol", "max_iter"), "a fit without --cause")
     if options.estimator not in FAMILIES:
         _refuse_given(options, _ABOUT_NEVER, "a family, such as --estimator weibull")
     if options.estimator != "spline":
@@ -162,6 +167,8 @@ def _fit(data: Survey | Intervals, options: Namespace) -> Fit:
             **formulas(options),
         }
         return fit_parametric(data, _family(options), recall, **model, workers=options.workers)
+    if options.cause is not None:
+        return fit_competing(data, options.cause, recall, workers=options.workers)
     settings = {name: getattr(options, name) for name in ("support", "tol", "max_iter", "workers")}
     return fit_npmle(data, recall, **{k: v for k, v in settings.items() if v is not None})
 
@@ -217,6 +224,7 @@ def _curve(
     at: dict[str, Any] = {"covariates": person} if person else {}
     quantiles = {"p": probs, "estimate": fit.quantile(probs, **at)}
     points = {"time": times, "cdf": fit.cdf(times, **at), "sf": fit.sf(times, **at)}
+    points |= fit._cause_curves(times)
     if fit._STEPS:
         points["cdf_max"] = fit._cdf_bounds(times, **at).high
     if result is not None:

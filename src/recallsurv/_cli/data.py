@@ -127,6 +127,7 @@ def _covariates(options: Namespace) -> list[str]:
     if not options.covariates and any(text.strip("~ ") == "." for text in texts):
         raise ValueError("the formula '.' needs --covariates, to say which columns it stands for")
     named = options.covariates or [name for text in texts for name in formula_columns(text)]
+    named = [*named, options.cause] if options.cause else named
     return list(dict.fromkeys([*named, *(condition.column for condition in options.where)]))
 
 

@@ -227,6 +227,7 @@ def _add_estimator(group: Any) -> None:
     group.add_argument(
         "--support", choices=("full", "exact"), help="nonparametric: exact gives the AMLE"
     )
+    _option(group, "--cause", "COLUMN", str, "nonparametric: fit competing events of these causes")
     _option(group, "--tol", "NUMBER", values.share, "nonparametric: the gap to stop at, a person")
     _option(group, "--max-iter", "N", values.whole(0, 10**9), "nonparametric: the most steps")
 

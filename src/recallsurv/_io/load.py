@@ -5,12 +5,13 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from .._estimators.competing.fit import CompetingFit
 from .._estimators.nonparametric.fit import NonparametricFit
 from .._estimators.parametric.fit import ParametricFit
 from .._results import files
 from .._results.fit import Fit
 
-_FITS: tuple[type[Fit], ...] = (NonparametricFit, ParametricFit)
+_FITS: tuple[type[Fit], ...] = (CompetingFit, NonparametricFit, ParametricFit)
 _KINDS = {kind._KIND: kind for kind in _FITS}
 
 

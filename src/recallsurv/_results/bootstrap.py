@@ -15,6 +15,7 @@ from .._base.frozen import Frozen
 from .._base.report import Summarized, Summary, summarize
 from .estimates import Interval, Row, estimates_table
 from .fit import scalar_or_array
+from .incidence import IncidenceLimits
 from .plots import plot_curve
 from .replicates import Reading, Replicates, Spread, as_horizons
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class BootstrapResult(Frozen, Summarized):
+class BootstrapResult(Frozen, Summarized, IncidenceLimits):
     """The replicates of a fit.
 
     Attributes
@@ -204,7 +205,9 @@ class BootstrapResult(Frozen, Summarized):
         name = "interpolated quantile" if self._wide else "quantile"
         rows = {f"{name} {p:g}": self._quantile_row(p, level) for p in self._shown}
         table = estimates_table(f"{100 * level:g}% intervals", rows | self._parameter_rows(level))
-        return summarize("Bootstrap", self._facts(), [table], self.notes)
+        return summarize(
+            "Bootstrap", self._facts(), [table, *self._cause_tables(level)], self.notes
+        )
 
     def _curve(self, level: float = 0.95) -> dict[str, Floats]:
         pointwise, band = self.cdf_ci(level), self.band(level)
@@ -216,6 +219,7 @@ class BootstrapResult(Frozen, Summarized):
             "high": pointwise.high,
             "band_low": band.low,
             "band_high": band.high,
+            **self._cause_columns(level),
         }
 
     def to_frame(self, level: float = 0.95) -> Any:
@@ -230,4 +234,5 @@ class BootstrapResult(Frozen, Summarized):
         inside = (first <= self.times) & (self.times <= last)
         shown = inside if inside.any() else slice(None)
         curve = {name: column[shown] for name, column in self._curve(level).items()}
-        return plot_curve(ax, curve, level, self._estimate.steps, survival, style)
+        ax = plot_curve(ax, curve, level, self._estimate.steps, survival, style)
+        return self._plot_causes(ax, level, survival)

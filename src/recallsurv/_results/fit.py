@@ -178,6 +178,10 @@ class Fit(Frozen, Summarized):
         """The columns of `to_frame`."""
         raise NotImplementedError
 
+    def _cause_curves(self, times: Floats) -> dict[str, Floats]:
+        """A column for the incidence of each cause, if there are causes."""
+        return {}
+
     def _default_times(self, covariates: Any) -> Floats:
         """Times that span the curve."""
         raise NotImplementedError

@@ -70,6 +70,7 @@ class Replicates:
     # Rows x times, for any times: a function that pickles. None if this was not kept.
     restricted_mean: Callable[[Floats], Floats] | None = None
     span: tuple[float, float] = (-math.inf, math.inf)  # the times of the data, which plots keep to
+    incidence: dict[Any, Floats] | None = None  # of each cause, laid out like `cdf`
     cells: CellReplicates | None = None
 
     def with_times(self, columns: NDArray[np.intp]) -> Replicates:
@@ -78,7 +79,8 @@ class Replicates:
             cdf_least=self.cells.cdf_least[:, columns],
             cdf_most=self.cells.cdf_most[:, columns],
         )
-        return replace(self, cdf=self.cdf[:, columns], cells=cells)
+        by_cause = self.incidence and {k: v[:, columns] for k, v in self.incidence.items()}
+        return replace(self, cdf=self.cdf[:, columns], cells=cells, incidence=by_cause)
 
 
 @dataclass(frozen=True)

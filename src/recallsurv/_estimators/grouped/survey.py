@@ -97,6 +97,7 @@ class GroupedSurvey(Frozen):
         """
         if not isinstance(survey, Survey):
             raise TypeError(f"survey must be a Survey, not {type(survey).__name__}")
+        survey._refuse_truncation("GroupedSurvey.from_survey")
         if survey.design is not None:
             raise DataError(
                 "the grouped estimators assume a simple random sample of each age class",

@@ -22,6 +22,7 @@ from ..._data.survey import Survey
 from ..._models.table import TableSpec, answer_grid
 from ..._results.fit import NO_ESTIMATE
 from ..._results.steps import StepCurve
+from .truncated import check_support, truncation_notes
 
 Options = tuple[float, int, bool]  # tol, max_iter, and whether mass is kept to exact times
 
@@ -30,7 +31,7 @@ def solve(
     data: Survey | Intervals, spec: TableSpec | None, options: Options, workers: int
 ) -> dict[str, Any]:
     """The fields of a `NonparametricFit`."""
-    data._refuse_truncation("fit_npmle")
+    check_support(data, options[2])
     found = _core.fit_npmle(
         data._kernel_rows(spec.labels if spec else ()),
         data._weights(),
@@ -45,8 +46,8 @@ def solve(
             sorted(found["impossible_rows"]),
         )
 
-    notes = []
-    if message := _one_cell(data, found):
+    notes = truncation_notes(data, found)
+    if all(note.code != NO_ESTIMATE for note in notes) and (message := _one_cell(data, found)):
         notes.append(warned(message, NO_ESTIMATE, IdentifiabilityWarning))
     if message := spec.unreached(found["table"]) if spec else None:
         notes.append(warned(message, "unreached_piece", IdentifiabilityWarning))
