@@ -131,6 +131,7 @@ def _covariates(options: Namespace) -> list[str]:
         if options.formula.strip("~ ") == ".":
             raise ValueError("the formula '.' would take in --recall-by; write out its terms")
         named = [*named, options.recall_by]
+    named = [*named, options.cause] if options.cause else named
     return list(dict.fromkeys([*named, *(condition.column for condition in options.where)]))
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from .._estimators.competing.fit import CompetingFit
 from .._estimators.nonparametric.fit import NonparametricFit
 from .._estimators.parametric.fit import ParametricFit
 from .._estimators.semiparametric.fit import SemiparametricFit
 from .._results import files
 from .._results.fit import Fit
 
-_FITS: tuple[type[Fit], ...] = (NonparametricFit, ParametricFit, SemiparametricFit)
+_FITS: tuple[type[Fit], ...] = (NonparametricFit, ParametricFit, SemiparametricFit, CompetingFit)
 _KINDS = {kind._KIND: kind for kind in _FITS}
 
 
