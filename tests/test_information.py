@@ -220,10 +220,10 @@ def test_inaccurate_quadrature_is_reported():
     ("changes", "message"),
     [
         ({"distribution": "weibull"}, "needs params with shape and scale"),
-        ({"distribution": "gamma"}, "must be one of"),
+        ({"distribution": "cauchy"}, "must be one of"),
         ({"distribution": "normal", "params": {"loc": 1, "scale": 0}}, "scale must be positive"),
         ({"params": {"shape": 1}}, "params goes with the name"),
-        ({"distribution": stats.gamma(2)}, "frozen SciPy"),
+        ({"distribution": stats.chi(2)}, "frozen SciPy"),
         ({"distribution": stats.weibull_min(10, 12)}, "loc must be 0"),
         ({"distribution": stats.norm([1, 2])}, "one valid value"),
         ({"recall": rs.LogisticRecall()}, "left to estimate"),

@@ -201,6 +201,7 @@ def test_the_likelihood_at_any_point(data, family, recall, more):
         assert not np.isnan(loglik(point).value)
 
 
+@example(surveys.rebuilt(surveys.survey(200), covariates={"g": np.arange(200) % 2}))
 @settings(max_examples=30)
 @given(samples())
 def test_comparisons(data):
