@@ -114,6 +114,9 @@ def test_year_windows_follow_sheppards_correction():
         ("normal", stats.norm(12, 1.3), PIECEWISE, rs.PiecewiseRecall([0, 2, 5])),
         ("logistic", stats.logistic(12, 0.7), LOGISTIC, rs.LogisticRecall()),
         ("exponential", stats.expon(scale=9), LOGISTIC, rs.LogisticRecall()),
+        ("gamma", stats.gamma(2, scale=5), LOGISTIC, rs.LogisticRecall()),
+        ("gengamma", stats.weibull_min(6, scale=12), LOGISTIC, rs.LogisticRecall()),
+        ("coale_mcneil", lambda n, rng: 11 - np.log(rng.gamma(0.604, size=n)), LOGISTIC, None),
     ],
 )
 def test_observed_information_of_a_large_survey(family, distribution, recall, blank):
