@@ -61,6 +61,10 @@ class Frame {
   static RECALLSURV_INLINE V room(V) { return splat(kInf); }
 
  protected:
+  RECALLSURV_INLINE V position(V end) const {
+    return ((positive_ ? log(max(end, 0.0)) : end) - location_) * inverse_scale_;
+  }
+
   // z at an exact time, and the log of the pace there.
   RECALLSURV_INLINE V standardize(V time, V& log_pace) const {
     // Only the exponential family is given times of 0, and its density is flat there.
@@ -116,8 +120,15 @@ class LocationScale : public Frame {
     term.value -= log_pace;
   }
 
-  RECALLSURV_INLINE void window(V lower, V upper, Term<kMost>& term) const {
-    const Window z = span(lower, upper);
+  // "Not yet" and limits of truncation are open at one end in every lane. With that end a
+  // constant, the compiler drops the work on it.
+  RECALLSURV_APART void window(V lower, V upper, Term<kMost>& term) const {
+    if (!any(upper < kInf)) return between({position(lower), splat(kInf), splat(kInf)}, term);
+    if (!any(lower > -kInf)) return between({splat(-kInf), position(upper), splat(kInf)}, term);
+    between(span(lower, upper), term);
+  }
+
+  RECALLSURV_INLINE void between(const Window& z, Term<kMost>& term) const {
     const Ends ends = Law::ends(z.a, z.b);
     const V a = z.a > -kInf ? z.a : V{};
     of_ends(a, z.b < kInf ? z.b : V{}, ends, term);
