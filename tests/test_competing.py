@@ -249,7 +249,7 @@ def test_saving(fit, tmp_path):
 
 def test_the_command_line(fit, tmp_path, capsys):
     table, path = cohort.cohort(), str(tmp_path / "cohort.csv")
-    table.assign(end=np.where(table.cause > 0, table.exit, np.nan)).to_csv(path, index=False)
+    table.assign(end=np.where(table.cause > 0, table.exit, np.inf)).to_csv(path, index=False)
     command = ["fit", path, "--lower", "exit", "--upper", "end", "--cause", "cause"]
     assert main([*command, "--times", "70", "--bootstrap", "20", "--format", "json"]) == 0
     document = json.loads(capsys.readouterr().out)

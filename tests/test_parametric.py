@@ -87,6 +87,7 @@ def test_the_fit_is_a_top_of_the_plain_likelihood(name):
     assert np.argmax(values) == 0
 
 
+@pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # of an old SLSQP's steps
 @pytest.mark.parametrize("monotone", [False, True])
 def test_a_table_on_its_bounds_matches_a_general_optimiser(monotone):
     data, knots = surveys.survey(60, 11).as_binary(), [0, 1, 2, 4, 6, 8]

@@ -162,6 +162,7 @@ def use(fit, **at):
             assert check(fit).summary()
 
 
+@example(surveys.survey(60), None, "full")
 @settings(max_examples=FITS)
 @given(samples(), st.one_of(piecewise, fixed_table), st.sampled_from(["full", "exact"]))
 def test_nonparametric_fits_on_threads(data, recall, support):
@@ -175,6 +176,7 @@ def test_nonparametric_fits_on_threads(data, recall, support):
         use(fit)
 
 
+@example(surveys.survey(60), "weibull", None, None, False)
 @settings(max_examples=FITS)
 @given(
     samples(),
@@ -215,43 +217,53 @@ def test_comparisons(data):
             assert repr(make(data))
 
 
+@example(2, None, None)
 @settings(max_examples=300)
 @given(st.integers(0, 3), st.sampled_from([anything, junk]), st.data())
 def test_constructors(n, values, more):
-    a, b, c, d = (more.draw(st.lists(values, min_size=n, max_size=n)) for _ in range(4))
-    labels = more.draw(st.lists(st.one_of(st.sampled_from(LABELS), junk), min_size=n, max_size=n))
-    dates = st.one_of(st.dates(), st.dates().map(str), junk)
-    birth, interview = (more.draw(st.lists(dates, min_size=n, max_size=n)) for _ in range(2))
-    table = pd.DataFrame({"a": a, "b": b, "c": c, "d": labels}, dtype=object)
+    def either(sound, odd=values):
+        """A column of odd values, or a sound one: all odd at once, they are always refused."""
+        sound = list(range(n)) if sound is None else [sound] * n
+        if more is None:
+            return sound
+        odd = st.lists(odd, min_size=n, max_size=n)
+        return more.draw(st.one_of(odd, st.just(sound)))
 
-    def some(columns, *sound):
-        """Each column, or a sound one in its place: all odd at once, they are always refused."""
-        made = [range(n) if value is None else [value] * n for value in sound]
-        return [more.draw(st.sampled_from(pair)) for pair in zip(made, columns, strict=True)]
+    def labels():
+        return either("exact", st.one_of(st.sampled_from(LABELS), junk))
 
+    def date(sound):
+        return either(sound, st.one_of(st.dates(), st.dates().map(str), junk))
+
+    def table():
+        columns = {"a": either(15), "b": either(12), "c": either(12), "d": labels()}
+        return pd.DataFrame(columns, dtype=object)
+
+    yes = [1] * n
     makers = (
-        lambda: rs.Intervals(a, b, counts=c),
-        lambda: rs.Intervals([1] * n, [2] * n, covariates={"x": a}),
-        lambda: rs.Intervals.from_status(a, b),
-        lambda: rs.Intervals.from_status_counts(a, b, c),
-        lambda: rs.Survey(a, labels, b, c),
-        lambda: rs.Survey.from_dates(
-            *some([birth, interview], "2000", "2020"), [1] * n, *some([a, b, c], 2012, 3, 4)
-        ),
+        lambda: rs.Intervals(either(1), either(2), counts=either(3)),
+        lambda: rs.Intervals([1] * n, [2] * n, covariates={"x": either(0)}),
+        lambda: rs.Intervals([1] * n, [2] * n).truncated(either(0), either(3)),
+        lambda: rs.Intervals.from_status(either(5), either(1)),
+        lambda: rs.Intervals.from_durations(either(5), either(1)),
+        lambda: rs.Intervals.from_status_counts(*map(either, (None, 2, 2))),
+        lambda: rs.Survey(either(15), labels(), either(12), either(12)),
+        lambda: rs.Survey.from_dates(date("2000"), date("2020"), yes, *map(either, (2012, 3, 4))),
         lambda: rs.Survey.from_century_months(
-            *some([a, b], 1200, 1400), [1] * n, *some([c, d], 2010, 3)
+            either(1200), either(1400), yes, either(2010), either(3)
         ),
-        lambda: rs.Survey.from_completed_years(a, [1] * n, b),
-        lambda: rs.read_survey(table, age="a", recall="d", lower="b", upper="c"),
-        lambda: rs.Design(a, strata=b, psu=labels),
-        lambda: rs.PiecewiseRecall(a, {"none": b}),
-        lambda: rs.GroupedSurvey(*some([a, b, c, d], None, 2, 1, 1)),
+        lambda: rs.Survey.from_completed_years(either(15), yes, either(12)),
+        lambda: rs.read_survey(table(), age="a", recall="d", lower="b", upper="c"),
+        lambda: rs.Design(either(1), strata=either(1), psu=labels()),
+        lambda: rs.PiecewiseRecall(either(None), {"none": either(0.5)}),
+        lambda: rs.GroupedSurvey(*map(either, (None, 2, 1, 1))),
     )
     for i, make in enumerate(makers):
         with refusals(f"maker {i}"):
             assert repr(make())
 
 
+@example([[9, 1, 0], [5, 5, 0], [1, 9, 0]], 1.0)
 @given(
     st.lists(
         st.lists(st.sampled_from([0, 1, 5, 10**12]), min_size=3, max_size=3), min_size=1, max_size=5

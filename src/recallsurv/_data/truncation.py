@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def _column(rows: Rows, name: str, values: Any) -> Floats:
         if values not in (rows.covariates or ()):
             raise DataError("no such covariate", values, hint="Pass the column itself")
         values = rows.covariates[values]  # type: ignore[index]
-    if values is None or (np.ndim(values) == 0 and not hasattr(values, "__next__")):
+    if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
         return as_floats(name, [values]).repeat(len(rows.lower))
     column = as_floats(name, values)
     shared_length({name: column, "the data": rows.lower})

@@ -137,6 +137,8 @@ class Formula:
                     frame[name] = table[name].astype(kind)
                     if name == factor:
                         frame[name] = _as_category(frame[name])
+                elif table[name].dtype.kind == "M":  # before NumPy 2.2, dates hash by their unit
+                    frame[name] = _as_category(frame[name])
             elif name == factor and name in self.variables and table[name].dtype.kind not in "biuf":
                 raise DataError("must be a number, as it was in the fitted data", name)
         return self._named(_materialize(self.spec, frame, table))

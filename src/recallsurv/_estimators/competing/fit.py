@@ -191,7 +191,7 @@ class CompetingFit(Fit):
         order = np.argsort(self.lower, kind="stable")
         begun = np.concatenate([[0.0], np.cumsum(self.mass[order])])
         low, high = self.cdf(t), begun[np.searchsorted(self.lower[order], as_times(t))]
-        return Interval(low, scalar_or_array(np.clip(high, low, 1)))
+        return Interval(low, scalar_or_array(np.minimum(np.maximum(high, low), 1)))
 
     def _cells(self, causes: Any) -> Document:
         return {"lower": self.lower, "upper": self.upper, "mass": self.mass, "cause": causes}

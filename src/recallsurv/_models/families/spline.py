@@ -149,7 +149,7 @@ class SplineFamily(Family):
         """Newton's method within a bracket, and then along either line beyond the knots."""
         ends = np.log([self.knots[0], self.knots[-1]])
         (least, early), (most, late) = (self._curve(end, theta) for end in ends)
-        target = np.clip(z, least, most)
+        target = np.minimum(np.maximum(z, least), most)
         low, high = (np.full(np.shape(target), end) for end in ends)
         x = low + (high - low) * (target - least) / (most - least)
         for _ in range(60):
