@@ -78,3 +78,10 @@ def test_compare_groups_shows_it():
     groups = rs.compare_groups(data, "x0", n_resamples=5, rng=1)
     assert groups.logrank == rs.logrank_test(data, "x0")
     assert "log-rank p-value" in groups.summary()
+
+
+@pytest.mark.parametrize(("n", "codes"), [(100, ["small_sample"]), (400, [])])
+def test_a_small_sample_says_that_the_test_is_liberal(n, codes):
+    year = np.floor(np.random.default_rng(1).normal(12, 1.2, n))
+    test = rs.logrank_test(rs.Intervals(year, year + 1), np.arange(n) % 2)
+    assert [note.code for note in test.notes] == codes

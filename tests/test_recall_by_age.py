@@ -124,3 +124,10 @@ def test_only_a_model_with_age_is_right_under_both_kinds_of_recall():
 
     assert biases(women.BY_AGE) == pytest.approx([0, -0.29, 0], abs=0.1)
     assert biases(women.FADES) == pytest.approx([0.23, 0, 0], abs=0.1)
+
+
+@pytest.mark.parametrize(("n", "codes"), [(200, ["small_sample"]), (400, [])])
+def test_a_small_sample_says_that_its_intervals_are_narrow(n, codes):
+    data = rs.datasets.example().subset(np.arange(2195) < n)
+    fit = rs.fit_parametric(data, recall=rs.LogisticRecall(by_age=True))
+    assert [note.code for note in fit.notes] == codes

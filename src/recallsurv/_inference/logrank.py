@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arguments import count_workers, one_of
-from .._base.errors import ConvergenceWarning, IdentifiabilityWarning, fits_quiet, warned
+from .._base.errors import ConvergenceWarning, IdentifiabilityWarning, Note, fits_quiet, warned
 from .._data.grouping import number_groups
 from .._data.intervals import Intervals
 from .._data.survey import Survey
@@ -17,6 +17,7 @@ from .._estimators.semiparametric.scores import TooFewClusters, score_test
 from .._models.recall import PiecewiseRecall
 from .._results.hypotheses import TestResult
 
+_FEW_PEOPLE = 300  # docs/coverage.md has the sizes
 _SCORES = {"logrank": ("Log-rank test", "hazards"), "wilcoxon": ("Wilcoxon test", "odds")}
 
 
@@ -74,6 +75,12 @@ def logrank_test(
             "or the groups were seen at ages that do not overlap. There is no test."
         )
         return replace(test, notes=(warned(message, "no_test", IdentifiabilityWarning),))
+    if data._people < _FEW_PEOPLE:
+        message = (
+            f"With under {_FEW_PEOPLE} people this p-value is somewhat small: in simulated surveys "
+            "of 100, the test at the 5% level told equal groups apart about 8% of the time."
+        )
+        return replace(test, notes=(*test.notes, Note(message, "small_sample")))
     return test
 
 

@@ -27,6 +27,7 @@ _STEEPEST = 1e4  # change in log-odds over the oldest age
 _BLOCK = 2**16
 _SOME_ROWS = 200
 _RESTS_ON_FAMILY = 0.05  # a share of people where the data cannot see
+_FEW_FOR_AGE = 300  # docs/coverage.md has the coverage
 _VAGUE_SHARE = 0.1  # a standard error
 
 
@@ -128,6 +129,12 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
             "a level tail suggests never=True, and a level stretch fewer knots."
         )
         notes.append(Note(message, "flat_spline"))
+    if model.recall.by_age and bound.data._people < _FEW_FOR_AGE:
+        message = (
+            f"With recall by age and under {_FEW_FOR_AGE} people the intervals are a little "
+            "narrow: in simulated surveys of 100, 95% intervals covered about 92%."
+        )
+        notes.append(Note(message, "small_sample"))
     people = np.arange(0, len(rows.lower), max(len(rows.lower) // _SOME_ROWS, 1))
 
     def chance(lower: float, upper: float) -> float:
