@@ -1,7 +1,7 @@
 """Files of format version 2.
 
-The files in saved/version-2 were written from the simulated CASES below, and values.txt has what the
-fits gave before they were saved. They stand for users' files: never write them again.
+The files in saved/version-2 were written from the simulated CASES below, and values.txt has what
+the fits gave before they were saved. They stand for users' files: never write them again.
 """
 
 from pathlib import Path

@@ -135,10 +135,10 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
             "narrow: in simulated surveys of 100, 95% intervals covered about 92%."
         )
         notes.append(Note(message, "small_sample"))
-    people = np.arange(0, len(rows.lower), max(len(rows.lower) // _SOME_ROWS, 1))
 
     def chance(lower: float, upper: float) -> float:
         """Of an event in that window, over the covariates of some rows."""
+        people = np.arange(0, len(rows.lower), max(len(rows.lower) // _SOME_ROWS, 1))
         windows = {"lower": np.full(len(people), lower), "upper": np.full(len(people), upper)}
         kernel = bound.kernel_for(_core.Rows(windows), people, recall=False)
         values = kernel.by_row(point[: model.recall_at], 0, len(people), 1, None)[:, 0]

@@ -40,7 +40,7 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
     if troubled:
         unidentified &= np.isnan(model.fixed) & (marks != _AT_ZERO)
         converged = converged and not unidentified[: model.curve_end].any()
-    if converged and (model.never or found["on_edge"] or bound.data._rows.entry is not None):
+    if converged:
         notes += causes.cautions(bound, point, covariance, found["on_edge"])
 
     penalty, effect, naive = None, 1.0, covariance
