@@ -205,7 +205,10 @@ def _state(saved: Node, name: str, options: Mapping[str, Any]) -> dict[str, Any]
             entry.need(name != "poly" or options.get("raw"), "cannot be null")
             state[key] = None
         elif dimensions == 0:
-            state[key] = scalar(entry.number())
+            # Under NumPy 1, a single-precision centre comes with a double-precision scale.
+            value = np.float64(entry.number())
+            with np.errstate(over="ignore"):
+                state[key] = scalar(value) if float(scalar(value)) == value else value
         elif dimensions == 1:
             state[key] = entry.numbers().tolist()
             entry.need(len(state[key]) <= 4 * MAX_COEFFICIENTS, "is too long")
