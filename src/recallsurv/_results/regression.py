@@ -273,6 +273,10 @@ class Regression(Fit):
             raise ValueError(f"covariates must describe one person here, not {len(rows)}")
         return rows[0]
 
+    def _some_groups_lack_an_estimate(self) -> ValueError:
+        option = worded("covariates=", "--at")
+        return ValueError(f"pass {option} for the groups with an estimate. {' '.join(self.notes)}")
+
     def _persons(self, covariates: Any) -> list[Person | None]:
         """One a curve of a plot. By default, each combination in the data, if they are few."""
         variables = self._variables

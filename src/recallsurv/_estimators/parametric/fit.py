@@ -102,10 +102,7 @@ class ParametricFit(ParametricEstimates):
         if np.isnan(self.median(covariates=people[0])):
             raise ValueError(f"there is no estimate to draw. {' '.join(self.notes)}")
         if covariates is None and self._unidentified[: self._model.shape_at].any():
-            option = worded("covariates=", "--at")
-            raise ValueError(
-                f"pass {option} for the groups with an estimate. {' '.join(self.notes)}"
-            )
+            raise self._some_groups_lack_an_estimate()
         # Each curve runs the whole width, with enough times where it rises.
         times = np.unique([self._default_times(person) for person in people])
         # A level stretch shows a never share, so its curve goes on to the end of the data.

@@ -245,9 +245,7 @@ class SemiparametricFit(StepCurves):
         people = self._persons(covariates)
         curves = [self._cdf_by_cell(self._risk(self._one_row(person))) for person in people]
         if np.isnan(curves).any():
-            raise ValueError(
-                f"pass covariates= for the groups with an estimate. {' '.join(self.notes)}"
-            )
+            raise self._some_groups_lack_an_estimate()
         ax = axes(ax)
         for person, cdf in zip(people, curves, strict=True):
             name = plain_text(describe_person(person or {}))
