@@ -1,81 +1,78 @@
 """Age at a milestone from surveys with fading recall, and fast interval-censored fits."""
 
-from . import _released, datasets, grouped
+import importlib as _importlib
+import typing as _typing
+
+from . import _core, _released  # noqa: F401 (an extension that cannot load should fail here)
 from ._base import version as _version
-from ._base.config import show_config
-from ._base.errors import ConvergenceWarning, DataError, DataWarning, IdentifiabilityWarning
-from ._data.design import Design
-from ._data.intervals import Intervals
-from ._data.survey import Survey
-from ._estimators.competing.estimate import fit_competing
-from ._estimators.competing.fit import CompetingFit
-from ._estimators.grouped import GroupedSurvey
-from ._estimators.nonparametric.estimate import fit_npmle, innermost_intervals, turnbull
-from ._estimators.nonparametric.fit import NonparametricFit
-from ._estimators.parametric.estimate import fit_parametric
-from ._estimators.parametric.fit import ParametricFit
-from ._estimators.parametric.likelihood import LogLikelihood
-from ._estimators.semiparametric.estimate import fit_semiparametric
-from ._estimators.semiparametric.fit import SemiparametricFit
-from ._inference.bootstrap import bootstrap
-from ._inference.checks import check_recall, compare, goodness_of_fit, recall_fading_test
-from ._inference.checks.findings import find as _find
-from ._inference.groups import compare_groups
-from ._inference.logrank import logrank_test
-from ._io.dhs import read_dhs
-from ._io.load import load
-from ._io.reading import read_survey
-from ._models.families import Spline
-from ._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
-from ._models.simulate import simulate
 from ._results import findings as _findings
-from ._results.bootstrap import BootstrapResult
-from ._studies.monte_carlo import study
-from ._studies.planning import information
+
+# Each public name is imported from its module at first use (PEP 562). __init__.pyi repeats them
+# for type checkers.
+_MODULES = ("datasets", "grouped")
+_HOMES = {
+    "show_config": "_base.config",
+    "ConvergenceWarning": "_base.errors",
+    "DataError": "_base.errors",
+    "DataWarning": "_base.errors",
+    "IdentifiabilityWarning": "_base.errors",
+    "Design": "_data.design",
+    "Intervals": "_data.intervals",
+    "Survey": "_data.survey",
+    "fit_competing": "_estimators.competing.estimate",
+    "CompetingFit": "_estimators.competing.fit",
+    "GroupedSurvey": "_estimators.grouped.survey",
+    "fit_npmle": "_estimators.nonparametric.estimate",
+    "innermost_intervals": "_estimators.nonparametric.estimate",
+    "turnbull": "_estimators.nonparametric.estimate",
+    "NonparametricFit": "_estimators.nonparametric.fit",
+    "fit_parametric": "_estimators.parametric.estimate",
+    "ParametricFit": "_estimators.parametric.fit",
+    "LogLikelihood": "_estimators.parametric.likelihood",
+    "fit_semiparametric": "_estimators.semiparametric.estimate",
+    "SemiparametricFit": "_estimators.semiparametric.fit",
+    "bootstrap": "_inference.bootstrap",
+    "compare": "_inference.checks.compare",
+    "recall_fading_test": "_inference.checks.fading",
+    "goodness_of_fit": "_inference.checks.goodness",
+    "check_recall": "_inference.checks.recall_checks",
+    "compare_groups": "_inference.groups",
+    "logrank_test": "_inference.logrank",
+    "read_dhs": "_io.dhs",
+    "load": "_io.load",
+    "read_survey": "_io.reading.read",
+    "Spline": "_models.families.spline",
+    "ExponentialRecall": "_models.recall",
+    "LogisticRecall": "_models.recall",
+    "PiecewiseRecall": "_models.recall",
+    "simulate": "_models.simulate",
+    "BootstrapResult": "_results.bootstrap",
+    "study": "_studies.monte_carlo.study",
+    "information": "_studies.planning.information",
+}
 
 __version__ = _version.VERSION
+__all__ = sorted([*_MODULES, *_HOMES])
+
+
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return _importlib.import_module(f"{__name__}.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    found = globals()[name] = getattr(_importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def _find(fit: _typing.Any) -> _findings.Findings:
+    from ._inference.checks.findings import find
+
+    return find(fit)
+
+
 _released.install()
 _findings.install(_find)
-
-__all__ = [
-    "BootstrapResult",
-    "CompetingFit",
-    "ConvergenceWarning",
-    "DataError",
-    "DataWarning",
-    "Design",
-    "ExponentialRecall",
-    "GroupedSurvey",
-    "IdentifiabilityWarning",
-    "Intervals",
-    "LogLikelihood",
-    "LogisticRecall",
-    "NonparametricFit",
-    "ParametricFit",
-    "PiecewiseRecall",
-    "SemiparametricFit",
-    "Spline",
-    "Survey",
-    "bootstrap",
-    "check_recall",
-    "compare",
-    "compare_groups",
-    "datasets",
-    "fit_competing",
-    "fit_npmle",
-    "fit_parametric",
-    "fit_semiparametric",
-    "goodness_of_fit",
-    "grouped",
-    "information",
-    "innermost_intervals",
-    "load",
-    "logrank_test",
-    "read_dhs",
-    "read_survey",
-    "recall_fading_test",
-    "show_config",
-    "simulate",
-    "study",
-    "turnbull",
-]

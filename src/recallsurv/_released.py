@@ -3,6 +3,8 @@
 A pickle names each class by the module that held it, and gives its fields. Release 0.1.0 had other
 modules, so a finder stands in for them; where the fields have changed too, it gives a class that
 turns into today's as the pickle is read. tests/saved/ has the pickles of each release.
+
+Every `import recallsurv` runs this module, so it imports the rest of the package only on demand.
 """
 
 from __future__ import annotations
@@ -15,33 +17,29 @@ from types import ModuleType
 from typing import Any
 
 from ._base.errors import Note
-from ._data.rows import Rows
-from ._estimators.nonparametric.saving import coded
-from ._estimators.parametric.model import Model
-from ._models.families.location_scale import LOCATION_SCALE
 
 State = dict[str, Any]
-_SIX = {family.name: family for family in LOCATION_SCALE}
 
 # Each module that a pickle may name, and those that now hold its contents.
 _MOVED = {
     "_backend": "_estimators.parametric.likelihood _estimators.nonparametric.estimate",
     "_bootstrap": "_inference.bootstrap",
     "_bootstrap_result": "_results.bootstrap",
-    "_checks": "_inference.checks",
+    "_checks": "_inference.checks.compare _inference.checks.fading _inference.checks.goodness "
+    "_inference.checks.recall_checks",
     "_checks._compare": "_inference.checks.compare",
-    "_checks._fading": "_inference.checks",
-    "_checks._goodness": "_inference.checks",
+    "_checks._fading": "_inference.checks.fading",
+    "_checks._goodness": "_inference.checks.goodness",
     "_checks._goodness_result": "_inference.checks.goodness_result",
-    "_checks._recall_checks": "_inference.checks",
+    "_checks._recall_checks": "_inference.checks.recall_checks",
     "_checks._recall_results": "_inference.checks.recall_results",
     "_covariates": "_data.covariates",
     "_design": "_data.design",
     "_errors": "_base.errors",
-    "_families": "_models.families",
+    "_families": "_models.families.table",
     "_fit": "_results.estimates",
     "_formula": "_models.formula",
-    "_grouped": "_estimators.grouped",
+    "_grouped": "_estimators.grouped.survey",
     "_grouped._estimators": "_estimators.grouped.estimators",
     "_grouped._result": "_estimators.grouped.result",
     "_grouped._survey": "_estimators.grouped.survey",
@@ -53,7 +51,7 @@ _MOVED = {
     "_npmle_fit": "_estimators.nonparametric.fit",
     "_parametric": "_estimators.parametric.estimate",
     "_parametric_fit": "_estimators.parametric.fit",
-    "_planning": "_studies.planning",
+    "_planning": "_studies.planning.information",
     "_planning._result": "_studies.planning.result",
     "_predictors": "_models.predictors",
     "_recall": "_models.recall",
@@ -71,6 +69,8 @@ _MOVED = {
 
 
 def _sample(state: State) -> State:
+    from ._data.rows import Rows
+
     names = {"age": "age", "_codes": "label", "design": "design", "_file_rows": "file_row"}
     names |= {f"_{name}": name for name in ("lower", "upper", "counts", "covariates")}
     rows = Rows(**{new: state.pop(old) for old, new in names.items() if old in state})
@@ -85,14 +85,28 @@ def _noted(state: State) -> State:
     return {**state, "notes": tuple(map(Note, state["notes"]))}
 
 
+def _model(state: State) -> State:
+    from ._estimators.parametric.model import Model
+    from ._models.families.location_scale import LOCATION_SCALE
+
+    family = next(family for family in LOCATION_SCALE if family.name == state["family"].name)
+    return vars(Model.of(family, state["location"], None, state["recall"]))
+
+
+def _nonparametric_fit(state: State) -> State:
+    from ._estimators.nonparametric.saving import coded
+
+    return {**state, "notes": coded(state["notes"], state["_support_size"])}
+
+
 _UPGRADES: dict[str, Callable[[State], State]] = {
     "Survey": _sample,
     "Intervals": _sample,
     "TableSpec": _fixed,
     "RecallTerms": _fixed,
-    "Model": lambda s: vars(Model.of(_SIX[s["family"].name], s["location"], None, s["recall"])),
+    "Model": _model,
     "ParametricFit": lambda s: _noted({"_unidentified": s.pop("_unsettled"), **s}),
-    "NonparametricFit": lambda s: {**s, "notes": coded(s["notes"], s["_support_size"])},
+    "NonparametricFit": _nonparametric_fit,
     "BootstrapResult": _noted,
 }
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ._data.survey import Survey
-from ._estimators.grouped import GroupedSurvey
+from ._estimators.grouped.survey import GroupedSurvey
 from ._models.recall import LogisticRecall
 from ._models.simulate import simulate
 

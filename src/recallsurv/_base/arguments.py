@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Collection
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .cpus import usable_cpus
 
-Seed = int | np.random.Generator | np.random.SeedSequence | None
+# In quotes, since NumPy loads its `random` only when it is named.
+Seed: TypeAlias = "int | np.random.Generator | np.random.SeedSequence | None"
 
 _MAX_WORKERS = 1024
 

@@ -39,7 +39,9 @@ def as_column(name: str, values: Any) -> NDArray[Any]:
 
 
 def _from_container(name: str, values: Any) -> NDArray[Any]:
-    if isinstance(values, np.ma.MaskedArray):
+    # A masked array is a subclass. Naming `np.ma` for anything else would load it for nothing.
+    subclass = isinstance(values, np.ndarray) and type(values) is not np.ndarray
+    if subclass and isinstance(values, np.ma.MaskedArray):
         if values.dtype.kind in "mM":
             return values.filled(values.dtype.type("NaT"))
         numeric = values.dtype.kind in "biuf"

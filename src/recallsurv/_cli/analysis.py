@@ -21,7 +21,8 @@ from .._estimators.nonparametric.estimate import fit_npmle
 from .._estimators.parametric.estimate import fit_parametric
 from .._estimators.semiparametric.estimate import fit_semiparametric
 from .._inference.bootstrap import bootstrap
-from .._models.families import FAMILIES, Spline
+from .._models.families.spline import Spline
+from .._models.families.table import FAMILIES
 from .._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
 from .._results.bootstrap import BootstrapResult
 from .._results.fit import QUARTILES, Fit

@@ -18,8 +18,8 @@ from .._data.codes import Coded, Key, key
 from .._data.covariates import Covariates
 from .._data.intervals import Intervals
 from .._data.survey import Survey
-from .._io.reading import read_survey
 from .._io.reading.fields import CommaList
+from .._io.reading.read import read_survey
 from .messages import flag
 from .options import COLUMNS, DESIGN_COLUMNS
 from .values import Condition, names

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._base.version import VERSION
-from .._models.families import FAMILIES
 from .._models.families.spline import MAX_DF
+from .._models.families.table import FAMILIES
 from . import values
 from .messages import flag, say
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._base.atomic import check_writable, write_atomically
 from .._base.extras import require
-from .._results.plots import plain_text
+from .._results.plots import finish_curves, once, plain_text
 from .._results.regression import describe_person
 from .analysis import Analysis, Curve
 from .results import as_csv, as_html, as_json, as_text
@@ -107,4 +107,8 @@ def _draw(ax: Any, analysis: Analysis, curve: Curve) -> None:
     fit.plot(ax, level=options.level, **style)
     if curve.bootstrap is not None:  # a few times do not make a curve, so their limits are bars
         low, high = (abs(options.survival - curve.points[name]) for name in ("low", "high"))
-        ax.vlines(curve.points["time"], low, high, color=ax.lines[-1].get_color())
+        label = once(ax, f"bars: {100 * options.level:g}% pointwise (bootstrap)")
+        ax.vlines(
+            curve.points["time"], low, high, color=ax.lines[-1].get_color(), lw=4, label=label
+        )
+        finish_curves(ax, options.survival)

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arguments import count_workers, one_of
-from .._base.errors import ConvergenceWarning, IdentifiabilityWarning, Note, fits_quiet, warned
+from .._base.errors import ConvergenceWarning, IdentifiabilityWarning, fits_quiet, warned
 from .._data.grouping import number_groups
 from .._data.intervals import Intervals
 from .._data.survey import Survey
 from .._estimators.semiparametric.model import Bound, has_upper_limits, table_for, table_of_row
-from .._estimators.semiparametric.scores import TooFewClusters, score_test
+from .._estimators.semiparametric.scores import TooFewClusters, noting_few, score_test
 from .._models.recall import PiecewiseRecall
 from .._results.hypotheses import TestResult
 
@@ -75,13 +75,8 @@ def logrank_test(
             "or the groups were seen at ages that do not overlap. There is no test."
         )
         return replace(test, notes=(warned(message, "no_test", IdentifiabilityWarning),))
-    if data._people < _FEW_PEOPLE:
-        message = (
-            f"With under {_FEW_PEOPLE} people this p-value is somewhat small: in simulated surveys "
-            "of 100, the test at the 5% level told equal groups apart about 8% of the time."
-        )
-        return replace(test, notes=(*test.notes, Note(message, "small_sample")))
-    return test
+    told_apart = "of 100, the test at the 5% level told equal groups apart about 8% of the time"
+    return noting_few(test, data._people, _FEW_PEOPLE, told_apart)
 
 
 def logrank_if_any(

@@ -14,7 +14,6 @@ from .._data.labels import EXACT, NONE, NOT_YET, clean_label
 from .predictors import Predictors
 from .recall import SUM_TOLERANCE, PiecewiseRecall
 from .recall_terms import Kind, RecallTerms
-from .saved_formula import SavedFormula, describe_formula
 from .table import TableSpec
 from .variables import INTERCEPT
 
@@ -97,6 +96,8 @@ def restore_recall(saved: Node, fixed: Floats) -> RecallTerms:
 
 
 def describe_predictors(predictors: Predictors, table: Covariates | None) -> Document:
+    from .saved_formula import describe_formula  # large, and a fit alone does not need it
+
     formula = predictors.formula
     return {
         "columns": predictors.names,
@@ -105,6 +106,8 @@ def describe_predictors(predictors: Predictors, table: Covariates | None) -> Doc
 
 
 def restore_predictors(saved: Node) -> Predictors:
+    from .saved_formula import SavedFormula
+
     names, formula = saved["columns"].names(), saved["formula"]
     saved["columns"].need(0 < len(names) <= MAX_COEFFICIENTS, f"cannot number {len(names):,}")
     if formula.value is not None:

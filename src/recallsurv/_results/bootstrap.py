@@ -16,7 +16,7 @@ from .._base.report import Summarized, Summary, summarize
 from .estimates import Interval, Row, estimates_table
 from .fit import scalar_or_array
 from .incidence import IncidenceLimits
-from .plots import plot_curve
+from .plots import in_order, plot_curve
 from .replicates import Reading, Replicates, Spread, as_horizons
 
 if TYPE_CHECKING:
@@ -193,7 +193,7 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         return {
             name: self._row(values, self._estimate.params[name][0], level)
             for name, values in self._replicates.params.items()
-            if values.ndim == 1
+            if values.ndim == 1 and name not in self._estimate.unshown
         }
 
     def _facts(self) -> list[tuple[str, str]]:
@@ -234,5 +234,9 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         inside = (first <= self.times) & (self.times <= last)
         shown = inside if inside.any() else slice(None)
         curve = {name: column[shown] for name, column in self._curve(level).items()}
+        if self._wide:
+            # Within a cell the cdf may rise at any time, so until the next one its limit holds.
+            curve = in_order(curve)
+            curve |= {k: np.append(curve[k][1:], curve[k][-1:]) for k in ("high", "band_high")}
         ax = plot_curve(ax, curve, level, self._estimate.steps, survival, style)
         return self._plot_causes(ax, level, survival)

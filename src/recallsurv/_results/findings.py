@@ -6,10 +6,12 @@ The checks refit the data, so they live in a layer above the fits. The package i
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .._base.errors import Note
-from .._base.json import Node
+
+if TYPE_CHECKING:
+    from .._base.json import Node
 
 
 class Finding(Note):

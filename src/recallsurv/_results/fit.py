@@ -22,9 +22,7 @@ from .._base.report import Summarized, Summary
 from .._data.covariates import Covariates
 from .._data.intervals import Intervals
 from .._data.survey import Survey
-from .._models.families import Family
 from .._models.recall import RecallModel
-from .._models.recall_terms import RecallTerms
 from . import files, findings
 from .estimates import Interval, Row
 from .hypotheses import TestResult
@@ -32,6 +30,9 @@ from .replicates import Batch, Replicates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from .._models.families.family import Family
+    from .._models.recall_terms import RecallTerms
 
 QUARTILES = (0.25, 0.5, 0.75)
 NO_ESTIMATE = "no_estimate"  # the code of a note that says why there is none

@@ -45,20 +45,21 @@ def finish_curves(ax: Axes, survival: bool) -> Axes:
     return ax
 
 
+def once(ax: Axes, label: str) -> str | None:
+    """For what many curves have, and the legend should name one time."""
+    return None if label in ax.get_legend_handles_labels()[1] else label
+
+
 def plot_limits(
     ax: Axes,
     curve: Mapping[str, Floats],
     level: float,
     steps: bool,
     survival: bool = False,
+    method: str = "bootstrap",
 ) -> None:
-    """Shade the pointwise limits and the band of a table, in the colour of the last line.
-
-    Each kind is labelled once, however many curves have it.
-    """
-    labelled = ax.get_legend_handles_labels()[1]
+    """Shade the pointwise limits and the band of a table, in the colour of the last line."""
     for prefix, name, alpha in (("", "pointwise", 0.3), ("band_", "simultaneous", 0.15)):
-        label = f"{100 * level:g}% {name}"
         if prefix + "low" in curve:
             ax.fill_between(
                 curve["time"],
@@ -68,7 +69,7 @@ def plot_limits(
                 color=ax.lines[-1].get_color(),
                 alpha=alpha,
                 linewidth=0,
-                label=None if label in labelled else label,
+                label=once(ax, f"{100 * level:g}% {name} ({method})"),
             )
 
 

@@ -22,6 +22,7 @@ from .._models.variables import INTERCEPT, is_offset
 from .estimates import Estimates, Interval, Row
 from .fit import Document, Fit
 from .hypotheses import TestResult, chi_square_test
+from .plots import plain_text
 
 Person = dict[str, Any]
 
@@ -308,6 +309,18 @@ def against(rows: Floats, values: Floats, paired: bool) -> Floats:
 def describe_person(person: Person) -> str:
     values = (number(v) if isinstance(v, float) else str(v) for v in person.values())
     return ", ".join(f"{name} = {value}" for name, value in zip(person, values, strict=True))
+
+
+def labelled(
+    people: Sequence[Person | None], title: str, style: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    """The style of each person's curve. A label of the user's leads, and `title` is for nobody."""
+    names = [plain_text(describe_person(person or {})) for person in people]
+    if "label" not in style:
+        return [{**style, "label": name or title} for name in names]
+    if len(names) == 1:
+        return [dict(style)]
+    return [{**style, "label": f"{style['label']}, {name}"} for name in names]
 
 
 def _term_of(column: str) -> str:

@@ -72,6 +72,7 @@ class Replicates:
     span: tuple[float, float] = (-math.inf, math.inf)  # the times of the data, which plots keep to
     incidence: dict[Any, Floats] | None = None  # of each cause, laid out like `cdf`
     cells: CellReplicates | None = None
+    unshown: tuple[str, ...] = ()  # the `params` that are 1 by definition, which tables leave out
 
     def with_times(self, columns: NDArray[np.intp]) -> Replicates:
         cells = self.cells and replace(

@@ -151,17 +151,16 @@ class CompetingFit(Fit):
             ("converged", f"{self._describe_convergence()} (gap {self.gap:.2g})"),
             ("median, any cause", self.median()),
         ]
-        if self.recall is not None and self.recall.knots is not None:
-            facts.append(("knots", ", ".join(map(number, self.recall.knots))))
+        recall = [] if self.recall is None else recall_table(self.recall)
+        if recall and self._spec:
+            facts.append(("knots", ", ".join(map(number, self._spec.knots))))
         closed = self.upper[np.isfinite(self.upper)]
         reached = self._below[len(closed)] * np.array([0.1, 0.25, 0.5, 0.75, 0.9])
         times = np.unique([*self.quantile(reached), *closed[-1:]])
         shares = np.round([*self.incidence(times).values(), self.cdf(times)], 4)
         header = ["time", *map(str, self.causes), "any cause"]
         rows = list(zip(times, *shares, strict=True))
-        tables = [Table("Share who have had the event", header, rows)]
-        if self.recall is not None:
-            tables += recall_table(self.recall)
+        tables = [Table("Share who have had the event", header, rows), *recall]
         return summarize(self._title(), facts, tables, self._remarks())
 
     def _cell_causes(self) -> Any:

@@ -318,7 +318,7 @@ class NonparametricFit(Fit):
         low, high = self.cdf_ci(times, level)
         # Between two of the times, the cdf is above the earlier low and below the later high.
         limits = {"time": times, "low": low, "high": np.append(high[1:], high[-1])}
-        plot_limits(ax, limits, level, True, survival)
+        plot_limits(ax, limits, level, True, survival, "likelihood ratio")
         return finish_curves(ax, survival)
 
     def _cdf_bounds(self, t: ArrayLike, **at: Any) -> Interval:

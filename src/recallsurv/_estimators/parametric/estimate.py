@@ -7,7 +7,7 @@ from typing import Any
 from ..._base.arguments import count_workers
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
-from ..._models.families import Spline
+from ..._models.families.spline import Spline
 from ..._models.recall import RecallModel
 from .causes import (
     refuse_steps,

@@ -14,13 +14,13 @@ from ..._base.json import Node
 from ..._base.report import Summary
 from ..._base.wording import worded
 from ..._data.covariates import Covariates
-from ..._models.families import Family
+from ..._models.families.family import Family
 from ..._models.families.laws import LOGISTIC
 from ..._models.recall import LogisticRecall
 from ..._models.recall_terms import RecallTerms
 from ..._results.fit import Document, Fit
-from ..._results.plots import axes, finish_curves, plain_text, side
-from ..._results.regression import describe_person
+from ..._results.plots import axes, finish_curves, once, side
+from ..._results.regression import labelled
 from ..._results.replicates import Batch, Replicates
 from . import saving, summary
 from .chances import Chances
@@ -114,17 +114,16 @@ class ParametricFit(ParametricEstimates):
             times[(times > first) & (times < last)], np.linspace(first, last, len(_GRID))
         )
         ax = axes(ax)
-        for person in people:
-            name = plain_text(describe_person(person or {}))
-            label = style.get("label", name or f"{self._title()}, {100 * level:g}% interval")
-            if "label" in style and len(people) > 1:
-                label = f"{label}, {name}"
-            curve = side(self.cdf(times, covariates=person), survival)
-            (line,) = ax.plot(times, curve, **{**style, "label": label})
+        title = f"{self._title()}, {100 * level:g}% interval"
+        for person, drawn in zip(people, labelled(people, title, style), strict=True):
+            (line,) = ax.plot(times, side(self.cdf(times, covariates=person), survival), **drawn)
             low, high = (
                 side(end, survival) for end in self.cdf_ci(times, level, covariates=person)
             )
-            ax.fill_between(times, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
+            # A person's label leaves no room to say what the shading is.
+            key = once(ax, f"{100 * level:g}% pointwise") if person else None
+            color = line.get_color()
+            ax.fill_between(times, low, high, color=color, alpha=0.2, linewidth=0, label=key)
         return finish_curves(ax, survival)
 
     # Simulation and planning.
@@ -229,7 +228,9 @@ class ParametricFit(ParametricEstimates):
         with np.errstate(all="ignore"):
             curves = people.cdf(times, point), people.quantile(probs, point)
         means = partial(_restricted_means, people, point)
-        return Replicates(*curves, params, restricted_mean=means, span=self._span)
+        one_kind = self._model.recall.table is not None and len(self._model.recall.labels) == 1
+        unshown = tuple(self.recall_params) if one_kind else ()
+        return Replicates(*curves, params, restricted_mean=means, span=self._span, unshown=unshown)
 
     def _bootstrap_notes(self, covariates: Any) -> list[Note]:
         if not self._variables or covariates is not None:

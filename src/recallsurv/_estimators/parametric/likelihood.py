@@ -11,7 +11,7 @@ from ..._base.arguments import count_workers
 from ..._base.columns import Floats, as_floats
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
-from ..._models.families import Spline
+from ..._models.families.spline import Spline
 from ..._models.recall import RecallModel
 from .fit import ParametricFit
 from .model import NO_SHARE, build

@@ -18,8 +18,9 @@ from ..._base.wording import option
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.design_matrix import adopt, standardized, taken
-from ..._models.families import Family, Spline, family_named
-from ..._models.families.spline import SplineFamily
+from ..._models.families.family import Family
+from ..._models.families.spline import Spline, SplineFamily
+from ..._models.families.table import family_named
 from ..._models.parameter import Parameter
 from ..._models.predictors import Columns, Predictors, resolve
 from ..._models.recall import LogisticRecall, RecallModel, warn_of_misspelling

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.columns import Floats
-from ..._models.families import Spline
+from ..._models.families.spline import Spline
 from ..._models.parameter import Parameter
 from ..._models.recall import RecallModel
 from ..._models.recall_terms import Kind

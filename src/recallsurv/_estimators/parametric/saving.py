@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._base.columns import Floats
 from ..._base.json import Node
-from ..._models.families import FAMILIES, Spline
-from ..._models.families.spline import SplineFamily
+from ..._models.families.spline import Spline, SplineFamily
+from ..._models.families.table import FAMILIES
 from ..._models.saving import (
     describe_predictors,
     describe_recall,

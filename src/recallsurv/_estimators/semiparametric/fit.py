@@ -24,19 +24,20 @@ from ..._models.table import TableSpec, recall_table
 from ..._results.estimates import Interval, Row
 from ..._results.fit import QUARTILES, Document, Fit
 from ..._results.hypotheses import TestResult
-from ..._results.plots import axes, plain_text, plot_cells
-from ..._results.regression import describe_person
+from ..._results.plots import axes, plot_cells
+from ..._results.regression import labelled
 from ..._results.replicates import Batch, Replicates
 from .curves import StepCurves
 from .model import Bound, Start
 from .profile import Profile
 from .saving import restore
-from .scores import score_test
+from .scores import noting_few, score_test
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_DEFAULT_TIMES = 200
+_FEW_PEOPLE = 1000  # for the test of proportionality, whose sizes are in the manual
 
 
 class SemiparametricFit(StepCurves):
@@ -185,10 +186,11 @@ class SemiparametricFit(StepCurves):
         found = bound.fit(count_workers(workers), start, profile="trend")
         name = f"Test of proportional {self.model} in {', '.join(p.name for p in chosen)}"
         test = score_test(name, bound.data, found, [p.index for p in chosen])
-        if not np.isnan(test.statistic):
-            return test
-        message = "The data hold too little about a change of these ratios with age to test it."
-        return replace(test, notes=(warned(message, "no_test", IdentifiabilityWarning),))
+        if np.isnan(test.statistic):
+            message = "The data hold too little about a change of these ratios with age to test it."
+            return replace(test, notes=(warned(message, "no_test", IdentifiabilityWarning),))
+        found_wrong = "of 300, the test at the 5% level rejected a true model 6% to 8% of the time"
+        return noting_few(test, self._people, _FEW_PEOPLE, found_wrong)
 
     # Tables and plots.
 
@@ -202,7 +204,7 @@ class SemiparametricFit(StepCurves):
             ("cells with mass", f"{len(self._upper):,} of {self._support_size:,}"),
             ("errors", f"from {errors}"),
         ]
-        if self._spec is not None:
+        if self._spec is not None and len(self._spec.labels) > 1:
             facts.append(("knots", ", ".join(map(number, self._spec.knots))))
         tables = []
         if self.n_params:
@@ -247,12 +249,8 @@ class SemiparametricFit(StepCurves):
         if np.isnan(curves).any():
             raise self._some_groups_lack_an_estimate()
         ax = axes(ax)
-        for person, cdf in zip(people, curves, strict=True):
-            name = plain_text(describe_person(person or {}))
-            label = style.get("label", name or self._title())
-            if "label" in style and len(people) > 1:
-                label = f"{label}, {name}"
-            plot_cells(ax, self._lower, self._upper, cdf, survival, "", {**style, "label": label})
+        for cdf, drawn in zip(curves, labelled(people, self._title(), style), strict=True):
+            plot_cells(ax, self._lower, self._upper, cdf, survival, "", drawn)
         return ax
 
     def _report(self, level: float) -> Document:

@@ -99,6 +99,8 @@ def _pieces(
         notes.insert(0, "The cells of an NPMLE depend on the knots, so it was fitted again.")
     assert isinstance(free.recall, PiecewiseRecall)
     labels = tuple(free.recall._table)
+    if len(labels) < 2:
+        notes.append(f"Every past event has the answer {labels[0]!r}, so recall has no table.")
     estimate = np.array(list(free.recall._table.values()))
     stderr = np.full_like(estimate, np.nan)
     if rows := free._recall_rows(0.95):

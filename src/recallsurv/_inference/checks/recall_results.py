@@ -23,11 +23,11 @@ if TYPE_CHECKING:
 class _Part(Tabulated):
     _TITLE: str
 
-    def _table(self) -> Table:
+    def _tables(self) -> list[Table]:
         raise NotImplementedError
 
     def summary(self) -> Summary:
-        return summarize(self._TITLE, (), [self._table()], self.notes)
+        return summarize(self._TITLE, (), self._tables(), self.notes)
 
 
 def _paired(
@@ -68,10 +68,12 @@ class RecallPieces(_Part):
         assert self.recall.knots is not None
         return self.recall.knots
 
-    def _table(self) -> Table:
+    def _tables(self) -> list[Table]:
+        if len(self._labels) < 2:
+            return []
         caption = "Recall by elapsed time: piecewise estimate (fitted)"
         names, values = piece_names(self._knots), (self._estimate, self._fitted)
-        return _paired(caption, "elapsed", names, self._people, self._labels, *values)
+        return [_paired(caption, "elapsed", names, self._people, self._labels, *values)]
 
     def _columns(self) -> dict[str, Any]:
         return {
@@ -114,10 +116,10 @@ class AnswerShares(_Part):
     def expected(self) -> dict[str, Floats]:
         return dict(zip(self._labels, self._expected, strict=True))
 
-    def _table(self) -> Table:
+    def _tables(self) -> list[Table]:
         caption = "Shares by age at interview: observed (expected)"
         values = self._observed, self._expected
-        return _paired(caption, "age", self._names, self._people, self._labels, *values)
+        return [_paired(caption, "age", self._names, self._people, self._labels, *values)]
 
     def _columns(self) -> dict[str, Any]:
         return {
@@ -166,13 +168,13 @@ class KnotDoubling(_Part):
             "change": [np.nan, *(_distance(a, b) for a, b in pairwise(fits))],
         }
 
-    def _table(self) -> Table:
+    def _tables(self) -> list[Table]:
         rows = [
             (pieces, f"{loglik:.2f}", *quartiles, None if np.isnan(change) else f"{change:.4f}")
             for pieces, loglik, *quartiles, change in zip(*self._columns().values(), strict=True)
         ]
         header = ["pieces", "log-likelihood", "25%", "median", "75%", "change in cdf"]
-        return Table("NPMLE by number of pieces (one is Turnbull's estimator)", header, rows)
+        return [Table("NPMLE by number of pieces (one is Turnbull's estimator)", header, rows)]
 
     def plot(self, ax: Axes | None = None, *, survival: bool = False) -> Axes:
         """Draw each NPMLE, and the parametric fit that is being checked."""
@@ -203,7 +205,7 @@ class RecallCheck(Tabulated):
 
     def summary(self) -> Summary:
         """The tables of all three checks."""
-        tables = [part._table() for part in (self.pieces, self.shares, self.doubling)]
+        tables = [*self.pieces._tables(), *self.shares._tables(), *self.doubling._tables()]
         return summarize("Checks of recall", [("data", self._described)], tables, self.notes)
 
     def _columns(self) -> dict[str, Any]:

@@ -1,5 +1,1 @@
 """Monte Carlo studies of estimators."""
-
-from .study import study
-
-__all__ = ["study"]

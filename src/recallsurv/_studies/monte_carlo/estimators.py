@@ -14,7 +14,7 @@ from ..._data.labels import EXACT
 from ..._data.survey import Survey
 from ..._estimators.nonparametric.estimate import fit_npmle
 from ..._estimators.parametric.estimate import fit_parametric
-from ..._models.families import FAMILIES
+from ..._models.families.table import FAMILIES
 from ..._models.recall import ExponentialRecall, PiecewiseRecall
 
 Stream = Callable[[], np.random.Generator]

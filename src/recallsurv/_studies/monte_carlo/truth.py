@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._models.families import read_frozen
+from ..._models.families.table import read_frozen
 from ..._models.simulate import Truncated, mixture_parts
 from ..._results.fit import Fit
 

@@ -1,5 +1,1 @@
 """Planning a survey from its expected information."""
-
-from .information import information
-
-__all__ = ["information"]

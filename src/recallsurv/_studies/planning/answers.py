@@ -14,8 +14,7 @@ from ..._data.intervals import Intervals
 from ..._data.labels import EXACT, NONE
 from ..._data.survey import Survey
 from ..._estimators.parametric.likelihood import LogLikelihood
-from ..._models.families import Family
-from ..._models.families.family import Theta
+from ..._models.families.family import Family, Theta
 from ..._models.predictors import Predictors
 from ..._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall, RecallModel
 from ..._models.recall_terms import RecallTerms

@@ -10,8 +10,10 @@ import numpy as np
 from ..._base.errors import ConvergenceWarning, warn
 from ..._base.limits import MAX_MAGNITUDE
 from ..._estimators.parametric.causes import refuse_steps
-from ..._models.families import Family, Spline, family_named, read_frozen
+from ..._models.families.family import Family
 from ..._models.families.location_scale import LocationScale
+from ..._models.families.spline import Spline
+from ..._models.families.table import family_named, read_frozen
 from ..._models.recall import PiecewiseRecall, RecallModel
 from ..._results.estimates import gradient
 from ..._results.fit import Fit

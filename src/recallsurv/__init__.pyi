@@ -1,0 +1,43 @@
+# What __init__.py imports at first use.
+from . import datasets as datasets
+from . import grouped as grouped
+from ._base.config import show_config as show_config
+from ._base.errors import ConvergenceWarning as ConvergenceWarning
+from ._base.errors import DataError as DataError
+from ._base.errors import DataWarning as DataWarning
+from ._base.errors import IdentifiabilityWarning as IdentifiabilityWarning
+from ._data.design import Design as Design
+from ._data.intervals import Intervals as Intervals
+from ._data.survey import Survey as Survey
+from ._estimators.competing.estimate import fit_competing as fit_competing
+from ._estimators.competing.fit import CompetingFit as CompetingFit
+from ._estimators.grouped.survey import GroupedSurvey as GroupedSurvey
+from ._estimators.nonparametric.estimate import fit_npmle as fit_npmle
+from ._estimators.nonparametric.estimate import innermost_intervals as innermost_intervals
+from ._estimators.nonparametric.estimate import turnbull as turnbull
+from ._estimators.nonparametric.fit import NonparametricFit as NonparametricFit
+from ._estimators.parametric.estimate import fit_parametric as fit_parametric
+from ._estimators.parametric.fit import ParametricFit as ParametricFit
+from ._estimators.parametric.likelihood import LogLikelihood as LogLikelihood
+from ._estimators.semiparametric.estimate import fit_semiparametric as fit_semiparametric
+from ._estimators.semiparametric.fit import SemiparametricFit as SemiparametricFit
+from ._inference.bootstrap import bootstrap as bootstrap
+from ._inference.checks.compare import compare as compare
+from ._inference.checks.fading import recall_fading_test as recall_fading_test
+from ._inference.checks.goodness import goodness_of_fit as goodness_of_fit
+from ._inference.checks.recall_checks import check_recall as check_recall
+from ._inference.groups import compare_groups as compare_groups
+from ._inference.logrank import logrank_test as logrank_test
+from ._io.dhs import read_dhs as read_dhs
+from ._io.load import load as load
+from ._io.reading.read import read_survey as read_survey
+from ._models.families.spline import Spline as Spline
+from ._models.recall import ExponentialRecall as ExponentialRecall
+from ._models.recall import LogisticRecall as LogisticRecall
+from ._models.recall import PiecewiseRecall as PiecewiseRecall
+from ._models.simulate import simulate as simulate
+from ._results.bootstrap import BootstrapResult as BootstrapResult
+from ._studies.monte_carlo.study import study as study
+from ._studies.planning.information import information as information
+
+__version__: str
