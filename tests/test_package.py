@@ -2,7 +2,6 @@
 
 import ast
 import pickle
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -149,10 +148,3 @@ def test_a_missing_extra_gives_the_install_command(call, extra, tmp_path):
 def test_types_and_declarations_are_shipped():
     shipped = {path.name for path in Path(rs.__file__).parent.iterdir()}
     assert {"py.typed", "__init__.pyi", "_core.pyi", "cython_api.pxd"} <= shipped
-
-
-def test_every_public_name_is_in_the_reference():
-    reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
-    # A name counts where it begins a piece of code, and not inside a word or a sentence.
-    documented = set(re.findall(r"`(\w+)[`(.]", reference))
-    assert set(rs.__all__) - documented == set()

@@ -1,4 +1,21 @@
-"""Age at a milestone from surveys with fading recall, and fast interval-censored fits."""
+"""Age at a milestone from surveys with fading recall, and fast interval-censored fits.
+
+Put the answers in a `Survey`, or windows from clinic visits in `Intervals`; `read_survey` and
+`read_dhs` make them from files. `fit_npmle` gives the nonparametric maximum likelihood estimate
+(NPMLE), a step curve that assumes no shape, and `fit_parametric` gives a smooth one. Print a fit
+to see its summary. `help()` on any name has its arguments and an example.
+
+Data and results cannot be changed, and can be pickled. Results come from functions, and are not
+built directly. A confidence interval is a named tuple `(low, high)`, at `level=0.95` unless you
+say otherwise. Any name that starts with an underscore is private, except `__version__`.
+
+Examples
+--------
+>>> import recallsurv as rs
+>>> fit = rs.fit_npmle(rs.datasets.example())  # simulated
+>>> print(round(fit.median(), 1))
+11.6
+"""
 
 import importlib as _importlib
 import typing as _typing

@@ -11,7 +11,15 @@ from .version import VERSION
 
 
 def show_config() -> None:
-    """Print the versions in use, the number of threads, and the vector instruction set."""
+    """Print the versions in use, the number of threads, and the processor's vector instructions.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> rs.show_config()
+    recallsurv ...
+      Python          ...
+    """
     import numpy
     import scipy
 

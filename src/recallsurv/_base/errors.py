@@ -22,16 +22,30 @@ _quiet = ContextVar("quiet", default=False)
 
 
 class DataError(ValueError):
-    """The data cannot be used as given.
+    """The data cannot be used as given. It is a kind of `ValueError`.
 
     Attributes
     ----------
-    column : the column at fault, or None.
-    cause : what is wrong with it.
-    rows : the positions, counted from 0, of all the rows at fault. For a file they are its own
-        row numbers, counted from 1.
-    hint : what to do about it, or None.
-    code : a fixed word for the kinds of fault that a program may act on, or None.
+    column : str or None
+        The column at fault.
+    cause : str
+        What is wrong with it.
+    rows : ndarray
+        The positions, counted from 0, of all the rows at fault. For a file they are its own row
+        numbers, counted from 1.
+    hint : str or None
+        What to do about it.
+    code : str or None
+        A fixed word for the kinds of fault that a program may act on.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> try:
+    ...     rs.Intervals([1, 5], [2, 4])
+    ... except rs.DataError as error:
+    ...     print(error.column, error.cause, error.rows)
+    lower greater than upper [1]
     """
 
     def __init__(
@@ -73,9 +87,24 @@ class DataError(ValueError):
 
 
 class DataWarning(UserWarning):
-    """Rows were dropped or demoted on request, or a file may not hold what it seems to.
+    """Rows were dropped or had their dates set aside on request, or something in them looks wrong.
 
-    `rows` numbers the rows concerned, as in a DataError.
+    Attributes
+    ----------
+    rows : ndarray
+        The rows concerned, numbered as in a `DataError`.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> import warnings
+    >>> table = {"age": [14, 15], "menarche": [12, 17]}
+    >>> columns = {"age": "age", "event_age": "menarche", "not_yet": 96}
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", rs.DataWarning)
+    ...     survey = rs.read_survey(table, **columns, contradictory="drop")
+    >>> caught[0].message.rows.tolist()
+    [1]
     """
 
     def __init__(self, message: str, rows: Sequence[int] | NDArray[np.intp] = ()) -> None:
@@ -84,15 +113,57 @@ class DataWarning(UserWarning):
 
 
 class ConvergenceWarning(UserWarning):
-    """An iteration stopped short of its tolerance."""
+    """A fit stopped before it reached its best value, or some resamples failed.
+
+    The result is still returned, and its `notes` have the same words.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> survey = rs.datasets.example()  # simulated
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", rs.ConvergenceWarning)
+    ...     fit = rs.fit_npmle(survey, max_iter=0)
+    >>> fit.converged, fit.notes[0].code
+    (False, 'not_converged')
+    """
 
 
 class IdentifiabilityWarning(UserWarning):
-    """The data admit no finite or no unique estimate."""
+    """The data give no finite estimate, or many estimates fit them equally well.
+
+    That happens, for example, when nobody has had the event. A fit is still returned, and its
+    `notes` say what is missing.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", rs.IdentifiabilityWarning)
+    ...     fit = rs.fit_parametric(rs.Intervals.from_status([8, 9, 10], [False] * 3))
+    >>> fit.median()
+    nan
+    """
 
 
 class Note(str):
-    """One of a result's `notes`. The words are for people and may change; `code` is fixed."""
+    """One of a result's `notes`: a string that tells its reader something, with a `code`.
+
+    Attributes
+    ----------
+    code : str
+        A fixed word that programs can rely on. The text is for people, and may change.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> survey = rs.datasets.example()  # simulated
+    >>> boot = rs.bootstrap(rs.fit_npmle(survey.as_status()), 20, rng=1)
+    >>> [note.code for note in boot.notes]
+    ['cube_root']
+    """
 
     code: str
 

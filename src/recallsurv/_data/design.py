@@ -28,22 +28,39 @@ Indexes = NDArray[np.uint32]
 
 
 class Design(Frozen):
-    """How the rows were sampled.
+    """How a complex sample was drawn: its weights, strata and clusters.
+
+    Give it to a `Survey` or to `Intervals` as `design=`. Estimates are then weighted, and standard
+    errors, tests and the bootstrap allow for the design. The arguments can be read back under the
+    same names.
 
     Parameters
     ----------
-    weights : sampling weights, zero or more. Their scale does not matter.
-    strata : a stratum label a row.
-    psu : a cluster label a row, read within its stratum. Clusters count as drawn with
-        replacement, unless there is an `fpc`. Without it, every respondent is a cluster.
-    fpc : for a finite-population correction, the number of clusters in the population of each
-        row's stratum, or the share of them that was sampled if no value is above 1.
-    replicate_weights : a rows x replicates table of full weights, in place of `strata` and `psu`.
-    replicate_scale : the variance is the sum over replicates of this times the squared distance
-        from the full estimate. One number or one a replicate; by default 1 / replicates.
-    lonely_psu : what a stratum with a single cluster adds to the variance. "error" refuses it,
-        "adjust" measures the cluster against the overall mean (conservative), and "certainty"
-        adds nothing.
+    weights : array_like, optional
+        Sampling weights, zero or more. Their scale does not matter.
+    strata : array_like, optional
+        Each row's stratum.
+    psu : array_like, optional
+        Each row's cluster (primary sampling unit), read within its stratum. Clusters count as drawn
+        with replacement, unless there is an `fpc`. Without `psu`, every respondent is a cluster.
+    fpc : array_like, optional
+        For a finite-population correction, the number of clusters in the population of each row's
+        stratum, or the share of them that was sampled if no value is above 1.
+    replicate_weights : array_like, optional
+        A table of full weights with a column for each replicate, in place of `strata` and `psu`.
+    replicate_scale : float or array_like, optional
+        The variance is the sum over replicates of this times the squared distance from the full
+        estimate. One number, or one a replicate; by default 1 / replicates.
+    lonely_psu : {"error", "adjust", "certainty"}, default "error"
+        What a stratum with a single cluster adds to the variance. "error" refuses it, "adjust"
+        measures the cluster against the overall mean (which is conservative), and "certainty" adds
+        nothing.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> rs.Design([1.5, 0.8, 1.1, 2.0], strata=[1, 1, 2, 2], psu=[1, 2, 1, 2])
+    <Design: 4 rows, weighted, 2 strata, 4 clusters>
     """
 
     weights: Floats | None

@@ -28,11 +28,30 @@ STATUS = "current status"
 
 
 class Intervals(Sample):
-    """Times known to lie in windows `(lower, upper]`, censored without regard to their value.
+    """Times that are each known to lie in a window: ordinary interval-censored data.
 
-    `lower == upper` is an exact time. NaN or an infinity is an open end, and times may be negative.
-    `counts` repeats rows, `design` says how they were sampled, and `covariates` is a data frame,
-    a dict of columns or a matrix.
+    The windows must not depend on when the event happened, as holds for scheduled clinic visits.
+    Recalled ages belong in a `Survey`. The data cannot be changed once they are made, they can be
+    pickled, and `len(data)` is the number of rows. The arguments can be read back under the same
+    names.
+
+    Parameters
+    ----------
+    lower, upper : array_like
+        The event came after `lower`, and no later than `upper`. Equal ends are an exact time. NaN
+        or an infinity is an open end. Times may be negative.
+    counts : array_like, optional
+        How many people each row stands for; by default one.
+    design : Design, optional
+        The sampling weights, strata and clusters, if it is not a simple random sample.
+    covariates : data frame, dict of columns or matrix, optional
+        Other facts about each row, for formulas and groups.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> rs.Intervals(lower=[4, 6, None, 12], upper=[4, 9, 3, None])
+    <Intervals: 4 rows; exact 1, interval-censored 1, left-censored 1, right-censored 1>
     """
 
     _origin = -np.inf
@@ -66,7 +85,32 @@ class Intervals(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> Intervals:
-        """Current-status data: whether the event had `occurred` by each `age`."""
+        """Make current-status data: each person is seen once, and has had the event or not.
+
+        Parameters
+        ----------
+        age : array_like
+            The age at which each person was seen.
+        occurred : array_like of bool
+            Whether the event had happened by then.
+        counts : array_like, optional
+            How many people each row stands for; by default one.
+        design : Design, optional
+            The sampling weights, strata and clusters, if it is not a simple random sample.
+        covariates : data frame, dict of columns or matrix, optional
+            Other facts about each row, for formulas and groups.
+
+        Returns
+        -------
+        Intervals
+            For each person, the time either before or after `age`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> rs.Intervals.from_status([6, 14, 20], [False, True, True])
+        <Intervals: 3 rows; left-censored 2, right-censored 1; read as current status>
+        """
         given = {"age": age, "occurred": occurred}
         shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
         ages, done = as_finite("age", age), as_flags("occurred", occurred)
@@ -85,13 +129,20 @@ class Intervals(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> Intervals:
-        """Ordinary time-and-event data, censored on the right.
+        """Make ordinary time-and-event data, censored on the right.
 
         Parameters
         ----------
-        time : when the event happened, or else when follow-up ended.
-        occurred : whether `time` is that of the event.
-        counts, design, covariates : as in `Intervals`.
+        time : array_like
+            When the event happened, or else when follow-up ended.
+        occurred : array_like of bool
+            Whether `time` is that of the event.
+        counts : array_like, optional
+            How many people each row stands for; by default one.
+        design : Design, optional
+            The sampling weights, strata and clusters, if it is not a simple random sample.
+        covariates : data frame, dict of columns or matrix, optional
+            Other facts about each row, for formulas and groups.
 
         Returns
         -------
@@ -100,7 +151,8 @@ class Intervals(Sample):
 
         Examples
         --------
-        >>> Intervals.from_durations([4, 7, 9], [1, 0, 1])
+        >>> import recallsurv as rs
+        >>> rs.Intervals.from_durations([4, 7, 9], [1, 0, 1])
         <Intervals: 3 rows; exact 2, right-censored 1; read as durations>
         """
         given = {"time": time, "occurred": occurred}
@@ -123,10 +175,33 @@ class Intervals(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> Intervals:
-        """A current-status table: of those `interviewed` at each `age`, how many had the event.
+        """Make current-status data from a table with a line for each age.
 
-        Each line of the table becomes two rows: all the "occurred" rows, then all the "not yet"
-        rows. `counts`, `design` and `covariates` have one entry a line.
+        Parameters
+        ----------
+        age : array_like
+            The age of each line.
+        interviewed : array_like of int
+            How many people were seen at that age.
+        occurred : array_like of int
+            How many of them had had the event.
+        counts : array_like, optional
+            How many times each line is repeated; by default once.
+        design : Design, optional
+            How the lines were sampled, with one entry a line.
+        covariates : data frame, dict of columns or matrix, optional
+            Other facts, with one entry a line.
+
+        Returns
+        -------
+        Intervals
+            Two rows for each line: first all the rows of events, then all those of "not yet".
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> rs.Intervals.from_status_counts([12, 13], [50, 40], [10, 25]).counts.tolist()
+        [10, 25, 40, 15]
         """
         given = {"age": age, "interviewed": interviewed, "occurred": occurred}
         shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
@@ -153,10 +228,33 @@ class Intervals(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> Intervals:
-        """The values of a `scipy.stats.CensoredData`.
+        """Take the values of a `scipy.stats.CensoredData`.
 
         It keeps no row order, so the rows are the uncensored values, then the left-, right- and
-        interval-censored ones; `counts`, `design` and `covariates` must follow that order.
+        interval-censored ones. `counts`, `design` and `covariates` must follow that order.
+
+        Parameters
+        ----------
+        censored_data : scipy.stats.CensoredData
+            The values.
+        counts : array_like, optional
+            How many people each row stands for; by default one.
+        design : Design, optional
+            The sampling weights, strata and clusters, if it is not a simple random sample.
+        covariates : data frame, dict of columns or matrix, optional
+            Other facts about each row, for formulas and groups.
+
+        Returns
+        -------
+        Intervals
+            A row for each value.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> from scipy.stats import CensoredData
+        >>> rs.Intervals.from_scipy(CensoredData([4, 5], right=[9]))
+        <Intervals: 3 rows; exact 2, right-censored 1>
         """
         from scipy.stats import CensoredData
 

@@ -80,11 +80,31 @@ class Sample(Frozen):
 
     @property
     def covariates(self) -> Mapping[str, NDArray[Any]] | None:
-        """The covariate columns by name; those of a plain matrix are x0, x1, ..."""
+        """The covariate columns by name, read-only; those of a plain matrix are x0, x1, ..."""
         return self._rows.covariates
 
     def subset(self: _S, mask: ArrayLike) -> _S:
-        """The rows where `mask` is true. The design still describes the whole sample."""
+        """Keep some of the rows.
+
+        The design still describes the whole sample, as the standard errors of a subgroup need.
+
+        Parameters
+        ----------
+        mask : array_like of bool
+            True for each row to keep.
+
+        Returns
+        -------
+        Survey or Intervals
+            Those rows, as the same kind of data.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> survey = rs.datasets.example()  # simulated
+        >>> len(survey), len(survey.subset(survey.age < 15))
+        (2195, 1240)
+        """
         part = self._take(np.flatnonzero(as_mask(mask, len(self))))
         part._check_someone_counts()
         return part
@@ -93,11 +113,32 @@ class Sample(Frozen):
         return self._replace(_rows=self._rows.take(rows))
 
     def truncated(self: _S, lower: Any = None, upper: Any = None) -> _S:
-        """The same rows, each of which was sampled only because `lower < event <= upper`.
+        """Say that people could be sampled only if their event fell within certain limits.
 
-        `lower` is delayed entry, and `upper=survey.age` is a sample of those who have had the
-        event. Each is a column, a number or the name of a covariate; NaN or an infinity is no
-        limit. Limits that the data already have stay, where they are the narrower.
+        A fit then allows for those who were never seen. Each limit is a column, a number or the
+        name of a covariate. NaN or an infinity is no limit. Limits that the data already have stay,
+        where they are the narrower.
+
+        Parameters
+        ----------
+        lower : array_like, float or str, optional
+            The age at which each person came under observation, still without the event. This is
+            delayed entry, or left truncation.
+        upper : array_like, float or str, optional
+            The age by which the event had to have happened. `upper=survey.age` is a sample of those
+            who have had it, such as ever-married women.
+
+        Returns
+        -------
+        Survey or Intervals
+            The same rows, with the limits in `truncation`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> data = rs.Intervals([52, 47], [53, 49]).truncated(lower=[50, 45])
+        >>> data.truncation
+        (array([50., 45.]), array([inf, inf]))
         """
         return self._with(**limits(self._rows, lower, upper))
 
@@ -125,7 +166,7 @@ class Sample(Frozen):
 
     @property
     def design(self) -> Design | None:
-        """How the rows were sampled."""
+        """How the rows were sampled; None for a simple random sample."""
         return self._rows.design
 
     @property

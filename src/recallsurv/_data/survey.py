@@ -24,18 +24,50 @@ _SURVEY_CODES = (777, 888, 997, 998, 999, 7777, 8888, 9997, 9998, 9999)
 
 
 class Survey(Sample):
-    """One answer a row to "has it happened, and when?".
+    """Answers to "has it happened, and when?", one for each person interviewed.
+
+    People may answer "not yet", give the exact age, give only a window such as a month or a year,
+    or have forgotten. A survey keeps the kind of each answer, so that a fit can allow for memory
+    that fades. It cannot be changed once it is made, it can be pickled, and `len(survey)` is its
+    number of rows. The arguments can be read back under the same names.
+
+    For dates or whole years, use `from_dates`, `from_century_months` or `from_completed_years`. For
+    a file, use `read_survey` or `read_dhs`.
 
     Parameters
     ----------
-    age : age at interview, in any unit.
-    recall : "not_yet", "exact", "none" (it happened, at some time up to `age`), or any other label
-        for a partial answer, such as "month" or "year". Case and surrounding spaces do not matter.
-    lower, upper : the window `(lower, upper]` of a partial answer, which is cut to the span from
-        birth (0) to the interview. "exact" needs only `lower`. Both are ignored on other rows.
-    counts : how many people each row stands for.
-    design : how the rows were sampled.
-    covariates : a data frame, a dict of columns or a matrix.
+    age : array_like
+        The age at interview, in any unit.
+    recall : array_like of str
+        The kind of answer: "not_yet", "exact", "none" (it happened, at some time up to `age`), or
+        any other label for a partial answer, such as "month" or "year". Case and surrounding spaces
+        do not matter.
+    lower, upper : array_like, optional
+        The ages between which a partial answer places the event: after `lower`, and no later than
+        `upper`. The window is cut to the span from birth (0) to the interview. "exact" needs only
+        `lower`. Both are ignored on "not_yet" and "none" rows.
+    counts : array_like, optional
+        How many people each row stands for; by default one.
+    design : Design, optional
+        The sampling weights, strata and clusters, if it is not a simple random sample.
+    covariates : data frame, dict of columns or matrix, optional
+        Other facts about each row, for formulas and groups.
+
+    Raises
+    ------
+    DataError
+        If an answer is impossible, such as an event after the interview. It names the rows.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> rs.Survey(
+    ...     age=[10.5, 14.2, 16.0, 19.3],
+    ...     recall=["not_yet", "exact", "year", "none"],
+    ...     lower=[None, 12.4, 11.0, None],
+    ...     upper=[None, None, 12.0, None],
+    ... )
+    <Survey: 4 rows; not_yet 1, exact 1, year 1, none 1>
     """
 
     _origin = 0.0
@@ -86,20 +118,47 @@ class Survey(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> Survey:
-        """Answers given as calendar dates. Ages are in years of 365.25 days.
+        """Make a survey from calendar dates. Its ages are in years of 365.25 days.
 
         Parameters
         ----------
-        birth, interview : dates, as text, `date`, `datetime64`, or pandas, Polars or Arrow values.
-            A date stands for the middle of its day.
-        occurred : whether the event has happened.
-        year, month, day : what is recalled of its date. The parts that are missing set the label:
-            "exact", "month", "year" or "none". Without `month` and `day`, `year` may hold whole
-            and partial dates: "2009-03-14", "2009-03", "2009".
-        seasons : codes in `month` that stand for a season, such as `{13: "winter"}`, or for a first
-            and last month, such as `{"monsoon": (6, 9)}`. Their label is "season". Winter runs
-            from the December before `year` to February.
-        dayfirst : whether 03/04/2001 is 3 April. Needed only if no row settles it.
+        birth, interview : array_like
+            Dates, as text, `date`, `datetime64`, or pandas, Polars or Arrow values. A date stands
+            for the middle of its day.
+        occurred : array_like of bool
+            Whether the event has happened.
+        year, month, day : array_like, optional
+            What is recalled of the event's date. The parts that are missing set the label: "exact",
+            "month", "year" or "none". Without `month` and `day`, `year` may hold whole and partial
+            dates: "2009-03-14", "2009-03", "2009".
+        seasons : dict, optional
+            Codes in `month` that stand for a season, such as `{13: "winter"}`, or for a first and
+            last month, such as `{"monsoon": (6, 9)}`. Their label is "season". Winter runs from the
+            December before `year` to February.
+        dayfirst : bool, optional
+            Whether 03/04/2001 is 3 April. It is needed only if no row settles it.
+        counts : array_like, optional
+            How many people each row stands for; by default one.
+        design : Design, optional
+            The sampling weights, strata and clusters, if it is not a simple random sample.
+        covariates : data frame, dict of columns or matrix, optional
+            Other facts about each row, for formulas and groups.
+
+        Returns
+        -------
+        Survey
+            A row for each person.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> rs.Survey.from_dates(
+        ...     birth=["1996-05-02", "1995-11-20", "2000-01-15"],
+        ...     interview=["2010-06-01"] * 3,
+        ...     occurred=[True, True, False],
+        ...     year=["2009-03-14", "2008", None],
+        ... )
+        <Survey: 3 rows; not_yet 1, exact 1, year 1>
         """
         given = {"birth": birth, "interview": interview, "occurred": occurred}
         given |= {"year": year, "month": month, "day": day}
@@ -122,11 +181,42 @@ class Survey(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> Survey:
-        """As `from_dates`, with `birth` and `interview` as 12 x (year - 1900) + month.
+        """Make a survey whose births and interviews are dated in century months.
 
-        DHS, MICS and NSFG record dates so. Each stands for the middle of its month. `year` and
-        `month` are the event's calendar year and month. `base_year` is the year of month 1, which
-        is 1300 in the Afghan calendar.
+        A century month is 12 x (year - 1900) + month. DHS, MICS and NSFG record dates so. Each
+        stands for the middle of its month.
+
+        Parameters
+        ----------
+        birth, interview : array_like
+            Century months.
+        occurred : array_like of bool
+            Whether the event has happened.
+        year, month : array_like, optional
+            The event's calendar year and month, as far as they are recalled.
+        seasons : dict, optional
+            Codes in `month` that stand for a season, as in `from_dates`.
+        base_year : int, default 1900
+            The year of month 1, which is 1300 in the Afghan calendar.
+        counts : array_like, optional
+            How many people each row stands for; by default one.
+        design : Design, optional
+            The sampling weights, strata and clusters, if it is not a simple random sample.
+        covariates : data frame, dict of columns or matrix, optional
+            Other facts about each row, for formulas and groups.
+
+        Returns
+        -------
+        Survey
+            A row for each person, with ages in years.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> rs.Survey.from_century_months(
+        ...     [1085, 1100], [1400, 1400], [True, True], year=[2010, 2012], month=[6, None]
+        ... )
+        <Survey: 2 rows; month 1, year 1>
         """
         given = {"birth": birth, "interview": interview, "occurred": occurred}
         given |= {"year": year, "month": month}
@@ -147,17 +237,40 @@ class Survey(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> Survey:
-        """Answers given as ages at the last birthday, as in NHANES.
+        """Make a survey from ages at the last birthday, as NHANES records them.
 
         Parameters
         ----------
-        age : completed years at interview; `a` is an age in `[a, a + 1)`, shown as `a + 0.5`.
-        occurred : whether the event has happened.
-        event_age : completed years at the event; `t` is the window `(t, t + 1]`, labelled "year".
-            A missing value is "none".
-        band, bands : a column of codes, used where `event_age` is missing, and the youngest and
-            oldest completed age of each, such as `{2: (10, 12), 4: (16, None)}`. Their label is
-            "band". Without `band`, the codes are looked for in `event_age`.
+        age : array_like
+            Completed years at interview. Someone of 14 is between 14 and 15, and is shown as 14.5.
+        occurred : array_like of bool
+            Whether the event has happened.
+        event_age : array_like, optional
+            Completed years at the event. An answer of 12 is the window from 12 to 13, with the
+            label "year". A missing value is "none".
+        band : array_like, optional
+            Codes for ranges of age, used where `event_age` is missing. Their label is "band".
+            Without this column, the codes are looked for in `event_age`.
+        bands : dict, optional
+            The youngest and oldest completed age of each code, such as
+            `{2: (10, 12), 4: (16, None)}`.
+        counts : array_like, optional
+            How many people each row stands for; by default one.
+        design : Design, optional
+            The sampling weights, strata and clusters, if it is not a simple random sample.
+        covariates : data frame, dict of columns or matrix, optional
+            Other facts about each row, for formulas and groups.
+
+        Returns
+        -------
+        Survey
+            A row for each person.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> rs.Survey.from_completed_years([11, 15, 40], [False, True, True], [None, 12, None])
+        <Survey: 3 rows; not_yet 1, year 1, none 1>
         """
         given = {"age": age, "occurred": occurred, "event_age": event_age, "band": band}
         shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
@@ -250,7 +363,20 @@ class Survey(Sample):
         return read_only(np.where(self._dated(), self._rows.upper, np.nan))
 
     def as_binary(self) -> Survey:
-        """The survey as if every partial answer had been "none"."""
+        """Treat every partial answer as forgotten, so that a date is either exact or unknown.
+
+        Returns
+        -------
+        Survey
+            The same people, with the labels "not_yet", "exact" and "none" only.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> survey = rs.datasets.example()  # simulated
+        >>> survey.as_binary()
+        <Survey: 2,195 rows; not_yet 685, exact 382, none 1,128>
+        """
         merged = [label if label == EXACT else NONE for label in self._labels]
         partial = self._dated() & ~self._is(EXACT)
         return self._with(
@@ -260,11 +386,42 @@ class Survey(Sample):
         )._replace(_labels=ordered(merged))
 
     def as_intervals(self) -> Intervals:
-        """The windows alone, as if the kind of answer said nothing about the event's time."""
+        """Keep each answer's window, and drop its kind.
+
+        This is how ordinary methods for interval-censored data see a survey. They are biased if
+        memory fades, which `recall_fading_test` checks.
+
+        Returns
+        -------
+        Intervals
+            A window for each person.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> survey = rs.datasets.example()  # simulated
+        >>> print(round(rs.fit_npmle(survey.as_intervals()).median(), 1))
+        11.8
+        """
         return self._view(self._rows.lower, self._rows.upper)
 
     def as_status(self) -> Intervals:
-        """Only whether the event had happened by the interview."""
+        """Keep only whether the event had happened by the interview.
+
+        Such current-status data need no memory at all, but give wider confidence intervals.
+
+        Returns
+        -------
+        Intervals
+            For each person, the time either before or after the interview.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> survey = rs.datasets.example()  # simulated
+        >>> survey.as_status()
+        <Intervals: 2,195 rows; left-censored 1,510, right-censored 685>
+        """
         return self._view(*status_windows(self.age, ~self._is(NOT_YET)))
 
     def _view(self, lower: Floats, upper: Floats) -> Intervals:

@@ -38,22 +38,48 @@ def bootstrap(
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> BootstrapResult:
-    """Refit resamples of the fit's data, for intervals and bands.
+    """Get confidence intervals for any fit, by fitting it again to resamples of its data.
 
-    Rows are drawn with replacement. Under a `Design`, clusters are drawn within strata (Rao-Wu);
-    a design with replicate weights refits each of those once, and `n_resamples` is not used.
+    Rows are drawn with replacement. Under a `Design`, clusters are drawn within strata, by the
+    method of Rao and Wu. Ctrl-C stops a long run.
 
     Parameters
     ----------
-    times : where to keep each resample's cdf; by default, up to 200 times across the fitted curve.
-    probs : the quantiles to show in the summary. These and every whole percentile are kept.
-    covariates : for a regression, the one set of values at which to keep curves; by default the
-        mean of each column of the design matrix.
-    rng : a seed or a NumPy generator. It alone fixes the result, to the last bit.
-    workers : threads; by default one a core, or one a task on an executor.
-    executor : a `concurrent.futures.Executor` or a Dask client, to run the resamples elsewhere.
-    progress : True or False, or a function of (done, total). By default a long run shows its
-        progress in a terminal or a notebook.
+    fit : Fit
+        The fit, which must still have its data.
+    n_resamples : int, default 1000
+        How many resamples to draw. A design with replicate weights refits each of those once
+        instead.
+    times : array_like, optional
+        The ages at which to keep each resample's curve; by default, up to 200 across the fit.
+    probs : array_like, default (0.25, 0.5, 0.75)
+        The quantiles to show in the summary. These and every whole percentile are kept.
+    covariates : dict, optional
+        In a regression, the one person whose curves to keep; by default someone with the mean of
+        each column of the model.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator. It alone fixes the result, to the last bit.
+    workers : int, optional
+        The number of threads; by default one a core, or one a task on an executor. The result does
+        not depend on it.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Other processes, or a cluster, on which to run the resamples.
+    progress : bool or callable, optional
+        Whether to show progress, or a function to call with `(done, total)`. By default a long run
+        shows it in a terminal or a notebook.
+
+    Returns
+    -------
+    BootstrapResult
+        Intervals for the curve, its quantiles and its parameters.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.fit_npmle(rs.datasets.example())  # simulated
+    >>> low, high = rs.bootstrap(fit, 100, rng=1).quantile_ci(0.5)
+    >>> print(f"{low:.1f} to {high:.1f}")
+    11.5 to 11.7
     """
     check_fit(fit, "bootstrap")
     if not fit._has_estimate():

@@ -49,12 +49,51 @@ def compare_groups(
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> GroupComparison:
-    """The NPMLE of each group, with a bootstrap for the differences between groups.
+    """Compare the curves of several groups, with no assumption about their shapes.
 
-    `by` names a covariate, or gives each row's group. The groups share the knots, but each has its
-    own recall probabilities. Every resample is drawn once from the whole sample, under its design
-    if it has one, so that groups which share clusters vary together. The other arguments are those
-    of `fit_npmle` and `bootstrap`.
+    Each group gets the nonparametric maximum likelihood estimate (NPMLE) of `fit_npmle`, and a
+    bootstrap gives intervals for the differences. Every resample is drawn once from the whole
+    sample, under its design if it has one, so that groups which share clusters vary together.
+
+    Parameters
+    ----------
+    data : Survey or Intervals
+        The answers.
+    by : str or array_like
+        A covariate's name, or each row's group.
+    recall : PiecewiseRecall, optional
+        For a `Survey`, the pieces of elapsed time. The groups share the knots, but each has its own
+        recall probabilities.
+    n_resamples : int, default 1000
+        How many resamples to draw.
+    times : array_like, optional
+        The ages at which to compare the curves; by default, up to 99 across all groups.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator. The same seed gives the same result.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Other processes, or a cluster, on which to run the resamples.
+    progress : bool or callable, optional
+        Whether to show progress, or a function to call with `(done, total)`. By default a long run
+        shows it in a terminal or a notebook.
+
+    Returns
+    -------
+    GroupComparison
+        Each group's fit, the differences, and a log-rank test.
+
+    Examples
+    --------
+    >>> import numpy as np, recallsurv as rs
+    >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+    >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+    >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+    >>> groups = rs.compare_groups(data, "urban", n_resamples=200, rng=1)
+    >>> low, high = groups.difference(1, 0).median_ci(interpolate=True)
+    >>> print(f"{low:.1f} to {high:.1f}")
+    -0.6 to -0.2
     """
     check_data(data, recall)
     places, groups = number_groups(data, by, "by")
@@ -87,12 +126,26 @@ def compare_groups(
 
 
 class GroupDifference(Frozen, Summarized):
-    """One group less another.
+    """One group's curve less another's, from `GroupComparison.difference`.
 
     Attributes
     ----------
-    times, cdf : the difference of the two cdfs, at each time.
-    median : the difference of the two medians.
+    times : ndarray
+        The ages at which the curves are compared.
+    cdf : ndarray
+        At each, the difference in the share who have had the event.
+    median : float
+        The difference of the two medians.
+
+    Examples
+    --------
+    >>> import numpy as np, recallsurv as rs
+    >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+    >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+    >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+    >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
+    >>> gap.times[2:4], gap.cdf[2:4].round(3)
+    (array([13., 14.]), array([0.13 , 0.085]))
     """
 
     times: Floats
@@ -115,24 +168,115 @@ class GroupDifference(Frozen, Summarized):
         return _less(first[0], second[1]), _less(first[1], second[0])
 
     def cdf_ci(self, level: float = 0.95) -> Interval:
-        """Pointwise intervals for `cdf`."""
+        """Confidence intervals for the difference of the curves, at each of `times` singly.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, with an entry for each of `times`.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
+        >>> gap.cdf_ci().low[2:4].round(2)
+        array([0.06, 0.03])
+        """
         return Interval(*np.clip(self._spread.interval(*self._cdfs(), level), -1, 1))
 
     def band(self, level: float = 0.95) -> Interval:
-        """Limits that hold `cdf` at all times at once. If they leave out 0, the curves differ."""
+        """Limits that hold the difference at all of `times` at once.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`. If they leave out 0 at any age, the curves differ.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
+        >>> print((gap.band().low > 0).any())
+        True
+        """
         return Interval(*np.clip(self._spread.band(*self._cdfs(), level), -1, 1))
 
     def quantile_ci(
         self, p: ArrayLike, level: float = 0.95, *, interpolate: bool = False
     ) -> Interval:
-        """The interval for the difference of two quantiles; `p` is any whole percentile.
+        """The confidence interval for the difference of two quantiles.
 
-        It allows for the width of wide cells, unless the quantiles are interpolated within them.
+        Parameters
+        ----------
+        p : float or array_like
+            Any whole percentile, such as 0.25.
+        level : float, default 0.95
+            The confidence level.
+        interpolate : bool, default False
+            Take each curve as straight within a cell. Otherwise the interval allows for the width
+            of wide cells.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape of `p`.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
+        >>> low, high = gap.quantile_ci(0.25, interpolate=True)
+        >>> print(f"{low:.1f} to {high:.1f}")
+        -0.7 to -0.1
         """
         limits = self._spread.enclosing(*self._quantiles(p, interpolate, level), level)
         return Interval(*map(scalar_or_array, limits))
 
     def median_ci(self, level: float = 0.95, *, interpolate: bool = False) -> Interval:
+        """The confidence interval for the difference of the two medians.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        interpolate : bool, default False
+            Take each curve as straight within a cell, as in `quantile_ci`.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
+        >>> low, high = gap.median_ci(interpolate=True)
+        >>> print(f"{low:.1f} to {high:.1f}")
+        -0.6 to -0.2
+        """
         return self.quantile_ci(0.5, level, interpolate=interpolate)
 
     def _row(self, level: float, interpolate: bool) -> list[Any]:
@@ -142,6 +286,29 @@ class GroupDifference(Frozen, Summarized):
         return [self._name, median, *self.median_ci(level, interpolate=interpolate), apart]
 
     def summary(self, level: float = 0.95) -> Summary:
+        """Set out the difference of the medians, and whether the curves differ.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
+        >>> print(gap.summary())
+        Difference between groups
+        ...
+        """
         table = _differences([self], level, self._wide)
         return summarize("Difference between groups", tables=[table])
 
@@ -151,11 +318,54 @@ class GroupDifference(Frozen, Summarized):
         return {"time": self.times, "cdf": self.cdf, **dict(zip(names, limits, strict=True))}
 
     def to_frame(self, level: float = 0.95) -> Any:
-        """A pandas frame of the difference at `times`, with its interval and band."""
+        """The difference of the curves, with its intervals and band, as a table.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of `times`. It needs the `io` extra.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
+        >>> list(gap.to_frame().columns)
+        ['time', 'cdf', 'low', 'high', 'band_low', 'band_high']
+        """
         return require("pandas", "io", "to_frame").DataFrame(self._curve(level))
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
-        """Draw the difference of the cdfs with its pointwise intervals and its band."""
+        """Draw the difference of the curves with its pointwise intervals and its band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
+        >>> ax = gap.plot()
+        """
         ax, curve = axes(ax), in_order(self._curve(level))
         ax.axhline(0, color="0.5", linewidth=0.8)
         ax.step(curve["time"], curve["cdf"], where="post", label=plain_text(self._name))
@@ -178,9 +388,26 @@ def _differences(differences: list[GroupDifference], level: float, interpolate: 
 
 
 class GroupComparison(Frozen, Summarized):
-    """The `fits` and `bootstraps` of several `groups`, at the same `times`.
+    """The curves of several groups, from `compare_groups`. It prints as its summary.
 
-    `logrank` is the result of `logrank_test`, or None if that refuses the data.
+    Attributes
+    ----------
+    groups : tuple
+        The groups, in order.
+    times : ndarray
+        The ages at which their curves are compared.
+    logrank : TestResult or None
+        The result of `logrank_test`, or None if that refuses the data.
+
+    Examples
+    --------
+    >>> import numpy as np, recallsurv as rs
+    >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+    >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+    >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+    >>> groups = rs.compare_groups(data, "urban", n_resamples=200, rng=1)
+    >>> print(round(groups.fits[1].median(interpolate=True), 1))
+    12.5
     """
 
     groups: tuple[Any, ...]
@@ -191,14 +418,38 @@ class GroupComparison(Frozen, Summarized):
 
     @property
     def fits(self) -> dict[Any, NonparametricFit]:
+        """By group, its `NonparametricFit`."""
         return dict(self._fits)
 
     @property
     def bootstraps(self) -> dict[Any, BootstrapResult]:
+        """By group, its `BootstrapResult`."""
         return dict(self._bootstraps)
 
     def difference(self, group: Any, reference: Any) -> GroupDifference:
-        """`group` less `reference`."""
+        """Subtract one group's curve from another's.
+
+        Parameters
+        ----------
+        group, reference : group
+            Two of `groups`.
+
+        Returns
+        -------
+        GroupDifference
+            `group` less `reference`, with its confidence intervals.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> groups = rs.compare_groups(data, "urban", n_resamples=200, rng=1)
+        >>> low, high = groups.difference(1, 0).median_ci(interpolate=True)
+        >>> print(f"{low:.1f} to {high:.1f}")
+        -0.6 to -0.2
+        """
         for name in (group, reference):
             if name not in self._fits:
                 raise ValueError(f"no group {name!r} among {list(self.groups)}")
@@ -217,9 +468,30 @@ class GroupComparison(Frozen, Summarized):
         )
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Each group's median, and its difference from the first group.
+        """Set out each group's median, and its difference from the first group.
 
         The medians are interpolated if any group has wide cells, as whole-year answers give.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> groups = rs.compare_groups(data, "urban", n_resamples=200, rng=1)
+        >>> print(groups.summary())
+        Turnbull estimate by group
+        ...
         """
         wide = any(result._wide for result in self._bootstraps.values())
         rows = [
@@ -256,7 +528,31 @@ class GroupComparison(Frozen, Summarized):
         return [*shared, *apart, *tested]
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False) -> Axes:
-        """Draw each group's curve with its intervals and band."""
+        """Draw each group's curve with its intervals and band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        level : float, default 0.95
+            The confidence level.
+        survival : bool, default False
+            Draw the share who have not had the event, which falls from 1.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> groups = rs.compare_groups(data, "urban", n_resamples=200, rng=1)
+        >>> ax = groups.plot()
+        """
         ax = axes(ax)
         for group, result in self._bootstraps.items():
             result.plot(ax, level=level, survival=survival, label=plain_text(group))

@@ -29,32 +29,38 @@ def logrank_test(
     scores: str = "logrank",
     workers: int | None = None,
 ) -> TestResult:
-    """Test that the time of the event has the same distribution in every group.
+    """Test that the age at the event has the same distribution in every group.
 
-    This is the score test of `fit_semiparametric` (Finkelstein 1986, Biometrics), so the groups
-    may have been seen at different ages. In a `Survey` each has its own recall table. Counts, a
-    design and delayed entry are allowed for.
+    This is the score test of `fit_semiparametric` (Finkelstein 1986, Biometrics), so the groups may
+    have been seen at different ages. In a `Survey` each group has its own recall table.
 
     Parameters
     ----------
-    by : a covariate's name, or each row's group.
-    recall : the pieces, and any probabilities to hold fixed, as in `fit_npmle`.
-    scores : "logrank", which is best against proportional hazards; or "wilcoxon", which is best
-        against proportional odds and gives more weight to early differences.
-    workers : threads; by default one a core. The result does not depend on it.
+    data : Survey or Intervals
+        The answers, which may have counts, a design and delayed entry.
+    by : str or array_like
+        A covariate's name, or each row's group.
+    recall : PiecewiseRecall, optional
+        For a `Survey`, the pieces of elapsed time, as in `fit_npmle`.
+    scores : {"logrank", "wilcoxon"}, default "logrank"
+        "logrank" is best against proportional hazards. "wilcoxon" is best against proportional
+        odds, and gives more weight to early differences.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
 
     Returns
     -------
-    A result with `statistic`, `df` and `pvalue`.
+    TestResult
+        A small `pvalue` says that the groups differ.
 
     Examples
     --------
-    Simulated events in whole years, which come later in the second group:
-
     >>> import numpy as np, recallsurv as rs
-    >>> group = np.repeat([0, 1], 200)
-    >>> year = np.floor(np.random.default_rng(1).normal(12 + 0.6 * group, 1.2))
-    >>> rs.logrank_test(rs.Intervals(year, year + 1), group).pvalue < 0.001
+    >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+    >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+    >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+    >>> rs.logrank_test(data, "urban").pvalue < 0.001
     True
     """
     name, model = _SCORES[one_of("scores", scores, _SCORES)]

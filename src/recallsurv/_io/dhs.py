@@ -78,7 +78,7 @@ def read_dhs(
     columns: Mapping[str, str] | None = None,
     lonely_psu: str = "error",
 ) -> Survey:
-    """Read the age at a first event from a DHS women's (individual) recode.
+    """Read the age at a first event from a women's file of the Demographic and Health Surveys.
 
     Only what a woman reported is used: the label of a row is "month", "year" (a calendar year),
     "age" (a completed age) or "none". Ages are in years of twelve months, in any calendar. In a
@@ -87,23 +87,31 @@ def read_dhs(
 
     Parameters
     ----------
-    source : a file, the zip archive that holds it, or a data frame with or without value labels.
-    event : "first_union", "first_birth" or "first_sex".
-    covariates : the names of other columns to keep, such as `["v025", "v106"]`.
-    imputed : whether to take the dates that DHS imputed as reported, as its own tables do.
-    columns : other names for the standard variables, such as `{"awfactt": "awfactu"}`.
-    lonely_psu : as in `Design`.
+    source : path or data frame
+        The individual recode (IR) file, the zip archive that holds it, or a data frame with or
+        without value labels. Files need the `io` extra.
+    event : {"first_union", "first_birth", "first_sex"}
+        The event to read.
+    covariates : str or list of str, optional
+        Other columns to keep, such as `["v025", "v106"]`.
+    imputed : bool, default False
+        Whether to take the dates that DHS imputed as reported, as its own tables do.
+    columns : dict, optional
+        Other names for the standard variables, such as `{"awfactt": "awfactu"}`.
+    lonely_psu : {"error", "adjust", "certainty"}, default "error"
+        What to do with a stratum that has one cluster, as in `Design`.
 
     Returns
     -------
     Survey
-        With the design: weights `v005`, strata `v022` and clusters `v021`.
+        With its design: weights `v005`, strata `v022` and clusters `v021`.
 
     Examples
     --------
-    >>> women = {"v008": [1400] * 3, "v011": [1000, 1100, 1200], "v005": [10**6] * 3}
+    >>> import recallsurv as rs
+    >>> women = {"v008": [1400] * 3, "v011": [1000, 1100, 1200], "v005": [10**6] * 3}  # made up
     >>> women |= {"v021": [1, 2, 3], "v509": [1230, 1320, None], "v510": [1, 6, None]}
-    >>> read_dhs(women, "first_union")
+    >>> rs.read_dhs(women, "first_union")
     <Survey: 3 rows; not_yet 1, month 1, age 1; weighted, 3 clusters>
     """
     needed, optional = _EVENTS[one_of("event", event, _EVENTS)]

@@ -17,14 +17,33 @@ _KINDS = {kind._KIND: kind for kind in _FITS}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a fit that `fit.save(path)` wrote, in this release or an earlier one.
+    """Read a fit that `Fit.save` wrote, in this release or an earlier one.
 
-    It gives the same results as the original, but its `data` is None, so it cannot be
-    bootstrapped or checked against the data. Nothing in the file is run as code.
+    Nothing in the file is run as code.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Fit
+        Of the same kind and with the same results as the original. Its `data` is None, so it cannot
+        be bootstrapped or checked against the data.
 
     Raises
     ------
-    DataError : if the file is damaged, is not a saved fit, or needs a newer release.
+    DataError
+        If the file is damaged, is not a saved fit, or needs a newer release.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+    >>> fit.save("fit.json")
+    >>> rs.load("fit.json").median()
+    20.0
     """
     return files.read(
         path, lambda saved: _KINDS[saved["kind"].choice(_KINDS)]._from_document(saved)

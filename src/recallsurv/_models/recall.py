@@ -28,9 +28,27 @@ class RecallModel(Frozen):
     def probabilities_at(
         self, elapsed: ArrayLike, age: ArrayLike | None = None
     ) -> dict[str, Floats]:
-        """The chance of each kind of answer, `elapsed` after the event.
+        """The chance of each kind of answer, some time after the event.
 
-        `age`, at the interview, is needed by a model that depends on it and ignored by the others.
+        The model must have all its values, as the `recall` of a fit has.
+
+        Parameters
+        ----------
+        elapsed : float or array_like
+            The time from the event to the interview.
+        age : float or array_like, optional
+            The age at interview. A model that depends on it needs it, and the others ignore it.
+
+        Returns
+        -------
+        dict
+            By label, the chances, in the shape of `elapsed`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> rs.ExponentialRecall(mean=5).probabilities_at([1, 10])["exact"].round(2)
+        array([0.82, 0.14])
         """
         times = np.asarray(elapsed, dtype=np.float64)
         if (times < 0).any():
@@ -63,14 +81,38 @@ class RecallModel(Frozen):
 
 
 class LogisticRecall(RecallModel):
-    """Multinomial logistic recall (Mirzaei Salehabadi, Sengupta and Ghosal 2021).
+    """A model of memory in which vaguer answers grow steadily more likely as time passes.
 
-    The log-odds of label `k` against the reference are `intercepts[k] + slopes[k] * elapsed`.
-    The reference is "exact"; in a survey without exact answers it is the finest label there is,
-    and a fitted model names it in `reference`.
+    It is a multinomial logistic regression of the kind of answer on the time since the event
+    (Mirzaei Salehabadi, Sengupta and Ghosal 2021, Biostatistics), and the default of
+    `fit_parametric`. The log-odds of label `k` against the reference label are
+    `intercepts[k] + slopes[k] * elapsed`.
 
-    With `by_age=True`, or any `age_slopes`, they gain `age_slopes[k] * age` at the interview. That
-    suits a survey whose older cohorts date things worse however long ago they happened.
+    A fit estimates the values that are left out, and holds fixed those that are given. The
+    arguments can be read back under the same names.
+
+    Parameters
+    ----------
+    intercepts : dict by label, optional
+        The log-odds just after the event.
+    slopes : dict by label, optional
+        How much the log-odds rise with each unit of time.
+    reference : str, optional
+        The label to compare with. By default it is "exact", or in a survey without exact answers
+        the finest label there is. A fitted model names it.
+    by_age : bool, default False
+        Add `age_slopes[k] * age` at the interview to the log-odds. That suits a survey whose older
+        cohorts date things worse however long ago they happened.
+    age_slopes : dict by label, optional
+        Values for those slopes. Giving any implies `by_age=True`.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> survey = rs.datasets.example()  # simulated
+    >>> fit = rs.fit_parametric(survey, "weibull", rs.LogisticRecall())
+    >>> print(round(fit.recall.slopes["none"], 1))
+    0.6
     """
 
     _intercepts: dict[str, float]
@@ -102,14 +144,17 @@ class LogisticRecall(RecallModel):
 
     @property
     def intercepts(self) -> dict[str, float] | None:
+        """By label, the log-odds just after the event; None if none is known yet."""
         return dict(self._intercepts) if self._intercepts or self.reference else None
 
     @property
     def slopes(self) -> dict[str, float] | None:
+        """By label, the rise in the log-odds with elapsed time; None if none is known yet."""
         return dict(self._slopes) if self._slopes or self.reference else None
 
     @property
     def age_slopes(self) -> dict[str, float] | None:
+        """By label, the rise in the log-odds with the age at interview, or None."""
         return dict(self._age_slopes) or None
 
     def _probabilities(
@@ -147,7 +192,26 @@ class LogisticRecall(RecallModel):
 
 
 class ExponentialRecall(RecallModel):
-    """Binary recall with `P(none) = 1 - exp(-elapsed / mean)` (Mirzaei Salehabadi et al. 2015)."""
+    """A model of memory in which an exact date is forgotten at a constant rate.
+
+    The chance of "none" is `1 - exp(-elapsed / mean)` (Mirzaei Salehabadi, Sengupta and Das 2015,
+    Scandinavian Journal of Statistics). There are no partial answers, so use it with
+    `Survey.as_binary`.
+
+    Parameters
+    ----------
+    mean : float, optional
+        The mean time to forget, which can be read back under this name. By default a fit estimates
+        it.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> survey = rs.datasets.example()  # simulated
+    >>> fit = rs.fit_parametric(survey.as_binary(), "weibull", rs.ExponentialRecall())
+    >>> print(round(fit.recall.mean, 1))
+    2.8
+    """
 
     mean: float | None
 
@@ -168,14 +232,32 @@ class ExponentialRecall(RecallModel):
 
 
 class PiecewiseRecall(RecallModel):
-    """Recall that is constant on pieces `knots[l] <= elapsed < knots[l + 1]`.
+    """A model of memory as a table: the chance of each kind of answer, by time since the event.
+
+    Elapsed time is cut into pieces, such as 0 to 3 years, 3 to 6, and 6 or more, and the chances
+    are constant within each. It is the model of `fit_npmle`, `fit_semiparametric` and
+    `fit_competing`, and `fit_parametric` takes it too. The arguments can be read back under the
+    same names.
 
     Parameters
     ----------
-    knots : increasing from 0; the last piece has no end. By default a fit takes them from the data.
-    probabilities : for each label to hold fixed, one value a piece. A fit shares what is left
-        among the survey's other labels; anywhere else, what is left is "exact".
-    monotone : whether P(none) may not decrease from one piece to the next.
+    knots : array_like, optional
+        Where each piece starts, increasing from 0. The last piece has no end. By default a fit
+        takes them from the data.
+    probabilities : dict by label, optional
+        For each label to hold fixed, one chance a piece. A fit shares what is left among the
+        survey's other labels; anywhere else, what is left is "exact".
+    monotone : bool, default False
+        Whether the chance of "none" may not fall from one piece to the next. It cannot be combined
+        with fixed probabilities for only some of three or more labels.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> survey = rs.datasets.example()  # simulated
+    >>> fit = rs.fit_npmle(survey, rs.PiecewiseRecall([0, 3, 6]))
+    >>> fit.recall.probabilities["none"].round(2)
+    array([0.19, 0.46, 0.81])
     """
 
     knots: Floats | None

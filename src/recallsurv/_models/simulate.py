@@ -37,25 +37,48 @@ def simulate(
     only_occurred: bool | None = None,
     rng: Seed = None,
 ) -> Survey:
-    """A simulated survey of `n` people.
+    """Simulate a survey from a distribution of ages at the event and a model of memory.
 
     Parameters
     ----------
-    distribution : of the age at the event. A SciPy distribution (frozen, or one with a `sample`
-        method such as `scipy.stats.truncate` and `Mixture` give), a `ParametricFit`, a function
-        of `(n, rng)`, or a list of `(weight, distribution)` pairs for a mixture.
-    recall : a recall model with every value given, or a function of `(elapsed, event_age)` that
-        returns each label's probability. None takes the recall model of a `ParametricFit`.
-    ages : at interview. A tuple `(low, high)` is uniform. An array of length `n` is taken row by
-        row, and any other sequence, such as `range(8, 22)`, is drawn from. So is a distribution.
-    truncate : `(low, high)`, to keep the ages at the event within that range by drawing again.
-    widths : the length of the calendar period that each partial label stands for. The defaults
-        (week, month, season, year) suit ages in years. Birthdays fall anywhere in the calendar.
-    covariates : one row a person. They are kept in the survey, and a regression fit uses them.
-    entry : ages, in any form that `ages` takes. Only people who reach theirs without the event
-        are sampled, and the survey is truncated there.
-    only_occurred : sample only people who have had the event, and truncate at the interview.
-    rng : a seed or a NumPy generator.
+    n : int
+        The number of people.
+    distribution : distribution, ParametricFit, callable or list
+        The true distribution of the age at the event: a SciPy distribution (frozen, or one with a
+        `sample` method such as `scipy.stats.truncate` and `Mixture` give), a fit, a function of
+        `(n, rng)`, or a list of `(weight, distribution)` pairs for a mixture.
+    recall : recall model, callable or None
+        A model with every value given, or a function of `(elapsed, event_age)` that returns each
+        label's probability. None takes the recall model of a `ParametricFit`.
+    ages : tuple, array_like or distribution
+        The ages at interview. A tuple `(low, high)` is uniform. An array of length `n` is taken row
+        by row, and any other sequence, such as `range(8, 22)`, is drawn from. So is a distribution.
+    truncate : tuple, optional
+        `(low, high)`, to keep the ages at the event within that range by drawing again.
+    widths : dict by label, optional
+        The length of the calendar period that each partial label stands for. The defaults (week,
+        month, season, year) suit ages in years. Birthdays fall anywhere in the calendar.
+    covariates : data frame, dict of columns or matrix, optional
+        One row a person. They are kept in the survey, and a regression fit draws from them.
+    entry : tuple, array_like or distribution, optional
+        Ages of delayed entry, in any form that `ages` takes. Only people who reach theirs without
+        the event are sampled, and the survey is truncated there.
+    only_occurred : bool, optional
+        Sample only people who have had the event, and truncate the survey at the interview.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator. The same seed gives the same result.
+
+    Returns
+    -------
+    Survey
+        The simulated answers.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> from scipy import stats
+    >>> rs.simulate(500, stats.norm(12.5, 1.2), rs.ExponentialRecall(5), ages=(8, 20), rng=1)
+    <Survey: 500 rows; not_yet 182, exact 154, none 164>
     """
     n = whole_number("n", n, most=MAX_ROWS)
     generator = np.random.default_rng(rng)

@@ -24,15 +24,29 @@ if TYPE_CHECKING:
 
 
 class BootstrapResult(Frozen, Summarized, IncidenceLimits):
-    """The replicates of a fit.
+    """The refits that `bootstrap` made, and the confidence intervals that follow from them.
+
+    It prints as its summary.
 
     Attributes
     ----------
-    times : where the curves were kept.
-    cdf : resamples x times. The row of a failed resample is NaN, here and in `params`.
-    params : each parameter's replicates; for a nonparametric fit, resamples x pieces by label.
-    n_failed : resamples that had no estimate or did not converge. Intervals leave them out.
-    notes : what a reader of the intervals should know.
+    times : ndarray
+        The ages at which the curves were kept.
+    cdf : ndarray
+        The share who have had the event, with a row for each resample and a column for each of
+        `times`. The row of a failed resample is NaN, here and in `params`.
+    n_failed : int
+        The resamples that had no estimate or did not converge. Intervals leave them out.
+    notes : tuple of Note
+        What a reader of the intervals should know.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.fit_parametric(rs.datasets.example().as_status())  # simulated
+    >>> boot = rs.bootstrap(fit, 50, times=[10, 12], rng=1)
+    >>> boot.cdf.shape, boot.n_failed
+    ((50, 2), 0)
     """
 
     times: Floats
@@ -48,6 +62,7 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
 
     @property
     def params(self) -> dict[str, Floats]:
+        """By name, a parameter's value in each resample; for `fit_npmle`, the recall table."""
         return {name: values.copy() for name, values in self._replicates.params.items()}
 
     @property
@@ -69,11 +84,53 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         return reading, reading
 
     def cdf_ci(self, level: float = 0.95) -> Interval:
-        """Pointwise intervals for the cdf at `times`. Within a wide cell they span its mass."""
+        """Confidence intervals for the share who have had the event, at each of `times` singly.
+
+        Within a wide cell of a step curve they span the whole of its rise.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, with an entry for each of `times`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example().as_status())  # simulated
+        >>> boot = rs.bootstrap(fit, 50, times=[10, 12], rng=1)
+        >>> low, high = boot.cdf_ci()
+        >>> low.round(2), high.round(2)
+        (array([0.1 , 0.58]), array([0.15, 0.65]))
+        """
         return Interval(*np.clip(self._spread.enclosing(*self._cdfs(), level), 0, 1))
 
     def band(self, level: float = 0.95) -> Interval:
-        """Limits that hold the cdf at all of `times` at once."""
+        """Limits that hold the curve at all of `times` at once: a simultaneous band.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, with an entry for each of `times`. They enclose those of `cdf_ci`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example().as_status())  # simulated
+        >>> boot = rs.bootstrap(fit, 50, times=[10, 12], rng=1)
+        >>> low, high = boot.band()
+        >>> low.round(2), high.round(2)
+        (array([0.1 , 0.58]), array([0.16, 0.66]))
+        """
         return Interval(*np.clip(self._spread.enclosing(*self._cdfs(), level, band=True), 0, 1))
 
     def _columns(self, p: ArrayLike) -> Any:
@@ -129,10 +186,31 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
     def quantile_ci(
         self, p: ArrayLike, level: float = 0.95, *, interpolate: bool = False
     ) -> Interval:
-        """The interval for a quantile: one of `probs`, or any whole percentile.
+        """The confidence interval for a quantile, such as the median.
 
-        Where a step curve has wide cells, as with whole years, the interval spans whole cells.
-        With `interpolate` it is for the quantile of the curve that is straight within each cell.
+        Parameters
+        ----------
+        p : float or array_like
+            One of the bootstrap's `probs`, or any whole percentile, such as 0.5 or 0.97.
+        level : float, default 0.95
+            The confidence level.
+        interpolate : bool, default False
+            Give it for a step curve that is taken as straight within each cell. Otherwise, where
+            cells are wide, as with whole years, the interval spans whole cells.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape of `p`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example().as_status())  # simulated
+        >>> boot = rs.bootstrap(fit, 50, times=[10, 12], rng=1)
+        >>> low, high = boot.quantile_ci(0.5)
+        >>> print(f"{low:.1f} to {high:.1f}")
+        11.6 to 11.8
         """
         if self._spread.scale is not None and self._estimate.cells is not None:
             limits = self._woodruff(self._columns(p), level, interpolate)[0]
@@ -141,22 +219,27 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         return Interval(*map(scalar_or_array, limits))
 
     def restricted_mean_ci(self, t: ArrayLike, level: float = 0.95) -> Interval:
-        """The interval for the fit's `restricted_mean(t)`.
+        """The confidence interval for the fit's `Fit.restricted_mean`.
 
         Parameters
         ----------
-        t : any finite times; they need not be among `times`.
+        t : float or array_like
+            Any finite ages; they need not be among `times`.
+        level : float, default 0.95
+            The confidence level.
 
         Returns
         -------
-        `low` and `high`, each in the shape of `t`.
+        Interval
+            `low` and `high`, each in the shape of `t`.
 
         Examples
         --------
         >>> import recallsurv as rs
-        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])
-        >>> [round(limit, 1) for limit in rs.bootstrap(fit, rng=0).restricted_mean_ci(25)]
-        [19.4, 19.6]
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> low, high = rs.bootstrap(fit, rng=0).restricted_mean_ci(25)
+        >>> print(f"{low:.1f} to {high:.1f}")
+        19.4 to 19.6
         """
         times = as_horizons(t)
         means, own = self._replicates.restricted_mean, self._estimate.restricted_mean
@@ -170,7 +253,27 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         return Interval(*map(scalar_or_array, shaped))
 
     def params_ci(self, level: float = 0.95) -> dict[str, Interval]:
-        """The interval for each entry of `params`."""
+        """Confidence intervals for `params`.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        dict
+            By name, an `Interval`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example().as_status())  # simulated
+        >>> boot = rs.bootstrap(fit, 50, times=[10, 12], rng=1)
+        >>> low, high = boot.params_ci()["scale"]
+        >>> print(f"{low:.1f} to {high:.1f}")
+        12.0 to 12.2
+        """
         return {
             name: Interval(
                 *map(
@@ -201,7 +304,28 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         return [("resamples", resamples), ("method", self._method)]
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The quantiles in `probs`, and a parametric fit's parameters, with their intervals."""
+        """Set out the quantiles in `probs`, and any parameters, with their intervals.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example().as_status())  # simulated
+        >>> boot = rs.bootstrap(fit, 50, times=[10, 12], rng=1)
+        >>> print(boot.summary())
+        Bootstrap
+          resamples  50 (0 failed)
+        ...
+        """
         name = "interpolated quantile" if self._wide else "quantile"
         rows = {f"{name} {p:g}": self._quantile_row(p, level) for p in self._shown}
         table = estimates_table(f"{100 * level:g}% intervals", rows | self._parameter_rows(level))
@@ -223,13 +347,55 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         }
 
     def to_frame(self, level: float = 0.95) -> Any:
-        """A pandas frame of the cdf at `times`, with its error, interval and band."""
+        """The curve at `times`, with its standard error, intervals and band, as a table.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of `times`. It needs the `io` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example().as_status())  # simulated
+        >>> boot = rs.bootstrap(fit, 50, times=[10, 12], rng=1)
+        >>> list(boot.to_frame().columns)
+        ['time', 'cdf', 'stderr', 'low', 'high', 'band_low', 'band_high']
+        """
         return require("pandas", "io", "to_frame").DataFrame(self._curve(level))
 
     def plot(
         self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False, **style: Any
     ) -> Axes:
-        """Draw the estimate with its pointwise intervals and its simultaneous band."""
+        """Draw the estimate with its pointwise intervals and its simultaneous band.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        level : float, default 0.95
+            The confidence level.
+        survival : bool, default False
+            Draw the share who have not had the event, which falls from 1.
+        **style
+            Passed on to Matplotlib, such as `color` or `label`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> ax = rs.bootstrap(fit, 200, rng=1).plot()
+        """
         first, last = self._estimate.span
         inside = (first <= self.times) & (self.times <= last)
         shown = inside if inside.any() else slice(None)

@@ -22,7 +22,21 @@ _STEP, _LEAST_STEP = 1e-4, 1e-12
 
 
 class Interval(NamedTuple):
-    """Two limits, each a number or an array."""
+    """Two limits, such as those of a confidence interval. It is a named tuple `(low, high)`.
+
+    Attributes
+    ----------
+    low, high : float or ndarray
+        The lower and the upper limit.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+    >>> low, high = fit.quantile_ci(0.5)
+    >>> print(f"{low:.2f} to {high:.2f}")
+    11.52 to 11.70
+    """
 
     low: Any
     high: Any

@@ -15,16 +15,26 @@ if TYPE_CHECKING:
 
 
 class Finding(Note):
-    """A reason not to trust a fit as it stands.
+    """A reason not to trust a fit as it stands. `Fit.checks` gives them.
 
     Attributes
     ----------
-    message : how large the problem is, and the call to make instead.
-    code : "shape", "recall_by_age", "heaping" or "dates_against_status".
+    code : str
+        "shape" (the family does not fit), "recall_by_age" (older people date things worse),
+        "heaping" (answers pile up at round numbers) or "dates_against_status" (the recalled dates
+        disagree with the shares who have had the event).
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> survey = rs.datasets.example()  # simulated
+    >>> rs.fit_parametric(survey, "lognormal").checks()[0].code
+    'shape'
     """
 
     @property
     def message(self) -> str:
+        """How large the problem is, and the call to make instead."""
         return str(self)
 
     def __repr__(self) -> str:

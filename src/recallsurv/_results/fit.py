@@ -52,18 +52,35 @@ class Expected(Protocol):
 
 
 class Fit(Frozen, Summarized):
-    """An estimated distribution of the time of the event.
+    """What every fit offers: an estimated distribution of the age at the event.
+
+    Fits come from `fit_npmle`, `fit_parametric`, `fit_semiparametric` and `fit_competing`, and are
+    not built directly. A fit cannot be changed, can be pickled, and prints as its summary. Ctrl-C
+    stops any long fit, and running out of memory raises `MemoryError`.
 
     Attributes
     ----------
-    loglik : the log-likelihood, recall factors included. With sampling weights it is the weighted
-        sum, the weights scaled to average 1.
-    converged : whether the iteration met its tolerance.
-    n_iter : the steps that it took.
-    recall : the fitted recall model; None for `Intervals`.
-    data : what was fitted; None for a fit read from a file.
-    notes : what a reader of the result should know, the text of any warning included. Each is a
-        string with a `code`.
+    loglik : float
+        The log-likelihood, recall factors included. With sampling weights it is the weighted sum,
+        the weights scaled to average 1.
+    converged : bool
+        Whether the search for the best fit met its tolerance.
+    n_iter : int
+        The steps that it took.
+    recall : recall model or None
+        The fitted model of memory; None for `Intervals`.
+    data : Survey, Intervals or None
+        What was fitted; None for a fit read from a file.
+    notes : tuple of Note
+        What a reader of the result should know, the text of any warning included. Each is a string
+        with a `code`, which programs can rely on.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+    >>> print(fit.converged, round(fit.median(), 1))
+    True 11.6
     """
 
     loglik: float
@@ -81,48 +98,295 @@ class Fit(Frozen, Summarized):
     # A fit with `_variables` takes `covariates=` in each of the methods below but `summary`.
 
     def cdf(self, t: ArrayLike) -> Any:
+        """The share who have had the event by an age: the cumulative distribution function.
+
+        A fit without a family is a step curve. It counts the cells that lie wholly at or below `t`,
+        so within a cell it is the least that the share can be.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            A share for each entry of `t`.
+
+        Other Parameters
+        ----------------
+        after : float or array_like, optional
+            Give the share among those who had not had the event by this age. It is NaN if the curve
+            leaves nobody.
+        covariates, paired : optional
+            In a regression, the people to give it for. See `Regression`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> fit.cdf([10, 12, 14]).round(2)
+        array([0.13, 0.63, 0.99])
+        >>> print(round(fit.cdf(13, after=12), 2))
+        0.73
+        """
         raise NotImplementedError
 
     def sf(self, t: ArrayLike) -> Any:
+        """The share who have not had the event by an age: the survival function, `1 - cdf(t)`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+
+        Returns
+        -------
+        float or ndarray
+            A share for each entry of `t`.
+
+        Other Parameters
+        ----------------
+        after, covariates, paired : optional
+            As in `cdf`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> print(round(fit.sf(12), 2))
+        0.37
+        """
         raise NotImplementedError
 
     def quantile(self, p: ArrayLike) -> Any:
+        """The age by which a given share have had the event.
+
+        For a step curve it is the first time at which `cdf` reaches `p`, which is the upper end of
+        a cell. It is infinite if that cell has no end, or if too many never have the event.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Shares between 0 and 1. The median is 0.5.
+
+        Returns
+        -------
+        float or ndarray
+            An age for each entry of `p`.
+
+        Other Parameters
+        ----------------
+        after, covariates, paired : optional
+            As in `cdf`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> fit.quantile([0.25, 0.5, 0.75]).round(1)
+        array([10.7, 11.6, 12.4])
+        """
         raise NotImplementedError
 
     def median(self) -> Any:
+        """The age by which half have had the event: `quantile(0.5)`.
+
+        Returns
+        -------
+        float or ndarray
+            The median; in a regression, one for each row of `covariates`.
+
+        Other Parameters
+        ----------------
+        after, covariates : optional
+            For a `ParametricFit` or a `SemiparametricFit`, as in `cdf`.
+        interpolate : bool, default False
+            For a `NonparametricFit`, as in `NonparametricFit.quantile`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> print(round(fit.median(), 1))
+        11.6
+        """
         return self.quantile(0.5)
 
     def mean(self) -> Any:
+        """The mean age at the event.
+
+        It is infinite if some never have the event; see `restricted_mean` then. A step curve has
+        each cell's share at the middle of the cell, and gives NaN with a warning if a cell has an
+        open end. Where a survey's answers come in whole units, `fit_npmle` counts the cells within
+        one unit as one.
+
+        Returns
+        -------
+        float or ndarray
+            The mean; in a regression, one for each row of `covariates`.
+
+        Other Parameters
+        ----------------
+        covariates : optional
+            As in `cdf`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> print(round(fit.mean(), 1))
+        11.5
+        """
         raise NotImplementedError
 
     def restricted_mean(self, t: ArrayLike) -> Any:
+        """The mean time spent without the event up to an age: the area under `sf` up to `t`.
+
+        It is the mean of the age at the event or `t`, whichever is less, so it exists even if some
+        never have the event. A step curve spreads each cell's share evenly over the cell. A cell
+        that is open below starts at 0, and those in a cell that is open above count as reaching
+        `t`. `fit_npmle` and `fit_semiparametric` warn where that matters.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The ages to stop at. For a step curve they must be finite.
+
+        Returns
+        -------
+        float or ndarray
+            A mean for each entry of `t`.
+
+        Other Parameters
+        ----------------
+        covariates, paired : optional
+            As in `cdf`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> print(round(fit.restricted_mean(20), 3))
+        19.375
+        """
         raise NotImplementedError
 
     def summary(self, level: float = 0.95) -> Summary:
+        """Set out the data, the quality of the fit, the estimates, and any notes and findings.
+
+        A `ParametricFit` shows every estimate with its interval, and a `SemiparametricFit` its
+        ratios. A `NonparametricFit` shows the quartiles, with limits where those are quick: for
+        status data, and for a few wide cells. A `CompetingFit` shows the incidence at several ages.
+        The first call runs `checks`.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> print(fit.summary())
+        Turnbull estimate
+          data             Intervals: 3 rows for 400 people; interval-censored 400
+        ...
+        """
         raise NotImplementedError
 
     def plot(
         self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False, **style: Any
     ) -> Axes:
-        raise NotImplementedError
+        """Draw the share who have had the event, by age.
 
-    def to_frame(self) -> Any:
-        """A pandas frame of the estimate."""
-        return require("pandas", "io", "to_frame").DataFrame(self._curve())
+        A `ParametricFit` has its confidence limits shaded. A step curve has a box over each cell,
+        within which the data leave the curve open, and a `NonparametricFit` has limits too wherever
+        its summary does. A `CompetingFit` stacks the incidence of its causes.
 
-    def checks(self) -> findings.Findings:
-        """Reasons not to trust this fit. They are sought on first use, and `summary` shows them.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        level : float, default 0.95
+            The confidence level.
+        survival : bool, default False
+            Draw the share who have not had the event, which falls from 1.
+        **style
+            Passed on to Matplotlib, such as `color` or `label`.
 
         Returns
         -------
-        A tuple of findings, empty if there are none. Each has a `message` and a `code`: "shape",
-        "recall_by_age", "heaping" or "dates_against_status".
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Other Parameters
+        ----------------
+        covariates : dict or data frame, optional
+            In a regression, one curve is drawn for each row. By default there is one for each group
+            in the data, if they are few.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> ax = fit.plot(survival=True, label="girls")
+        """
+        raise NotImplementedError
+
+    def to_frame(self) -> Any:
+        """The fitted curve as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A step curve has a row for each cell: `lower`, `upper`, `mass`, and `cdf` and `sf` at
+            its upper end. A `CompetingFit` adds each cell's `cause` and each cause's incidence. A
+            `ParametricFit` has a grid of times: `time`, `cdf`, `sf`, `low` and `high`. It needs the
+            `io` extra.
+
+        Other Parameters
+        ----------------
+        level : float, default 0.95
+            For a `ParametricFit`, the confidence level of `low` and `high`.
+        covariates : dict, optional
+            In a regression, the one person to give it for.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> fit.to_frame().round(2)
+           lower  upper  mass   cdf    sf
+        0   18.0   19.0  0.25  0.25  0.75
+        1   19.0   20.0  0.50  0.75  0.25
+        2   20.0   21.0  0.25  1.00  0.00
+        """
+        return require("pandas", "io", "to_frame").DataFrame(self._curve())
+
+    def checks(self) -> findings.Findings:
+        """Look for reasons not to trust this fit.
+
+        The checks run on first use, and `summary` shows what they find. A finding is both beyond
+        chance and large enough to matter. Having none is no proof that the model is right.
+
+        Returns
+        -------
+        tuple of Finding
+            Empty if there are none. Each has a `message` and a `code`: "shape", "recall_by_age",
+            "heaping" or "dates_against_status".
 
         Examples
         --------
         >>> import recallsurv as rs
         >>> survey = rs.datasets.example()  # simulated from a Weibull distribution
-        >>> [finding.code for finding in rs.fit_parametric(survey, "exponential").checks()][:1]
+        >>> [finding.code for finding in rs.fit_parametric(survey, "lognormal").checks()]
         ['shape']
         """
         if self._findings is None:
@@ -131,7 +395,19 @@ class Fit(Frozen, Summarized):
         return self._findings or ()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit as JSON, for `recallsurv.load`. The data are not saved."""
+        """Write the fit to a JSON file, which `load` reads. The data are not saved.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. One that is there already is replaced.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> fit.save("fit.json")
+        """
         write_atomically(path, self._to_bytes())
 
     # Names and descriptions.

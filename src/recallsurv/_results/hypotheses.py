@@ -11,9 +11,33 @@ from .._base.report import Summarized, Summary, number, summarize
 
 @dataclass(frozen=True, repr=False)
 class TestResult(Summarized):
-    """A chi-square `statistic` on `df` degrees of freedom, and its `pvalue`.
+    """The result of a statistical test. It prints as its summary.
 
-    Under a design the p-value is that of `statistic / df` as F on `df` and `df_denominator`.
+    Attributes
+    ----------
+    name : str
+        What was tested.
+    statistic : float
+        The chi-square statistic.
+    df : int
+        Its degrees of freedom.
+    pvalue : float
+        The p-value; NaN if the data allow no test.
+    notes : tuple of str
+        What a reader of the result should know.
+    df_denominator : float
+        Under a design, the p-value is that of `statistic / df` as F on `df` and this many degrees
+        of freedom. Otherwise it is infinite.
+
+    Examples
+    --------
+    >>> import numpy as np, recallsurv as rs
+    >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+    >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+    >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+    >>> test = rs.logrank_test(data, "urban")
+    >>> print(test.df, round(test.statistic, 1))
+    1 11.4
     """
 
     __test__ = False  # not for pytest to collect
@@ -26,6 +50,23 @@ class TestResult(Summarized):
     df_denominator: float = math.inf
 
     def summary(self) -> Summary:
+        """Set out the statistic, the p-value and any notes.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> print(rs.logrank_test(data, "urban").summary())
+        Log-rank test
+          chi-square  ...
+        """
         facts: list[tuple[str, object]] = [("chi-square", self.statistic), ("df", self.df)]
         if self.df_denominator != math.inf:
             on = f"on {self.df} and {number(self.df_denominator)} df"

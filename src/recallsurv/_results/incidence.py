@@ -28,7 +28,27 @@ class IncidenceLimits:
     _spread: Spread
 
     def incidence_ci(self, level: float = 0.95) -> dict[Any, Interval]:
-        """For a `CompetingFit`, pointwise intervals for each cause's incidence at `times`."""
+        """For a `CompetingFit`, confidence intervals for each cause's incidence.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        dict
+            By cause, an `Interval` with an entry for each of `times`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> data = rs.Intervals([44, 48], [45, 49], counts=[20, 80])  # made up
+        >>> fit = rs.fit_competing(data, ["surgical", "natural"])
+        >>> low, high = rs.bootstrap(fit, 200, times=[50], rng=1).incidence_ci()["surgical"]
+        >>> low.round(1), high.round(1)
+        (array([0.1]), array([0.3]))
+        """
         curves = self._cause_curves(level)
         if not curves:
             raise TypeError("incidence_ci needs the bootstrap of a result of fit_competing")

@@ -30,11 +30,27 @@ _SPAN_ROWS = 5000  # enough to tell whether one design matrix lies within anothe
 
 
 class Regression(Fit):
-    """In a regression every method for the curve takes `covariates`.
+    """What `ParametricFit` and `SemiparametricFit` share: coefficients, and their tests.
 
-    A dict of single values is one person. A frame, a dict of columns or a matrix is one person a
-    row, and the result then has those rows as its first axis. With `paired=True`, row i goes with
-    the i-th time or probability instead.
+    In a regression every method for the curve takes `covariates=`. A dict of single values is one
+    person. A data frame, a dict of columns or a matrix is one person a row, and the result then has
+    those rows as its first axis. With `paired=True`, each row goes with its own age or share
+    instead of with all of them.
+
+    Examples
+    --------
+    >>> import numpy as np, recallsurv as rs
+    >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+    >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+    >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+    >>> fit = rs.fit_parametric(data, "weibull", formula="urban")
+    >>> print(round(fit.median(covariates={"urban": 1}), 1))
+    12.6
+    >>> fit.cdf([12, 13], covariates={"urban": [0, 1]}).round(2)
+    array([[0.23, 0.5 ],
+           [0.33, 0.64]])
+    >>> fit.cdf([12, 13], covariates={"urban": [0, 1]}, paired=True).round(2)
+    array([0.23, 0.64])
     """
 
     _point: Floats  # the coefficients, and then any other parameters
@@ -52,6 +68,7 @@ class Regression(Fit):
 
     @property
     def n_params(self) -> int:
+        """The number of parameters that were estimated."""
         raise NotImplementedError
 
     def _coefficients(self) -> list[Parameter]:
@@ -92,17 +109,65 @@ class Regression(Fit):
 
     @property
     def coef(self) -> dict[str, float]:
+        """The formula's coefficients, by column. Each kind of fit says what their sign means."""
         return self._estimates.values(self._coefficients())
 
     @property
     def coef_stderr(self) -> dict[str, float]:
+        """The standard errors of `coef`."""
         return self._estimates.errors(self._coefficients())
 
     def coef_ci(self, level: float = 0.95) -> dict[str, Interval]:
+        """Confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        dict
+            By column, an `Interval`.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> fit = rs.fit_parametric(data, "weibull", formula="urban")
+        >>> low, high = fit.coef_ci()["urban"]
+        >>> print(f"{low:.3f} to {high:.3f}")
+        -0.050 to -0.016
+        """
         return self._estimates.limits(self._coefficients(), level)
 
     def coef_table(self, level: float = 0.95) -> Any:
-        """A pandas frame of the coefficients with errors, intervals, p-values and ratios."""
+        """The coefficients as a table.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient, with its standard error, interval and p-value, and the time,
+            hazard or odds ratios that the model has. It needs the `io` extra.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> fit = rs.fit_semiparametric(data, "urban")
+        >>> fit.coef_table()[["coef", "stderr", "hazard_ratio"]].round(2)
+               coef  stderr  hazard_ratio
+        urban  0.35    0.11          1.42
+        """
         pandas = require("pandas", "io", "coef_table")
         return pandas.DataFrame(self._coef_columns(level), list(self.coef))
 
@@ -155,9 +220,29 @@ class Regression(Fit):
     # Tests.
 
     def wald_test(self, terms: str | Sequence[str] | Regression) -> TestResult:
-        """Test that coefficients are all 0: those named, or those that a nested fit leaves out.
+        """Test that some coefficients are all 0. The test is valid under a design.
 
-        A name is a column, or a term such as "region" for all its columns. Valid under a design.
+        Parameters
+        ----------
+        terms : str, list of str, or fit
+            The columns to test, or terms such as "region" for all their columns. Or a smaller fit
+            of the same data, to test what it leaves out. Against the same parametric model without
+            a share who never have the event, it is the one-sided test that the share is 0.
+
+        Returns
+        -------
+        TestResult
+            A small `pvalue` says that they are not all 0.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> fit = rs.fit_parametric(data, "weibull", formula="urban")
+        >>> fit.wald_test("urban").pvalue < 0.001
+        True
         """
         if not isinstance(terms, Regression):
             return self._wald_test([terms] if isinstance(terms, str) else list(terms))
@@ -187,7 +272,30 @@ class Regression(Fit):
         return self._estimates.wald_test(parameters)
 
     def likelihood_ratio_test(self, nested: Regression) -> TestResult:
-        """Test this fit against a special case of it, fitted to the same data."""
+        """Test whether this fit is better than a special case of it.
+
+        It assumes independent rows, so under a design use `wald_test`.
+
+        Parameters
+        ----------
+        nested : ParametricFit or SemiparametricFit
+            A fit of the same kind and the same data, with fewer parameters.
+
+        Returns
+        -------
+        TestResult
+            A small `pvalue` speaks for the larger model.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> fit = rs.fit_parametric(data, "weibull", formula="urban")
+        >>> fit.likelihood_ratio_test(rs.fit_parametric(data, "weibull")).pvalue < 0.001
+        True
+        """
         if type(nested) is not type(self):
             raise TypeError(f"expected a {type(self).__name__}, not {type(nested).__name__}")
         if nested.n_params > self.n_params:

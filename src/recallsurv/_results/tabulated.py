@@ -16,5 +16,18 @@ class Tabulated(Frozen, Summarized):
         raise NotImplementedError
 
     def to_frame(self) -> Any:
-        """The table as a pandas frame."""
+        """The result as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of the summary's table, as numbers. It needs the `io` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> test = rs.goodness_of_fit(rs.fit_parametric(rs.datasets.example()))  # simulated
+        >>> list(test.to_frame().columns)
+        ['age', 'answer', 'observed', 'expected', 'residual']
+        """
         return require("pandas", "io", "to_frame").DataFrame(self._columns())

@@ -33,21 +33,30 @@ def fit_competing(
     *,
     workers: int | None = None,
 ) -> CompetingFit:
-    """The cumulative incidence of each cause, when the first event rules out the others.
+    """Estimate the cumulative incidence of each cause, when the first event rules out the others.
 
-    This is the joint NPMLE, which on exact and right-censored times is the Aalen-Johansen estimate.
+    An example is menopause, which may be natural or surgical. This is the joint nonparametric
+    maximum likelihood estimate (NPMLE), so it assumes no shape. On exact and right-censored times
+    it is the Aalen-Johansen estimate.
 
     Parameters
     ----------
-    data : the time of the first event, whatever its cause.
-    cause : a column, or the name of a covariate. A missing value is an event of unknown cause. A
-        row without an event has a missing value too, or any code that no event has.
-    recall : for a `Survey`, as in `fit_npmle`. The causes share one recall table.
-    workers : threads; by default one a core. The result does not depend on it.
+    data : Survey or Intervals
+        The time of the first event, whatever its cause. It cannot be truncated.
+    cause : str or array_like
+        Each row's cause, or the name of a covariate that has it. A missing value is an event of
+        unknown cause. A row without an event has a missing value too, or any code that no event
+        has.
+    recall : PiecewiseRecall, optional
+        For a `Survey`, as in `fit_npmle`. The causes share one recall table.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
 
     Returns
     -------
-    A `CompetingFit`.
+    CompetingFit
+        A step curve for each cause.
 
     Examples
     --------
@@ -58,9 +67,7 @@ def fit_competing(
     >>> occurred = np.minimum(natural, surgical) <= age
     >>> cause = np.select([~occurred, natural < surgical], ["", "natural"], "surgical")
     >>> fit = rs.fit_competing(rs.Intervals.from_status(age, occurred), cause)
-    >>> fit.causes
-    ('natural', 'surgical')
-    >>> round(fit.incidence(60)["surgical"], 1)
+    >>> print(round(fit.incidence(60)["surgical"], 1))
     0.3
     """
     check_data(data, recall)

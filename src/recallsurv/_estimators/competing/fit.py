@@ -43,15 +43,30 @@ def kernel_arguments(
 
 
 class CompetingFit(Fit):
-    """Mass on cells, each with a cause. `cdf`, `sf` and `quantile` are for an event of any cause.
+    """The incidence of each of several causes, from `fit_competing`.
+
+    It has all that a `Fit` has. `Fit.cdf`, `Fit.quantile` and the other curves are for an event of
+    any cause. As in a `NonparametricFit`, the events lie in cells, and here each cell has a cause.
 
     Attributes
     ----------
-    causes : the causes, in the order of a category or sorted.
-    lower, upper, mass : the cells `(lower, upper]` with mass, in order of `upper`. Those of
-        different causes may overlap; `to_frame` gives each one's cause.
-    gap : the most that moving mass could add to the log-likelihood, for the fitted recall table.
-    recall_gap : the same for the recall table, for the fitted mass.
+    causes : tuple
+        The causes, in the order of a category or sorted.
+    lower, upper, mass : ndarray
+        The cells and the share of people in each, in order of `upper`. Those of different causes
+        may overlap; `Fit.to_frame` gives each one's cause.
+    gap : float
+        The most that moving mass could add to the log-likelihood, for the fitted recall table.
+    recall_gap : float
+        The same for the recall table, for the fitted mass.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> data = rs.Intervals.from_durations([44, 48, 50, 53, 55], [1, 1, 0, 1, 1])  # made up
+    >>> fit = rs.fit_competing(data, ["surgical", "natural", "", "natural", "natural"])
+    >>> fit.causes, fit.median()
+    (('natural', 'surgical'), 53.0)
     """
 
     causes: tuple[Cause, ...]
@@ -85,22 +100,39 @@ class CompetingFit(Fit):
         return scalar_or_array(np.where(np.isnan(times), np.nan, np.minimum(share, 1)))
 
     def incidence(self, t: ArrayLike, *, after: ArrayLike | None = None) -> dict[Cause, Any]:
-        """Each cause's cumulative incidence: the mass of its cells wholly at or below `t`.
+        """For each cause, the share who have had the event from that cause by an age.
 
-        With `after`, it is for someone who has had no event by that age; NaN if there is nobody.
+        It counts the cause's cells that lie wholly at or below `t`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        after : float or array_like, optional
+            Give the shares among those who had had no event by this age; NaN if there is nobody.
+
+        Returns
+        -------
+        dict
+            By cause, a share for each entry of `t`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> data = rs.Intervals.from_durations([44, 48, 50, 53, 55], [1, 1, 0, 1, 1])  # made up
+        >>> fit = rs.fit_competing(data, ["surgical", "natural", "", "natural", "natural"])
+        >>> {cause: round(share, 2) for cause, share in fit.incidence(53).items()}
+        {'natural': 0.5, 'surgical': 0.2}
         """
         return {name: self._at(self._below_of(k), t, after) for k, name in enumerate(self.causes)}
 
     def cdf(self, t: ArrayLike, *, after: ArrayLike | None = None) -> Any:
-        """The chance of an event of any cause by `t`, for someone with none by `after`."""
         return self._at(self._below, t, after)
 
     def sf(self, t: ArrayLike, *, after: ArrayLike | None = None) -> Any:
-        """The chance of no event by `t`: `1 - cdf(t)`."""
         return 1 - self.cdf(t, after=after)
 
     def quantile(self, p: ArrayLike, *, after: ArrayLike | None = None) -> Any:
-        """The first time at which `cdf` reaches `p`: a cell's upper end, inf if that is open."""
         wanted, age = with_after(as_probabilities("p", p), after)
         passed = 0 if age is None else np.searchsorted(self.upper, age, side="right")
         gone, last = self._below[passed], len(self.mass) - 1
@@ -109,7 +141,6 @@ class CompetingFit(Fit):
         return scalar_or_array(np.where(gone < 1, self.upper[cell], np.nan))
 
     def mean(self) -> float:
-        """The mean time to any event, each mass at the middle of its cell; NaN if one is open."""
         if np.isinf(self.lower).any() or np.isinf(self.upper[-1]):
             message = "The mean is unknown, as a cell has an open end. Use restricted_mean."
             warn(message, IdentifiabilityWarning)
@@ -117,10 +148,6 @@ class CompetingFit(Fit):
         return float(self.mass @ (self.lower / 2 + self.upper / 2))
 
     def restricted_mean(self, t: ArrayLike) -> Any:
-        """The mean time free of any event up to `t`, each mass spread evenly over its cell.
-
-        A cell that is open below starts at 0, and the mass of one open above outlasts `t`.
-        """
         start = np.where(np.isinf(self.lower) & (self.upper > 0), 0, self.lower)
 
         def up_to(horizon: float) -> float:
@@ -144,7 +171,6 @@ class CompetingFit(Fit):
         return "Cumulative incidence" + (" with recall" if self.recall else "") + " (NPMLE)"
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The data, the quality of the fit, the incidence at several times and the recall table."""
         facts = [
             ("data", self._describe_data()),
             ("log-likelihood", f"{self.loglik:.6f}"),
@@ -178,7 +204,6 @@ class CompetingFit(Fit):
     def plot(
         self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False, **style: Any
     ) -> Axes:
-        """Stack the causes' incidence, or with `survival` hang it from 1."""
         times = step_times(self.lower, self.upper)
         layers = {str(name): shares for name, shares in self.incidence(times).items()}
         loose = self._at(self._below_of(NO_CAUSE), times, None)

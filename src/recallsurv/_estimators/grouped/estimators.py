@@ -22,7 +22,29 @@ _OFF_CENTRE_WIDTHS, _OFF_CENTRE_ERRORS = 0.1, 4.0
 
 
 def spearman_karber(g: GroupedSurvey) -> GroupedEstimate:
-    """The distribution-free estimator from status data: the area under the share "not yet"."""
+    """Estimate the mean age from who has had the event, with no assumption about the shape.
+
+    It is the area under the share who answer "not yet". The sampled ages must cover the whole range
+    of the event.
+
+    Parameters
+    ----------
+    g : GroupedSurvey
+        The counts by age class.
+
+    Returns
+    -------
+    GroupedEstimate
+        The mean and its standard error.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+    >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+    >>> print(round(rs.grouped.spearman_karber(table).mean, 2))
+    12.46
+    """
     notes = _off_centre(_checked(g)) + _uncovered(g, young=True)
     if not g._not_yet.any() or (g._not_yet == g._interviewed).all():
         return _no_estimate("Spearman-Karber", g, notes)
@@ -43,9 +65,28 @@ def spearman_karber(g: GroupedSurvey) -> GroupedEstimate:
 
 
 def probit(g: GroupedSurvey) -> GroupedEstimate:
-    """The normal MLE from status data, with everyone taken to be at their class's midpoint.
+    """Estimate the mean age from who has had the event, assuming a normal distribution.
 
-    The error comes from the expected information, as is usual in probit analysis.
+    Everyone is taken to be at their class's midpoint. The error comes from the expected
+    information, as is usual in probit analysis.
+
+    Parameters
+    ----------
+    g : GroupedSurvey
+        The counts by age class.
+
+    Returns
+    -------
+    GroupedEstimate
+        The mean and its standard error, with the normal distribution in `fit`.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+    >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+    >>> print(round(rs.grouped.probit(table).mean, 2))
+    12.46
     """
     occurred = _checked(g)._interviewed - g._not_yet
     windows = Intervals.from_status_counts(g.ages, g._interviewed, occurred)
@@ -56,7 +97,26 @@ def probit(g: GroupedSurvey) -> GroupedEstimate:
 
 
 def normal_mle(g: GroupedSurvey) -> GroupedEstimate:
-    """The normal MLE from recalled events, which must be given by class at interview."""
+    """Estimate the mean age from recalled events by maximum likelihood, for a normal distribution.
+
+    Parameters
+    ----------
+    g : GroupedSurvey
+        The counts, whose `events` must be the square table by class at interview.
+
+    Returns
+    -------
+    GroupedEstimate
+        The mean and its standard error, with the normal distribution in `fit`.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> events = [[2, 0, 0], [8, 12, 0], [7, 25, 8]]  # made up
+    >>> table = rs.GroupedSurvey([12, 13, 14], [40, 40, 40], [38, 20, 0], events)
+    >>> print(round(rs.grouped.normal_mle(table).mean, 2))
+    12.98
+    """
     table = _checked(g)._recalled("normal_mle")
     if table.ndim == 1:
         raise DataError(
@@ -75,10 +135,28 @@ def normal_mle(g: GroupedSurvey) -> GroupedEstimate:
 
 
 def retrospective(g: GroupedSurvey, corrected: bool = True) -> GroupedEstimate:
-    """Each class's events over the people old enough to report them.
+    """Estimate the mean age from each class's events over the people old enough to report them.
 
-    `corrected` scales those shares to sum to 1. Without it the estimate is unbiased, but its
-    error depends on where age 0 lies and is usually far larger.
+    Parameters
+    ----------
+    g : GroupedSurvey
+        The counts, with `events`. The oldest class must be past the range of the event.
+    corrected : bool, default True
+        Scale those shares to sum to 1. Without that the estimate is unbiased, but its error depends
+        on where age 0 lies and is usually far larger.
+
+    Returns
+    -------
+    GroupedEstimate
+        The mean and its standard error.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+    >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+    >>> print(round(rs.grouped.retrospective(table).mean, 2))
+    12.7
     """
     events = _checked(g)._totals("retrospective")
     notes = _off_centre(g) + _uncovered(g, young=False)
@@ -95,10 +173,31 @@ def retrospective(g: GroupedSurvey, corrected: bool = True) -> GroupedEstimate:
 
 
 def mle(g: GroupedSurvey, *, exact_ages: bool = False) -> GroupedEstimate:
-    """The distribution-free MLE from recalled events, which are taken as uniform within a class.
+    """Estimate the mean age from recalled events by maximum likelihood, assuming no shape.
 
-    `exact_ages` uses each person's age at interview in place of the class's midpoint (the paper's
-    equation 2.13). It needs a table made by `GroupedSurvey.from_survey`.
+    Events are taken as spread evenly within a class.
+
+    Parameters
+    ----------
+    g : GroupedSurvey
+        The counts, with `events`. The oldest class must be past the range of the event.
+    exact_ages : bool, default False
+        Use each person's age at interview in place of the class's midpoint (equation 2.13 of Atwood
+        and Taube 1976). It needs a table made by `GroupedSurvey.from_survey`.
+
+    Returns
+    -------
+    GroupedEstimate
+        The mean and its standard error.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+    >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+    >>> low, high = rs.grouped.mle(table).ci()
+    >>> print(f"{low:.2f} to {high:.2f}")
+    12.45 to 12.69
     """
     events = _checked(g)._totals("mle")
     interviews = _recursion.midpoint_interviews(g._interviewed, g._not_yet)

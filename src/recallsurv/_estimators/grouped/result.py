@@ -20,15 +20,29 @@ if TYPE_CHECKING:
 
 
 class GroupedEstimate(Frozen, Summarized):
-    """An estimate of the mean age at the event.
+    """The mean age at the event, from one of the functions of `grouped`. It prints as its summary.
 
     Attributes
     ----------
-    mean, stderr : NaN where the data give none.
-    probabilities : of the event in each class. The first and last take what lies beyond them.
-    data : the table of counts.
-    fit : the normal distribution behind `probit` and `normal_mle`; otherwise None.
-    notes : what a reader of the result should know, the text of any warning included.
+    mean, stderr : float
+        The estimate and its standard error; NaN where the data give none.
+    probabilities : ndarray
+        The chance of the event in each class. The first and last take what lies beyond them.
+    data : GroupedSurvey
+        The table of counts.
+    fit : ParametricFit or None
+        The normal distribution behind `grouped.probit` and `grouped.normal_mle`.
+    notes : tuple of str
+        What a reader of the result should know, the text of any warning included.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+    >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+    >>> estimate = rs.grouped.mle(table)
+    >>> print(f"{estimate.mean:.2f} ({estimate.stderr:.2f})")
+    12.57 (0.06)
     """
 
     mean: float
@@ -56,7 +70,27 @@ class GroupedEstimate(Frozen, Summarized):
         return estimate
 
     def ci(self, level: float = 0.95) -> Interval:
-        """The large-sample interval for the mean."""
+        """The large-sample confidence interval for the mean.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+        >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+        >>> low, high = rs.grouped.mle(table).ci(0.9)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        12.47 to 12.68
+        """
         margin = critical_value(level) * self.stderr
         return Interval(self.mean - margin, self.mean + margin)
 
@@ -68,7 +102,27 @@ class GroupedEstimate(Frozen, Summarized):
         return {**columns, "probability": self.probabilities}
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The mean with its interval, and the counts and probability of each class."""
+        """Set out the mean with its interval, and the counts and probability of each class.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+        >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+        >>> print(rs.grouped.mle(table).summary())
+        Distribution-free MLE
+        ...
+        """
         low, high = self.ci(level)
         facts = [
             ("mean", self.mean),
@@ -83,11 +137,47 @@ class GroupedEstimate(Frozen, Summarized):
         return summarize(self._method, facts, [table], self.notes)
 
     def to_frame(self) -> Any:
-        """A pandas frame of the counts and the probability of each class."""
+        """The counts and the probability of each class, as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each class. It needs the `io` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+        >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+        >>> list(rs.grouped.mle(table).to_frame().columns)
+        ['age', 'interviewed', 'not_yet', 'events', 'probability']
+        """
         return require("pandas", "io", "to_frame").DataFrame(self._columns())
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, **style: Any) -> Axes:
-        """Draw the probabilities of the classes, and the mean with its interval."""
+        """Draw the probabilities of the classes, and the mean with its interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        level : float, default 0.95
+            The confidence level.
+        **style
+            Passed on to Matplotlib, such as `color` or `label`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+        >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+        >>> ax = rs.grouped.mle(table).plot()
+        """
         ax, ages, half = axes(ax), self.data.ages, self.data.width / 2
         label = f"{self._method}, mean and {100 * level:g}% interval"
         steps = ax.stairs(

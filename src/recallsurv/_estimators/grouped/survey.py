@@ -31,19 +31,36 @@ class Interviews(NamedTuple):
 
 
 class GroupedSurvey(Frozen):
-    """Counts in age classes of equal width (Atwood and Taube 1976).
+    """A survey as a table of counts, in age classes of equal width.
+
+    The functions of `grouped` estimate the mean age from it (Atwood and Taube 1976, Biometrics).
+    The arguments can be read back under the same names, and `len(table)` is the number of classes.
 
     Parameters
     ----------
-    ages : the midpoints of the classes, increasing. A completed age `a` has midpoint `a + 0.5`.
-    interviewed : the people in each class. Give 0 for a class that only holds recalled events.
-    not_yet : those among them who have not had the event.
-    events : the recalled events by the class in which they happened, or a square table of them
-        by [class at interview, class at the event]. None leaves status data.
+    ages : array_like
+        The midpoints of the classes, increasing. A completed age of 12 has the midpoint 12.5.
+    interviewed : array_like of int
+        The people in each class. Give 0 for a class that only holds recalled events.
+    not_yet : array_like of int
+        Those among them who have not had the event.
+    events : array_like of int, optional
+        The recalled events by the class in which they happened, or a square table of them with a
+        row for each class at interview and a column for each class at the event. Without them these
+        are current-status data.
 
     Attributes
     ----------
-    width : of a class.
+    width : float
+        The width of a class.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
+    >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
+    >>> len(table), table.width
+    (4, 1.0)
     """
 
     ages: Floats
@@ -86,14 +103,36 @@ class GroupedSurvey(Frozen):
     def from_survey(
         cls, survey: Survey, width: float = 1.0, *, origin: float = 0.0, midpoints: bool = False
     ) -> GroupedSurvey:
-        """Count a survey in classes whose edges are `origin` plus multiples of `width`.
+        """Count the answers of a survey in age classes.
 
-        An age on an edge belongs to the class above it, so the defaults give completed years.
-        The exact interview ages are kept for `grouped.mle(..., exact_ages=True)`.
+        An age on an edge belongs to the class above it, so the defaults give completed years. The
+        exact interview ages are kept, for `grouped.mle` with `exact_ages=True`.
 
         An event has no class if it is forgotten, or if its window crosses an edge. One such answer
         leaves status data, and an estimator that needs the events then names the rows.
-        `midpoints=True` puts a window that crosses an edge in the class of its midpoint.
+
+        Parameters
+        ----------
+        survey : Survey
+            The answers, without a design or truncation.
+        width : float, default 1.0
+            The width of a class.
+        origin : float, default 0.0
+            The edges of the classes are `origin` plus multiples of `width`.
+        midpoints : bool, default False
+            Put a window that crosses an edge in the class of its midpoint.
+
+        Returns
+        -------
+        GroupedSurvey
+            The counts.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> survey = rs.datasets.example()  # simulated
+        >>> rs.GroupedSurvey.from_survey(survey).ages[:3]
+        array([7.5, 8.5, 9.5])
         """
         if not isinstance(survey, Survey):
             raise TypeError(f"survey must be a Survey, not {type(survey).__name__}")
@@ -141,10 +180,12 @@ class GroupedSurvey(Frozen):
 
     @property
     def interviewed(self) -> Ints:
+        """The people in each class."""
         return read_only(self._interviewed.astype(np.int64))
 
     @property
     def not_yet(self) -> Ints:
+        """The people in each class who have not had the event."""
         return read_only(self._not_yet.astype(np.int64))
 
     @property

@@ -32,19 +32,37 @@ def asymptotic_variance(
     corrected: bool = True,
     first_age: float | None = None,
 ) -> float:
-    """The sample size times the variance of the estimated mean, in a large survey.
+    """The sample size times the variance of the estimated mean, in a large grouped survey.
 
     Parameters
     ----------
-    estimator : "spearman_karber", "probit", "normal_mle", "retrospective" or "mle".
-    probabilities : of the event in each class. The two normal estimators take the normal
+    estimator : str
+        "spearman_karber", "probit", "normal_mle", "retrospective" or "mle".
+    probabilities : array_like
+        The chance of the event in each class. The two normal estimators take the normal
         distribution that fits them best.
-    allocation : the interviews in each class, as shares or counts. It may run on into older
-        classes than `probabilities` has.
-    width : of a class.
-    corrected : False gives the uncorrected retrospective estimator.
-    first_age : the midpoint of the first class, on which only that estimator depends. By default
-        it is the one with the least variance, as in Table 1 of Atwood and Taube (1976).
+    allocation : array_like
+        The interviews in each class, as shares or counts. It may run on into older classes than
+        `probabilities` has.
+    width : float, default 1
+        The width of a class.
+    corrected : bool, default True
+        False gives the uncorrected retrospective estimator.
+    first_age : float, optional
+        The midpoint of the first class, on which only that estimator depends. By default it is the
+        one with the least variance, as in Table 1 of Atwood and Taube (1976).
+
+    Returns
+    -------
+    float
+        Divide it by the number of people for the variance of the mean.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> chances = [0.1, 0.3, 0.4, 0.15, 0.05]
+    >>> print(round(rs.grouped.asymptotic_variance("mle", chances, [1, 1, 1, 1, 1]), 2))
+    1.59
     """
     one_of("estimator", estimator, ESTIMATORS)
     width, given = check_width(width), _probabilities(probabilities)
@@ -82,11 +100,30 @@ def asymptotic_variance(
 
 
 def optimal_allocation(estimator: str, probabilities: ArrayLike) -> Floats:
-    """The share of the interviews in each class that minimises `asymptotic_variance`.
+    """The share of the interviews in each age class that makes the mean most precise.
 
-    Recalled events are best asked of people past the range of the event. Where that takes a class
-    older than the last of `probabilities`, the result is one entry longer. The two retrospective
-    estimators have the same optimum.
+    It minimises `asymptotic_variance`. Recalled events are best asked of people past the range of
+    the event, which assumes that nobody forgets. The two retrospective estimators have the same
+    optimum.
+
+    Parameters
+    ----------
+    estimator : str
+        "spearman_karber", "probit", "normal_mle", "retrospective" or "mle".
+    probabilities : array_like
+        The chance of the event in each class.
+
+    Returns
+    -------
+    ndarray
+        A share for each class. It is one entry longer where the optimum takes a class older than
+        the last of `probabilities`.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> rs.grouped.optimal_allocation("spearman_karber", [0.1, 0.3, 0.4, 0.15, 0.05]).round(2)
+    array([0.13, 0.27, 0.3 , 0.2 , 0.1 ])
     """
     one_of("estimator", estimator, ESTIMATORS)
     p = _probabilities(probabilities)

@@ -31,22 +31,46 @@ def fit_npmle(
     max_iter: int = _MAX_ITER,
     workers: int | None = None,
 ) -> NonparametricFit:
-    """The distribution of the event's time, with no assumption about its shape.
+    """Estimate the distribution of the age at the event, with no assumption about its shape.
 
-    For a `Survey` this is the recall NPMLE, which estimates piecewise-constant recall along with
-    the distribution. For `Intervals` it is Turnbull's estimator.
+    This is the nonparametric maximum likelihood estimate (NPMLE): the step curve under which the
+    answers are most likely. For a `Survey` it estimates how memory fades along with the curve. For
+    `Intervals` it is Turnbull's estimator, and for right-censored times that is the Kaplan-Meier
+    estimate.
 
     Parameters
     ----------
-    recall : the pieces, and any probabilities to hold fixed. By default the knots come from
-        the data: up to four pieces, and more from about 3,000 dated answers on. Where the answers
-        come in whole units, such as completed years, a knot counts as the next whole unit.
-    support : "full", or "exact" for the approximate MLE (AMLE), whose mass lies on exact times.
-        A row whose window holds none of them keeps its cells of the full support.
-    tol : the fit has converged once no change of mass, nor of the recall table, can raise the
+    data : Survey or Intervals
+        The answers, which may have counts, a design and truncation.
+    recall : PiecewiseRecall, optional
+        For a `Survey`, the pieces of elapsed time, and any probabilities to hold fixed. By default
+        the knots come from the data: up to four pieces, and more from about 3,000 dated answers on.
+        Where the answers come in whole units, such as completed years, a knot counts as the next
+        whole unit.
+    support : {"full", "exact"}, default "full"
+        Where the curve may step. "exact" gives the approximate estimate (AMLE), which steps at
+        exact times. A row whose window holds none of them keeps its cells of the full support.
+    tol : float, default 1e-8
+        The fit has converged once no change of the curve, nor of the recall table, can raise the
         log-likelihood by more than `tol` times the number of people.
-    max_iter : the most steps to take.
-    workers : threads; by default one a core. The result does not depend on it.
+    max_iter : int, default 2000
+        The most steps to take.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
+
+    Returns
+    -------
+    NonparametricFit
+        The curve, and the fitted recall table.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> survey = rs.datasets.example()  # simulated, with a true median of 11.57
+    >>> fit = rs.fit_npmle(survey, rs.PiecewiseRecall([0, 3, 6, 9]))
+    >>> print(round(fit.median(), 1))
+    11.6
     """
     check_data(data, recall)
     if recall is not None and not isinstance(recall, PiecewiseRecall):
@@ -75,13 +99,58 @@ def turnbull(
     max_iter: int = _MAX_ITER,
     workers: int | None = None,
 ) -> NonparametricFit:
-    """Turnbull's estimator for windows `(lower, upper]`: `fit_npmle(Intervals(lower, upper))`."""
+    """Turnbull's estimator for interval-censored times: `fit_npmle(Intervals(lower, upper))`.
+
+    Parameters
+    ----------
+    lower, upper : array_like
+        The event came after `lower`, and no later than `upper`. Equal ends are an exact time, and
+        NaN or an infinity is an open end.
+    counts : array_like, optional
+        How many people each row stands for; by default one.
+    design : Design, optional
+        The sampling weights, strata and clusters, if it is not a simple random sample.
+    support : {"full", "exact"}, default "full"
+        Where the curve may step, as in `fit_npmle`.
+    tol : float, default 1e-8
+        The tolerance, as in `fit_npmle`.
+    max_iter : int, default 2000
+        The most steps to take.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
+
+    Returns
+    -------
+    NonparametricFit
+        The step curve under which the windows are most likely.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.turnbull([0, 2, 2, 5], [3, 4, 6, None])  # made up
+    >>> fit.cdf([3, 6]).round(2)
+    array([0.67, 1.  ])
+    """
     data = Intervals(lower, upper, counts=counts, design=design)
     return fit_npmle(data, support=support, tol=tol, max_iter=max_iter, workers=workers)
 
 
 class Cells(NamedTuple):
-    """Disjoint windows `(lower, upper]` in order; equal ends are a point."""
+    """The stretches of time in which a step curve may rise, in order. It is a named tuple.
+
+    Attributes
+    ----------
+    lower, upper : ndarray
+        Each cell runs from just after `lower` to `upper`. Equal ends are a point.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> lower, upper = rs.innermost_intervals(rs.Intervals([0, 2], [3, 4]))
+    >>> lower, upper
+    (array([2.]), array([3.]))
+    """
 
     lower: Floats
     upper: Floats
@@ -90,7 +159,29 @@ class Cells(NamedTuple):
 def innermost_intervals(
     data: Survey | Intervals, recall: PiecewiseRecall | None = None, *, workers: int | None = None
 ) -> Cells:
-    """The cells on which `fit_npmle(data, recall)` may put mass (Turnbull's intervals)."""
+    """The cells in which `fit_npmle(data, recall)` may rise, also called Turnbull's intervals.
+
+    Parameters
+    ----------
+    data : Survey or Intervals
+        The answers.
+    recall : PiecewiseRecall, optional
+        For a `Survey`, the pieces of elapsed time, as in `fit_npmle`.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
+
+    Returns
+    -------
+    Cells
+        Their `lower` and `upper` ends.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> rs.innermost_intervals(rs.Intervals([0, 2, 5], [3, 4, 6]))
+    Cells(lower=array([2., 5.]), upper=array([3., 6.]))
+    """
     check_data(data, recall)
     if recall is not None and not isinstance(recall, PiecewiseRecall):
         raise TypeError("only a PiecewiseRecall cuts windows into pieces")

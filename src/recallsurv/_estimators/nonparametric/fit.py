@@ -40,14 +40,31 @@ _SAVED_LEVELS = (0.9, 0.95, 0.99)  # at which a saved fit keeps the limits of it
 
 
 class NonparametricFit(Fit):
-    """Mass on disjoint cells. The data do not say where in a cell its mass lies.
+    """A step curve from `fit_npmle`: the nonparametric maximum likelihood estimate (NPMLE).
+
+    The curve rises only in certain stretches of time, called cells. The share of events in a cell
+    is its mass, and the data do not say where in the cell they lie. It has all that a `Fit` has,
+    such as `Fit.cdf`, `Fit.median`, `Fit.summary` and `Fit.plot`.
 
     Attributes
     ----------
-    lower, upper, mass : the cells `(lower, upper]` with mass, in order. Equal ends are a point.
-    gap : the most that moving mass could add to the log-likelihood, for the fitted recall table.
-    recall_gap : the same for the recall table, for the fitted mass.
-    support : "full" or "exact".
+    lower, upper, mass : ndarray
+        The cells that have mass, in order. Each runs from just after `lower` to `upper`, and equal
+        ends are a point.
+    gap : float
+        The most that moving mass could add to the log-likelihood, for the fitted recall table. It
+        is near 0 once the fit has converged.
+    recall_gap : float
+        The same for the recall table, for the fitted mass.
+    support : str
+        "full" or "exact", as was asked of `fit_npmle`.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+    >>> fit.upper, fit.mass.round(2)
+    (array([19., 20., 21.]), array([0.25, 0.5 , 0.25]))
     """
 
     lower: Floats
@@ -73,42 +90,64 @@ class NonparametricFit(Fit):
         return self._steps.least(times) if age is None else self._steps.cdf_after(times, age)
 
     def cdf(self, t: ArrayLike, *, after: ArrayLike | None = None) -> Any:
-        """The mass of the cells that lie wholly at or below `t`.
-
-        With `after`, it is for someone who has not had the event by that age: the cells that end
-        later share all the mass. It is NaN if there are none.
-        """
         return scalar_or_array(self._cdf(t, after))
 
     def sf(self, t: ArrayLike, *, after: ArrayLike | None = None) -> Any:
-        """The chance that the event has not happened by `t`: `1 - cdf(t)`."""
         return scalar_or_array(1 - self._cdf(t, after))
 
     def cdf_bounds(self, t: ArrayLike) -> Interval:
-        """The least and the most that the cdf can be, wherever in its cell each mass lies."""
+        """The least and the most that the cdf can be, wherever in its cell each mass lies.
+
+        This is not a confidence interval; for that, see `cdf_ci`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape of `t`. They differ only inside a cell.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> low, high = fit.cdf_bounds(19.5)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.25 to 0.75
+        """
         return Interval(self.cdf(t), scalar_or_array(self._steps.most(as_times(t))))
 
     def quantile(
         self, p: ArrayLike, *, interpolate: bool = False, after: ArrayLike | None = None
     ) -> Any:
-        """The first time at which `cdf` reaches `p`: a cell's upper end, inf if that is open.
+        """The age by which a given share have had the event.
+
+        It is the first time at which `cdf` reaches `p`: a cell's upper end, or inf if that is open.
 
         Parameters
         ----------
-        interpolate : spread each mass evenly over its cell. Where a survey's answers come in whole
-            units, the curve is straight across each, as in DHS reports. A cell with an open end
-            still gives its upper end.
-        after : an age by which the event has not happened.
+        p : float or array_like
+            Shares between 0 and 1. The median is 0.5.
+        interpolate : bool, default False
+            Spread each mass evenly over its cell. Where a survey's answers come in whole units, the
+            curve is straight across each, as in DHS reports. A cell with an open end still gives
+            its upper end.
+        after : float or array_like, optional
+            Give the result for someone who had not had the event by this age.
 
         Returns
         -------
-        A time for each probability.
+        float or ndarray
+            An age for each entry of `p`.
 
         Examples
         --------
         >>> import recallsurv as rs
-        >>> fit = rs.turnbull([18, 19, 19, 20], [19, 20, 20, 21])
-        >>> fit.quantile(0.5), round(fit.quantile(0.5, interpolate=True), 3)
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> fit.quantile(0.5), round(fit.quantile(0.5, interpolate=True), 2)
         (20.0, 19.5)
         """
         wanted, age = with_after(as_probabilities("p", p), after)
@@ -118,14 +157,9 @@ class NonparametricFit(Fit):
         return scalar_or_array(curve.quantile_after(wanted, age, interpolate))
 
     def median(self, *, interpolate: bool = False) -> Any:
-        """`quantile(0.5)`."""
         return self.quantile(0.5, interpolate=interpolate)
 
     def mean(self) -> float:
-        """The mean with each mass at the middle of its cell; NaN if a cell has an open end.
-
-        Where a survey's answers come in whole units, the cells within one unit count as one.
-        """
         open_mass = self.mass[np.isinf(self.lower) | np.isinf(self.upper)].sum()
         if open_mass > 0:
             warn(
@@ -138,27 +172,6 @@ class NonparametricFit(Fit):
         return float(curve.mass @ (curve.lower / 2 + curve.upper / 2))
 
     def restricted_mean(self, t: ArrayLike) -> Any:
-        """The mean time spent without the event up to `t`, which is the mean of min(T, t).
-
-        It is that of the curve that `quantile` interpolates. A cell that is open below starts at
-        0, and those in a cell that is open above count as reaching `t`, with a warning where that
-        matters.
-
-        Parameters
-        ----------
-        t : finite times.
-
-        Returns
-        -------
-        A mean for each time. `restricted_mean_bounds` has what the cells leave open.
-
-        Examples
-        --------
-        >>> import recallsurv as rs
-        >>> fit = rs.turnbull([18, 19, 20, 30], [19, 20, 21, float("inf")])
-        >>> round(fit.restricted_mean(30), 3)
-        22.125
-        """
         times = as_horizons(t)
         found = self._steps.whole.restricted_mean(times)
         if np.isinf(found).any():
@@ -176,7 +189,26 @@ class NonparametricFit(Fit):
         return scalar_or_array(found)
 
     def restricted_mean_bounds(self, t: ArrayLike) -> Interval:
-        """The least and the most that it can be, wherever in its cell each mass lies."""
+        """The least and the most that `restricted_mean` can be, wherever in its cell a mass lies.
+
+        Parameters
+        ----------
+        t : float or array_like
+            The finite ages to stop at.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape of `t`. They leave out sampling error.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> low, high = fit.restricted_mean_bounds(20)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        19.00 to 19.75
+        """
         bounds = self._steps.whole.restricted_mean_bounds(as_horizons(t))
         return Interval(*map(scalar_or_array, bounds))
 
@@ -186,29 +218,38 @@ class NonparametricFit(Fit):
         return limits
 
     def cdf_ci(self, t: ArrayLike, level: float = 0.95, *, workers: int | None = None) -> Interval:
-        """Pointwise confidence limits for the cdf, by inverting the likelihood ratio.
+        """Confidence limits for the share who have had the event by each age.
 
-        They hold wherever in its cell each mass lies. The cut-off is Banerjee and Wellner's for
-        status data at distinct ages, and rises to chi-square's with ties and exact times. Only
-        those extremes are proved; general windows and recall rest on simulation. Status data need
-        no refit, and other data about seven for each time. Under a `Design`, use `bootstrap`.
+        They are the values that a likelihood-ratio test would not reject, and hold wherever in its
+        cell each mass lies. Under a `Design`, or with truncation, use `bootstrap` instead.
+
+        The test's cut-off is Banerjee and Wellner's for status data at distinct ages, and rises to
+        chi-square's with ties and exact times. Only those extremes are proved; general windows and
+        recall rest on simulation. Status data need no refit, and other data about seven for each
+        age.
 
         Parameters
         ----------
-        t : times.
-        level : the share of surveys in which the limits should hold the truth.
-        workers : threads; by default one a core. The result does not depend on it.
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        level : float, default 0.95
+            The confidence level.
+        workers : int, optional
+            The number of threads; by default one for each core that the process may use. The result
+            does not depend on it.
 
         Returns
         -------
-        `low` and `high`, each in the shape of `t`.
+        Interval
+            `low` and `high`, each in the shape of `t`.
 
         Examples
         --------
         >>> import recallsurv as rs
-        >>> data = rs.Intervals.from_status([12, 12, 13, 13], [1, 0, 1, 0], counts=[20, 80, 50, 50])
-        >>> [round(limit, 2) for limit in rs.fit_npmle(data).cdf_ci(13)]
-        [0.4, 0.6]
+        >>> data = rs.Intervals.from_status_counts([12, 13], [100, 100], [20, 50])  # made up
+        >>> low, high = rs.fit_npmle(data).cdf_ci(13)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.40 to 0.60
         """
         return self._ratio_limits("cdf_ci").of_cdf(as_times(t), level, workers)
 
@@ -220,25 +261,33 @@ class NonparametricFit(Fit):
         interpolate: bool = False,
         workers: int | None = None,
     ) -> Interval:
-        """Confidence limits for a quantile: the times at which `cdf_ci` holds `p`.
+        """Confidence limits for a quantile: the ages at which `cdf_ci` holds `p`.
 
         Parameters
         ----------
-        p : probabilities.
-        interpolate : take the curve as straight within a cell, as `quantile` does. Otherwise the
-            limits hold for any shape, and span whole cells.
-        level, workers : as in `cdf_ci`.
+        p : float or array_like
+            Shares between 0 and 1. The median is 0.5.
+        level : float, default 0.95
+            The confidence level.
+        interpolate : bool, default False
+            Take the curve as straight within a cell, as `quantile` does. Otherwise the limits hold
+            for any shape, and span whole cells.
+        workers : int, optional
+            The number of threads; by default one for each core that the process may use. The result
+            does not depend on it.
 
         Returns
         -------
-        `low` and `high`, each in the shape of `p`. A limit past the data is infinite.
+        Interval
+            `low` and `high`, each in the shape of `p`. A limit past the data is infinite.
 
         Examples
         --------
         >>> import recallsurv as rs
-        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])
-        >>> [round(limit, 1) for limit in fit.quantile_ci(0.5, interpolate=True)]
-        [19.4, 19.6]
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> low, high = fit.quantile_ci(0.5, interpolate=True)
+        >>> print(f"{low:.1f} to {high:.1f}")
+        19.4 to 19.6
         """
         limits = self._ratio_limits("quantile_ci")
         return limits.of_quantiles(as_probabilities("p", p), level, interpolate, workers)
@@ -275,10 +324,6 @@ class NonparametricFit(Fit):
         return "Recall AMLE" if self.support == "exact" else "Recall NPMLE"
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The data, the quality of the fit, the quartiles and the recall table.
-
-        The quartiles have limits where those are quick: for status data, and a few wide cells.
-        """
         facts = [
             ("data", self._describe_data()),
             ("log-likelihood", f"{self.loglik:.6f}"),
@@ -305,10 +350,6 @@ class NonparametricFit(Fit):
     def plot(
         self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False, **style: Any
     ) -> Axes:
-        """Draw the cdf, or the survival curve, with a box over each cell that leaves it open.
-
-        Pointwise limits are shaded too, where `summary` shows limits.
-        """
         below = self._steps.below
         ax = plot_cells(ax, self.lower, self.upper, below, survival, self._title(), style)
         if self._quick_limits is None:

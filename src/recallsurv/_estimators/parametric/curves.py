@@ -114,7 +114,6 @@ class ParametricCurves(Regression):
         after: ArrayLike | None = None,
         paired: bool = False,
     ) -> Any:
-        """The chance that the event has happened by `t`."""
         times, age = with_after(as_times(t), after)
         return self._value(lambda x: self._population.cdf(times, x, age), times, covariates, paired)
 
@@ -126,17 +125,60 @@ class ParametricCurves(Regression):
         after: ArrayLike | None = None,
         paired: bool = False,
     ) -> Any:
-        """The chance that the event has not happened by `t`."""
         times, age = with_after(as_times(t), after)
         return self._value(lambda x: self._population.sf(times, x, age), times, covariates, paired)
 
     def pdf(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
-        """The density of the event's time."""
+        """The density of the age at the event: the share of all people who have it per unit of age.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        covariates : dict or data frame, optional
+            In a regression, the person or people to give it for. See `Regression`.
+        paired : bool, default False
+            Take each row of `covariates` at its own entry of the first argument only.
+
+        Returns
+        -------
+        float or ndarray
+            A density for each entry of `t`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> print(round(fit.pdf(12), 2))
+        0.32
+        """
         times = as_times(t)
         return self._value(lambda x: self._population.pdf(times, x), times, covariates, paired)
 
     def hazard(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
-        """The rate of the event at `t`, among those who have not had it."""
+        """The rate of the event at an age, among those who have not yet had it.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        covariates : dict or data frame, optional
+            In a regression, the person or people to give it for. See `Regression`.
+        paired : bool, default False
+            Take each row of `covariates` at its own entry of the first argument only.
+
+        Returns
+        -------
+        float or ndarray
+            A rate for each entry of `t`, in events per person and unit of age.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> fit.hazard([10, 12]).round(2)
+        array([0.15, 0.86])
+        """
         times = as_times(t)
         return self._value(lambda x: self._population.hazard(times, x), times, covariates, paired)
 
@@ -149,7 +191,36 @@ class ParametricCurves(Regression):
         after: ArrayLike | None = None,
         paired: bool = False,
     ) -> Interval:
-        """Pointwise limits, set on a scale that keeps them in [0, 1]."""
+        """Confidence limits for the share who have had the event by each age.
+
+        They hold at each age singly, and stay between 0 and 1.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        level : float, default 0.95
+            The confidence level.
+        covariates : dict or data frame, optional
+            In a regression, the person or people to give it for. See `Regression`.
+        after : float or array_like, optional
+            Give the result for someone who had not had the event by this age.
+        paired : bool, default False
+            Take each row of `covariates` at its own entry of the first argument only.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape that `cdf` gives.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.cdf_ci(12)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.60 to 0.65
+        """
         (times, age), people = with_after(as_times(t), after), self._population
         back = people.link(age).cdf
         return self._interval(
@@ -164,7 +235,6 @@ class ParametricCurves(Regression):
         after: ArrayLike | None = None,
         paired: bool = False,
     ) -> Any:
-        """The time by which a share `p` has had the event; inf if so many never do."""
         (probs, age), people = with_after(as_probabilities("p", p), after), self._population
         return self._value(lambda x: people.quantile(probs, x, age), probs, covariates, paired)
 
@@ -177,7 +247,37 @@ class ParametricCurves(Regression):
         after: ArrayLike | None = None,
         paired: bool = False,
     ) -> Interval:
-        """Limits for a quantile, set on the log scale for the families of positive times."""
+        """Confidence limits for a quantile, such as the median.
+
+        They are set on the log scale for the families of positive times. The upper one is infinite
+        if too many may never have the event.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Shares between 0 and 1. The median is 0.5.
+        level : float, default 0.95
+            The confidence level.
+        covariates : dict or data frame, optional
+            In a regression, the person or people to give it for. See `Regression`.
+        after : float or array_like, optional
+            Give the result for someone who had not had the event by this age.
+        paired : bool, default False
+            Take each row of `covariates` at its own entry of the first argument only.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape that `quantile` gives.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.quantile_ci(0.5)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        11.52 to 11.70
+        """
         (probs, age), people = with_after(as_probabilities("p", p), after), self._population
         at = {"covariates": covariates, "after": age, "paired": paired}
         low, high = self._time_interval(
@@ -218,22 +318,66 @@ class ParametricCurves(Regression):
         return self.quantile(0.5, covariates=covariates, after=after)
 
     def mean(self, *, covariates: Any = None) -> Any:
-        """inf if some never have the event: see `restricted_mean`, and `distribution.mean()`."""
         return self._value(self._population.mean, _NO_VALUES, covariates, False)
 
     def mean_ci(self, level: float = 0.95, *, covariates: Any = None) -> Interval:
-        """Limits for the mean, set on the log scale for the families of positive times."""
+        """Confidence limits for the mean, set on the log scale for the families of positive times.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        covariates : dict or data frame, optional
+            In a regression, the person or people to give it for. See `Regression`.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.mean_ci()
+        >>> print(f"{low:.2f} to {high:.2f}")
+        11.37 to 11.55
+        """
         return self._time_interval(self._population.mean, level, _NO_VALUES, covariates, False)
 
     def restricted_mean(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
-        """The mean of the event's time or `t`, whichever is less: the area under `sf` up to `t`."""
         times, people = as_times(t), self._population
         return self._value(lambda x: people.restricted_mean(times, x), times, covariates, paired)
 
     def restricted_mean_ci(
         self, t: ArrayLike, level: float = 0.95, *, covariates: Any = None, paired: bool = False
     ) -> Interval:
-        """Limits for `restricted_mean(t)`."""
+        """Confidence limits for `restricted_mean(t)`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        level : float, default 0.95
+            The confidence level.
+        covariates : dict or data frame, optional
+            In a regression, the person or people to give it for. See `Regression`.
+        paired : bool, default False
+            Take each row of `covariates` at its own entry of the first argument only.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape that `restricted_mean` gives.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.restricted_mean_ci(12)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        11.12 to 11.26
+        """
         times, people = as_times(t), self._population
         limits = self._time_interval(
             lambda x: people.restricted_mean(times, x), level, times, covariates, paired
@@ -242,12 +386,32 @@ class ParametricCurves(Regression):
 
     @property
     def distribution(self) -> Any:
-        """The frozen SciPy distribution of those who have the event. A regression has
-        `distribution_at`."""
+        """The SciPy distribution of those who have the event; see also `distribution_at`."""
         return self.distribution_at(None)
 
     def distribution_at(self, covariates: Any) -> Any:
-        """The same, for these covariates."""
+        """In a regression, the distribution of the age at the event among those who have it.
+
+        Parameters
+        ----------
+        covariates : dict or data frame
+            The person or people to give it for.
+
+        Returns
+        -------
+        frozen SciPy distribution
+            With methods such as `std` and `rvs`.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> fit = rs.fit_parametric(data, "weibull", formula="urban")
+        >>> print(round(fit.distribution_at({"urban": 1}).std(), 1))
+        1.3
+        """
         rows = self._design_rows(covariates)
         rows = np.concatenate([rows, np.zeros((*rows.shape[:-1], self._n_never))], axis=-1)
         with np.errstate(all="ignore"):

@@ -28,33 +28,51 @@ def fit_parametric(
     never_formula: Any = None,
     workers: int | None = None,
 ) -> ParametricFit:
-    """The maximum likelihood estimate of a distribution and, for a `Survey`, of its recall.
+    """Fit a smooth family of curves, such as the Weibull, with or without covariates.
+
+    The fit is by maximum likelihood. For a `Survey` it estimates how memory fades along with the
+    curve. A family gives narrower intervals than `fit_npmle`, but only if its shape is right, which
+    `Fit.checks` and `goodness_of_fit` look into.
 
     Parameters
     ----------
-    data : a `Survey` or `Intervals`, which may be truncated.
-    family : "weibull", "exponential", "lognormal", "loglogistic", "normal", "logistic", "gamma",
+    data : Survey or Intervals
+        The answers, which may have counts, a design and truncation.
+    family : str or Spline, default "weibull"
+        "weibull", "exponential", "lognormal", "loglogistic", "normal", "logistic", "gamma",
         "gengamma", "gompertz", "coale_mcneil", "spline", or a `Spline`.
-    recall : by default `LogisticRecall()`. Values given in it are held fixed.
-    formula : covariates, which shift the time or its log; for "gompertz" and a spline they shift
-        the log hazard, log odds or probit. The right-hand side of a formula in the data's
-        covariates, such as "region + birth_year"; a list of names of numeric covariates; or a
-        numeric matrix or data frame with a row a person. An intercept is added.
-    recall_formula : likewise, covariates that shift each label's log-odds in `LogisticRecall`.
-    never : True to estimate a share who never have the event, or a share to hold fixed.
-    never_formula : covariates that shift the log-odds of that share. It implies `never=True`.
-    workers : threads; by default one a core. The result does not depend on it.
+    recall : recall model, optional
+        For a `Survey`, the model of memory; by default `LogisticRecall()`. Values given in it are
+        held fixed.
+    formula : str, list of str, matrix or data frame, optional
+        Covariates that shift the time or its log; for "gompertz" and a spline they shift the log
+        hazard, log odds or probit. Give the right-hand side of a formula in the data's covariates,
+        such as "region + birth_year"; the names of numeric covariates; or numbers with a row a
+        person. An intercept is added. Anything but a sum of numeric columns needs the `formula`
+        extra.
+    recall_formula : as `formula`, optional
+        Covariates that shift each label's log-odds in `LogisticRecall`.
+    never : bool or float, default False
+        True to estimate a share who never have the event, or a share to hold fixed.
+    never_formula : as `formula`, optional
+        Covariates that shift the log-odds of that share. It implies `never=True`.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
 
     Returns
     -------
     ParametricFit
+        The curve, its parameters and their standard errors.
 
     Examples
     --------
     >>> import recallsurv as rs
-    >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated data
-    >>> round(fit.median(), 1)
-    11.6
+    >>> survey = rs.datasets.example()  # simulated, with a true median of 11.57
+    >>> fit = rs.fit_parametric(survey, "weibull")
+    >>> low, high = fit.quantile_ci(0.5)
+    >>> print(f"{low:.2f} to {high:.2f}")
+    11.52 to 11.70
     """
     bound = build(data, family, recall, formula, recall_formula, never, never_formula)
     if recall is not None and isinstance(data, Survey):

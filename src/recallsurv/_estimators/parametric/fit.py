@@ -35,22 +35,24 @@ _GRID = np.linspace(0.002, 0.998, 101)  # the default times span these shares of
 
 
 class ParametricFit(ParametricEstimates):
-    """A fitted family, with errors from the observed information or, under a design, from that.
+    """A smooth curve from `fit_parametric`, with standard errors and confidence limits.
 
-    A parameter that has no finite or unique estimate is NaN, and so is a curve that depends on it.
-    Only `recall` keeps the values where the fit stopped, since its probabilities are still of use.
+    It has all that a `Fit` has, such as `Fit.cdf`, `Fit.median`, `Fit.summary` and `Fit.plot`, and
+    the coefficients and tests of a `Regression`. Coefficients on time have the sign of R's
+    `survreg`: positive is later. Those of the Gompertz family and of a spline are on the hazard,
+    odds or probit: positive is earlier.
 
-    Attributes
-    ----------
-    family : its name.
-    params, stderr : the family's parameters. In a regression, those at covariates of 0.
-    coef, coef_stderr : the coefficients of `formula`, by column. Those on time have the sign of
-        R's `survreg` (positive is later); the others are log ratios (positive is earlier).
-    never, never_coef, never_coef_stderr : the share who never have the event, and its log-odds.
-    recall_params, recall_stderr : the estimated parameters of the recall model.
-    cov, cov_names : the covariance of every estimate. `params` come first, or in a regression
-        `coef` and then the family's shapes; the recall model's come last.
-    n_params : the degrees of freedom of the model.
+    The curves are the whole population's, any who never have the event included. Errors come from
+    the observed information or, under a design, from the design. A parameter that has no finite or
+    unique estimate is NaN, and so is a curve that depends on it. Only `recall` keeps the values
+    where the fit stopped, since its probabilities are still of use.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+    >>> {name: round(value, 1) for name, value in fit.params.items()}
+    {'shape': 10.5, 'scale': 12.0}
     """
 
     _KIND = "parametric"
@@ -63,7 +65,6 @@ class ParametricFit(ParametricEstimates):
         return self._model.family.title
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The data, the quality of the fit, and every estimate with its interval."""
         return summary.summary(self, level)
 
     def _report(self, level: float) -> Document:
@@ -85,7 +86,6 @@ class ParametricFit(ParametricEstimates):
         return {"time": times, **{name: values.ravel() for name, values in curve.items()}}
 
     def to_frame(self, level: float = 0.95, *, covariates: Any = None) -> Any:
-        """A pandas frame of the curve on a grid of times, with the limits of the cdf."""
         return require("pandas", "io", "to_frame").DataFrame(self._curve(level, covariates))
 
     def plot(
@@ -97,7 +97,6 @@ class ParametricFit(ParametricEstimates):
         survival: bool = False,
         **style: Any,
     ) -> Axes:
-        """Draw the cdf, or the survival curve, with its limits, for each row of `covariates`."""
         people = self._persons(covariates)
         if np.isnan(self.median(covariates=people[0])):
             raise ValueError(f"there is no estimate to draw. {' '.join(self.notes)}")

@@ -18,21 +18,65 @@ from .model import NO_SHARE, build
 
 
 class Derivatives(NamedTuple):
+    """The log-likelihood at a point, with its derivatives. It is a named tuple.
+
+    Attributes
+    ----------
+    value : float
+        The log-likelihood.
+    gradient : ndarray
+        Its first derivatives, in the order of `LogLikelihood.names`.
+    hessian : ndarray
+        The matrix of its second derivatives.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> data = rs.datasets.example().as_status()  # simulated
+    >>> loglik = rs.LogLikelihood(data, "normal")
+    >>> loglik([11.5, 0.3]).hessian.shape
+    (2, 2)
+    """
+
     value: float
     gradient: Floats
     hessian: Floats
 
 
 class LogLikelihood:
-    """The function that `fit_parametric` maximises, with the same arguments.
+    """The function that `fit_parametric` maximises, for your own optimiser or sampler.
 
-    Call it with one value for each of `names` to get the value, gradient and Hessian. They are the
-    coefficients, the family's shapes (such as the log of the scale), the log-odds of a never share,
-    and the recall parameters that were left out of `recall`, with the log of an exponential mean.
-    None has a bound, except the entries of a piecewise table, which the caller must keep summing to
-    1 in each piece. A spline that decreases has the value -inf.
+    Call it with one value for each of `names`. They are the coefficients, the family's shapes (such
+    as the log of the scale), the log-odds of a never share, and the recall parameters that were
+    left out of `recall`, with the log of an exponential mean. None has a bound, except the entries
+    of a piecewise table, which the caller must keep summing to 1 in each piece. A spline that
+    decreases has the value -inf.
 
     It may be called from many threads at once, and it pickles.
+
+    Parameters
+    ----------
+    data : Survey or Intervals
+        The answers.
+    family : str or Spline, default "weibull"
+        The family, as in `fit_parametric`.
+    recall : recall model, optional
+        The model of memory, as in `fit_parametric`.
+    formula, recall_formula, never_formula : str, list of str, matrix or data frame, optional
+        Covariates, as in `fit_parametric`.
+    never : bool or float, default False
+        Whether a share never have the event, as in `fit_parametric`.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> data = rs.datasets.example().as_status()  # simulated
+    >>> loglik = rs.LogLikelihood(data, "normal")
+    >>> loglik.names
+    ['Intercept', 'log_scale']
     """
 
     def __init__(
@@ -63,6 +107,7 @@ class LogLikelihood:
 
     @property
     def names(self) -> list[str]:
+        """The parameters, in the order in which they are passed."""
         model = self._bound.model
         recall = [f"log_{p.name}" if p.power else p.name for p in model.recall_parameters()]
         shapes = [k.replace(" ", "_") for k, v in model.family.shapes.items() if np.isnan(v)]
@@ -70,7 +115,26 @@ class LogLikelihood:
         return [*(p.name for p in model.coefficients()), *shapes, *never, *recall]
 
     def parameters_of(self, fit: ParametricFit) -> Floats:
-        """The estimate of a fit of the same model, in the order of `names`."""
+        """The estimate of a fit, as a point at which to call this function.
+
+        Parameters
+        ----------
+        fit : ParametricFit
+            A fit of the same model.
+
+        Returns
+        -------
+        ndarray
+            A value for each of `names`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> data = rs.datasets.example().as_status()  # simulated
+        >>> loglik = rs.LogLikelihood(data, "normal")
+        >>> loglik.parameters_of(rs.fit_parametric(data, "normal")).round(1)
+        array([11.4,  0.3])
+        """
         mine, theirs = self._bound.model, fit._model
         if theirs.family != mine.family or theirs.estimated() != mine.estimated():
             raise ValueError("the fit is of another model")
@@ -86,7 +150,27 @@ class LogLikelihood:
             return self._inverse @ point
 
     def __call__(self, parameters: ArrayLike) -> Derivatives:
-        """Where the data are impossible the value is -inf, and the derivatives mean nothing."""
+        """The log-likelihood at a point, with its gradient and Hessian.
+
+        Parameters
+        ----------
+        parameters : array_like
+            A finite value for each of `names`.
+
+        Returns
+        -------
+        Derivatives
+            Where the data are impossible the value is -inf, and the derivatives mean nothing.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> data = rs.datasets.example().as_status()  # simulated
+        >>> loglik = rs.LogLikelihood(data, "normal")
+        >>> value, gradient, hessian = loglik([11.5, 0.3])
+        >>> print(round(value, 1))
+        -347.4
+        """
         value, gradient, hessian = self._bound.kernel.evaluate(
             self._weights, self._point(parameters), count_workers(self._workers), None
         )
@@ -96,7 +180,29 @@ class LogLikelihood:
             return Derivatives(value, gradient @ chain, chain.T @ hessian @ chain)
 
     def by_row(self, parameters: ArrayLike) -> tuple[Floats, Floats]:
-        """Each row's own log-likelihood and gradient, without its count or weight."""
+        """Each row's own log-likelihood and gradient, without its count or weight.
+
+        Parameters
+        ----------
+        parameters : array_like
+            A finite value for each of `names`.
+
+        Returns
+        -------
+        values : ndarray
+            One for each row.
+        gradients : ndarray
+            A row for each row of the data, and a column for each of `names`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> data = rs.datasets.example().as_status()  # simulated
+        >>> loglik = rs.LogLikelihood(data, "normal")
+        >>> values, gradients = loglik.by_row([11.5, 0.3])
+        >>> values.shape, gradients.shape
+        ((2195,), (2195, 2))
+        """
         rows = self._bound.kernel.by_row(
             self._point(parameters), 0, len(self._bound.data), count_workers(self._workers), None
         )

@@ -46,12 +46,35 @@ class NeverShare(ParametricCurves):
 
     @property
     def never_coef_stderr(self) -> dict[str, float]:
+        """The standard errors of `never_coef`."""
         return _by_column(self._estimates.errors(self._model.never_coefficients()))
 
     def never_ci(self, level: float = 0.95, *, covariates: Any = None) -> Interval:
-        """Limits for the share, from its profile likelihood, so that they may reach 0.
+        """Confidence limits for the share who never have the event.
 
-        Under `never_formula` they are for the given `covariates`, and set on the log-odds.
+        They come from its profile likelihood, so that they may reach 0. Under `never_formula` they
+        are set on the log-odds instead.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        covariates : dict or data frame, optional
+            Under `never_formula`, the person or people to give them for.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> ages, married = [15, 18, 21, 24, 30, 40, 50], [5, 30, 62, 80, 89, 90, 90]  # made up
+        >>> data = rs.Intervals.from_status_counts(ages, [100] * 7, married)
+        >>> low, high = rs.fit_parametric(data, "lognormal", never=True).never_ci()
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.07 to 0.14
         """
         model = self._model
         if model.never is None or not model.never_coefficients():
@@ -134,11 +157,6 @@ class NeverShare(ParametricCurves):
         return replace(test, pvalue=pvalue, notes=(_BOUNDARY,))
 
     def wald_test(self, terms: str | Sequence[str] | Regression) -> TestResult:
-        """Test that coefficients are all 0: those named, or those that a nested fit leaves out.
-
-        A name is a column, or a term such as "region" for all its columns. Valid under a design.
-        Against the same model without a never share, it is the one-sided test that the share is 0.
-        """
         if not (isinstance(terms, NeverShare) and self._on_boundary(terms)):
             return super().wald_test(terms)
         from scipy.special import stdtr

@@ -24,6 +24,7 @@ class ParametricEstimates(NeverShare):
 
     @property
     def family(self) -> str:
+        """The name of the family, such as "weibull"."""
         return self._model.family.name
 
     @property
@@ -42,14 +43,35 @@ class ParametricEstimates(NeverShare):
 
     @property
     def params(self) -> dict[str, float]:
+        """The family's parameters by name. In a regression, those at covariates of 0."""
         return self._estimates.values(self._model.family_parameters())
 
     @property
     def stderr(self) -> dict[str, float]:
+        """The standard errors of `params`."""
         return self._estimates.errors(self._model.family_parameters())
 
     def params_ci(self, level: float = 0.95) -> dict[str, Interval]:
-        """Limits for `params`; those of a positive parameter are set on the log scale."""
+        """Confidence intervals for `params`. Those of a positive parameter stay above 0.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        dict
+            By name, an `Interval`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.params_ci()["shape"]
+        >>> print(f"{low:.1f} to {high:.1f}")
+        10.0 to 11.1
+        """
         return self._estimates.limits(self._model.family_parameters(), level)
 
     def _parameter_rows(self, level: float) -> dict[str, Row]:
@@ -62,49 +84,76 @@ class ParametricEstimates(NeverShare):
 
     @cached_property
     def recall(self) -> RecallModel | None:  # type: ignore[override]
+        """The fitted model of memory, at covariates of 0; None for `Intervals`."""
         return self._model.recall.fitted(self._point[self._model.recall_at :])
 
     @property
     def recall_params(self) -> dict[str, float]:
+        """The estimated parameters of the recall model, by name."""
         return self._estimates.values(self._model.recall_parameters())
 
     @property
     def recall_stderr(self) -> dict[str, float]:
+        """The standard errors of `recall_params`."""
         return self._estimates.errors(self._model.recall_parameters())
 
     def _recall_rows(self, level: float) -> dict[str, Row]:
         return self._estimates.rows(self._model.recall_parameters(), level)
 
     def recall_at(self, covariates: Any) -> RecallModel | None:
-        """The recall model of one person, where `recall` is that at covariates of 0."""
+        """The model of memory of one person, in a fit with a `recall_formula`.
+
+        Parameters
+        ----------
+        covariates : dict
+            That person's covariates.
+
+        Returns
+        -------
+        recall model or None
+            With every value given; None for `Intervals`.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> s = rs.datasets.example()  # simulated
+        >>> urban = {"urban": np.arange(len(s)) % 2}
+        >>> survey = rs.Survey(s.age, s.recall, s.lower, s.upper, covariates=urban)
+        >>> memory = rs.fit_parametric(survey, recall_formula="urban").recall_at({"urban": 1})
+        >>> print(round(memory.probabilities_at(5)["none"], 1))
+        0.5
+        """
         terms = self._model.recall
         row = None if terms.odds.plain else self._one_row(covariates, terms.odds)
         return terms.fitted(self._point[self._model.recall_at :], row)
 
     @property
     def cov_names(self) -> list[str]:
+        """The order of `cov`: `params`, or `coef` and then the shapes; the recall model's last."""
         return [parameter.name for parameter in self._model.estimated()]
 
     @property
     def cov(self) -> Floats:
+        """The covariance matrix of every estimate, in the order of `cov_names`."""
         return self._estimates.cov(self._model.estimated())
 
     @property
     def n_params(self) -> int:
+        """The degrees of freedom of the model, those of recall included."""
         model = self._model
         recall = model.recall.count_free(self._point[model.recall_at :])
         return int(np.isnan(model.fixed[: model.recall_at]).sum()) + recall
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion. Under a design, the version of Lumley and Scott (2015)."""
+        """Akaike's criterion; lower is better. Under a design, that of Lumley and Scott (2015)."""
         if self._design_based:
             return np.nan if self._penalty is None else 2 * (self._penalty - self.loglik)
         return 2 * (self.n_params - self.loglik)
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, with the number of people as the sample size."""
+        """Schwarz's criterion, by the number of people; lower is better. A design has none."""
         if self._design_based:
             raise ValueError("BIC assumes independent rows, which a design has not; use aic")
         return self.n_params * float(np.log(self._people)) - 2 * self.loglik

@@ -20,9 +20,26 @@ _QUANTILE_SLACK = 1e-8  # a cdf this near a probability has reached it, as in th
 
 
 class Baseline(NamedTuple):
-    """The curve of someone whose every column is 0, at the end of each cell `(lower, upper]`.
+    """The curve of someone whose covariate columns are all 0. It is a named tuple.
 
-    `cumulative` is the cumulative hazard, or the odds of having had the event.
+    Attributes
+    ----------
+    lower, upper : ndarray
+        The cells in which the curve steps, each from just after `lower` to `upper`.
+    cumulative : ndarray
+        At the end of each cell, the cumulative hazard, or the odds of having had the event.
+    sf : ndarray
+        At the end of each cell, the share who have not had the event.
+
+    Examples
+    --------
+    >>> import numpy as np, recallsurv as rs
+    >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+    >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+    >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+    >>> fit = rs.fit_semiparametric(data, "urban")
+    >>> fit.baseline.upper[3:6], fit.baseline.sf[3:6].round(2)
+    (array([13., 14., 15.]), array([0.44, 0.15, 0.04]))
     """
 
     lower: Floats
@@ -86,7 +103,6 @@ class StepCurves(Regression):
         after: ArrayLike | None = None,
         paired: bool = False,
     ) -> Any:
-        """The chance that the event has happened by `t`."""
         return scalar_or_array(-np.expm1(-self._at(t, covariates, after, paired)))
 
     def sf(
@@ -97,11 +113,38 @@ class StepCurves(Regression):
         after: ArrayLike | None = None,
         paired: bool = False,
     ) -> Any:
-        """The chance that the event has not happened by `t`."""
         return scalar_or_array(np.exp(-self._at(t, covariates, after, paired)))
 
     def cdf_bounds(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Interval:
-        """The least and the most that the cdf can be, wherever in its cell each step lies."""
+        """The least and the most that the cdf can be, wherever in its cell each step lies.
+
+        This is not a confidence interval; for that, use `bootstrap`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        covariates : dict or data frame, optional
+            In a regression, the person or people to give it for. See `Regression`.
+        paired : bool, default False
+            Take each row of `covariates` at its own entry of the first argument only.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape that `cdf` gives. They differ only inside a cell.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> fit = rs.fit_semiparametric(data, "urban")
+        >>> low, high = fit.cdf_bounds(12.5, covariates={"urban": 1})
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.31 to 0.69
+        """
         times, low = as_times(t), self.cdf(t, covariates=covariates, paired=paired)
         begun = np.append(0, self._cumulative)[np.searchsorted(self._lower, times)]
         high = -np.expm1(-self._minus_log_sf(self._risks(covariates, times, paired), begun))
@@ -129,7 +172,6 @@ class StepCurves(Regression):
         after: ArrayLike | None = None,
         paired: bool = False,
     ) -> Any:
-        """The first time at which `cdf` reaches `p`: a cell's upper end, inf if that is open."""
         probs, age = with_after(as_probabilities("p", p), after)
         risk = self._risks(covariates, probs, paired)
         return scalar_or_array(self._quantiles(risk, probs, self._level(age)))
@@ -146,7 +188,6 @@ class StepCurves(Regression):
         return scalar_or_array(np.einsum("...k,...k", np.diff(self._cdf_by_cell(risk)), values))
 
     def mean(self, *, covariates: Any = None) -> Any:
-        """The mean with each step at the middle of its cell; NaN if a cell has an open end."""
         risk = self._risk(self._design_rows(covariates))
         if np.isinf(self._lower[0]) or np.isinf(self._upper[-1]):
             message = "The mean is unknown: some mass lies in a cell with an open end."
@@ -155,11 +196,6 @@ class StepCurves(Regression):
         return self._mean_of(self._lower / 2 + self._upper / 2, risk)
 
     def restricted_mean(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
-        """The mean of the event's time or `t`, whichever is less, as for `fit_npmle`.
-
-        Each step is spread evenly over its cell. A cell that is open below starts at 0, and those
-        in one that is open above count as reaching `t`, with a warning where that matters.
-        """
         times, lower, upper = as_horizons(t), self._lower, self._upper
         risk, until = self._risks(covariates, times, paired), times[..., None]
         if lower[0] == -np.inf and upper[0] < 0:
@@ -181,7 +217,7 @@ class StepCurves(Regression):
 
     @property
     def baseline(self) -> Baseline:
-        """The curve at which the ratios of `coef` are 1."""
+        """The curve of someone whose covariate columns are all 0, as a `Baseline`."""
         risk = self._risk(np.zeros(1 + len(self._point)))
         with np.errstate(over="ignore"):
             cumulative = risk * self._cumulative

@@ -29,38 +29,41 @@ def fit_semiparametric(
 ) -> SemiparametricFit:
     """Cox regression, or proportional odds, with no assumption about the baseline's shape.
 
-    For a `Survey`, piecewise-constant recall is estimated along with it, as in `fit_npmle`. Counts,
-    a design and delayed entry are allowed for.
+    For a `Survey`, how memory fades is estimated along with it, as in `fit_npmle`.
 
     Parameters
     ----------
-    formula : the right-hand side of a formula in the data's covariates, such as "region + year"; a
-        list of names of numeric covariates; or a numeric matrix or data frame with a row a person.
-        The baseline takes the place of the intercept. None or "1" gives the curve of `fit_npmle`.
-    recall : the pieces, and any probabilities to hold fixed. By default there are up to four
-        pieces, with knots from the data.
-    model : "hazards" for proportional hazards, or "odds" for proportional odds of having had the
-        event.
-    recall_by : a covariate's name, or each row's group. Each group gets its own recall table.
-    workers : threads; by default one a core. The result does not depend on it.
+    data : Survey or Intervals
+        The answers, which may have counts, a design and delayed entry.
+    formula : str, list of str, matrix or data frame
+        The right-hand side of a formula in the data's covariates, such as "region + year"; the
+        names of numeric covariates; or numbers with a row a person. The baseline takes the place of
+        the intercept. None or "1" gives the curve of `fit_npmle`.
+    recall : PiecewiseRecall, optional
+        For a `Survey`, the pieces of elapsed time, and any probabilities to hold fixed. By default
+        the knots come from the data.
+    model : {"hazards", "odds"}, default "hazards"
+        Proportional hazards (Cox's model), or proportional odds of having had the event.
+    recall_by : str or array_like, optional
+        A covariate's name, or each row's group. Each group gets its own recall table.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
 
     Returns
     -------
-    A `SemiparametricFit`, whose `coef` are log hazard or odds ratios: positive is earlier.
+    SemiparametricFit
+        Its `coef` are log hazard or odds ratios: positive is earlier.
 
     Examples
     --------
-    Simulated people, each seen once, of whom the exposed have twice the hazard:
-
     >>> import numpy as np, recallsurv as rs
-    >>> rng = np.random.default_rng(1)
-    >>> exposed, age = rng.integers(2, size=4000), rng.uniform(0, 2, 4000)
-    >>> had = rng.exponential(1 / 2.0**exposed) <= age
-    >>> lower, upper = np.where(had, 0, age), np.where(had, age, np.inf)
-    >>> data = rs.Intervals(lower, upper, covariates={"exposed": exposed})
-    >>> low, high = rs.fit_semiparametric(data, "exposed").coef_ci()["exposed"]
-    >>> bool(low < np.log(2) < high)
-    True
+    >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+    >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+    >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+    >>> fit = rs.fit_semiparametric(data, "urban")
+    >>> print(np.exp(fit.coef["urban"]).round(1))  # the hazard ratio
+    1.4
     """
     one_of("model", model, MODELS)
     spec = table_for(data, recall, "fit_semiparametric")

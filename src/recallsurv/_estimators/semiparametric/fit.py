@@ -41,22 +41,33 @@ _FEW_PEOPLE = 1000  # for the test of proportionality, whose sizes are in the ma
 
 
 class SemiparametricFit(StepCurves):
-    """Hazard or odds ratios, with a baseline of any shape.
+    """Hazard or odds ratios from `fit_semiparametric`, with a baseline curve of any shape.
 
-    Errors come from the curvature of the profile likelihood or, under a design, from that. Limits
-    for the curves take a `bootstrap`. A coefficient without a finite or unique estimate is NaN,
-    and so is a curve that depends on it.
+    It has all that a `Fit` has, such as `Fit.cdf`, `Fit.summary` and `Fit.plot`, and the
+    coefficients and tests of a `Regression`. The coefficients are log ratios, and a positive one
+    means an earlier event. The curves are step curves, like that of a `NonparametricFit`, and their
+    limits take a `bootstrap`.
+
+    Errors come from the curvature of the profile likelihood or, under a design, from the design. A
+    coefficient without a finite or unique estimate is NaN, and so is a curve that depends on it.
 
     Attributes
     ----------
-    model : "hazards" or "odds".
-    coef, coef_stderr : the log ratios, by column. A positive one means an earlier event.
-    cov, cov_names : their covariance.
-    baseline : the cells in which the curves step, and the curve for columns of 0.
-    gap : the steepest slope left in the log-likelihood, in any direction that is open.
-    recall : the fitted table; None for `Intervals`, and with `recall_by`.
-    recall_by_group : with `recall_by`, each group's table.
-    n_params : the number of coefficients.
+    model : str
+        "hazards" or "odds".
+    gap : float
+        The steepest slope left in the log-likelihood, in any direction that is open. It is near 0
+        once the fit has converged.
+
+    Examples
+    --------
+    >>> import numpy as np, recallsurv as rs
+    >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+    >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+    >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+    >>> fit = rs.fit_semiparametric(data, "urban")
+    >>> fit.cdf(13, covariates={"urban": [0, 1]}).round(2)
+    array([0.56, 0.69])
     """
 
     gap: float
@@ -87,16 +98,19 @@ class SemiparametricFit(StepCurves):
 
     @property
     def recall(self) -> PiecewiseRecall | None:  # type: ignore[override]
+        """The fitted recall table; None for `Intervals`, and with `recall_by`."""
         return None if self._spec is None or self._groups else self._recalls()[0]
 
     @property
     def recall_by_group(self) -> dict[Any, PiecewiseRecall]:
+        """With `recall_by`, each group's fitted recall table."""
         return dict(zip(self._groups, self._recalls(), strict=False))
 
     # Coefficients.
 
     @property
     def n_params(self) -> int:
+        """The number of coefficients."""
         return len(self._point)
 
     def _coefficients(self) -> list[Parameter]:
@@ -104,10 +118,12 @@ class SemiparametricFit(StepCurves):
 
     @property
     def cov(self) -> Floats:
+        """The covariance matrix of `coef`, in the order of `cov_names`."""
         return self._covariance
 
     @property
     def cov_names(self) -> tuple[str, ...]:
+        """The names of the coefficients, in order."""
         return self._terms.names[1:]
 
     def _log_ratios(self) -> dict[str, tuple[Floats, Floats]]:
@@ -142,13 +158,35 @@ class SemiparametricFit(StepCurves):
     def coef_ci(
         self, level: float = 0.95, *, method: str = "wald", workers: int | None = None
     ) -> dict[str, Interval]:
-        """Limits for each coefficient.
+        """Confidence intervals for the log ratios.
 
         Parameters
         ----------
-        method : "wald", the estimate give or take so many errors; or "profile", the values that a
-            likelihood-ratio test would not reject. Those take a dozen refits a coefficient, do
-            better in small samples, and give one finite limit even where the estimate is infinite.
+        level : float, default 0.95
+            The confidence level.
+        method : {"wald", "profile"}, default "wald"
+            "wald" is the estimate give or take so many standard errors. "profile" is the values
+            that a likelihood-ratio test would not reject. Those take a dozen refits a coefficient,
+            do better in small samples, and give one finite limit even where the estimate is
+            infinite. They need the data, and take no design.
+        workers : int, optional
+            The number of threads; by default one for each core that the process may use. The result
+            does not depend on it.
+
+        Returns
+        -------
+        dict
+            By column, an `Interval`.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> fit = rs.fit_semiparametric(data, "urban")
+        >>> np.exp(fit.coef_ci(method="profile")["urban"]).round(1)  # for the hazard ratio
+        array([1.2, 1.8])
         """
         if one_of("method", method, ("wald", "profile")) == "wald":
             return super().coef_ci(level)
@@ -169,14 +207,35 @@ class SemiparametricFit(StepCurves):
     def proportionality_test(
         self, terms: str | Sequence[str] | None = None, *, workers: int | None = None
     ) -> TestResult:
-        """Test that the ratios are the same at all ages. A small p-value says that they are not.
+        """Test that the ratios are the same at all ages, as the model assumes.
 
         This is the score test against log ratios that change in step with the share who have had
-        the event. It is valid under a design.
+        the event. It is valid under a design. With under 1,000 people it rejects somewhat too
+        often, and a note says so.
 
         Parameters
         ----------
-        terms : the columns or terms whose ratios may change, as in `wald_test`; by default, all.
+        terms : str or list of str, optional
+            The columns or terms whose ratios may change, as in `Regression.wald_test`; by default
+            all.
+        workers : int, optional
+            The number of threads; by default one for each core that the process may use. The result
+            does not depend on it.
+
+        Returns
+        -------
+        TestResult
+            A small `pvalue` says that one ratio does not describe all ages.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> fit = rs.fit_semiparametric(data, "urban")
+        >>> print(round(fit.proportionality_test().pvalue, 2))
+        0.53
         """
         if not self.converged or not self.n_params:
             raise ValueError(f"there are no ratios to test. {' '.join(self.notes)}".strip())
@@ -195,7 +254,6 @@ class SemiparametricFit(StepCurves):
     # Tables and plots.
 
     def summary(self, level: float = 0.95) -> Summary:
-        """The data, the quality of the fit, the ratios, the quartiles and the recall tables."""
         errors = "the design" if self._design_based else "the curvature of the profile likelihood"
         facts = [
             ("data", self._describe_data()),
@@ -228,7 +286,6 @@ class SemiparametricFit(StepCurves):
         return {**cells, "cdf": cdf[1:], "sf": 1 - cdf[1:]}
 
     def to_frame(self, *, covariates: Any = None) -> Any:
-        """A pandas frame of one person's curve, with a row for each cell."""
         return require("pandas", "io", "to_frame").DataFrame(self._curve(covariates))
 
     def plot(
@@ -240,10 +297,6 @@ class SemiparametricFit(StepCurves):
         survival: bool = False,
         **style: Any,
     ) -> Axes:
-        """Draw the cdf, or the survival curve, for each row of `covariates` or each group.
-
-        A box covers each cell, within which the data leave the curve open.
-        """
         people = self._persons(covariates)
         curves = [self._cdf_by_cell(self._risk(self._one_row(person))) for person in people]
         if np.isnan(curves).any():

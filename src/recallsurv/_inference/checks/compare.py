@@ -44,19 +44,52 @@ def compare(
     workers: int | None = None,
     progress: Progress = None,
 ) -> Comparison:
-    """Fit the status, intervals, binary and partial views, with a family and without.
+    """Fit a survey by every method, to see how much the method matters.
 
-    A view that only repeats another is left out: the partial view of a survey without partial
-    answers, and the binary view of one without exact answers. Covariates are not used.
+    The survey is read in four views: "status" (`Survey.as_status`), "intervals"
+    (`Survey.as_intervals`), "binary" (`Survey.as_binary`) and "partial" (as it is). Each is fitted
+    with a family, and by the nonparametric maximum likelihood estimate (NPMLE). A view that only
+    repeats another is left out: the partial view of a survey without partial answers, and the
+    binary view of one without exact answers.
 
     Parameters
     ----------
-    family : of the parametric fits.
-    recall : of the parametric fit of the survey as it is; by default `LogisticRecall()`.
-    knots : of both recall NPMLEs; by default from the data.
-    level : of the intervals.
-    n_resamples : bootstrap resamples of each NPMLE. Without them the NPMLEs have no intervals.
-    rng, workers, progress : as in `bootstrap`.
+    survey : Survey
+        The answers. Covariates are not used.
+    family : str, default "weibull"
+        The family of the parametric fits.
+    recall : recall model, optional
+        For the parametric fit of the survey as it is; by default `LogisticRecall()`.
+    knots : array_like, optional
+        The pieces of elapsed time of the NPMLEs; by default from the data.
+    level : float, default 0.95
+        The confidence level.
+    n_resamples : int, default 0
+        Bootstrap resamples of each NPMLE. Without them an NPMLE has an interval only where that is
+        quick.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator. The same seed gives the same result.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
+    progress : bool or callable, optional
+        Whether to show progress, or a function to call with `(done, total)`. By default a long run
+        shows it in a terminal or a notebook.
+
+    Returns
+    -------
+    Comparison
+        The quartiles by each method, and the fits.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> methods = rs.compare(rs.datasets.example())  # simulated
+    >>> for name in ("weibull status", "weibull intervals", "weibull partial"):
+    ...     print(name, round(methods.fits[name].median(), 1))
+    weibull status 11.6
+    weibull intervals 11.8
+    weibull partial 11.6
     """
     if not isinstance(survey, Survey):
         raise TypeError(f"compare needs a Survey, not {type(survey).__name__}")
@@ -150,13 +183,22 @@ class Method(NamedTuple):
 
 
 class Comparison(Tabulated):
-    """The estimates of each method. The views are different data, so their log-likelihoods and
-    AICs do not compare, and none is shown.
+    """The estimates of each method, from `compare`. It prints as its summary.
+
+    The views are different data, so their log-likelihoods and AICs do not compare, and none is
+    shown.
 
     Attributes
     ----------
-    fits : each fit by its name in the table, such as "weibull partial" or "npmle intervals".
-    notes : what a reader of the result should know, the text of any warning included.
+    notes : tuple of str
+        What a reader of the result should know, the text of any warning included.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> methods = rs.compare(rs.datasets.example())  # simulated
+    >>> list(methods.fits)[:4]
+    ['weibull status', 'npmle status', 'weibull intervals', 'npmle intervals']
     """
 
     _methods: tuple[Method, ...]
@@ -166,6 +208,7 @@ class Comparison(Tabulated):
 
     @property
     def fits(self) -> dict[str, Any]:
+        """Each fit by its name in the table, such as "weibull partial" or "npmle intervals"."""
         return {method.name: method.fit for method in self._methods}
 
     def _columns(self) -> dict[str, Any]:
@@ -184,7 +227,21 @@ class Comparison(Tabulated):
         return list(self._methods[0].fit._parameter_rows(self._level))
 
     def summary(self) -> Summary:
-        """The quartiles by each method, the median's interval, and the family's parameters."""
+        """Set out each method's quartiles, the median's interval, and the family's parameters.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> methods = rs.compare(rs.datasets.example())  # simulated
+        >>> print(methods.summary())
+        Comparison of methods
+        ...
+        """
         rows = []
         for method in self._methods:
             fit, (low, high) = method.fit, method.median_ci(self._level)
@@ -202,9 +259,45 @@ class Comparison(Tabulated):
         return summarize("Comparison of methods", facts, [table], self.notes)
 
     def plot(self, ax: Axes | None = None, *, survival: bool = False) -> Axes:
-        """Draw every estimate, with a colour for each view and the NPMLEs in thin steps."""
+        """Draw every estimate, with a colour for each view and the step curves in thin lines.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        survival : bool, default False
+            Draw the share who have not had the event, which falls from 1.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> methods = rs.compare(rs.datasets.example())  # simulated
+        >>> ax = methods.plot()
+        """
         return figures.plot_methods(self._methods, self._times, ax, survival)
 
     def plot_widths(self, ax: Axes | None = None) -> Axes:
-        """Draw the width of each method's pointwise interval for the cdf, by age."""
+        """Draw the width of each method's confidence interval for the curve, by age.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> methods = rs.compare(rs.datasets.example())  # simulated
+        >>> ax = methods.plot_widths()
+        """
         return figures.plot_widths(self._methods, self._times, self._level, ax)

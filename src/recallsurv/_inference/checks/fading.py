@@ -23,22 +23,29 @@ _HELD = f"at the {LEVEL:.0%} level, with the age at interview held fixed"
 
 
 def recall_fading_test(fit: Fit, *, workers: int | None = None) -> TestResult:
-    """Test that, at a given age at interview, the kind of answer does not depend on elapsed time.
+    """Test whether memory fades, so that methods which ignore it would be biased.
 
-    That is what Turnbull's estimator, and any fit of `survey.as_intervals()`, takes for granted.
-    Older people may date things worse without harm to it. The test is a score test that needs no
-    family, and so is the same for every fit of a survey. Only a parametric fit with covariates
-    gets a test within its own model, which holds those fixed too.
+    The hypothesis is that, at a given age at interview, the kind of answer does not depend on the
+    time since the event. That is what Turnbull's estimator, and any fit of `Survey.as_intervals`,
+    takes for granted. Older people may date things worse without harm to it.
+
+    The test is a score test that needs no family, and so is the same for every fit of a survey.
+    Only a parametric fit with covariates gets a test within its own model, which holds those fixed
+    too.
 
     Parameters
     ----------
-    fit : of a `Survey`, with or without a `Design`.
-    workers : threads; by default one a core. The result does not depend on it.
+    fit : Fit
+        A fit of a `Survey`, with or without a `Design`.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
 
     Returns
     -------
-    A `statistic`, its `df` and `pvalue`, and `notes`. The first note is the verdict, whose `code`
-    is "fades", "fades_little", "no_fading" or "no_test". The next is the size of the difference.
+    TestResult
+        Its first note is the verdict, whose `code` is "fades", "fades_little", "no_fading" or
+        "no_test". The next is the size of the difference.
 
     Examples
     --------

@@ -55,22 +55,47 @@ def goodness_of_fit(
     workers: int | None = None,
     progress: Progress = None,
 ) -> GoodnessOfFit:
-    """Test a parametric fit of a survey or of current-status data against counts of its answers.
+    """Test whether a parametric fit agrees with the counts of the answers.
 
-    People are counted by age at interview, kind of answer and age at the event. The statistic is
-    that of Rao, Robson and Nikulin, which allows for an estimate from the ungrouped answers. Under
-    a `Design` the counts are weighted, and the p-value has the correction of Rao and Scott.
+    People are counted by age at interview, kind of answer and age at the event, and the counts are
+    set against those that the fit expects. The chi-square statistic is that of Rao, Robson and
+    Nikulin, which allows for an estimate from the ungrouped answers. Under a `Design` the counts
+    are weighted, and the p-value has the correction of Rao and Scott.
 
     Parameters
     ----------
-    ages, event_ages : the number of classes of age at interview and at the event, or the cuts
-        between them. By default there are 2 of the first (3 from 1,000 people, 10 for
-        current-status data) and 5 of the second.
-    min_expected : cells that expect fewer people are merged.
-    n_resamples : surveys to simulate from the fit and fit again, for a bootstrap p-value.
-    rng : a seed or a NumPy generator, for those surveys.
-    workers : threads; by default one a core. The result does not depend on it.
-    progress : True or False, or a function of (done, total), as in `bootstrap`.
+    fit : ParametricFit
+        A fit of a survey, or of current-status data.
+    ages, event_ages : int or array_like, optional
+        The number of classes of age at interview and at the event, or the cuts between them. By
+        default there are 2 of the first (3 from 1,000 people, 10 for current-status data) and 5 of
+        the second.
+    min_expected : float, default 5
+        Cells that expect fewer people are merged.
+    n_resamples : int, default 0
+        Surveys to simulate from the fit and fit again, for a bootstrap p-value.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator. The same seed gives the same result.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
+    progress : bool or callable, optional
+        Whether to show progress, or a function to call with `(done, total)`. By default a long run
+        shows it in a terminal or a notebook.
+
+    Returns
+    -------
+    GoodnessOfFit
+        A small `pvalue` speaks against the model.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> survey = rs.datasets.example()  # simulated from a Weibull distribution
+    >>> rs.goodness_of_fit(rs.fit_parametric(survey, "weibull")).pvalue > 0.05
+    True
+    >>> rs.goodness_of_fit(rs.fit_parametric(survey, "lognormal")).pvalue > 0.05
+    False
     """
     if not isinstance(fit, Fit):
         raise TypeError(

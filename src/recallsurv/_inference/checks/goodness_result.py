@@ -17,18 +17,32 @@ if TYPE_CHECKING:
 
 
 class GoodnessOfFit(Tabulated):
-    """Observed against expected counts. A small p-value speaks against the model.
+    """Observed against expected counts, from `goodness_of_fit`. It prints as its summary.
 
     Attributes
     ----------
-    statistic, df, pvalue : the test of Rao, Robson and Nikulin.
-    pearson : the plain sum of (observed - expected)^2 / expected, with its `statistic`, `df` and
-        `pvalue`. It is chi-square only for an estimate made from the counts, which a fit is not.
-    bootstrap_pvalue : from surveys simulated from the fit; None unless they were asked for.
-    design_effect : under a design, the mean factor by which it inflates `statistic`; else None.
-    n_failed : those surveys that gave no test.
-    observed, expected : the people in each cell. A window across a cut is shared between cells.
-    notes : what a reader of the result should know.
+    statistic, df, pvalue : float, int, float
+        The test of Rao, Robson and Nikulin. A small p-value speaks against the model.
+    pearson : TestResult
+        The plain sum of (observed - expected)^2 / expected. It is chi-square only for an estimate
+        made from the counts, which a fit is not.
+    bootstrap_pvalue : float or None
+        From surveys simulated from the fit; None unless they were asked for.
+    n_failed : int
+        Those surveys that gave no test.
+    design_effect : float or None
+        Under a design, the mean factor by which it inflates `statistic`.
+    observed, expected : ndarray
+        The people in each cell. A window across a cut is shared between cells.
+    notes : tuple of str
+        What a reader of the result should know.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> test = rs.goodness_of_fit(rs.fit_parametric(rs.datasets.example()))  # simulated
+    >>> print(round(test.pvalue, 1))
+    0.9
     """
 
     statistic: float
@@ -56,7 +70,21 @@ class GoodnessOfFit(Tabulated):
         }
 
     def summary(self) -> Summary:
-        """The test, and the counts behind it."""
+        """Set out the test, and the counts behind it.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> test = rs.goodness_of_fit(rs.fit_parametric(rs.datasets.example()))  # simulated
+        >>> print(test.summary())
+        Goodness of fit: Weibull
+        ...
+        """
         facts = [
             ("data", self._described),
             ("chi-square", f"{number(self.statistic)} on {self.df} df (Rao-Robson-Nikulin)"),
@@ -85,5 +113,22 @@ class GoodnessOfFit(Tabulated):
         return summarize(title, facts, [Table("Cells", header, rows)], self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the residual of each cell."""
+        """Draw the residual of each cell. Those beyond 2 either way show where the fit is off.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> test = rs.goodness_of_fit(rs.fit_parametric(rs.datasets.example()))  # simulated
+        >>> ax = test.plot()
+        """
         return figures.plot_residuals(self._columns(), ax)

@@ -36,18 +36,36 @@ def check_recall(
     ages: int | ArrayLike | None = None,
     workers: int | None = None,
 ) -> RecallCheck:
-    """Three checks of the recall model of a fit of a survey, each with a table and a plot.
-
-    `pieces` sets the fitted recall against piecewise-constant recall, estimated with the
-    distribution held at the fit's. `shares` sets the observed shares of each kind of answer against
-    the expected, by age at interview. `doubling` is the NPMLE with 1, 2, 4, ... pieces.
+    """Check a fit's model of memory in three ways, each with a table and a plot.
 
     Parameters
     ----------
-    knots : of `pieces`. By default 4 equal pieces, or 8 in a survey with 200 dated answers.
-    ages : the number of classes of interview age in `shares`, or the cuts between them. By default
-        there are 4 to 10, by the size of the survey.
-    workers : threads; by default one a core. The result does not depend on it.
+    fit : ParametricFit or NonparametricFit
+        A fit of a `Survey`.
+    knots : array_like, optional
+        The pieces of elapsed time in which to estimate recall freely. By default there are 4 equal
+        pieces, or 8 in a survey with 200 dated answers.
+    ages : int or array_like, optional
+        The number of classes of age at interview, or the cuts between them. By default there are 4
+        to 10, by the size of the survey.
+    workers : int, optional
+        The number of threads; by default one for each core that the process may use. The result
+        does not depend on it.
+
+    Returns
+    -------
+    RecallCheck
+        Its `pieces` set the fitted recall against a free table. Its `shares` set the observed kinds
+        of answer against the expected, by age at interview. Its `doubling` shows how the curve of
+        `fit_npmle` moves with 1, 2, 4, ... pieces.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+    >>> check = rs.check_recall(fit, knots=[0, 3, 6])
+    >>> check.pieces.recall.probabilities["none"].round(2)
+    array([0.19, 0.45, 0.81])
     """
     survey, threads = surveyed(fit, "check_recall"), count_workers(workers)
     if fit._STEPS:

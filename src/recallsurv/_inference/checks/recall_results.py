@@ -27,6 +27,21 @@ class _Part(Tabulated):
         raise NotImplementedError
 
     def summary(self) -> Summary:
+        """Set out this check's table and notes.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+        >>> print(check.shares.summary())
+        Kinds of answer against the fit
+        ...
+        """
         return summarize(self._TITLE, (), self._tables(), self.notes)
 
 
@@ -42,14 +57,25 @@ def _paired(
 
 
 class RecallPieces(_Part):
-    """Piecewise-constant recall against the recall of a fit.
+    """A free table of recall against the recall of a fit: the `pieces` of a `RecallCheck`.
 
-    In the table, `fitted` is the fit's probability averaged over the people whom it expects in the
-    piece, and `stderr` takes the distribution as known.
+    The table is estimated with the distribution held at the fit's, so its `stderr` takes that as
+    known. `fitted` is the fit's probability averaged over the people whom it expects in the piece.
+    Look for steps that are several standard errors from it.
 
     Attributes
     ----------
-    recall : the piecewise estimate.
+    recall : PiecewiseRecall
+        The free table.
+    notes : tuple of str
+        What a reader of the result should know.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+    >>> list(check.pieces.recall.probabilities)
+    ['exact', 'month', 'year', 'none']
     """
 
     _TITLE = "Piecewise recall against the fit"
@@ -86,17 +112,45 @@ class RecallPieces(_Part):
         }
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the steps, with a bar of one standard error, over the fitted curves."""
+        """Draw the steps, with a bar of one standard error, over the fitted curves.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+        >>> ax = check.pieces.plot()
+        """
         return figures.plot_pieces(self, ax)
 
 
 class AnswerShares(_Part):
-    """The share of each kind of answer in each class of interview age.
+    """The kinds of answer by age at interview: the `shares` of a `RecallCheck`.
+
+    Look for a kind of answer that is off in neighbouring classes of age.
 
     Attributes
     ----------
-    ages : the mean age in each class.
-    observed, expected : for each label, one share a class.
+    ages : ndarray
+        The mean age in each class.
+    notes : tuple of str
+        What a reader of the result should know.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+    >>> check.shares.observed["none"][-3:].round(2), check.shares.expected["none"][-3:].round(2)
+    (array([0.64, 0.74, 0.87]), array([0.64, 0.76, 0.85]))
     """
 
     _TITLE = "Kinds of answer against the fit"
@@ -110,10 +164,12 @@ class AnswerShares(_Part):
 
     @property
     def observed(self) -> dict[str, Floats]:
+        """By label, the share of each class who gave that kind of answer."""
         return dict(zip(self._labels, self._observed, strict=True))
 
     @property
     def expected(self) -> dict[str, Floats]:
+        """By label, the share of each class that the fit expects to give it."""
         return dict(zip(self._labels, self._expected, strict=True))
 
     def _tables(self) -> list[Table]:
@@ -132,19 +188,45 @@ class AnswerShares(_Part):
         }
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the observed shares as points and the expected as lines."""
+        """Draw the observed shares as points and the expected as lines.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+        >>> ax = check.shares.plot()
+        """
         return figures.plot_shares(self, ax)
 
 
 class KnotDoubling(_Part):
-    """The NPMLE as its pieces of recall are halved. One piece is Turnbull's estimator.
+    """The curve of `fit_npmle` as its pieces are halved: the `doubling` of a `RecallCheck`.
 
-    In the table, `change` is the greatest difference between the cdf and that of the row above,
-    beyond what each leaves open within its cells.
+    One piece is Turnbull's estimator. Look for the number of pieces after which the curve stops
+    moving. In the table, `change` is the greatest difference between a curve and that of the row
+    above, beyond what each leaves open within its cells.
 
     Attributes
     ----------
-    fits : each NPMLE, by its number of pieces.
+    notes : tuple of str
+        What a reader of the result should know.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+    >>> {pieces: round(fit.median(), 1) for pieces, fit in check.doubling.fits.items()}
+    {1: 11.8, 2: 11.6, 4: 11.6, 8: 11.6, 16: 11.6}
     """
 
     _TITLE = "The NPMLE over doubling numbers of knots"
@@ -154,6 +236,7 @@ class KnotDoubling(_Part):
 
     @property
     def fits(self) -> dict[int, NonparametricFit]:
+        """Each `NonparametricFit`, by its number of pieces."""
         return dict(self._fits)
 
     def _columns(self) -> dict[str, Any]:
@@ -177,7 +260,26 @@ class KnotDoubling(_Part):
         return [Table("NPMLE by number of pieces (one is Turnbull's estimator)", header, rows)]
 
     def plot(self, ax: Axes | None = None, *, survival: bool = False) -> Axes:
-        """Draw each NPMLE, and the parametric fit that is being checked."""
+        """Draw each step curve, and the parametric fit that is being checked.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        survival : bool, default False
+            Draw the share who have not had the event, which falls from 1.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+        >>> ax = check.doubling.plot()
+        """
         return figures.plot_doubling(self._fits, self._checked, ax, survival)
 
 
@@ -189,13 +291,25 @@ def _distance(first: NonparametricFit, second: NonparametricFit) -> float:
 
 
 class RecallCheck(Tabulated):
-    """Three checks of a recall model. Each has its own `summary`, `to_frame` and `plot`.
+    """The three checks of `check_recall`. Each has its own `summary`, `to_frame` and `plot`.
 
     Attributes
     ----------
-    pieces : piecewise-constant recall against the fitted curves. `to_frame` and `plot` are its.
-    shares : observed against expected shares of each kind of answer, by age at interview.
-    doubling : the NPMLE over doubling numbers of knots.
+    pieces : RecallPieces
+        A free table of recall against the fitted curves. `to_frame` and `plot` are its.
+    shares : AnswerShares
+        Observed against expected shares of each kind of answer, by age at interview.
+    doubling : KnotDoubling
+        The curve of `fit_npmle` over doubling numbers of pieces.
+    notes : tuple of str
+        What a reader of the result should know.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+    >>> list(check.doubling.fits)
+    [1, 2, 4, 8, 16]
     """
 
     pieces: RecallPieces
@@ -204,7 +318,21 @@ class RecallCheck(Tabulated):
     _described: str
 
     def summary(self) -> Summary:
-        """The tables of all three checks."""
+        """Set out the tables of all three checks.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+        >>> print(check.summary())
+        Checks of recall
+        ...
+        """
         tables = [*self.pieces._tables(), *self.shares._tables(), *self.doubling._tables()]
         return summarize("Checks of recall", [("data", self._described)], tables, self.notes)
 
@@ -212,5 +340,22 @@ class RecallCheck(Tabulated):
         return self.pieces._columns()
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw `pieces`."""
+        """Draw `pieces`: the free table of recall over the fitted curves.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> check = rs.check_recall(rs.fit_parametric(rs.datasets.example()))  # simulated
+        >>> ax = check.plot()
+        """
         return self.pieces.plot(ax)

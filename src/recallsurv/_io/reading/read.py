@@ -76,10 +76,11 @@ def read_survey(
 ) -> Survey | Intervals:
     """Read a survey from delimited text, Excel, Parquet, Stata, SPSS, SAS or a data frame.
 
-    The keywords from `age` to `covariates` each take the name of a column, and mean what they do
-    in the constructors. Those that are given choose the layout:
+    Name the columns that you have. Those that are named choose the layout:
 
-    ====================================================  =====================================
+    ====================================================  ==============================
+    columns                                               read as by
+    ====================================================  ==============================
     age, recall, lower, upper                             `Survey`
     birth, interview, occurred, date or year, month, day  `Survey.from_dates`
     the same, with `units="century_months"`               `Survey.from_century_months`
@@ -88,49 +89,101 @@ def read_survey(
     age, interviewed, occurred                            `Intervals.from_status_counts`
     duration, occurred                                    `Intervals.from_durations`
     lower, upper                                          `Intervals`
-    ====================================================  =====================================
-
-    With `birth` and `interview`, `event_age` stands in wherever the date is missing.
-    `occurred` may be left out where `not_yet` codes in the event's column say as much.
-    `replicate_weights` and `covariates` take several names, or a pattern such as "repwt*".
-    `entry` is the age or time at which a row came under observation, as in `truncated`.
+    ====================================================  ==============================
 
     Parameters
     ----------
-    labels : what the codes of `recall` or `occurred` mean: `{0: "exact"}`, `{1: "yes", 2: "no"}`.
-    missing, not_yet, not_asked : codes for "does not know", for "has not happened", and for rows
-        to leave out while keeping the whole design. Each is a code, a list of codes, or a dict of
-        those by column. "" is the empty cell. No code is ever guessed. A code may be
-        given by its value label.
-    seasons, bands, dayfirst, base_year : as in the constructors.
-    units : a unit, or a dict of them by column. "years", "months", "weeks" and "days" become
-        years; `age` may be in "completed_years" or "completed_months"; dates may be in
-        "century_months" or "excel_days". `event_age` has a unit only if it is named.
-    time_unit : the unit of the data's times, and so of every result, if it is not to be years.
-    only_occurred : whether only those who have had the event were sampled, as in a survey of
-        ever-married women. The data are then truncated at the interview.
-    last_year : years of two digits are read as the latest that are not after this one.
-    contradictory : what to do with a row such as an event after the interview: "error", "drop"
-        it, or keep its status and make its answer "none". A warning reports the rows.
-    lonely_psu, replicate_scale : as in `Design`.
-    decimal : "." or ",", needed only if no number in the file settles what 1,234 means.
-    encoding : of a file that is not Unicode and does not say.
-    sheet : the name of a worksheet, needed only if several have the columns; or of a file in a
-        zip archive, needed only if it has several.
-    skip_rows : the rows to pass over under the header, such as the texts of the questions.
+    path_or_dataframe : path, data frame or dict of columns
+        The data. Files need the `io` extra.
+    age : str, optional
+        The column of ages at interview.
+    recall : str, optional
+        The column with the kind of each answer.
+    lower, upper : str, optional
+        The columns with the ends of each window.
+    birth, interview : str, optional
+        The columns with the dates of birth and of the interview.
+    occurred : str, optional
+        The column that says whether the event has happened. It may be left out where `not_yet`
+        codes in the event's column say as much.
+    date : str, optional
+        The column with the event's date, whole or partial.
+    year, month, day : str, optional
+        The columns with the parts of that date, in place of `date`.
+    event_age : str, optional
+        The column of completed ages at the event. With `birth` and `interview`, it stands in
+        wherever the date is missing.
+    band : str, optional
+        The column of codes for ranges of age, which `bands` explains.
+    interviewed : str, optional
+        In a table by age, the column with the number of people seen.
+    duration : str, optional
+        The column with the time to the event, or to the end of follow-up.
+    entry : str, optional
+        The column with the age at which a row came under observation, as in `Survey.truncated`.
+    counts : str, optional
+        The column that says how many people a row stands for.
+    weights, strata, psu, fpc : str, optional
+        The columns of the sample's `Design`.
+    replicate_weights, covariates : str or list of str, optional
+        Several columns, by name or by a pattern such as `"repwt*"`.
+    labels : dict, optional
+        What the codes of `recall` or `occurred` mean: `{0: "exact"}`, `{1: "yes", 2: "no"}`.
+    missing, not_yet, not_asked : code, list of codes, or dict of those by column, optional
+        The codes for "does not know", for "has not happened", and for rows to leave out while
+        keeping the whole design. `""` is the empty cell. A code may be given by its value label. No
+        code is ever guessed.
+    seasons : dict, optional
+        Codes of `month` that stand for a season, as in `Survey.from_dates`.
+    bands : dict, optional
+        The ages that each code of `band` covers, as in `Survey.from_completed_years`.
+    units : str or dict by column, optional
+        "years", "months", "weeks" and "days" become years. `age` may be in "completed_years" or
+        "completed_months", and dates in "century_months" or "excel_days". `event_age` has a unit
+        only if it is named.
+    time_unit : str, optional
+        The unit of the data's times, and so of every result, if it is not to be years.
+    only_occurred : bool, default False
+        Whether only those who have had the event were sampled, as in a survey of ever-married
+        women. The data are then truncated at the interview.
+    contradictory : {"error", "drop", "none"}, default "error"
+        What to do with a row such as an event after the interview: refuse it, drop it, or keep its
+        status and take its date as forgotten. A warning reports the rows.
+    lonely_psu : {"error", "adjust", "certainty"}, default "error"
+        What to do with a stratum that has one cluster, as in `Design`.
+    replicate_scale : float or array_like, optional
+        The multiplier of the replicates' variance, as in `Design`.
+    dayfirst : bool, optional
+        Whether 03/04/2001 is 3 April. It is needed only if no row settles it.
+    last_year : int, optional
+        Years of two digits are read as the latest that are not after this one.
+    base_year : int, optional
+        The year of century month 1, if it is not 1900.
+    decimal : {".", ","}, optional
+        The decimal mark, needed only if no number in the file settles what 1,234 means.
+    encoding : str, optional
+        The encoding of a file that is not Unicode and does not say what it is.
+    sheet : str, optional
+        The name of a worksheet, needed only if several have the columns; or of a file in a zip
+        archive, needed only if it has several.
+    skip_rows : int, default 0
+        The rows to pass over under the header, such as the texts of the questions.
 
     Returns
     -------
     Survey or Intervals
+        As in the table above.
 
     Raises
     ------
-    DataError : with the file's own column name, row numbers and values.
+    DataError
+        If a value cannot be used. It gives the file's own column name, row numbers and values.
 
     Examples
     --------
-    >>> table = {"age": [14, 9, 16], "menarche": [12, 96, 98]}
-    >>> read_survey(table, age="age", event_age="menarche", not_yet=96, missing=98)
+    >>> import recallsurv as rs
+    >>> table = {"age": [14, 9, 16], "menarche": [12, 96, 98]}  # or a path, such as "girls.csv"
+    >>> rs.read_survey(table, age="age", event_age="menarche", not_yet=96, missing=98)
     <Survey: 3 rows; not_yet 1, year 1, none 1>
     """
     answers = {"age": age, "recall": recall, "lower": lower, "upper": upper, "birth": birth}

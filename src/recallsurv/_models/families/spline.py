@@ -27,21 +27,28 @@ _SCALES = {
 
 
 class Spline(Frozen):
-    """A flexible family: a natural cubic spline in log time, which never decreases.
+    """A flexible family for `fit_parametric`: a smooth curve that follows the data's own shape.
+
+    It is a natural cubic spline in log time that never decreases (Royston and Parmar 2002,
+    Statistics in Medicine). The arguments can be read back under the same names.
 
     Parameters
     ----------
-    knots : increasing times, the outer two included. By default they come from the data.
-    df : the degrees of freedom, one fewer than the knots. With `knots` it is not used.
-    scale : what the spline is. "hazard" is the log cumulative hazard, "odds" the log odds of having
-        had the event, and "normal" its probit. With `df=1` they are the Weibull, loglogistic and
-        lognormal families.
+    knots : array_like, optional
+        Increasing times at which the curve may change its bend, the outer two included. By default
+        they come from the data.
+    df : int, default 4
+        The degrees of freedom, one fewer than the knots. More give a more flexible curve. With
+        `knots` it is not used.
+    scale : {"hazard", "odds", "normal"}, default "hazard"
+        What the spline is: the log cumulative hazard, the log odds of having had the event, or its
+        probit. With `df=1` these are the Weibull, loglogistic and lognormal families.
 
     Examples
     --------
     >>> import recallsurv as rs
-    >>> fit = rs.fit_parametric(rs.datasets.example(), rs.Spline(df=3, scale="odds"))
-    >>> round(fit.median(), 1)
+    >>> survey = rs.datasets.example()  # simulated
+    >>> print(round(rs.fit_parametric(survey, rs.Spline(df=3, scale="odds")).median(), 1))
     11.6
     """
 

@@ -24,10 +24,31 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Performance:
-    """One estimator on one target, over the runs that gave a finite estimate.
+    """How one estimator did on one target, over the runs of a `study` that gave an estimate.
 
-    Each `_error` is the Monte Carlo standard error of the figure before it. `coverage` and the
-    mean `width` are NaN for an estimator without intervals.
+    Attributes
+    ----------
+    truth : float
+        The target's true value.
+    bias, sd, mse : float
+        The estimates' mean error, standard deviation and mean squared error.
+    coverage, width : float
+        The share of intervals that held the truth, and their mean width. Both are NaN for an
+        estimator without intervals.
+    bias_error, sd_error, mse_error, coverage_error : float
+        The Monte Carlo standard error of each figure.
+    n_failed : int
+        The runs without a finite estimate.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> from scipy import stats
+    >>> truth, forgetting = stats.weibull_min(10, scale=12), rs.ExponentialRecall(mean=5)
+    >>> plan = {"ages": (7, 21), "estimators": "weibull", "runs": 10, "rng": 1, "workers": 1}
+    >>> found = rs.study(300, truth, forgetting, **plan)["weibull", "median"]
+    >>> print(f"{found.truth:.2f} {found.sd:.2f}")
+    11.57 0.09
     """
 
     truth: float
@@ -83,14 +104,27 @@ def _with_error(value: float, error: float) -> str | None:
 
 
 class StudyResult(Frozen, Summarized):
-    """`result[estimator, target]` is a `Performance`.
+    """The result of `study`. `result[estimator, target]` is a `Performance`.
 
     Attributes
     ----------
-    estimators, targets : their names.
-    n, runs : the people in a survey, and the number of surveys.
-    seed : run `i` was simulated with `rng=numpy.random.default_rng([seed, i])`.
-    notes : what a reader of the figures should know.
+    estimators, targets : tuple of str
+        Their names.
+    n, runs : int
+        The people in a survey, and the number of surveys.
+    seed : int
+        Run `i` was simulated with `rng=numpy.random.default_rng([seed, i])`.
+    notes : tuple of str
+        What a reader of the figures should know.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> from scipy import stats
+    >>> truth, forgetting = stats.weibull_min(10, scale=12), rs.ExponentialRecall(mean=5)
+    >>> plan = {"ages": (7, 21), "estimators": "weibull", "runs": 10, "rng": 1, "workers": 1}
+    >>> rs.study(300, truth, forgetting, **plan).targets
+    ('shape', 'scale', 'median')
     """
 
     estimators: tuple[str, ...]
@@ -161,6 +195,27 @@ class StudyResult(Frozen, Summarized):
         return e, t
 
     def __getitem__(self, key: tuple[str, str]) -> Performance:
+        """Look up one estimator on one target, as `result[estimator, target]`.
+
+        Parameters
+        ----------
+        key : tuple of str
+            One of `estimators`, and one of `targets`.
+
+        Returns
+        -------
+        Performance
+            Its bias, spread and coverage.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> from scipy import stats
+        >>> truth, forgetting = stats.weibull_min(10, scale=12), rs.ExponentialRecall(mean=5)
+        >>> plan = {"ages": (7, 21), "estimators": "weibull", "runs": 10, "rng": 1, "workers": 1}
+        >>> print(round(rs.study(300, truth, forgetting, **plan)["weibull", "median"].truth, 2))
+        11.57
+        """
         if not isinstance(key, tuple) or len(key) != 2:
             raise TypeError(f"index a study by [estimator, target], not [{key!r}]")
         e, t = self._locate(*key)
@@ -168,12 +223,48 @@ class StudyResult(Frozen, Summarized):
         return measure(values[:, e, t], self._targets[t].truth, bool(offered[e, t, 1]))
 
     def estimates(self, estimator: str, target: str) -> Floats:
-        """The estimate of every run; NaN where the estimator failed."""
+        """The estimate of every run.
+
+        Parameters
+        ----------
+        estimator, target : str
+            One of `estimators`, and one of `targets`.
+
+        Returns
+        -------
+        ndarray
+            An entry for each run; NaN where the estimator failed.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> from scipy import stats
+        >>> truth, forgetting = stats.weibull_min(10, scale=12), rs.ExponentialRecall(mean=5)
+        >>> plan = {"ages": (7, 21), "estimators": "weibull", "runs": 10, "rng": 1, "workers": 1}
+        >>> rs.study(300, truth, forgetting, **plan).estimates("weibull", "median")[:3].round(1)
+        array([11.6, 11.6, 11.6])
+        """
         e, t = self._locate(estimator, target)
         return self._records.values[:, e, t, 0].copy()
 
     def summary(self) -> Summary:
-        """A table for each target, with Monte Carlo errors in brackets."""
+        """Set out a table for each target, with Monte Carlo errors in brackets.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> from scipy import stats
+        >>> truth, forgetting = stats.weibull_min(10, scale=12), rs.ExponentialRecall(mean=5)
+        >>> plan = {"ages": (7, 21), "estimators": "weibull", "runs": 10, "rng": 1, "workers": 1}
+        >>> print(rs.study(300, truth, forgetting, **plan).summary())
+        Monte Carlo study
+        ...
+        """
         rows: dict[str, list[Sequence[Any]]] = {target: [] for target in self.targets}
         for estimator, target in self._pairs():
             p = self[estimator, target]
@@ -195,14 +286,53 @@ class StudyResult(Frozen, Summarized):
         return summarize("Monte Carlo study", facts, tables, self.notes)
 
     def to_frame(self) -> Any:
-        """A pandas frame with a row for each estimator and target."""
+        """The figures as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each estimator and target, with the fields of `Performance`. It needs the `io`
+            extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> from scipy import stats
+        >>> truth, forgetting = stats.weibull_min(10, scale=12), rs.ExponentialRecall(mean=5)
+        >>> plan = {"ages": (7, 21), "estimators": "weibull", "runs": 10, "rng": 1, "workers": 1}
+        >>> list(rs.study(300, truth, forgetting, **plan).to_frame()["target"])
+        ['shape', 'scale', 'median']
+        """
         rows = [(*pair, *astuple(self[pair])) for pair in self._pairs()]
         columns = ["estimator", "target", *(field.name for field in fields(Performance))]
         return require("pandas", "io", "to_frame").DataFrame(rows, columns=columns)
 
     def plot(self, ax: Axes | None = None, *, measure: str = "mse", **style: Any) -> Axes:
-        """Draw the "bias", "variance", "sd", "mse" or "coverage" of the cdf by age.
+        """Draw how well the curve is estimated, by age. The study must have had `times`.
 
         Each estimator has a line, in a band of two Monte Carlo errors on either side.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        measure : {"bias", "variance", "sd", "mse", "coverage"}, default "mse"
+            What to draw.
+        **style
+            Passed on to Matplotlib, such as `color` or `label`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> from scipy import stats
+        >>> truth, forgetting = stats.weibull_min(10, scale=12), rs.ExponentialRecall(mean=5)
+        >>> plan = {"ages": (7, 21), "estimators": "weibull", "runs": 10, "rng": 1, "workers": 1}
+        >>> result = rs.study(300, truth, forgetting, times=[10, 11, 12, 13], **plan)
+        >>> ax = result.plot(measure="bias")
         """
         return plot_study(self, ax, measure, style)

@@ -53,33 +53,68 @@ def study(
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> StudyResult:
-    """The bias, standard deviation, MSE and coverage of estimators on simulated surveys.
+    """Try estimators on many simulated surveys, and measure their bias, spread and coverage.
 
     Parameters
     ----------
-    n, distribution, recall, ages, truncate, widths, entry, only_occurred : as in `simulate`.
-    estimators : a list, or a dict that names them. Each is one of
-        - a method and a view, such as "weibull binary". The method is a family, "npmle" or "amle";
-          the view is "status", "intervals", "binary" or by default "partial". A piecewise or
-          exponential `recall` is estimated in that form, on the same knots. "weibull+never"
-          has a share who never have the event;
-        - "edf", the empirical distribution of the true ages;
-        - a function of the survey that returns a fit, a dict of target -> estimate or
-          (estimate, low, high), or None for a failure. Its parameters `rng` and `workers`, if it
-          has them, are given the run's generator and 1.
-        By default, the four views under the distribution's family, or else under "npmle".
-    targets : "median", "mean", "quantile(0.9)", "cdf(12)", a parameter such as "shape", "exact(5)"
-        (the chance of an exact answer after 5 years) or "recall mean". A dict gives true values,
-        for names of your own or where they do not follow from the distribution; None works one
-        out. By default the parameters and the median, unless there are `times`.
-    times : adds the cdf at each as a target.
-    runs : the number of surveys.
-    level : of the intervals whose coverage is measured.
-    n_resamples : for bootstrap intervals on nonparametric fits, which otherwise have none.
-    rng : a seed or a NumPy generator. It alone fixes the result, to the last bit.
-    workers : by default one a core. They are forked processes on Linux and threads elsewhere.
-    executor : a `concurrent.futures.Executor` or a Dask client, to make the runs there instead.
-    progress : as in `bootstrap`.
+    n : int
+        The number of people in a survey.
+    distribution : distribution, ParametricFit, callable or list
+        The true distribution of the age at the event, as in `simulate`.
+    recall : recall model, callable or None
+        The true model of memory, as in `simulate`.
+    ages : tuple, array_like or distribution
+        The ages at interview, as in `simulate`.
+    estimators : str, callable, list, or dict that names them, optional
+        By default, the four views under the distribution's family, or else under "npmle". An
+        estimator is a method and a view, such as "weibull binary". The method is a family, "npmle"
+        or "amle", and "weibull+never" has a share who never have the event. The view is "status",
+        "intervals", "binary" or by default "partial". A piecewise or exponential `recall` is
+        estimated in that form, on the same knots. "edf" is the empirical distribution of the true
+        ages. Your own estimator is a function of the survey. It returns a fit, a dict from target
+        to an estimate or to `(estimate, low, high)`, or None for a failure. Its parameters `rng`
+        and `workers`, if it has them, are given the run's generator and 1.
+    targets : str, list or dict, optional
+        What to estimate: "median", "mean", "quantile(0.9)", "cdf(12)", "restricted_mean(15)",
+        "never", a parameter such as "shape", "exact(5)" (the chance of an exact answer after 5
+        years) or "recall mean". A dict gives true values, for names of your own or where they do
+        not follow from the distribution; None works one out. By default they are the parameters and
+        the median, unless there are `times`.
+    times : array_like, optional
+        Adds the cdf at each of these ages as a target.
+    runs : int, default 1000
+        The number of surveys.
+    level : float, default 0.95
+        The confidence level of the intervals whose coverage is measured.
+    n_resamples : int, default 0
+        Resamples for the bootstrap intervals of nonparametric fits, which otherwise have none.
+    truncate, widths, entry, only_occurred : as in `simulate`, optional
+        The rest of the simulated design.
+    rng : int or numpy.random.Generator, optional
+        A seed or a generator. It alone fixes the result, to the last bit.
+    workers : int, optional
+        By default one a core. They are forked processes on Linux, and threads elsewhere.
+    executor : concurrent.futures.Executor or Dask client, optional
+        Other processes, or a cluster, on which to make the runs instead.
+    progress : bool or callable, optional
+        Whether to show progress, or a function to call with `(done, total)`. By default a long run
+        shows it in a terminal or a notebook.
+
+    Returns
+    -------
+    StudyResult
+        The performance of each estimator on each target.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> from scipy import stats
+    >>> truth, forgetting = stats.weibull_min(10, scale=12), rs.ExponentialRecall(mean=5)
+    >>> plan = {"ages": (7, 21), "estimators": "weibull", "runs": 10, "rng": 1, "workers": 1}
+    >>> result = rs.study(300, truth, forgetting, **plan)
+    >>> found = result["weibull", "median"]
+    >>> abs(found.bias) < 2 * found.bias_error  # no bias beyond chance
+    True
     """
     runs, cores = whole_number("runs", runs, 2, _MAX_RUNS), count_workers(workers)
     source = truncated(distribution, truncate)

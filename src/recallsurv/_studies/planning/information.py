@@ -34,21 +34,42 @@ def information(
     params: Mapping[str, float] | None = None,
     widths: Mapping[str, float] | None = None,
 ) -> Information:
-    """The expected information of one interview, with the bounds and sample sizes that follow.
+    """Plan a survey: how precise it will be, and how many people it needs.
 
-    It is computed under current status, and under recall with unknown and with known parameters
-    (Mirzaei Salehabadi, Sengupta and Das 2015, section 4.2), by quadrature.
+    This is the expected Fisher information of one interview (Mirzaei Salehabadi, Sengupta and Das
+    2015, Scandinavian Journal of Statistics, section 4.2). It is computed, not simulated: for
+    current status alone, and for recall with unknown and with known parameters.
 
     Parameters
     ----------
-    distribution : of the age at the event. A family's name with its `params`, a frozen SciPy
-        distribution of one of the six families, or a `ParametricFit` without covariates.
-    recall : a recall model with every value given. None takes that of a `ParametricFit`, and
-        otherwise leaves current status alone.
-    ages : at interview. A tuple `(low, high)` is uniform. In any other sequence each entry has the
-        same share. A SciPy distribution is taken as it is.
-    params : by name, as in `ParametricFit.params`.
-    widths : the length of the calendar period that each partial label stands for, as in `simulate`.
+    distribution : str, SciPy distribution or ParametricFit
+        The assumed distribution of the age at the event. Give a family's name with `params`; a
+        frozen `weibull_min`, `expon`, `lognorm`, `fisk`, `norm`, `logistic` or `gamma`; or a fit
+        without covariates, as from a pilot survey.
+    recall : recall model, optional
+        The assumed model of memory, with every value given. None takes that of a `ParametricFit`,
+        and otherwise leaves current status alone.
+    ages : tuple, array_like or distribution
+        The ages at interview. A tuple `(low, high)` is uniform. In any other sequence each entry
+        has the same share. A SciPy distribution is taken as it is.
+    params : dict, optional
+        The family's parameters by name, as in `ParametricFit.params`.
+    widths : dict by label, optional
+        The length of the calendar period that each partial label stands for, as in `simulate`.
+
+    Returns
+    -------
+    Information
+        With sample sizes and the least standard errors.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> forgetting = rs.ExponentialRecall(mean=5)
+    >>> assumed = {"shape": 10, "scale": 12}
+    >>> info = rs.information("weibull", forgetting, params=assumed, ages=range(8, 22))
+    >>> info.sample_size(0.1)  # for the median to within 0.1 years
+    1661
     """
     family, theta = _distribution(distribution, params)
     if recall is None and isinstance(distribution, Fit):

@@ -29,16 +29,25 @@ _OUTSIDE = 1e-6  # the part of a gradient that may lie along such an eigenvector
 
 
 class Information(Frozen, Summarized):
-    """What one interview is expected to tell.
+    """What one interview is expected to tell, from `information`. It prints as its summary.
 
-    Each method takes a `case`: "status" ignores the dates, "recall" estimates the recall model
-    along with the distribution, and "known_recall" holds it fixed. The default is "recall", or
-    "status" if there is no recall model.
+    Its methods take a `case`. "status" ignores the dates, "recall" estimates the model of memory
+    along with the distribution, and "known_recall" holds that model fixed. The default is "recall",
+    or "status" if there is no recall model.
 
     Attributes
     ----------
-    params : the values assumed, the family's first and then the recall model's.
-    median : of the age at the event.
+    median : float
+        The median age at the event, under the values assumed.
+
+    Examples
+    --------
+    >>> import recallsurv as rs
+    >>> forgetting = rs.ExponentialRecall(mean=5)
+    >>> assumed = {"shape": 10, "scale": 12}
+    >>> info = rs.information("weibull", forgetting, params=assumed, ages=range(8, 22))
+    >>> info.sample_size(0.1, "recall"), info.sample_size(0.1, "status")
+    (1661, 4114)
     """
 
     median: float
@@ -70,6 +79,7 @@ class Information(Frozen, Summarized):
 
     @property
     def params(self) -> dict[str, float]:
+        """The values assumed, the family's first and then the recall model's."""
         return dict(self._params)
 
     def _case(self, case: str | None) -> str:
@@ -80,9 +90,27 @@ class Information(Frozen, Summarized):
         return case
 
     def matrix(self, case: str | None = None) -> Floats:
-        """The Fisher information of one interview, in the order of `params`.
+        """The Fisher information of one interview.
 
-        Only the case "recall" has rows for the recall model's parameters.
+        Parameters
+        ----------
+        case : {"status", "recall", "known_recall"}, optional
+            The analysis that is planned. See `Information`.
+
+        Returns
+        -------
+        ndarray
+            A square matrix in the order of `params`. Only the case "recall" has rows for the recall
+            model's parameters.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> forgetting = rs.ExponentialRecall(mean=5)
+        >>> assumed = {"shape": 10, "scale": 12}
+        >>> info = rs.information("weibull", forgetting, params=assumed, ages=range(8, 22))
+        >>> info.matrix("recall").shape, info.matrix("status").shape
+        ((3, 3), (2, 2))
         """
         return self._matrices[self._case(case)].copy()
 
@@ -94,9 +122,29 @@ class Information(Frozen, Summarized):
         return dict(zip([*list(self._params)[:size], "median"], variances.tolist(), strict=True))
 
     def bound(self, n: int, case: str | None = None) -> dict[str, float]:
-        """The Cramer-Rao bound on the variance of each parameter and the median, for `n` people.
+        """The least variance that an unbiased estimate can have: the Cramer-Rao bound.
 
-        It is infinite for what these ages cannot identify.
+        Parameters
+        ----------
+        n : int
+            The number of people.
+        case : {"status", "recall", "known_recall"}, optional
+            The analysis that is planned. See `Information`.
+
+        Returns
+        -------
+        dict
+            The variance of each parameter and of "median". It is infinite for what these ages
+            cannot identify.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> forgetting = rs.ExponentialRecall(mean=5)
+        >>> assumed = {"shape": 10, "scale": 12}
+        >>> info = rs.information("weibull", forgetting, params=assumed, ages=range(8, 22))
+        >>> print(round(info.bound(1000)["median"] ** 0.5, 3))
+        0.066
         """
         n, variances = whole_number("n", n), self._variances(case)
         if unknown := [name for name, variance in variances.items() if variance == np.inf]:
@@ -105,7 +153,31 @@ class Information(Frozen, Summarized):
         return {name: variance / n for name, variance in variances.items()}
 
     def sample_size(self, margin: float, case: str | None = None, *, level: float = 0.95) -> int:
-        """The fewest people for whom the interval of the median is within `margin` of it."""
+        """The fewest people who give the median to a wanted precision.
+
+        Parameters
+        ----------
+        margin : float
+            How far the confidence interval may reach on each side of the median.
+        case : {"status", "recall", "known_recall"}, optional
+            The analysis that is planned. See `Information`.
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        int
+            The size of a simple random sample. For another design, multiply by its design effect.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> forgetting = rs.ExponentialRecall(mean=5)
+        >>> assumed = {"shape": 10, "scale": 12}
+        >>> info = rs.information("weibull", forgetting, params=assumed, ages=range(8, 22))
+        >>> info.sample_size(0.25)
+        266
+        """
         if not 0 < margin < np.inf:
             raise ValueError(f"margin must be positive and finite, not {margin!r}")
         variance = self._variances(case)["median"]
@@ -128,19 +200,84 @@ class Information(Frozen, Summarized):
         return list(values), columns
 
     def summary(self, n: int = 1000) -> Summary:
-        """The least standard errors for `n` people, in each case."""
+        """Set out the least standard errors, in each case.
+
+        Parameters
+        ----------
+        n : int, default 1000
+            The number of people.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as tables.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> forgetting = rs.ExponentialRecall(mean=5)
+        >>> assumed = {"shape": 10, "scale": 12}
+        >>> info = rs.information("weibull", forgetting, params=assumed, ages=range(8, 22))
+        >>> print(info.summary(500))
+        Expected information
+        ...
+        """
         names, columns = self._columns(n)
         rows = list(zip(names, *columns.values(), strict=True))
         table = Table(f"Least standard errors with n = {n:,}", ["", *columns], rows)
         return summarize("Expected information", [("family", self._family)], [table], self._notes)
 
     def to_frame(self, n: int = 1000) -> Any:
-        """A pandas frame of the table in `summary`."""
+        """The least standard errors, as a table.
+
+        Parameters
+        ----------
+        n : int, default 1000
+            The number of people.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for the median and each parameter, and a column for each case. It needs the `io`
+            extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> forgetting = rs.ExponentialRecall(mean=5)
+        >>> assumed = {"shape": 10, "scale": 12}
+        >>> info = rs.information("weibull", forgetting, params=assumed, ages=range(8, 22))
+        >>> list(info.to_frame(500).columns)
+        ['value', 'status', 'recall', 'known_recall']
+        """
         names, columns = self._columns(n)
         return require("pandas", "io", "to_frame").DataFrame(columns, names, dtype=float)
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, **style: Any) -> Axes:
-        """Draw the margin of the median against the sample size, for each case."""
+        """Draw the margin of the median against the sample size, for each case.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        level : float, default 0.95
+            The confidence level.
+        **style
+            Passed on to Matplotlib, such as `color` or `label`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need the `plot` extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> forgetting = rs.ExponentialRecall(mean=5)
+        >>> assumed = {"shape": 10, "scale": 12}
+        >>> info = rs.information("weibull", forgetting, params=assumed, ages=range(8, 22))
+        >>> ax = info.plot()
+        """
         ax, sizes = axes(ax), np.geomspace(100, 10_000, 101)
         for case, dashes in zip(self._matrices, ["-", "-", "--"], strict=False):
             margin = critical_value(level) * np.sqrt(self._variances(case)["median"] / sizes)
