@@ -96,7 +96,7 @@ def test_errors_of_exact_times_are_binomial():
 
 
 def test_intervals_and_bands_cover_at_n_1000():
-    """Small surveys fall short of the level; docs/papers-reproduced.md has by how much."""
+    """Small surveys fall short of the level; docs/validation has by how much."""
     truth, runs = stats.weibull_min(10, scale=12), 200
     model = rs.PiecewiseRecall([0, 4], {"month": [0.2, 0.2], "none": [0.2, 0.6]})
     times, hits = np.linspace(9, 14, 21), []

@@ -1,65 +1,67 @@
-"""Every Python example in the README and docs/ runs, and every relative link resolves.
+"""Every example in the README and docs/ runs and prints what its page shows, and links resolve.
 
-The examples of a page share one namespace and one empty folder. A line `# prints: text` means that
-the block's output holds that text. A block that names a real data file runs only where that file
-is at hand, so such a block must not be needed by the blocks after it.
+pages.py has the conventions. A page that names a real data file runs only where that is at hand.
 """
 
 import re
-import shlex
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 import real_data
+from pages import PAGES, ROOT, agrees, examples, run
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-REAL_FILE = re.compile(r"\b(kolkata|nhanes|nsfg|cosmesis|warsaw)\.csv")
+import recallsurv as rs
 
-
-def examples(page):
-    """(language, code) for the Python blocks, and the `console` blocks of recallsurv commands."""
-    return re.findall(r"^```(python|console)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+DHS_FILE = "ZZIR62FL.DTA"
+DHS_EXAMPLE = ROOT / "docs" / "examples" / "first-marriage-from-dhs.md"
 
 
-def run_commands(code):
-    for command in re.findall(r"^\$ recallsurv (.*)", code.replace("\\\n", " "), re.M):
-        done = subprocess.run(
-            [sys.executable, "-m", "recallsurv", *shlex.split(command)],
-            capture_output=True,
-            text=True,
-        )
-        assert done.returncode == 0, done.stderr
-        print(done.stdout)
+def links(page):
+    """(target, anchor) of each relative link."""
+    found = re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8"))
+    return [((page.parent / name).resolve() if name else page, anchor) for name, anchor in found]
 
 
-def real_files(page):
-    return set(REAL_FILE.findall("".join(code for _, code in examples(page))))
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch):
+    code = "".join(example.code for example in examples(page))
+    for name in re.findall(r"\b(kolkata|nhanes|nsfg)\.csv", code):
+        shutil.copy(real_data.path(name), tmp_path)
+    if DHS_FILE in code:
+        real_data.frame("dhs_model_women").to_stata(tmp_path / DHS_FILE)
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for example in examples(page):
+        printed = run(example, namespace)
+        for expected in re.findall(r"# prints: (.*)", example.code):
+            assert expected.strip() in printed
+        assert not example.output or agrees(example.output, printed), printed
+
+
+def test_the_readme_finds_the_true_median_of_a_simulated_dhs_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run(examples(DHS_EXAMPLE)[0], {})
+    shutil.move("women.dta", DHS_FILE)
+    names = {}
+    assert "the checks find nothing" in run(examples(ROOT / "README.md")[0], names)
+    low, high = names["fit"].quantile_ci(0.5)
+    assert 17.5 < low < 18 < high < 18.5
 
 
 @pytest.mark.parametrize(
-    ("page", "real"),
-    [pytest.param(page, False, id=page.name) for page in PAGES if examples(page)]
-    + [pytest.param(page, True, id=f"{page.name}-real") for page in PAGES if real_files(page)],
+    ("printed", "same"),
+    [
+        ("steps 11 (gap 0.5)\nmedian   12.77 of 300", True),
+        ("steps median 12.78 of 300", True),
+        ("steps median 12.79 of 300", False),
+        ("steps median -12.77 of 300", False),
+        ("steps median 12.77 of 301", False),
+        ("steps mean 12.77 of 300", False),
+        ("steps median 12.77 of 300\nNote: a new warning", False),
+    ],
 )
-def test_examples_run(page, real, tmp_path, monkeypatch, capsys):
-    for name in real_files(page) if real else ():
-        shutil.copy(real_data.path(name), tmp_path)
-    monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "__main__"}
-    for language, code in examples(page):
-        if not real and REAL_FILE.search(code):
-            continue
-        if language == "python":
-            exec(compile(code, str(page), "exec"), namespace)
-        else:
-            run_commands(code)
-        printed = capsys.readouterr().out
-        for expected in re.findall(r"# prints: (.*)", code):
-            assert expected.strip() in printed
+def test_shown_output_may_differ_only_by_rounding(printed, same):
+    assert agrees("steps ...\nmedian 12.77 of 300\n", printed) == same
 
 
 def anchors(page):
@@ -70,7 +72,15 @@ def anchors(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_resolve(page):
-    for name, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", page.read_text("utf-8")):
-        target = page.parent / name if name else page
+    for target, anchor in links(page):
         assert target.exists()
         assert not anchor or anchor in anchors(target)
+
+
+def test_the_front_page_lists_every_page():
+    index = ROOT / "docs" / "index.md"
+    assert set(PAGES) - {target for target, _ in links(index)} == {ROOT / "README.md", index}
+
+
+def test_the_citation_file_names_this_release():
+    assert f"\nversion: {rs.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

@@ -3,10 +3,10 @@
 import json
 import pickle
 import warnings
-from pathlib import Path
 
 import cohorts
 import numpy as np
+import pages
 import pytest
 import real_data
 from numpy.testing import assert_allclose, assert_array_equal
@@ -137,9 +137,10 @@ def test_reference_values_of_a_table_of_counts(monkeypatch):
 
 def test_the_trend_in_nhanes_is_as_the_docs_say(monkeypatch):
     monkeypatch.chdir(real_data.path("nhanes").parent)
-    page = (Path(__file__).parents[1] / "docs" / "regression.md").read_text("utf-8")
-    recipe, names = page.partition("## The trend in NHANES")[2], {"rs": rs}
-    exec(recipe.partition("```python")[2].partition("```")[0], names)
+    names = {"rs": rs}
+    for example in pages.examples(pages.ROOT / "docs" / "examples" / "real-surveys.md"):
+        if example.language == "python" and "decade" in example.code:
+            pages.run(example, names)
     women, trend = names["survey"].subset(names["survey"].age < 80), names["trend"]
     cox, odds = (rs.fit_semiparametric(women, "decade", model=m) for m in ("hazards", "odds"))
     for fit, ratios in ((cox, [1.06, 1.05, 1.07]), (odds, [1.11, 1.09, 1.13])):
