@@ -355,7 +355,7 @@ class GroupDifference(Frozen, Summarized):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes that were drawn on. Plots need the `plot` extra.
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
         Examples
         --------
@@ -542,7 +542,7 @@ class GroupComparison(Frozen, Summarized):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes that were drawn on. Plots need the `plot` extra.
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
         Examples
         --------

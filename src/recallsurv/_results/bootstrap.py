@@ -388,7 +388,7 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes that were drawn on. Plots need the `plot` extra.
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
         Examples
         --------

@@ -324,7 +324,7 @@ class Fit(Frozen, Summarized):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes that were drawn on. Plots need the `plot` extra.
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
         Other Parameters
         ----------------

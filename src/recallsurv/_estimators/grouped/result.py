@@ -169,7 +169,7 @@ class GroupedEstimate(Frozen, Summarized):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes that were drawn on. Plots need the `plot` extra.
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
         Examples
         --------

@@ -190,7 +190,7 @@ class GroupedSurvey(Frozen):
 
     @property
     def events(self) -> Ints | None:
-        """As given: totals by class, the square table, or None."""
+        """The totals by class or the square table, as they were given; or None."""
         return None if self._events is None else read_only(self._events.astype(np.int64))
 
     def _recalled(self, purpose: str) -> Floats:

@@ -129,7 +129,7 @@ class ParametricEstimates(NeverShare):
 
     @property
     def cov_names(self) -> list[str]:
-        """The order of `cov`: `params`, or `coef` and then the shapes; the recall model's last."""
+        """The order of `cov`. First come `params`, or `coef` and the shapes, and last recall."""
         return [parameter.name for parameter in self._model.estimated()]
 
     @property

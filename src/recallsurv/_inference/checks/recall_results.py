@@ -122,7 +122,7 @@ class RecallPieces(_Part):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes that were drawn on. Plots need the `plot` extra.
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
         Examples
         --------
@@ -198,7 +198,7 @@ class AnswerShares(_Part):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes that were drawn on. Plots need the `plot` extra.
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
         Examples
         --------
@@ -272,7 +272,7 @@ class KnotDoubling(_Part):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes that were drawn on. Plots need the `plot` extra.
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
         Examples
         --------
@@ -350,7 +350,7 @@ class RecallCheck(Tabulated):
         Returns
         -------
         matplotlib.axes.Axes
-            The axes that were drawn on. Plots need the `plot` extra.
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
         Examples
         --------
