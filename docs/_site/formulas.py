@@ -5,7 +5,6 @@ from importlib.metadata import distribution
 from docutils import nodes
 from latex2mathml.converter import convert
 
-
 # Not every system has a font for mathematics, so the site carries STIX Two Math.
 FONT = distribution("ziamath").locate_file("ziamath/fonts/STIXTwoMath-Regular.ttf")
 
