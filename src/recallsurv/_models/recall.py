@@ -283,9 +283,7 @@ class PiecewiseRecall(RecallModel):
     @classmethod
     def _unchecked(cls, knots: Floats, table: dict[str, Floats], monotone: bool) -> PiecewiseRecall:
         """A fitted table, which may hold NaN."""
-        model = object.__new__(cls)
-        model._set(knots=knots, _table=table, monotone=monotone)
-        return model
+        return cls._make(knots=knots, _table=table, monotone=monotone)
 
     @property
     def probabilities(self) -> dict[str, Floats] | None:

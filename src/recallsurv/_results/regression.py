@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.arguments import critical_value
 from .._base.columns import Bools, Floats, is_pandas
-from .._base.errors import DataError
+from .._base.errors import DataError, Note
 from .._base.extras import require
 from .._base.report import Table, number
 from .._base.wording import worded
@@ -100,6 +100,16 @@ class Regression(Fit):
 
     def _takes_covariates(self) -> bool:
         return bool(self._variables)
+
+    def _has_estimate(self) -> bool:
+        return self.converged
+
+    def _bootstrap_notes(self, covariates: Any) -> list[Note]:
+        if not self._variables or covariates is not None:
+            return []
+        option = worded("covariates=", "--at")
+        message = f"Curves and quantiles are at the mean of each column; {option} sets others."
+        return [Note(message, "at_the_mean")]
 
     # Coefficients.
 
@@ -377,10 +387,7 @@ class Regression(Fit):
         return Covariates(covariates, broadcast=True), single
 
     def _one_row(self, covariates: Any, predictors: Predictors | None = None) -> Floats:
-        rows = np.atleast_2d(self._design_rows(covariates, predictors))
-        if len(rows) != 1:
-            raise ValueError(f"covariates must describe one person here, not {len(rows)}")
-        return rows[0]
+        return only_row(self._design_rows(covariates, predictors))
 
     def _some_groups_lack_an_estimate(self) -> ValueError:
         option = worded("covariates=", "--at")
@@ -401,6 +408,13 @@ class Regression(Fit):
             needed = ", ".join(variables)
             raise _needs_covariates(needed)
         return [table._person(variables, row) or None for row in rows]
+
+
+def only_row(rows: Floats) -> Floats:
+    rows = np.atleast_2d(rows)
+    if len(rows) != 1:
+        raise ValueError(f"covariates must describe one person here, not {len(rows)}")
+    return rows[0]
 
 
 def against(rows: Floats, values: Floats, paired: bool) -> Floats:

@@ -12,7 +12,8 @@ from .._base.columns import Floats
 from .._models.recall import CUT_TOLERANCE
 
 # Mass is only known to the tolerance of the fit, so a cdf this near a probability has reached it.
-_QUANTILE_SLACK = 1e-8
+QUANTILE_SLACK = 1e-8
+MAX_DEFAULT_TIMES = 200  # at which a step curve is kept or drawn, if it has more steps
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,7 @@ class StepCurve:
         return self.least(t) + share * self.mass[cell]
 
     def cell_of(self, p: Floats) -> Any:
-        cell = np.searchsorted(self.below[1:], p - _QUANTILE_SLACK)
+        cell = np.searchsorted(self.below[1:], p - QUANTILE_SLACK)
         return np.where(p == 1, len(self.mass) - 1, cell)
 
     def quantile(self, p: Floats, interpolate: bool = False, first: Any = 0) -> Floats:

@@ -22,7 +22,8 @@ from ..._results.estimates import Interval
 from ..._results.fit import Document, Fit, scalar_or_array, with_after
 from ..._results.incidence import plot_stacked
 from ..._results.plots import step_times
-from ..._results.replicates import Batch, Replicates
+from ..._results.replicates import Batch, Replicates, as_horizons
+from ..._results.steps import MAX_DEFAULT_TIMES, QUANTILE_SLACK
 from .causes import NO_CAUSE, Cause, CauseCodes
 from .saving import restore
 
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _TOLERANCE, _MAX_STEPS = 1e-8, 2000
-_QUANTILE_SLACK = 1e-8  # as for the NPMLE
-_MAX_DEFAULT_TIMES = 200
 
 
 def kernel_arguments(
@@ -136,7 +135,7 @@ class CompetingFit(Fit):
         wanted, age = with_after(as_probabilities("p", p), after)
         passed = 0 if age is None else np.searchsorted(self.upper, age, side="right")
         gone, last = self._below[passed], len(self.mass) - 1
-        cell = np.searchsorted(self._below[1:], gone + (wanted - _QUANTILE_SLACK) * (1 - gone))
+        cell = np.searchsorted(self._below[1:], gone + (wanted - QUANTILE_SLACK) * (1 - gone))
         cell = np.where(wanted == 1, last, np.minimum(np.maximum(cell, passed), last))
         return scalar_or_array(np.where(gone < 1, self.upper[cell], np.nan))
 
@@ -158,9 +157,7 @@ class CompetingFit(Fit):
             lost = self.mass[inside][closed] @ (span[closed] ** 2 / width[closed]) / 2
             return self.mass[ended] @ (start[ended] / 2 + self.upper[ended] / 2) + rest - lost
 
-        times = as_times(t)
-        if not np.isfinite(times).all():
-            raise ValueError("a restricted mean needs a finite time")
+        times = as_horizons(t)
         return scalar_or_array(np.reshape([up_to(at) for at in times.ravel()], times.shape))
 
     @property
@@ -243,9 +240,9 @@ class CompetingFit(Fit):
 
     def _default_times(self, covariates: Any) -> Floats:
         times = np.unique(self.upper)
-        if len(times) > _MAX_DEFAULT_TIMES:
+        if len(times) > MAX_DEFAULT_TIMES:
             reached = self._below[np.isfinite(self.upper).sum()]
-            times = np.append(self.quantile(np.linspace(0, reached, _MAX_DEFAULT_TIMES)), times[-1])
+            times = np.append(self.quantile(np.linspace(0, reached, MAX_DEFAULT_TIMES)), times[-1])
         return np.unique(np.where(np.isfinite(times), times, self.lower[-1]))
 
     def _refit(self, batch: Batch, times: Floats, probs: Floats) -> Floats:

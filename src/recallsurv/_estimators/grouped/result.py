@@ -64,10 +64,15 @@ class GroupedEstimate(Frozen, Summarized):
         notes: Sequence[str],
         fit: ParametricFit | None,
     ) -> GroupedEstimate:
-        estimate = object.__new__(cls)
-        estimate._set(mean=float(mean), stderr=float(stderr), probabilities=probabilities)
-        estimate._set(_method=method, data=data, fit=fit, notes=tuple(notes))
-        return estimate
+        return cls._make(
+            mean=float(mean),
+            stderr=float(stderr),
+            probabilities=probabilities,
+            _method=method,
+            data=data,
+            fit=fit,
+            notes=tuple(notes),
+        )
 
     def ci(self, level: float = 0.95) -> Interval:
         """The large-sample confidence interval for the mean.

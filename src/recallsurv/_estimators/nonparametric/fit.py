@@ -22,7 +22,7 @@ from ..._results.estimates import Interval
 from ..._results.fit import QUARTILES, Document, Expected, Fit, scalar_or_array, with_after
 from ..._results.plots import finish_curves, plot_cells, plot_limits, step_times
 from ..._results.replicates import Batch, Replicates, as_horizons
-from ..._results.steps import StepCurve
+from ..._results.steps import MAX_DEFAULT_TIMES, StepCurve
 from .chances import StepChances
 from .limits import RatioLimits
 from .quartiles import QuartileLimits, SavedLimits, quartile_table
@@ -33,7 +33,6 @@ from .solve import Options, solve
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_DEFAULT_TIMES = 200
 # Up to so many wide cells, refits are quick enough for limits that nobody has asked for.
 _FEW_CELLS = 100
 _SAVED_LEVELS = (0.9, 0.95, 0.99)  # at which a saved fit keeps the limits of its summary
@@ -355,7 +354,7 @@ class NonparametricFit(Fit):
         if self._quick_limits is None:
             return ax
         ends = step_times(self.lower, self.upper)[1:-1]
-        times = ends[:: -(-len(ends) // _MAX_DEFAULT_TIMES)]
+        times = ends[:: -(-len(ends) // MAX_DEFAULT_TIMES)]
         low, high = self.cdf_ci(times, level)
         # Between two of the times, the cdf is above the earlier low and below the later high.
         limits = {"time": times, "low": low, "high": np.append(high[1:], high[-1])}
@@ -410,8 +409,8 @@ class NonparametricFit(Fit):
 
     def _default_times(self, covariates: Any) -> Floats:
         times = self.upper
-        if len(times) > _MAX_DEFAULT_TIMES:
-            times = np.unique(self.quantile(np.linspace(0, 1, _MAX_DEFAULT_TIMES)))
+        if len(times) > MAX_DEFAULT_TIMES:
+            times = np.unique(self.quantile(np.linspace(0, 1, MAX_DEFAULT_TIMES)))
         # An open last cell has no end to show, but its start is where the curve stops.
         return np.unique(np.where(np.isfinite(times), times, self.lower[-1]))
 

@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._base.columns import Floats
-from ..._base.errors import Note
 from ..._base.extras import require
 from ..._base.json import Node
 from ..._base.report import Summary
-from ..._base.wording import worded
 from ..._data.covariates import Covariates
 from ..._models.families.family import Family
 from ..._models.families.laws import LOGISTIC
@@ -20,7 +18,7 @@ from ..._models.recall import LogisticRecall
 from ..._models.recall_terms import RecallTerms
 from ..._results.fit import Document, Fit
 from ..._results.plots import axes, finish_curves, once, side
-from ..._results.regression import labelled
+from ..._results.regression import labelled, only_row
 from ..._results.replicates import Batch, Replicates
 from . import saving, summary
 from .chances import Chances
@@ -181,14 +179,8 @@ class ParametricFit(ParametricEstimates):
 
     # The bootstrap.
 
-    def _has_estimate(self) -> bool:
-        return self.converged
-
     def _one_person(self, covariates: Any) -> Floats:
-        rows = np.atleast_2d(self._person_rows(covariates))
-        if len(rows) != 1:
-            raise ValueError(f"covariates must describe one person here, not {len(rows)}")
-        return rows[0]
+        return only_row(self._person_rows(covariates))
 
     def _row_or_mean(self, covariates: Any) -> Floats:
         return self._mean_row if covariates is None else self._one_person(covariates)
@@ -230,13 +222,6 @@ class ParametricFit(ParametricEstimates):
         one_kind = self._model.recall.table is not None and len(self._model.recall.labels) == 1
         unshown = tuple(self.recall_params) if one_kind else ()
         return Replicates(*curves, params, restricted_mean=means, span=self._span, unshown=unshown)
-
-    def _bootstrap_notes(self, covariates: Any) -> list[Note]:
-        if not self._variables or covariates is not None:
-            return []
-        option = worded("covariates=", "--at")
-        message = f"Curves and quantiles are at the mean of each column; {option} sets others."
-        return [Note(message, "at_the_mean")]
 
 
 def _restricted_means(people: Population, point: list[Floats], times: Floats) -> Floats:

@@ -15,8 +15,7 @@ from ..._results.estimates import Interval
 from ..._results.fit import scalar_or_array, with_after
 from ..._results.regression import Regression, against
 from ..._results.replicates import as_horizons
-
-_QUANTILE_SLACK = 1e-8  # a cdf this near a probability has reached it, as in the kernels
+from ..._results.steps import QUANTILE_SLACK
 
 
 class Baseline(NamedTuple):
@@ -154,7 +153,7 @@ class StepCurves(Regression):
         return self.cdf_bounds(t, **at)
 
     def _quantiles(self, risk: Floats, probs: Floats, before: Any = 0.0) -> Floats:
-        share = np.where(probs == 1, 1, np.maximum(probs - _QUANTILE_SLACK, 0))
+        share = np.where(probs == 1, 1, np.maximum(probs - QUANTILE_SLACK, 0))
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             if self.model == "hazards":
                 level = before - np.log1p(-share) / risk

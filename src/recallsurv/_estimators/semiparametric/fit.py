@@ -15,7 +15,6 @@ from ..._base.errors import IdentifiabilityWarning, Note, warned
 from ..._base.extras import require
 from ..._base.json import Node
 from ..._base.report import Summary, Table, number, summarize
-from ..._base.wording import worded
 from ..._data.covariates import Covariates
 from ..._models.parameter import Parameter
 from ..._models.recall import PiecewiseRecall
@@ -27,6 +26,7 @@ from ..._results.hypotheses import TestResult
 from ..._results.plots import axes, plot_cells
 from ..._results.regression import labelled
 from ..._results.replicates import Batch, Replicates
+from ..._results.steps import MAX_DEFAULT_TIMES
 from .curves import StepCurves
 from .model import Bound, Start
 from .profile import Profile
@@ -36,7 +36,6 @@ from .scores import noting_few, score_test
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_DEFAULT_TIMES = 200
 _FEW_PEOPLE = 1000  # for the test of proportionality, whose sizes are in the manual
 
 
@@ -355,17 +354,14 @@ class SemiparametricFit(StepCurves):
 
     # The bootstrap.
 
-    def _has_estimate(self) -> bool:
-        return self.converged
-
     def _row_or_mean(self, covariates: Any) -> Floats:
         return np.append(1, self._centers) if covariates is None else self._one_row(covariates)
 
     def _default_times(self, covariates: Any) -> Floats:
         times = self._upper
-        if len(times) > _MAX_DEFAULT_TIMES:
+        if len(times) > MAX_DEFAULT_TIMES:
             risk = self._risk(self._row_or_mean(covariates))
-            times = self._quantiles(risk, np.linspace(0, 1, _MAX_DEFAULT_TIMES))
+            times = self._quantiles(risk, np.linspace(0, 1, MAX_DEFAULT_TIMES))
         return np.unique(np.where(np.isinf(times), self._lower[-1], times))
 
     def _for_person(self, covariates: Any) -> Fit:
@@ -393,11 +389,7 @@ class SemiparametricFit(StepCurves):
         return Replicates(cdf, quantiles, params, steps=True)
 
     def _bootstrap_notes(self, covariates: Any) -> list[Note]:
-        notes = []
-        if self._variables and covariates is None:
-            option = worded("covariates=", "--at")
-            message = f"Curves and quantiles are at the mean of each column; {option} sets others."
-            notes.append(Note(message, "at_the_mean"))
+        notes = super()._bootstrap_notes(covariates)
         if not (self._lower == self._upper).any():
             message = (
                 "Without exact times the baseline converges at the cube-root rate, and intervals "

@@ -139,8 +139,7 @@ class StudyResult(Frozen, Summarized):
 
     @classmethod
     def _of(cls, job: Job, records: Records) -> StudyResult:
-        result = object.__new__(cls)
-        result._set(
+        result = cls._make(
             estimators=tuple(job.estimators),
             targets=tuple(target.name for target in job.targets),
             n=job.n,

@@ -72,10 +72,14 @@ class Information(Frozen, Summarized):
         matrices = {"status": status[:own, :own]}
         if recall is not None:
             matrices |= {"recall": recall, "known_recall": recall[:own, :own]}
-        result = object.__new__(cls)
-        result._set(_family=family, _params=params, median=median, _median_slopes=median_slopes)
-        result._set(_matrices=matrices, _notes=tuple(notes))
-        return result
+        return cls._make(
+            _family=family,
+            _params=params,
+            median=median,
+            _median_slopes=median_slopes,
+            _matrices=matrices,
+            _notes=tuple(notes),
+        )
 
     @property
     def params(self) -> dict[str, float]:
