@@ -250,7 +250,8 @@ def test_the_amle_is_the_plain_maximum_on_exact_ages():
     assert_array_equal(fit.lower, np.sort(exact))
     start = np.isin(plain.times, exact) / len(exact)
     assert fit.loglik == pytest.approx(plain.em(400, mass=start)[0], abs=1e-5)
-    assert fit.loglik <= rs.fit_npmle(data, model).loglik
+    free = rs.fit_npmle(data, model)
+    assert fit.loglik <= free.loglik + free.gap + free.recall_gap
 
 
 def test_stopping_early_is_reported_and_the_gap_bounds_the_shortfall():

@@ -1,5 +1,5 @@
-// Two tridiagonal stand-ins for the curvature in the cdf, each solved in one sweep up the line of
-// nodes and one sweep down.
+// Two tridiagonal stand-ins for the curvature in the cdf, each solved in one sweep along the line
+// of nodes from both ends to the middle, and one sweep back.
 //
 // The first keeps the diagonal and the ties between neighbours. Maximising it under the order of
 // the cdf is the iterative convex minorant (ICM) step, and finds the cells that should be empty.
@@ -7,41 +7,51 @@
 // is good for rough directions and the second for smooth ones, so their sum preconditions well.
 #pragma once
 
-#include <cstdint>
-
 #include "base/buffer.hpp"
 #include "npmle/likelihood.hpp"
+#include "vecmath/wide.hpp"
 
 namespace recallsurv {
 
 class Chain {
  public:
-  // Starts afresh. Empty cells whose slope is below average are pinned from the outset.
-  void reset(const Problem& problem, const Buffer<double>& mass, const Likelihood& likelihood);
+  // Starts afresh. Of each run of empty cells only the steepest is free to gain, and only if its
+  // slope is above average. Freeing more would take many rounds of pinning to undo.
+  void reset(const Buffer<double>& mass, const Likelihood& likelihood);
 
   // Adds to `step` the ICM step for `slopes`, pinning each cell that would fall below its floor.
   void add_bounded_step(const double* slopes, double* step);
   // Whether `step` takes no cell below its floor.
   bool feasible(const double* step) const;
-  // The change of mass that `step` makes, exact in the pinned cells.
-  void mass_step(const double* step, double* change) const;
+  // Writes the change of mass that `step` makes, exact in the pinned cells, and returns its gain to
+  // first order.
+  double mass_step(const double* step, double* change) const;
 
-  // direction = (ICM + EM step for `slopes`), with pinned cells held. Returns slopes . direction.
-  double precondition(const double* slopes, double* direction);
+  // Begins the sum of the ICM and EM steps for `slopes`, with pinned cells held. Returns its
+  // product with `slopes`.
+  double precondition(const double* slopes);
+  // Ends it: direction = keep x direction + that step.
+  void add_preconditioned(double keep, double* direction);
 
  private:
-  // Eliminating node j leaves x[j] = own * (its load) + next * x[j + 1].
+  using Both = Pack<2>;  // a lane for ICM and one for EM
+  // Eliminating a cell's outer node leaves x[outer] = own * (its load) + next * x[inner].
   struct Link {
-    double own, next;
+    Both own, next;
   };
 
+  template <bool kInward, class State, class Step>
+  void sweep(State& lower, State& upper, Step step) const;
+  void prepare_smooth();
+
+  const Likelihood* likelihood_ = nullptr;
   std::size_t n_ = 0;
-  double total_ = 0;
-  const double *mass_ = nullptr, *tie_ = nullptr, *diagonal_ = nullptr, *exposure_ = nullptr;
-  Buffer<double> least_;  // the most negative change allowed in each cell
-  Buffer<std::uint8_t> pinned_;
-  Buffer<Link> rough_, smooth_;
-  Buffer<double> rough_part_, smooth_part_;
+  const double* mass_ = nullptr;
+  Buffer<double> least_;   // the most negative change allowed in each cell
+  Buffer<double> pinned_;  // 1 or 0, so that no sweep has to branch
+  Buffer<Link> links_;
+  Buffer<Both> parts_;
+  Both middle_own_{}, middle_{};
   bool smooth_ready_ = false;
 };
 

@@ -6,28 +6,20 @@
 #include <vector>
 
 #include "base/buffer.hpp"
+#include "npmle/mixtures.hpp"
+#include "npmle/terms.hpp"
 #include "support/problem.hpp"
 #include "threads/team.hpp"
 
 namespace recallsurv {
 
-// A point: the mass of each cell, summing to 1, and the recall table.
-struct Estimate {
-  Buffer<double> mass;
-  std::vector<double> table;
-};
-
-// A direction, or a vector of slopes: one value for the cdf at each node, and one a table entry.
-// The first and last node cannot move.
-struct Direction {
-  Buffer<double> cdf;
-  std::vector<double> table;
-};
-
 class Likelihood {
  public:
-  // The arguments must stay as they are for as long as the methods below are used.
-  void evaluate(const Problem& problem, const Estimate& point, bool with_curvature, Team& team);
+  // The arguments of these two must stay as they are for as long as the methods below are used.
+  void attach(const Problem& problem, Team& team);
+  void evaluate(const Estimate& point, bool with_curvature);
+  const Problem& problem() const { return *problem_; }
+  Team& team() const { return *team_; }
 
   // The slope in the mass of each cell. Weighted by mass they average `problem.total`.
   const Buffer<double>& slopes() const { return slopes_; }
@@ -58,52 +50,34 @@ class Likelihood {
   double remainder(const Direction& step, const double* mass_step, double length) const;
 
  private:
-  // A prefix sum with its rounding error, so that a difference of two keeps its digits however
-  // little mass lies between them.
-  struct Prefix {
-    double sum, error;
-  };
-  static double between(const Prefix& lo, const Prefix& hi) {
-    return (hi.sum - lo.sum) + (hi.error - lo.error);
-  }
-
-  struct Half {
-    std::size_t first_run, last_run, first_mixture, last_mixture;
-  };
-
   bool truncated() const { return problem_->truncated != Problem::kNeither; }
+  template <bool kCurvature>
+  void evaluate_own();
   void subtract_limits(bool with_curvature);
   void accumulate_mass();
   template <bool kCurvature>
-  double add_open_rows();
-  template <bool kCurvature>
-  void add_runs(const Half& half, double* change, double* diagonal);
-  template <bool kCurvature>
-  void add_mixtures(const Half& half, double* change, double* diagonal, double* slopes,
-                    double* curvature);
-  void multiply_rows(const Half& half, const Direction& direction, double* y, double* yt) const;
-  double remainder_of_rows(const Half& half, const Direction& step, double length) const;
+  void add_runs(std::size_t half, Sums sums);
+  template <class Remainder>
+  double own_remainder(const Direction& step, const double* mass_step, double length) const;
 
-  // A large pass has two halves, which two threads can share. The first also takes the cells, and
-  // the second adds into spare arrays. The halves depend on the problem alone, so the result does
-  // not depend on the threads.
-  void find_halves();
-  template <class First, class Second>
-  void in_halves(First first, Second second) const;
-  template <bool kCurvature>
-  void evaluate_all();
+  // Calls pass(half, sums) for each half of the rows, if they are many. The second adds into spare
+  // arrays, which are then added to `sums`.
+  template <class Pass>
+  void add_rows(Sums sums, Pass pass);
+  std::size_t first_run(std::size_t half) const {
+    return half * problem_->runs.size() / (1 + halved_);
+  }
 
   const Problem* problem_ = nullptr;
   const Estimate* point_ = nullptr;
   Team* team_ = nullptr;
   bool halved_ = false;
-  Half first_{}, second_{};
-  Buffer<double> spare_, spare_diagonal_, spare_table_, spare_curvature_;
+  Mixtures mixtures_;
+  Buffer<double> spare_;
   double gap_ = 0, damping_ = 0;
   Buffer<Prefix> prefix_;
   Buffer<double> slopes_, tie_, diagonal_, open_diagonal_;
-  Buffer<double> run_inverse_, mixture_inverse_;  // 1 / probability
-  Buffer<double> piece_mass_;
+  Buffer<double> run_inverse_;  // 1 / probability
   std::vector<double> table_slopes_, table_curvature_, entry_curvature_;
   std::unique_ptr<Likelihood> limits_;
   bool subtracted_ = false;  // whether this is the `limits_` of another

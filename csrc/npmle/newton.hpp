@@ -13,8 +13,8 @@ namespace recallsurv {
 // The self-consistency step: slow near the top, but sure, and quick to mend a mass that is wrong
 // by orders of magnitude. `likelihood` has been evaluated at `point`. A `bold` step moves the mass
 // about twice as far; it is not sure to gain, and serves only to find a start.
-void em_step(const Problem& problem, const RecallTable& table, const Likelihood& likelihood,
-             Estimate& point, bool bold = false);
+void em_step(const RecallTable& table, const Likelihood& likelihood, Estimate& point,
+             bool bold = false);
 
 // A constrained Newton step. The bounded ICM and table steps choose which cells and entries are
 // empty, conjugate gradients solve for the others, and a line search makes sure of a gain.
@@ -24,27 +24,27 @@ class NewtonStep {
 
   // `likelihood` has been evaluated at `point`, with curvature. The Newton equations are solved to
   // a relative `accuracy`, and the table to a gap of `tolerance`. Returns whether it moved.
-  bool take(const Problem& problem, Likelihood& likelihood, double accuracy, double tolerance,
-            Estimate& point, Team& team);
+  bool take(Likelihood& likelihood, double accuracy, double tolerance, Estimate& point);
+  // Whether the last step was the top of a concave model, with no bound met.
+  bool trusted() const { return trusted_; }
   // Forgets the damping that earlier steps needed.
   void reset() { damping_ = 0; }
 
  private:
-  void begin(const Problem& problem, const Likelihood& likelihood, const Estimate& point);
-  void add_bounded_step(const Problem& problem, const Likelihood& likelihood, const Estimate& point,
-                        double tolerance, Team& team);
-  bool refine(Likelihood& likelihood, double goal, Team& team);
+  void begin(const Likelihood& likelihood, const Estimate& point);
+  void add_bounded_step(const Likelihood& likelihood, const Estimate& point, double tolerance);
+  bool refine(Likelihood& likelihood, double goal);
   bool settle_table(const Estimate& point);
-  double first_order_gain(const Problem& problem, const Likelihood& likelihood);
-  double search(const Problem& problem, const Likelihood& likelihood, double gain, double shortest,
-                Estimate& point);
+  double first_order_gain(const Likelihood& likelihood);
+  double search(const Likelihood& likelihood, double gain, double shortest, Estimate& point);
 
   const RecallTable& table_;
   double damping_ = 0;
-  bool trusted_ = false;  // whether the step is the top of a concave model, with no bound met
+  bool trusted_ = false;
   TableStep table_step_;
   Chain chain_;
-  Direction step_, residual_, search_, scaled_, product_;
+  Direction step_, residual_, search_, product_;
+  std::vector<double> scaled_;
   Buffer<double> mass_step_;
   std::vector<double> target_;  // the table at the end of the step, exact on its bounds
 };

@@ -133,12 +133,13 @@ bool NpmleSolver::has_no_maximum() const {
          find_isolated_cells(part_, likelihood_.own_slopes().data(), point_.mass, 0).has_value();
 }
 
-// Newton steps on the working set. Returns whether both gaps there came within `tolerance`.
+// Newton steps on the working set. Returns whether both gaps there are within `tolerance`, or
+// should be after the last step.
 bool NpmleSolver::ascend(double tolerance, Team& team) {
   const double total = part_.total;
   for (bool moved = false, after_em = false;;) {
     team.checkpoint();
-    likelihood_.evaluate(part_, point_, true, team);
+    likelihood_.evaluate(point_, true);
     const double gap = std::max(likelihood_.gap(), table_gap(likelihood_, point_));
     if (gap <= tolerance) return true;
     if (!(gap < kLostRow * total)) {
@@ -151,14 +152,16 @@ bool NpmleSolver::ascend(double tolerance, Team& team) {
     moved = true;
     // Newton's method can no more than double a probability in one step.
     if (gap > total && !after_em) {
-      em_step(part_, table_, likelihood_, point_);
+      em_step(table_, likelihood_, point_);
       after_em = true;
       continue;
     }
     after_em = false;
-    const double accuracy = std::min(0.5, std::max(3 * gap / total, 0.7 * tolerance / gap));
-    if (!newton_.take(part_, likelihood_, accuracy, 0.1 * tolerance, point_, team)) {
-      em_step(part_, table_, likelihood_, point_);
+    const double accuracy = std::min(0.5, std::max(3 * gap / total, 0.4 * tolerance / gap));
+    if (!newton_.take(likelihood_, accuracy, 0.1 * tolerance, point_)) {
+      em_step(table_, likelihood_, point_);
+    } else if (newton_.trusted() && accuracy * gap <= 0.5 * tolerance && accuracy < 0.5) {
+      return true;  // The pass over the whole support will tell.
     }
   }
 }
@@ -210,18 +213,17 @@ void NpmleSolver::publish() {
   whole_point_.table = point_.table;
 }
 
-void NpmleSolver::em_steps(const Problem& problem, Estimate& point, int count, bool bold,
-                           Team& team) {
+void NpmleSolver::em_steps(Likelihood& likelihood, Estimate& point, int count, bool bold) {
   for (; count > 0 && fit_.iterations < options_.max_iterations; --count, ++fit_.iterations) {
-    likelihood_.evaluate(problem, point, false, team);
-    if (!(likelihood_.gap() < kLostRow * problem.total)) return;
-    em_step(problem, table_, likelihood_, point, bold);
+    likelihood.evaluate(point, false);
+    if (!(likelihood.gap() < kLostRow * whole_.total)) return;
+    em_step(table_, likelihood, point, bold);
   }
 }
 
 // Measures both gaps over the whole support.
-bool NpmleSolver::certify(Team& team) {
-  whole_likelihood_.evaluate(whole_, whole_point_, false, team);
+bool NpmleSolver::certify() {
+  whole_likelihood_.evaluate(whole_point_, false);
   fit_.gap = whole_likelihood_.gap();
   fit_.table_gap = table_gap(whole_likelihood_, whole_point_);
   const double tolerance = options_.tolerance * whole_.total;
@@ -230,14 +232,16 @@ bool NpmleSolver::certify(Team& team) {
 
 void NpmleSolver::start(Team& team) {
   newton_.reset();
+  whole_likelihood_.attach(whole_, team);
   whole_point_.table = point_.table = first_table(whole_, table_);
   if (is_current_status(whole_)) return solve_current_status(whole_, whole_point_.mass);
   first_cells(whole_, working_);
   builder_.restrict(whole_, working_, part_);
+  likelihood_.attach(part_, team);
   first_mass(part_, point_.mass);
-  for (const bool bold : {false, true, false}) em_steps(part_, point_, 1, bold, team);
+  for (const bool bold : {false, true, false}) em_steps(likelihood_, point_, 1, bold);
   // Steps on a small part cost little beside one pass over the whole.
-  if (8 * part_.n_cells < whole_.n_cells)
+  if (8 * part_.n_cells + part_.pieces.size() < whole_.n_cells)
     ascend(std::max(0.1 * partway(), options_.tolerance) * whole_.total, team);
   std::fill_n(renew(whole_point_.mass, whole_.n_cells), whole_.n_cells, 0.0);
   publish();
@@ -247,11 +251,12 @@ void NpmleSolver::maximize(Team& team) {
   const double tolerance = options_.tolerance * whole_.total;
   for (bool stuck = false;;) {
     team.checkpoint();
-    if (certify(team) || stuck || fit_.iterations >= options_.max_iterations) return;
+    if (certify() || stuck || fit_.iterations >= options_.max_iterations) return;
     if (!(fit_.gap < kLostRow * whole_.total)) return;
 
     const double excess = widen();
     builder_.restrict(whole_, working_, part_);
+    likelihood_.attach(part_, team);
     renew(point_.mass, working_.size());
     for (std::size_t j = 0; j < working_.size(); ++j)
       point_.mass[j] = whole_point_.mass[working_[j]];
@@ -274,12 +279,12 @@ void NpmleSolver::solve(Team& team) {
   const bool converged = fit_.converged;
   std::fill(whole_point_.mass.begin(), whole_point_.mass.end(), 1.0 / whole_.n_cells);
   table_.fit_counts(std::vector<double>(table_.size(), 1.0).data(), whole_point_.table.data());
-  em_steps(whole_, whole_point_, kSecondEmSteps, false, team);
+  em_steps(whole_likelihood_, whole_point_, kSecondEmSteps, false);
   newton_.reset();
   maximize(team);
   if (whole_likelihood_.value() > to_beat && fit_.converged >= converged) return;
   whole_point_ = first;
-  certify(team);
+  certify();
 }
 
 void NpmleSolver::report(const Buffer<double>& times) {

@@ -78,8 +78,8 @@ class NpmleSolver {
   double widen();
   double partway() const;
   void publish();
-  void em_steps(const Problem& problem, Estimate& point, int count, bool bold, Team& team);
-  bool certify(Team& team);
+  void em_steps(Likelihood& likelihood, Estimate& point, int count, bool bold);
+  bool certify();
   void report(const Buffer<double>& times);
   double table_gap(const Likelihood& likelihood, const Estimate& point) const {
     return table_.gap(point.table.data(), likelihood.table_slopes().data());

@@ -1,0 +1,228 @@
+#include "npmle/mixtures.hpp"
+
+#include <algorithm>
+
+#include "base/hash.hpp"
+#include "npmle/passes.hpp"
+
+namespace recallsurv {
+namespace {
+
+constexpr std::size_t kSpread = 512;  // rows
+
+using Four = Pack<4>;
+using Nodes = std::array<Index, 4>;
+
+RECALLSURV_PACKED Four gather(const double* values, const Nodes& nodes) {
+  return Four::of([&](std::size_t k) { return values[nodes[k]]; });
+}
+
+RECALLSURV_PACKED void scatter(double* sums, const Nodes& nodes, const Four& terms) {
+  for (std::size_t k = 0; k < 4; ++k) sums[nodes[k]] += terms[k];
+}
+
+}  // namespace
+
+void Mixtures::arrange(const Problem& problem, bool halved) {
+  width_ = static_cast<Index>(problem.n_pieces);
+  blocks_.clear();
+  links_.clear();
+  bounds_ = {};
+  if (problem.mixtures.empty()) return;
+  blocks_.reserve(problem.mixtures.size() / 3);
+  links_.reserve(problem.pieces.size() / 3);
+  // The last block with each hash of its entries. Alike rows are near each other, so few are open.
+  struct Open {
+    Index block, rows;
+  };
+  std::array<Open, 128> open;
+  open.fill({0, kRows});
+  struct Step {
+    Index end, entry;
+  };
+  Buffer<Step> row_steps;
+  std::size_t longest = 0;
+  const auto place = [&](const Problem::Mixture& row) {
+    if (row.last - row.first > longest) renew(row_steps, 2 * (longest = row.last - row.first));
+    const Piece *piece = &problem.pieces[row.first], *end = piece + (row.last - row.first);
+    const Index start = piece->lo;
+    Step* steps = row_steps.data();
+    Index count = 0, key = 0;
+    for (Index at = start; piece != end; at = piece++->hi) {
+      if (piece->lo != at) steps[count++] = {piece->lo, kGap};
+      steps[count++] = {piece->hi, piece->entry};
+      key = 3 * key + piece->entry;
+    }
+    Open& slot = open[hash_step(count, key) >> 57];
+    Index alike = 0;
+    if (slot.rows < kRows && blocks_[slot.block].last - blocks_[slot.block].first == count) {
+      const Link* links = &links_[blocks_[slot.block].first];
+      while (alike < count && links[alike].entry == steps[alike].entry) ++alike;
+    }
+    if (alike == count) {
+      Block& block = blocks_[slot.block];
+      const Index lane = slot.rows++;
+      block.weight.lanes[lane] = row.weight;
+      block.start[lane] = start;
+      for (Index i = 0; i < count; ++i) links_[block.first + i].end[lane] = steps[i].end;
+      return;
+    }
+    slot = {static_cast<Index>(blocks_.size()), 1};
+    const auto first = static_cast<Index>(links_.size());
+    blocks_.push_back({Four{}, Four{}, {start, start, start, start}, first, first + count});
+    blocks_.back().weight.lanes[0] = row.weight;
+    for (Index i = 0; i < count; ++i) {
+      const Index node = steps[i].end;
+      links_.push_back({{node, node, node, node}, steps[i].entry});
+    }
+  };
+  // Neighbouring rows share nodes, and in one block each would wait for the last to add to them.
+  for (std::size_t first = 0, n = problem.mixtures.size(); first < n; first += kSpread) {
+    interleaved<kRows>(first, std::min(first + kSpread, n),
+                       [&](std::size_t i) { place(problem.mixtures[i]); });
+  }
+  for (Buffer<Four>& scratch : scratch_) renew(scratch, 2 * longest + 8);
+  const std::size_t share = links_.size() / (1 + halved);
+  const auto middle = std::partition_point(blocks_.begin(), blocks_.end(),
+                                           [&](const Block& block) { return block.last <= share; });
+  bounds_ = {0, static_cast<std::size_t>(middle - blocks_.begin()), blocks_.size()};
+}
+
+void Mixtures::evaluate(std::size_t half, const Prefix* prefix, const double* table, Sums sums) {
+  if (bounds_[half] == bounds_[half + 1]) return;
+  wide([=] {
+    sums.diagonal ? evaluate_blocks<true>(half, prefix, table, sums)
+                  : evaluate_blocks<false>(half, prefix, table, sums);
+  });
+}
+
+template <bool kCurvature>
+void Mixtures::evaluate_blocks(std::size_t half, const Prefix* prefix, const double* table,
+                               Sums sums) {
+  const Index width = width_;
+  for (std::size_t b = bounds_[half]; b < bounds_[half + 1]; ++b) {
+    Block& block = blocks_[b];
+    const Link* links = &links_[block.first];
+    const Index count = block.last - block.first;
+    Four* masses = kCurvature ? &masses_[block.first] : scratch_[half].data();
+    Four probability{};
+    const Nodes* from = &block.start;
+    for (Index i = 0; i < count; from = &links[i++].end) {
+      const Nodes &lo = *from, &hi = links[i].end;
+      const Four mass =
+          Four::of([&](std::size_t k) { return between(prefix[lo[k]], prefix[hi[k]]); });
+      masses[i] = mass;
+      if (links[i].entry != kGap) probability += table[links[i].entry] * mass;
+    }
+    const Four inverse = block.inverse = 1 / probability;
+    const Four slope = block.weight * inverse, second = slope * inverse;
+    const auto add_node = [&](const Nodes& nodes, double rise) {
+      scatter(sums.nodes, nodes, slope * rise);
+      if (kCurvature) scatter(sums.diagonal, nodes, second * (rise * rise));
+    };
+    const Index label_entry = kCurvature ? links[0].entry / width * width : 0;
+    double before = 0;
+    from = &block.start;
+    for (Index i = 0; i < count; from = &links[i++].end) {
+      const Index entry = links[i].entry;
+      const double factor = entry == kGap ? 0 : table[entry];
+      add_node(*from, factor - before);
+      before = factor;
+      if (entry == kGap) continue;
+      sums.entries[entry] += (slope * masses[i]).sum();
+      if (!kCurvature) continue;
+      // Later pieces have lower entries, so this fills the lower triangle of the label's block.
+      double* pairs = sums.pairs + (std::size_t{entry} * width - label_entry);
+      const Four own = second * masses[i];
+      pairs[entry] += (own * masses[i]).sum();
+      for (Index k = i + 1; k < count; ++k) {
+        const Index other = links[k].entry;
+        if (other == kGap) continue;
+        const double both = (own * masses[k]).sum();
+        pairs[other] += other == entry ? 2 * both : both;
+      }
+    }
+    add_node(*from, -before);
+  }
+}
+
+void Mixtures::add_logs(LogSum& sum) const {
+  for (const Block& block : blocks_) {
+    for (std::size_t k = 0; k < kRows; ++k) sum.add(block.weight[k], 1 / block.inverse[k]);
+  }
+}
+
+void Mixtures::multiply(std::size_t half, const double* table, const Direction& direction,
+                        Sums sums) {
+  if (bounds_[half] == bounds_[half + 1]) return;
+  const double *x = direction.cdf.data(), *dt = direction.table.data();
+  wide([=] {
+    Four* moves = scratch_[half].data();
+    for (std::size_t b = bounds_[half]; b < bounds_[half + 1]; ++b) {
+      const Block& block = blocks_[b];
+      const Link* links = &links_[block.first];
+      const Four* masses = &masses_[block.first];
+      const Index count = block.last - block.first;
+      Four at = gather(x, block.start), by_mass{}, by_table{};
+      for (Index i = 0; i < count; ++i) {
+        const Four next = gather(x, links[i].end), move = moves[i] = next - at;
+        at = next;
+        if (links[i].entry == kGap) continue;
+        by_mass += table[links[i].entry] * move;
+        by_table += dt[links[i].entry] * masses[i];
+      }
+      const Four slope = block.weight * block.inverse;
+      const Four pull = slope * block.inverse * (by_mass + by_table);
+      Four before{};
+      const Nodes* from = &block.start;
+      for (Index i = 0; i < count; from = &links[i++].end) {
+        // The terms in `slope` come from the product of table and mass; they are why the likelihood
+        // is not concave in the two together.
+        Four part{};
+        if (const Index entry = links[i].entry; entry != kGap) {
+          part = pull * table[entry] - slope * dt[entry];
+          sums.entries[entry] += (pull * masses[i] - slope * moves[i]).sum();
+        }
+        scatter(sums.nodes, *from, before - part);
+        before = part;
+      }
+      scatter(sums.nodes, *from, before);
+    }
+  });
+}
+
+template <class Remainder>
+double Mixtures::remainder(std::size_t half, const double* table, const Direction& step,
+                           double length) const {
+  if (bounds_[half] == bounds_[half + 1]) return 0;
+  const double *x = step.cdf.data(), *dt = step.table.data();
+  return wide([=] {
+    double sum = 0;
+    for (std::size_t b = bounds_[half]; b < bounds_[half + 1]; ++b) {
+      const Block& block = blocks_[b];
+      Four at = gather(x, block.start), linear{}, crossed{};
+      for (Index i = block.first; i < block.last; ++i) {
+        const Four next = gather(x, links_[i].end), move = next - at;
+        at = next;
+        const Index entry = links_[i].entry;
+        if (entry == kGap) continue;
+        linear += table[entry] * move + dt[entry] * masses_[i];
+        crossed += dt[entry] * move;
+      }
+      const Four scale = length * block.inverse;
+      crossed = crossed * (length * scale);
+      const Four change = linear * scale + crossed;
+      for (std::size_t k = 0; k < kRows && block.weight[k] > 0; ++k) {
+        sum += block.weight[k] * (crossed[k] + Remainder()(change[k]));
+      }
+    }
+    return sum;
+  });
+}
+
+template double Mixtures::remainder<LogRemainder::Bound>(std::size_t, const double*,
+                                                         const Direction&, double) const;
+template double Mixtures::remainder<LogRemainder::Close>(std::size_t, const double*,
+                                                         const Direction&, double) const;
+
+}  // namespace recallsurv

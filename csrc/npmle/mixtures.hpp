@@ -1,0 +1,59 @@
+// The terms of the rows that span recall pieces. Rows with the same table entries are taken four at
+// a time, one in each vector lane, and a node that two pieces share is visited once.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <vector>
+
+#include "npmle/terms.hpp"
+#include "support/problem.hpp"
+#include "vecmath/wide.hpp"
+
+namespace recallsurv {
+
+// `half` is 0 or 1, and two threads may each take one. Unless `halved`, half 0 is the whole.
+class Mixtures {
+ public:
+  void arrange(const Problem& problem, bool halved);
+
+  void make_room_for_curvature() { renew(masses_, links_.size()); }
+
+  // Adds to `sums`; to its diagonal and pairs only if it has them, which the last two methods need.
+  void evaluate(std::size_t half, const Prefix* prefix, const double* table, Sums sums);
+  void add_logs(LogSum& sum) const;
+  void multiply(std::size_t half, const double* table, const Direction& direction, Sums sums);
+  template <class Remainder>
+  double remainder(std::size_t half, const double* table, const Direction& step,
+                   double length) const;
+
+ private:
+  static constexpr std::size_t kRows = 4;
+  using Four = Pack<kRows>;
+  using Nodes = std::array<Index, kRows>;
+  // The stretch from the end of the link before to `end`. Between pieces that do not meet there is
+  // a link whose entry is kGap.
+  struct Link {
+    Nodes end;
+    Index entry;
+  };
+  static constexpr Index kGap = ~Index{0};
+  // Spare lanes repeat the first row, without weight.
+  struct Block {
+    Four weight, inverse;  // 1 / probability
+    Nodes start;
+    Index first, last;  // in `links_`
+  };
+
+  template <bool kCurvature>
+  void evaluate_blocks(std::size_t half, const Prefix* prefix, const double* table, Sums sums);
+
+  Buffer<Block> blocks_;
+  Buffer<Link> links_;
+  Buffer<Four> masses_;  // of each link
+  std::array<std::size_t, 3> bounds_{};
+  std::array<Buffer<Four>, 2> scratch_;
+  Index width_ = 0;
+};
+
+}  // namespace recallsurv
