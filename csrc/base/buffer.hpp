@@ -1,5 +1,4 @@
-// A vector for plain values that skips zero-filling and asks for huge pages. On large fits, page
-// faults would otherwise cost as much as the arithmetic.
+// A vector for plain values that skips zero-filling, on memory that is reused.
 #pragma once
 
 #include <cstddef>
@@ -7,39 +6,20 @@
 #include <utility>
 #include <vector>
 
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
+#include "base/memory.hpp"
 
 namespace recallsurv {
 
 template <class T>
 struct BufferAllocator {
   using value_type = T;
-  static constexpr std::size_t kHugePage = std::size_t{1} << 21;
-  static constexpr std::size_t kLarge = kHugePage / 4;
 
   BufferAllocator() = default;
   template <class U>
   BufferAllocator(const BufferAllocator<U>&) {}
 
-  T* allocate(std::size_t n) {
-    if (n * sizeof(T) < kLarge) return static_cast<T*>(::operator new(n * sizeof(T)));
-    const std::size_t bytes = (n * sizeof(T) + kHugePage - 1) / kHugePage * kHugePage;
-    void* memory = ::operator new(bytes, std::align_val_t{kHugePage});
-#ifdef MADV_HUGEPAGE
-    madvise(memory, bytes, MADV_HUGEPAGE);  // only a hint
-#endif
-    return static_cast<T*>(memory);
-  }
-
-  void deallocate(T* memory, std::size_t n) {
-    if (n * sizeof(T) < kLarge) {
-      ::operator delete(memory);
-    } else {
-      ::operator delete(memory, std::align_val_t{kHugePage});
-    }
-  }
+  T* allocate(std::size_t n) { return static_cast<T*>(take_memory(n * sizeof(T))); }
+  void deallocate(T* memory, std::size_t n) { give_back_memory(memory, n * sizeof(T)); }
 
   template <class U>
   void construct(U* place) {

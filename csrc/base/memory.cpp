@@ -1,0 +1,196 @@
+#include "base/memory.hpp"
+
+#include <new>
+
+// AddressSanitizer finds overruns only in memory that it has handed out itself.
+#if defined(__SANITIZE_ADDRESS__)
+#define RECALLSURV_PLAIN_MEMORY
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define RECALLSURV_PLAIN_MEMORY
+#endif
+#endif
+
+#if defined(__linux__) && !defined(RECALLSURV_PLAIN_MEMORY)
+
+#include <pthread.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <iterator>
+#include <map>
+#include <mutex>
+
+namespace recallsurv {
+namespace {
+
+using Address = std::uintptr_t;
+
+constexpr std::size_t kLarge = 1 << 16, kHugePage = 1 << 21;
+// The most that is kept once no array is in use.
+constexpr std::size_t kMostKept = std::size_t{1} << 29;
+// Work that took more than this leaves its pages for the system to take whenever it runs short.
+constexpr std::size_t kQuietlyKept = 1 << 25;
+// Arrays start at different lines of a page, or those of one loop would crowd one set of the cache.
+constexpr std::size_t kLine = 64, kStagger = 4096;
+
+std::size_t round_up(std::size_t value, std::size_t step) {
+  return (value + step - 1) / step * step;
+}
+
+void* pointer(Address address) { return reinterpret_cast<void*>(address); }
+
+class Pages {
+ public:
+  // Never destroyed, since other threads may still be at work when the process exits.
+  static Pages& shared() { return *shared_; }
+
+  void* take(std::size_t bytes) {
+    const std::size_t size = padded(bytes);
+    const std::lock_guard<std::mutex> lock(mutex_);
+    auto best = kept_.end();
+    for (auto at = kept_.begin(); at != kept_.end(); ++at) {
+      if (at->second >= size && (best == kept_.end() || at->second < best->second)) best = at;
+    }
+    if (best == kept_.end()) best = map_more(size);
+    const Address start = best->first;
+    auto rest = kept_.extract(best);
+    rest.key() += size;
+    if ((rest.mapped() -= size) > 0) kept_.insert(std::move(rest));
+    kept_bytes_ -= size;
+    peak_ = std::max(peak_, used_ += size);
+    line_ = (line_ + 5 * kLine) % kStagger;
+    return pointer(start + line_);
+  }
+
+  void give_back(void* memory, std::size_t bytes) noexcept {
+    const Address start = reinterpret_cast<Address>(memory) / page_ * page_;
+    const std::size_t size = padded(bytes);
+    const std::lock_guard<std::mutex> lock(mutex_);
+    used_ -= size;
+    try {
+      keep(start, size);
+    } catch (const std::bad_alloc&) {
+      munmap(pointer(start), size);
+    }
+    trim(kMostKept + 2 * used_);  // a large fit reuses its own pages
+    if (used_ > 0) return;
+    if (peak_ > kQuietlyKept) offer();
+    peak_ = 0;
+  }
+
+  std::size_t release() {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    const std::size_t before = kept_bytes_;
+    trim(0);
+    return before;
+  }
+
+ private:
+  using Ranges = std::map<Address, std::size_t>;
+
+  // A child process must not inherit the lock from a thread that it does not have.
+  Pages() {
+    const auto unlock = [] { shared_->mutex_.unlock(); };
+    pthread_atfork([] { shared_->mutex_.lock(); }, unlock, unlock);
+  }
+
+  std::size_t padded(std::size_t bytes) const { return round_up(bytes + kStagger, page_); }
+
+  // Joins the range to its neighbours.
+  Ranges::iterator keep(Address start, std::size_t size) {
+    auto at = kept_.emplace(start, size).first;
+    kept_bytes_ += size;
+    const auto join_next = [&](Ranges::iterator range) {
+      const auto next = std::next(range);
+      if (next == kept_.end() || range->first + range->second != next->first) return false;
+      range->second += next->second;
+      kept_.erase(next);
+      return true;
+    };
+    join_next(at);
+    if (at == kept_.begin()) return at;
+    const auto before = std::prev(at);
+    return join_next(before) ? before : at;
+  }
+
+  Ranges::iterator map_more(std::size_t least) {
+    const std::size_t size = round_up(least, kHugePage);
+    trim(kMostKept - std::min(kMostKept, size));
+    const auto map = [&] {
+      return mmap(nullptr, size + kHugePage, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
+                  -1, 0);
+    };
+    void* mapped = map();
+    if (mapped == MAP_FAILED) {
+      trim(0);
+      if ((mapped = map()) == MAP_FAILED) throw std::bad_alloc();
+    }
+    const Address first = reinterpret_cast<Address>(mapped);
+    const Address start = round_up(first + 1, kHugePage), end = first + size + kHugePage;
+    munmap(mapped, start - first);
+    if (start + size < end) munmap(pointer(start + size), end - start - size);
+#ifdef MADV_HUGEPAGE
+    madvise(pointer(start), size, MADV_HUGEPAGE);  // only a hint
+#endif
+    return keep(start, size);
+  }
+
+  // The smallest ranges go first.
+  void trim(std::size_t most) {
+    while (kept_bytes_ > most) {
+      const auto at = std::min_element(kept_.begin(), kept_.end(),
+                                       [](auto& a, auto& b) { return a.second < b.second; });
+      const std::size_t size = std::min(at->second, round_up(kept_bytes_ - most, kHugePage));
+      munmap(pointer(at->first + at->second - size), size);
+      kept_bytes_ -= size;
+      if ((at->second -= size) == 0) kept_.erase(at);
+    }
+  }
+
+  void offer() {
+#ifdef MADV_FREE
+    for (const auto& [start, size] : kept_) {
+      const Address first = round_up(start, kHugePage),
+                    end = (start + size) / kHugePage * kHugePage;
+      if (first < end) madvise(pointer(first), end - first, MADV_FREE);
+    }
+#endif
+  }
+
+  static Pages* const shared_;
+  const std::size_t page_ = static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
+  std::mutex mutex_;
+  Ranges kept_;
+  std::size_t kept_bytes_ = 0, used_ = 0, peak_ = 0, line_ = 0;
+};
+
+Pages* const Pages::shared_ = new Pages;
+
+}  // namespace
+
+void* take_memory(std::size_t bytes) {
+  return bytes < kLarge ? ::operator new(bytes) : Pages::shared().take(bytes);
+}
+
+void give_back_memory(void* memory, std::size_t bytes) noexcept {
+  bytes < kLarge ? ::operator delete(memory) : Pages::shared().give_back(memory, bytes);
+}
+
+std::size_t release_kept_memory() { return Pages::shared().release(); }
+
+}  // namespace recallsurv
+
+#else
+
+namespace recallsurv {
+
+void* take_memory(std::size_t bytes) { return ::operator new(bytes); }
+void give_back_memory(void* memory, std::size_t) noexcept { ::operator delete(memory); }
+std::size_t release_kept_memory() { return 0; }
+
+}  // namespace recallsurv
+
+#endif
