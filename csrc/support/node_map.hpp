@@ -1,12 +1,12 @@
 // The new node of each old node or rank, once only some of the cells between them are kept.
 #pragma once
 
-#include <algorithm>
 #include <cstdint>
-#include <numeric>
 
+#include "base/bits.hpp"
 #include "base/buffer.hpp"
 #include "data/rows.hpp"
+#include "threads/team.hpp"
 
 namespace recallsurv {
 
@@ -23,36 +23,10 @@ class NodeMap {
   };
   View view() const { return {bases_.data(), steps_.data()}; }
 
-  // `next(old)` gives the nodes in order, none more than one above the last.
-  template <class Next>
-  void fill(std::size_t size, Next next) {
-    Index* bases = renew(bases_, size / kBlock + 1);
-    std::uint8_t* steps = renew(steps_, size);
-    for (std::size_t first = 0; first < size; first += kBlock) {
-      const Index base = bases[first / kBlock] = next(static_cast<Index>(first));
-      steps[first] = 0;
-      for (std::size_t old = first + 1; old < std::min(size, first + kBlock); ++old) {
-        steps[old] = static_cast<std::uint8_t>(next(static_cast<Index>(old)) - base);
-      }
-    }
-  }
-
+  // `ends` has a bit for each old node, set where a cell ends. Returns the number of cells.
+  Index fill(const Buffer<Word>& ends, Team& team);
   // The map of `n_cells` cells of which those in `kept` remain.
-  void keep(const Buffer<Index>& kept, std::size_t n_cells) {
-    Index* bases = renew(bases_, n_cells / kBlock + 1);
-    std::uint8_t* steps = renew(steps_, n_cells + 1);
-    const Index* cell = kept.data();
-    const auto n_kept = static_cast<Index>(kept.size());
-    for (std::size_t first = 0, node = 0; first <= n_cells; first += kBlock) {
-      const std::size_t last = std::min(n_cells + 1, first + kBlock);
-      const std::size_t base = bases[first / kBlock] = static_cast<Index>(node);
-      std::fill(steps + first, steps + last, std::uint8_t{0});
-      for (; node < n_kept && cell[node] < last; ++node) {
-        if (cell[node] + 1 < last) steps[cell[node] + 1] = 1;
-      }
-      if (node > base) std::partial_sum(steps + first, steps + last, steps + first);
-    }
-  }
+  void keep(const Buffer<Index>& kept, std::size_t n_cells, Team& team);
 
  private:
   static constexpr Index kBlock = 256;

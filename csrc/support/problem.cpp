@@ -1,16 +1,20 @@
 #include "support/problem.hpp"
 
 #include <algorithm>
+#include <atomic>
+#include <type_traits>
 #include <utility>
 
-#include "base/hash.hpp"
+#include "support/marks.hpp"
 #include "support/truncated.hpp"
+#include "support/writer.hpp"
 
 namespace recallsurv {
 namespace {
 
-constexpr Index kNobody = ~Index{0};
-constexpr std::size_t kChunk = 1 << 20;
+// Less than this is done before another thread could take a part of it.
+constexpr std::size_t kLeastShared = 1 << 14;
+constexpr std::size_t kMostMarkers = 8;  // threads, each with marks of its own
 
 Problem::Sides sides_of(const Problem& limits) {
   bool left = false, right = false;
@@ -42,222 +46,277 @@ void count_survivors(Problem& problem) {
   }
 }
 
-}  // namespace
+double weight_of_row(const Layout::Plain&) { return 1; }
+double weight_of_row(const Problem::Run& row) { return row.weight; }
 
-// Files stretches, given in old nodes, under the right field of a problem.
-class ProblemBuilder::Writer {
- public:
-  Writer(ProblemBuilder& builder, Problem& problem, std::size_t n_cells, std::size_t n_runs,
-         std::size_t n_mixtures, std::size_t n_pieces)
-      : problem_(problem), node_(builder.nodes_.view()), top_(static_cast<Index>(n_cells)) {
-    problem.n_cells = n_cells;
-    single_ = renew(problem.single, n_cells);
-    below_ = renew(problem.below, n_cells + 1);
-    above_ = renew(problem.above, n_cells + 1);
-    std::fill_n(single_, n_cells, 0.0);
-    std::fill_n(below_, n_cells + 1, 0.0);
-    std::fill_n(above_, n_cells + 1, 0.0);
-    runs_ = renew(problem.runs, n_runs + n_mixtures + 1);
-    mixtures_ = renew(problem.mixtures, n_mixtures);
-    pieces_ = renew(problem.pieces, n_pieces);
-    // Looking for equal runs pays only when there are many more runs than cells.
-    if (4 * n_cells < n_runs) {
-      seen_runs_ = renew(builder.seen_runs_, n_cells + 1);
-      std::fill_n(seen_runs_, n_cells + 1, Seen{kNobody, 0});
+// A share of the plain rows with weight. A layout lists them by kind, which spares each row the
+// question. Any that are out of that order count among the rest, which may be of all kinds.
+template <class Row>
+struct Sections {
+  const Row *points, *open_below, *open_above, *rest, *end;
+
+  Sections() = default;
+  Sections(const Row* first, const Row* last, Index top) : points(first), end(last) {
+    open_below = std::find_if(first, last, [](const Row& row) { return row.hi - row.lo != 1; });
+    open_above = std::find_if(open_below, last, [](const Row& row) { return row.lo != 0; });
+    rest = std::find_if(open_above, last, [&](const Row& row) { return row.hi != top; });
+  }
+
+  // Leaves the marks at the two ends of the line as they are.
+  void mark(Word* starts, Word* ends, Index top) const {
+    const bool first_marked = has_bit(starts, 0), last_marked = has_bit(ends, top);
+    for (const Row* row = open_below; row != open_above; ++row) set_bit(ends, row->hi);
+    for (const Row* row = open_above; row != rest; ++row) set_bit(starts, row->lo);
+    for (const auto& [first, last] : {std::pair{points, open_below}, std::pair{rest, end}}) {
+      for (const Row* row = first; row != last; ++row) {
+        set_bit(starts, row->lo);
+        set_bit(ends, row->hi);
+      }
     }
-    hash_bits_ = std::clamp(bits_for(n_mixtures), 1, 16);
-    seen_mixtures_ = renew(builder.seen_mixtures_, std::size_t{1} << hash_bits_);
-    std::fill_n(seen_mixtures_, std::size_t{1} << hash_bits_, Seen{0, kNobody});
+    assign_bit(starts, 0, first_marked);
+    assign_bit(ends, top, last_marked);
   }
-
-  void expect(Index old) const { node_.expect(old); }
-  void add_run(Index old_lo, Index old_hi, double weight) {
-    place(node_[old_lo], node_[old_hi], weight);
-  }
-
-  // Pieces without cells drop out. A row left with one piece is a run times a table entry.
-  template <class Possible>
-  void add_mixture(const Piece* piece, const Piece* end, double weight, Possible possible) {
-    const Index first = n_pieces_;
-    Index last = first;
-    for (; piece != end; ++piece) {
-      const Piece mapped{node_[piece->lo], node_[piece->hi], piece->entry};
-      pieces_[last] = mapped;
-      last += (mapped.lo != mapped.hi) & possible(mapped.entry);
-    }
-    if (last - first == 1) {
-      problem_.entry_weight[pieces_[first].entry] += weight;
-      return place(pieces_[first].lo, pieces_[first].hi, weight);
-    }
-    const Piece &head = pieces_[first], &tail = pieces_[last - 1];
-    const std::uint64_t hash =
-        hash_step(hash_step(head.entry, std::uint64_t{head.lo} << 32 | head.hi),
-                  std::uint64_t{tail.lo} << 32 | tail.hi);
-    Seen& seen = seen_mixtures_[hash >> (64 - hash_bits_)];
-    const auto check = static_cast<Index>(hash >> 16);
-    if (seen.index != kNobody && seen.key == check && same(mixtures_[seen.index], first, last)) {
-      mixtures_[seen.index].weight += weight;
-      return;
-    }
-    seen = {check, n_mixtures_};
-    mixtures_[n_mixtures_++] = {first, last, weight};
-    n_pieces_ = last;
-  }
-
-  // Trims the lists, and moves the open-ended stretches of one cell to `single`.
-  void finish() {
-    single_[0] += std::exchange(below_[1], 0.0);
-    single_[top_ - 1] += std::exchange(above_[top_ - 1], 0.0);
-    problem_.runs.resize(n_runs_);
-    problem_.mixtures.resize(n_mixtures_);
-    problem_.pieces.resize(n_pieces_);
-  }
-
- private:
-  void place(Index lo, Index hi, double weight) {
-    if (hi == top_) {
-      above_[lo] += weight;
-    } else if (lo == 0) {
-      below_[hi] += weight;
-    } else if (hi - lo == 1) {
-      single_[lo] += weight;
-    } else if (seen_runs_ && seen_runs_[hi].key == lo) {
-      runs_[seen_runs_[hi].index].weight += weight;
-    } else {
-      if (seen_runs_) seen_runs_[hi] = {lo, n_runs_};
-      runs_[n_runs_++] = {lo, hi, weight};
-    }
-  }
-
-  bool same(const Problem::Mixture& mixture, Index first, Index last) const {
-    return std::equal(pieces_ + first, pieces_ + last, pieces_ + mixture.first,
-                      pieces_ + mixture.last, [](const Piece& a, const Piece& b) {
-                        return a.lo == b.lo && a.hi == b.hi && a.entry == b.entry;
-                      });
-  }
-
-  Problem& problem_;
-  const NodeMap::View node_;
-  Index top_, n_runs_ = 0, n_mixtures_ = 0, n_pieces_ = 0;
-  double *single_, *below_, *above_;
-  Problem::Run* runs_;
-  Problem::Mixture* mixtures_;
-  Piece* pieces_;
-  // Runs come in order of `lo`, so the last run with each `hi` is the only one to compare with.
-  Seen* seen_runs_ = nullptr;
-  // The last mixture with each hash. A miss only leaves a repeat unmerged.
-  Seen* seen_mixtures_;
-  int hash_bits_;
 };
 
-std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* weights,
-                                         const RecallTable& table, Problem& problem, Team& team) {
-  const Layout::Plain* plain = layout.plain.data();
-  std::size_t n_plain = layout.plain.size();
-  if (weights) {
-    Layout::Plain* drawn = renew(drawn_, n_plain);
-    n_plain = 0;
-    for (const Layout::Plain& row : layout.plain) {
-      drawn[n_plain] = row;
-      n_plain += weights[row.row] > 0;
+// Rows of a layout, or with `weights` their copies in `drawn`.
+template <class Row>
+Sections<Row> draw(const Buffer<Layout::Plain>& rows, std::size_t begin, std::size_t end,
+                   const double* weights, Problem::Run* drawn, Index top) {
+  if constexpr (std::is_same_v<Row, Layout::Plain>) {
+    return {rows.data() + begin, rows.data() + end, top};
+  } else {
+    Problem::Run* out = drawn + begin;
+    for (std::size_t i = begin; i < end; ++i) {
+      if (i + kLookAhead < end) prefetch(weights + rows[i + kLookAhead].row);
+      const double weight = weights[rows[i].row];
+      *out = {rows[i].lo, rows[i].hi, weight};
+      out += weight > 0;
     }
-    plain = drawn;
+    return {drawn + begin, out, top};
   }
-  std::vector<std::uint8_t> possible(table.size() + 1, 1);
-  for (std::size_t e = 0; e < table.size(); ++e) possible[e] = table.possible(e);
+}
 
-  const std::size_t n_ranks = layout.times.size();
-  std::uint8_t *starts = renew(starts_, n_ranks), *ends = renew(ends_, n_ranks);
-  std::fill_n(starts, n_ranks, 0);
-  std::fill_n(ends, n_ranks, 0);
-  const auto top = static_cast<Index>(n_ranks - 1);
-  const auto whole_line = [&](const Layout::Plain& row) { return row.lo == 0 && row.hi == top; };
+// The tasks that file plain rows. Other shares may follow theirs.
+template <class Row>
+Filing filing_of(const std::vector<Sections<Row>>& shares, NodeMap::View node, Team& team) {
+  using Bound = const Row* Sections<Row>::*;
+  const auto sum = [&shares, node, &team](Bound first, Bound last, Index Row::* end) {
+    return [=, &shares, &team](double* sums) {
+      for (const Sections<Row>& share : shares) {
+        if (shares.size() > 1) team.checkpoint();
+        for (const Row *row = share.*first, *stop = share.*last; row != stop; ++row) {
+          sums[node[row->*end]] += weight_of_row(*row);
+        }
+      }
+    };
+  };
+  Filing filing;
+  filing.single = sum(&Sections<Row>::points, &Sections<Row>::open_below, &Row::lo);
+  filing.below = sum(&Sections<Row>::open_below, &Sections<Row>::open_above, &Row::hi);
+  filing.above = sum(&Sections<Row>::open_above, &Sections<Row>::rest, &Row::lo);
+  for (const Sections<Row>& share : shares) {
+    filing.rooms.push_back({static_cast<std::size_t>(share.end - share.rest)});
+  }
+  filing.write = [&shares](std::size_t s, Writer& writer) {
+    writer.add_runs(shares[s].rest, static_cast<std::size_t>(shares[s].end - shares[s].rest),
+                    [](const Row& row) { return weight_of_row(row); });
+  };
+  return filing;
+}
+
+// Adds the shares of a list of rows with pieces to those of `filing`.
+template <class Row, class Weight, class Possible>
+void add_mixtures(const Buffer<Row>& rows, const Buffer<Piece>& pieces, Weight weight,
+                  Possible possible, Filing& filing) {
+  if (rows.empty()) return;
+  const Shares shares(rows.size(), pieces.size());
+  const std::size_t before = filing.rooms.size();
+  for (std::size_t s = 0; s < shares.size(); ++s) {
+    const std::size_t begin = shares.begin(s), end = shares.end(s);
+    std::size_t n_pieces = 0;
+    for (std::size_t i = begin; i < end; ++i) n_pieces += rows[i].last - rows[i].first;
+    filing.rooms.push_back({end - begin, end - begin, n_pieces});
+  }
+  filing.write = [=, &rows, &pieces, others = std::move(filing.write)](std::size_t s, Writer& own) {
+    if (s < before) return others(s, own);
+    const std::size_t begin = shares.begin(s - before), end = shares.end(s - before);
+    own.add_mixtures(rows.data() + begin, end - begin, pieces.data(), weight, possible);
+  };
+}
+
+// The first pass over the rows of a layout, which finds what the cells depend on.
+template <class Row>
+struct Census {
+  std::vector<Sections<Row>> plain;
+  Marks marks;
+  std::vector<double> entry_weight;  // of the plain rows
+  double total = 0;
+  std::vector<Index> impossible;
+
+  Census(const Layout& layout, const double* weights, const std::vector<std::uint8_t>& possible,
+         Problem::Run* drawn, Team& team);
+};
+
+template <class Row>
+Census<Row>::Census(const Layout& layout, const double* weights,
+                    const std::vector<std::uint8_t>& possible, Problem::Run* drawn, Team& team) {
+  struct Found {
+    std::vector<double> entry_weight;
+    double total = 0;
+    std::vector<Index> impossible;
+  };
+  const Shares rows(layout.plain.size(), layout.plain.size());
+  const Shares splits(layout.split.size(), layout.pieces.size());
+  const std::size_t n_entries = possible.size();
+  const auto top = static_cast<Index>(layout.times.size() - 1);
+  plain.resize(rows.size());
+
+  const auto of_plain = [&](std::size_t s, Word* starts, Word* ends) {
+    Found found{std::vector<double>(n_entries, 0.0), 0, {}};
+    plain[s] = draw<Row>(layout.plain, rows.begin(s), rows.end(s), weights, drawn, top);
+    plain[s].mark(starts, ends, top);
+    if (!weights) found.total = static_cast<double>(rows.end(s) - rows.begin(s));
+    for (const Row* row = plain[s].points; weights && row != plain[s].end; ++row) {
+      found.total += weight_of_row(*row);
+    }
+    for (std::size_t i = rows.begin(s), end = rows.end(s); n_entries > 0 && i < end; ++i) {
+      const Layout::Plain row = layout.plain[i];
+      if (row.entry >= n_entries) continue;
+      const double weight = weight_of(weights, row.row);
+      found.entry_weight[row.entry] += weight;
+      if (!possible[row.entry] && weight > 0) found.impossible.push_back(row.row);
+    }
+    return found;
+  };
+  const auto of_splits = [&](std::size_t s, Word* starts, Word* ends) {
+    Found found;
+    for (std::size_t k = splits.begin(s), end = splits.end(s); k < end; ++k) {
+      const Layout::Split row = layout.split[k];
+      const double weight = weight_of(weights, row.row);
+      if (!(weight > 0)) continue;
+      bool any = false;
+      for (Index i = row.first; i < row.last; ++i) {
+        const Piece piece = layout.pieces[i];
+        if (piece.lo == piece.hi || !possible[piece.entry]) continue;
+        set_bit(starts, piece.lo);
+        set_bit(ends, piece.hi);
+        any = true;
+      }
+      found.total += weight;
+      if (!any) found.impossible.push_back(row.row);
+    }
+    return found;
+  };
+
+  std::vector<Found> found(rows.size() + splits.size());
+  std::vector<Marks> own(std::min(team.workers(), kMostMarkers));
+  std::atomic<std::size_t> next{0};
+  team.run(own.size(), [&](std::size_t m, std::size_t) {
+    own[m].clear(layout.times.size());
+    Word *starts = own[m].starts.data(), *ends = own[m].ends.data();
+    for (std::size_t s; (s = next++) < found.size();) {
+      if (s > 0) team.checkpoint();
+      found[s] =
+          s < rows.size() ? of_plain(s, starts, ends) : of_splits(s - rows.size(), starts, ends);
+    }
+  });
+  marks = std::move(own[0]);
+  for (std::size_t m = 1; m < own.size(); ++m) marks.add(own[m]);
+  entry_weight.assign(n_entries, 0.0);
+  for (const Found& some : found) {
+    for (std::size_t e = 0; e < some.entry_weight.size(); ++e) {
+      entry_weight[e] += some.entry_weight[e];
+    }
+    total += some.total;
+    impossible.insert(impossible.end(), some.impossible.begin(), some.impossible.end());
+  }
+}
+
+// Marks the limits and the two ends of the line. Returns whether any row with weight is truncated.
+bool mark_limits(const Layout& layout, const double* weights, Marks& marks) {
+  const auto top = static_cast<Index>(layout.times.size() - 1);
+  Word *starts = marks.starts.data(), *ends = marks.ends.data();
   bool truncated = false;
   for (const Layout::Plain& row : layout.limits) {
-    if (whole_line(row) || !(weight_of(weights, row.row) > 0)) continue;
-    ends[row.lo] = starts[row.hi] = truncated = true;
-  }
-  std::vector<Index> impossible;
-  for (std::size_t i = 0; i < n_plain; ++i) {
-    if (i + kLookAhead < n_plain) prefetch(ends + plain[i + kLookAhead].hi);
-    const Layout::Plain row = plain[i];
-    starts[row.lo] = ends[row.hi] = 1;
-    if (!possible[row.entry]) impossible.push_back(row.row);
+    if ((row.lo == 0 && row.hi == top) || !(weight_of(weights, row.row) > 0)) continue;
+    set_bit(ends, row.lo);
+    set_bit(starts, row.hi);
+    truncated = true;
   }
   // Without limits the whole line is a stretch, so that there is always a cell. With them it must
   // not be, as no row could be seen in the cells that it would add.
-  starts[0] = ends[top] = !truncated;
-  for (std::size_t i = 0; truncated && i < n_plain; ++i) {
-    starts[0] |= plain[i].lo == 0 && plain[i].hi != top;
-    ends[top] |= plain[i].hi == top && plain[i].lo != 0;
+  bool first = !truncated, last = !truncated;
+  for (std::size_t i = 0; truncated && i < layout.plain.size(); ++i) {
+    const Layout::Plain row = layout.plain[i];
+    const bool counts = weight_of(weights, row.row) > 0;
+    first |= counts & (row.lo == 0) & (row.hi != top);
+    last |= counts & (row.hi == top) & (row.lo != 0);
   }
-  for (const Layout::Split& row : layout.split) {
-    if (!(weight_of(weights, row.row) > 0)) continue;
-    bool any = false;
-    for (Index i = row.first; i < row.last; ++i) {
-      const Piece piece = layout.pieces[i];
-      if (piece.lo == piece.hi || !possible[piece.entry]) continue;
-      starts[piece.lo] = ends[piece.hi] = any = true;
-    }
-    if (!any) impossible.push_back(row.row);
-  }
-  if (!impossible.empty()) return impossible;
-  team.checkpoint();
+  if (first) set_bit(starts, 0);
+  if (last) set_bit(ends, top);
+  return truncated;
+}
 
-  // A cell is a start followed by an end with nothing between.
-  const std::size_t n_stretches = n_plain + layout.pieces.size() + layout.limits.size();
-  Cell* cells = renew(cells_, std::min(n_ranks, n_stretches + 2));
-  Index n_cells = 0, last_start = 0, open = 0;
-  nodes_.fill(n_ranks, [&](Index rank) {
-    const Index starts_here = starts[rank], ends_here = ends[rank];
-    cells[n_cells] = {last_start, rank};
-    n_cells += open & ends_here;
-    open = (open & ~ends_here) | starts_here;
-    last_start = std::max(last_start, rank * starts_here);
-    return n_cells;
+// Calls task(row) with a row of the type that `draw` gives for these weights.
+template <class Task>
+void with_row_type(const double* weights, Task task) {
+  weights ? task(Problem::Run{}) : task(Layout::Plain{});
+}
+
+}  // namespace
+
+std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* weights,
+                                         const RecallTable& table, Problem& problem, Team& whole) {
+  Team alone(&whole);
+  Team& team = layout.plain.size() + layout.pieces.size() < kLeastShared ? alone : whole;
+  std::vector<std::uint8_t> possible(table.size());
+  for (std::size_t e = 0; e < table.size(); ++e) possible[e] = table.possible(e);
+  renew(drawn_, weights ? std::max(layout.plain.size(), layout.limits.size()) : 0);
+
+  std::vector<Index> impossible;
+  with_row_type(weights, [&](auto row) {
+    Census<decltype(row)> census(layout, weights, possible, drawn_.data(), team);
+    impossible = std::move(census.impossible);
+    if (!impossible.empty()) return;
+    const bool truncated = mark_limits(layout, weights, census.marks);
+    census.marks.find_cells(cells_, nodes_, team);
+
+    Filing filing = filing_of(census.plain, nodes_.view(), team);
+    add_mixtures(
+        layout.split, layout.pieces,
+        [weights](const Layout::Split& split) { return weight_of(weights, split.row); },
+        [can = possible.data()](Index entry) { return can[entry] != 0; }, filing);
+    problem.entry_weight = std::move(census.entry_weight);
+    filing.into(problem, cells_.size(), nodes_.view(), team);
+    problem.total = census.total;
+    problem.n_pieces = table.pieces();
+    problem.truncated = Problem::kNeither;
+    if (truncated) add_limits(layout, weights, problem, team);
   });
-  cells_.resize(n_cells);
-
-  Writer writer(*this, problem, n_cells, n_plain, layout.split.size(), layout.pieces.size());
-  problem.entry_weight.assign(table.size() + 1, 0.0);
-  double* entry_weight = problem.entry_weight.data();
-  double total = 0;
-  for (std::size_t i = 0; i < n_plain; ++i) {
-    if (i + kLookAhead < n_plain) writer.expect(plain[i + kLookAhead].hi);
-    const double weight = weight_of(weights, plain[i].row);
-    writer.add_run(plain[i].lo, plain[i].hi, weight);
-    if (plain[i].entry < table.size()) entry_weight[plain[i].entry] += weight;
-    total += weight;
-    if (i % kChunk == kChunk - 1) team.checkpoint();
-  }
-  for (const Layout::Split& row : layout.split) {
-    const double weight = weight_of(weights, row.row);
-    if (!(weight > 0)) continue;
-    writer.add_mixture(layout.pieces.data() + row.first, layout.pieces.data() + row.last, weight,
-                       [&](Index entry) { return possible[entry] != 0; });
-    total += weight;
-  }
-  writer.finish();
-  problem.entry_weight.pop_back();
-  problem.total = total;
-  problem.n_pieces = table.pieces();
-  problem.truncated = Problem::kNeither;
-  if (truncated) add_limits(layout, weights, problem);
   return impossible;
 }
 
-void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Problem& problem) {
+void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Problem& problem,
+                                Team& team) {
   if (!problem.limits) problem.limits = std::make_unique<Problem>();
   Problem& limits = *problem.limits;
-  Writer writer(*this, limits, problem.n_cells, layout.limits.size(), 0, 0);
+  const auto top = static_cast<Index>(layout.times.size() - 1);
   problem.lightest = kInf;
-  for (const Layout::Plain& row : layout.limits) {
-    const double weight = weight_of(weights, row.row);
-    if (!(weight > 0)) continue;
-    writer.add_run(row.lo, row.hi, weight);
-    problem.lightest = std::min(problem.lightest, weight);
-  }
-  writer.finish();
+  with_row_type(weights, [&](auto row) {
+    using Row = decltype(row);
+    const Shares shares(layout.limits.size(), layout.limits.size());
+    std::vector<Sections<Row>> rows(shares.size());
+    team.run(rows.size(), [&](std::size_t s, std::size_t) {
+      rows[s] =
+          draw<Row>(layout.limits, shares.begin(s), shares.end(s), weights, drawn_.data(), top);
+    });
+    for (const Sections<Row>& share : rows) {
+      for (const Row* at = share.points; at != share.end; ++at) {
+        problem.lightest = std::min(problem.lightest, weight_of_row(*at));
+      }
+    }
+    filing_of(rows, nodes_.view(), team).into(limits, problem.n_cells, nodes_.view(), team);
+  });
   limits.total = problem.total;
   limits.n_pieces = problem.n_pieces;
   limits.entry_weight.assign(problem.entry_weight.size(), 0.0);
@@ -265,7 +324,7 @@ void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Pro
   problem.concave = false;
   problem.survivors.clear();
   if (problem.truncated == Problem::kBoth) {
-    drop_bare_cells(problem);
+    drop_bare_cells(problem, team);
     problem.truncated = sides_of(*problem.limits);
   }
   if (!problem.one_sided()) return;
@@ -274,7 +333,7 @@ void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Pro
 }
 
 // A cell from one row's upper limit to another's entry may lie in no window.
-void ProblemBuilder::drop_bare_cells(Problem& problem) {
+void ProblemBuilder::drop_bare_cells(Problem& problem, Team& team) {
   const auto n = static_cast<Index>(problem.n_cells);
   Buffer<Index> reach(n, 0), kept;
   each_stretch(problem, [&](Index lo, Index hi, double) {
@@ -291,17 +350,25 @@ void ProblemBuilder::drop_bare_cells(Problem& problem) {
   if (kept.empty() || kept.size() == n) return;
   cells_.resize(kept.size());
   Problem part;
-  restrict(problem, kept, part);
+  restrict(problem, kept, part, team);
   problem = std::move(part);
 }
 
 void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part) {
-  nodes_.keep(kept, whole.n_cells);
-  restrict_rows(whole, kept, part);
+  Team alone(1);
+  restrict(whole, kept, part, alone);
+}
+
+void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part,
+                              Team& all) {
+  Team alone(&all);
+  Team& team = whole.n_cells + whole.runs.size() + whole.pieces.size() < kLeastShared ? alone : all;
+  nodes_.keep(kept, whole.n_cells, team);
+  restrict_rows(whole, kept, part, team);
   part.truncated = whole.truncated;
   if (!whole.truncated) return;
   if (!part.limits) part.limits = std::make_unique<Problem>();
-  restrict_rows(*whole.limits, kept, *part.limits);
+  restrict_rows(*whole.limits, kept, *part.limits, team);
   part.lightest = whole.lightest;
   part.concave = whole.concave;
   renew(part.survivors, whole.one_sided() ? kept.size() : 0);
@@ -309,38 +376,42 @@ void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, P
     part.survivors[j] = whole.survivors[kept[j]];
 }
 
-void ProblemBuilder::restrict_rows(const Problem& whole, const Buffer<Index>& kept, Problem& part) {
-  Writer writer(*this, part, kept.size(), whole.runs.size(), whole.mixtures.size(),
-                whole.pieces.size());
+void ProblemBuilder::restrict_rows(const Problem& whole, const Buffer<Index>& kept, Problem& part,
+                                   Team& team) {
+  const NodeMap::View node = nodes_.view();
+  const auto sum = [&](const Buffer<double>& old) {
+    return [&](double* sums) {
+      for (std::size_t j = 0, i = 0; j <= kept.size(); ++j) {
+        double within = 0;
+        for (const std::size_t last = j < kept.size() ? kept[j] : whole.n_cells; i <= last; ++i) {
+          within += old[i];
+        }
+        sums[j] = within;
+      }
+    };
+  };
+  const auto weight = [](const auto& row) { return row.weight; };
+  const Shares runs(whole.runs.size(), whole.runs.size());
+  Filing filing;
+  filing.single = [&](double* single) {
+    for (std::size_t j = 0; j < kept.size(); ++j) single[j] = whole.single[kept[j]];
+  };
+  filing.below = sum(whole.below);
+  filing.above = sum(whole.above);
+  for (std::size_t s = 0; s < runs.size(); ++s)
+    filing.rooms.push_back({runs.end(s) - runs.begin(s)});
+  filing.write = [&](std::size_t s, Writer& writer) {
+    writer.add_runs(whole.runs.data() + runs.begin(s), runs.end(s) - runs.begin(s), weight);
+  };
+  add_mixtures(whole.mixtures, whole.pieces, weight, [](Index) { return true; }, filing);
   part.total = whole.total;
   part.n_pieces = whole.n_pieces;
   part.entry_weight = whole.entry_weight;
-  for (std::size_t j = 0; j < kept.size(); ++j) part.single[j] = whole.single[kept[j]];
-  for (std::size_t j = 0, old = 0; j <= kept.size(); ++j) {
-    double below = 0, above = 0;
-    for (const std::size_t last = j < kept.size() ? kept[j] : whole.n_cells; old <= last; ++old) {
-      below += whole.below[old];
-      above += whole.above[old];
-    }
-    part.below[j] = below;
-    part.above[j] = above;
-  }
-  const Problem::Run* runs = whole.runs.data();
-  for (std::size_t i = 0, n = whole.runs.size(); i < n; ++i) {
-    if (i + kLookAhead < n) writer.expect(runs[i + kLookAhead].hi);
-    writer.add_run(runs[i].lo, runs[i].hi, runs[i].weight);
-  }
-  for (const Problem::Mixture& row : whole.mixtures) {
-    writer.add_mixture(whole.pieces.data() + row.first, whole.pieces.data() + row.last, row.weight,
-                       [](Index) { return true; });
-  }
-  writer.finish();
+  filing.into(part, kept.size(), node, team);
 }
 
 void ProblemBuilder::shrink() {
   nodes_ = {};
-  release(starts_);
-  release(ends_);
   release(drawn_);
 }
 

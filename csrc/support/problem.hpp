@@ -82,26 +82,21 @@ class ProblemBuilder {
   const Buffer<Cell>& cells() const { return cells_; }
 
   // `whole` with mass allowed only in the cells `kept`, which must leave every row some.
+  void restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part, Team& team);
+  // The same, on the calling thread alone.
   void restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part);
 
   // Frees what only `build` needs.
   void shrink();
 
  private:
-  class Writer;
-  struct Seen {
-    Index key, index;
-  };
-
-  void add_limits(const Layout& layout, const double* weights, Problem& problem);
-  void drop_bare_cells(Problem& problem);
-  void restrict_rows(const Problem& whole, const Buffer<Index>& kept, Problem& part);
+  void add_limits(const Layout& layout, const double* weights, Problem& problem, Team& team);
+  void drop_bare_cells(Problem& problem, Team& team);
+  void restrict_rows(const Problem& whole, const Buffer<Index>& kept, Problem& part, Team& team);
 
   Buffer<Cell> cells_;
   NodeMap nodes_;
-  Buffer<std::uint8_t> starts_, ends_;
-  Buffer<Layout::Plain> drawn_;
-  Buffer<Seen> seen_runs_, seen_mixtures_;
+  Buffer<Problem::Run> drawn_;  // the plain rows that have weight
 };
 
 struct Cells {

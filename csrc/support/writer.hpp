@@ -1,0 +1,180 @@
+// Files stretches, given in old nodes, under the right fields of a problem.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <vector>
+
+#include "base/hash.hpp"
+#include "support/node_map.hpp"
+#include "support/problem.hpp"
+
+namespace recallsurv {
+
+// A list cut into ranges for the threads. They depend on its length alone, and are few, since equal
+// rows merge only within one.
+class Shares {
+ public:
+  static constexpr std::size_t kMost = 16, kLeastWork = 1 << 13;
+
+  Shares(std::size_t n, std::size_t work)
+      : n_(n), size_(std::min(n, std::clamp<std::size_t>(work / kLeastWork, 1, kMost))) {}
+  std::size_t size() const { return size_; }
+  std::size_t begin(std::size_t share) const { return share * n_ / size_; }
+  std::size_t end(std::size_t share) const { return begin(share + 1); }
+
+ private:
+  std::size_t n_, size_;
+};
+
+// Writes one share of the rows, to a room of its own in each list of the problem.
+class Writer {
+ public:
+  struct Room {
+    std::size_t rows = 0, mixtures = 0, pieces = 0;  // `rows` includes the mixtures
+  };
+
+  // Rows with `lo` and `hi`, mostly in order of `lo`.
+  template <class Row, class Weight>
+  void add_runs(const Row* rows, std::size_t n, Weight weight);
+
+  // Rows with `first` and `last`. Pieces without cells drop out. A row left with one piece is a run
+  // times a table entry.
+  template <class Row, class Weight, class Possible>
+  void add_mixtures(const Row* rows, std::size_t n, const Piece* pieces, Weight weight,
+                    Possible possible);
+
+ private:
+  friend struct Filing;
+
+  // Runs fill the room from its front. Stretches that are open or of one cell belong in arrays that
+  // all shares have in common, so they wait at its back.
+  struct Cursor {
+    Problem::Run *front, *back;
+    Index top;
+
+    void place(Index lo, Index hi, double weight) {
+      const unsigned run = unsigned{lo != 0} & unsigned{hi != top} & unsigned{hi - lo != 1};
+      *front = back[-1] = {lo, hi, weight};
+      front += run;
+      back -= 1 - run;
+    }
+  };
+
+  NodeMap::View node_;
+  Cursor cursor_;
+  Problem::Run *first_run_, *end_of_runs_;
+  Problem::Mixture* mixtures_;
+  Piece* pieces_;
+  Index n_mixtures_ = 0, n_pieces_ = 0;
+  std::vector<double> entry_weight_;
+  std::size_t n_entries_;
+  bool merge_runs_;
+};
+
+// All that goes into a problem, as tasks for a team.
+struct Filing {
+  std::vector<Writer::Room> rooms;
+  std::function<void(std::size_t share, Writer&)> write;
+  // Each is given its array of the problem, full of zeros.
+  std::function<void(double*)> single, below, above;
+
+  // Adds to `problem.entry_weight`, and replaces the other arrays.
+  void into(Problem& problem, std::size_t n_cells, NodeMap::View node, Team& team) const;
+
+ private:
+  static void close_runs(const std::vector<Writer>& writers, Problem& problem);
+  static void close_mixtures(const std::vector<Writer>& writers, Problem& problem);
+};
+
+template <class Row, class Weight>
+void Writer::add_runs(const Row* rows, std::size_t n, Weight weight) {
+  const NodeMap::View node = node_;
+  Cursor cursor = cursor_;
+  if (!merge_runs_) {
+    for (std::size_t i = 0; i < n; ++i) {
+      if (i + kLookAhead < n) node.expect(rows[i + kLookAhead].hi);
+      cursor.place(node[rows[i].lo], node[rows[i].hi], weight(rows[i]));
+    }
+    cursor_ = cursor;
+    return;
+  }
+  // The weights of the rows with one start are summed by their end.
+  Buffer<double> by_end(cursor.top + std::size_t{1}, 0.0);
+  Buffer<Index> used(cursor.top + std::size_t{2});
+  double* sums = by_end.data();
+  for (std::size_t i = 0; i < n;) {
+    const Index lo = node[rows[i].lo];
+    Index* last = used.data();
+    do {
+      if (i + kLookAhead < n) node.expect(rows[i + kLookAhead].hi);
+      const Index hi = *last = node[rows[i].hi];
+      const double before = sums[hi];
+      sums[hi] = before + weight(rows[i]);
+      last += bits_of(before) == 0;
+    } while (++i < n && node[rows[i].lo] == lo);
+    for (const Index* hi = used.data(); hi != last; ++hi) {
+      cursor.place(lo, *hi, sums[*hi]);
+      sums[*hi] = 0;
+    }
+  }
+  cursor_ = cursor;
+}
+
+template <class Row, class Weight, class Possible>
+void Writer::add_mixtures(const Row* rows, std::size_t n, const Piece* pieces, Weight weight_of_row,
+                          Possible possible) {
+  // The last run or mixture with each hash. A miss only leaves a repeat unmerged.
+  struct Seen {
+    Index check, index;
+  };
+  const int bits = std::clamp(bits_for(n), 1, 15);
+  Buffer<Seen> table(std::size_t{1} << bits, Seen{0, 0});
+  entry_weight_.resize(n_entries_, 0.0);
+  const NodeMap::View node = node_;
+  Piece* const kept = pieces_;
+  const auto same = [](const Piece& a, const Piece& b) {
+    return a.lo == b.lo && a.hi == b.hi && a.entry == b.entry;
+  };
+  for (std::size_t i = 0; i < n; ++i) {
+    const double weight = weight_of_row(rows[i]);
+    if (!(weight > 0)) continue;
+    const Index first = n_pieces_;
+    Index last = first;
+    for (const Piece *at = pieces + rows[i].first, *end = pieces + rows[i].last; at != end; ++at) {
+      const Piece mapped{node[at->lo], node[at->hi], at->entry};
+      kept[last] = mapped;
+      last += (mapped.lo != mapped.hi) & possible(mapped.entry);
+    }
+    const Piece head = kept[first], tail = kept[last - 1];
+    const bool mixed = last - first > 1;
+    const std::uint64_t hash =
+        hash_step(hash_step(mixed * head.entry, std::uint64_t{head.lo} << 32 | head.hi),
+                  std::uint64_t{tail.lo} << 32 | tail.hi);
+    Seen& seen = table[hash >> (64 - bits)];
+    const Index check = static_cast<Index>(hash >> 16) << 2 | 2 | mixed;
+    if (!mixed) {
+      entry_weight_[head.entry] += weight;
+      Problem::Run* run = first_run_ + seen.index;
+      if (seen.check == check && run->lo == head.lo && run->hi == head.hi) {
+        run->weight += weight;
+        continue;
+      }
+      run = cursor_.front;
+      cursor_.place(head.lo, head.hi, weight);
+      seen = {check, static_cast<Index>((run == cursor_.front ? cursor_.back : run) - first_run_)};
+    } else if (seen.check == check &&
+               std::equal(kept + first, kept + last, kept + mixtures_[seen.index].first,
+                          kept + mixtures_[seen.index].last, same)) {
+      mixtures_[seen.index].weight += weight;
+    } else {
+      seen = {check, n_mixtures_};
+      mixtures_[n_mixtures_++] = {first, last, weight};
+      n_pieces_ = last;
+    }
+  }
+}
+
+}  // namespace recallsurv
