@@ -2,6 +2,8 @@
 
 #include <new>
 
+#include "base/lending.hpp"
+
 // AddressSanitizer finds overruns only in memory that it has handed out itself.
 #if defined(__SANITIZE_ADDRESS__)
 #define RECALLSURV_PLAIN_MEMORY
@@ -47,7 +49,8 @@ class Pages {
   // Never destroyed, since other threads may still be at work when the process exits.
   static Pages& shared() { return *shared_; }
 
-  void* take(std::size_t bytes) {
+  void* take(std::size_t bytes, bool lent) {
+    if (bytes < kLarge) return ::operator new(bytes);
     const std::size_t size = padded(bytes);
     const std::lock_guard<std::mutex> lock(mutex_);
     auto best = kept_.end();
@@ -60,16 +63,18 @@ class Pages {
     rest.key() += size;
     if ((rest.mapped() -= size) > 0) kept_.insert(std::move(rest));
     kept_bytes_ -= size;
-    peak_ = std::max(peak_, used_ += size);
+    if (!lent) used_ += size;
     line_ = (line_ + 5 * kLine) % kStagger;
     return pointer(start + line_);
   }
 
-  void give_back(void* memory, std::size_t bytes) noexcept {
+  void give_back(void* memory, std::size_t bytes, bool lent) noexcept {
+    if (bytes < kLarge) return ::operator delete(memory);
     const Address start = reinterpret_cast<Address>(memory) / page_ * page_;
     const std::size_t size = padded(bytes);
     const std::lock_guard<std::mutex> lock(mutex_);
-    used_ -= size;
+    if (!lent) used_ -= size;
+    peak_ = std::max(peak_, used_ + size);
     try {
       keep(start, size);
     } catch (const std::bad_alloc&) {
@@ -171,12 +176,15 @@ Pages* const Pages::shared_ = new Pages;
 
 }  // namespace
 
-void* take_memory(std::size_t bytes) {
-  return bytes < kLarge ? ::operator new(bytes) : Pages::shared().take(bytes);
-}
+void* take_memory(std::size_t bytes) { return Pages::shared().take(bytes, false); }
+void* lend_memory(std::size_t bytes) { return Pages::shared().take(bytes, true); }
 
 void give_back_memory(void* memory, std::size_t bytes) noexcept {
-  bytes < kLarge ? ::operator delete(memory) : Pages::shared().give_back(memory, bytes);
+  Pages::shared().give_back(memory, bytes, false);
+}
+
+void take_back_memory(void* memory, std::size_t bytes) noexcept {
+  Pages::shared().give_back(memory, bytes, true);
 }
 
 std::size_t release_kept_memory() { return Pages::shared().release(); }
@@ -189,6 +197,8 @@ namespace recallsurv {
 
 void* take_memory(std::size_t bytes) { return ::operator new(bytes); }
 void give_back_memory(void* memory, std::size_t) noexcept { ::operator delete(memory); }
+void* lend_memory(std::size_t bytes) { return ::operator new(bytes); }
+void take_back_memory(void* memory, std::size_t) noexcept { ::operator delete(memory); }
 std::size_t release_kept_memory() { return 0; }
 
 }  // namespace recallsurv

@@ -1,7 +1,11 @@
+#include <memory>
 #include <vector>
 
+#include "base/lending.hpp"
+#include "base/memory.hpp"
 #include "bindings/common.hpp"
 #include "data/answers.hpp"
+#include "recall/grid.hpp"
 #include "recall/table.hpp"
 
 namespace recallsurv::bindings {
@@ -26,8 +30,34 @@ HeldRows make_rows(const py::dict& columns) {
   return rows;
 }
 
+// A column on pages that are reused, where NumPy's own would often be fresh from the system.
+template <class T>
+Array<T> new_column(std::size_t size) {
+  struct Loan {
+    explicit Loan(std::size_t size) : bytes(size), memory(lend_memory(size)) {}
+    Loan(const Loan&) = delete;
+    ~Loan() { take_back_memory(memory, bytes); }
+    std::size_t bytes;
+    void* memory;
+  };
+  if (size * sizeof(T) < 1 << 17) return Array<T>(size);
+  auto loan = std::make_unique<Loan>(size * sizeof(T));
+  const py::capsule owner(loan.get(), [](void* held) { delete static_cast<Loan*>(held); });
+  return Array<T>(size, static_cast<T*>(loan.release()->memory), owner);
+}
+
+py::tuple copy_column(const Array<double>& column, double limit, int workers) {
+  const auto n = static_cast<std::size_t>(column.size());
+  Array<double> copy = new_column<double>(n);
+  const double* values = column.data();
+  double* out = copy.mutable_data();
+  const bool within =
+      without_gil(workers, [&](Team& team) { return copy_within(values, n, limit, out, team); });
+  return py::make_tuple(copy, within);
+}
+
 py::tuple intervals(const HeldRows& given, int workers) {
-  Array<double> lower(given.size), upper(given.size);
+  Array<double> lower = new_column<double>(given.size), upper = new_column<double>(given.size);
   double *low = lower.mutable_data(), *high = upper.mutable_data();
   const bool sound =
       without_gil(workers, [&](Team& team) { return open_windows(given, low, high, team); });
@@ -35,7 +65,7 @@ py::tuple intervals(const HeldRows& given, int workers) {
 }
 
 py::tuple windows(const HeldRows& answers, int exact, int none, int workers) {
-  Array<double> lower(answers.size), upper(answers.size);
+  Array<double> lower = new_column<double>(answers.size), upper = new_column<double>(answers.size);
   double *low = lower.mutable_data(), *high = upper.mutable_data();
   if (!answers.label) throw std::invalid_argument("answers need labels");
   const bool sound = without_gil(
@@ -75,7 +105,7 @@ py::tuple factorize_column(const py::array& column, int workers) {
   const auto n = static_cast<std::size_t>(column.size());
   const auto width = static_cast<std::size_t>(column.itemsize());
   const void* items = column.data();
-  Array<Index> codes(n);
+  Array<Index> codes = new_column<Index>(n);
   Index* out = codes.mutable_data();
   const std::vector<std::size_t> first_rows =
       column.dtype().kind() == 'O'
@@ -86,6 +116,31 @@ py::tuple factorize_column(const py::array& column, int workers) {
   return py::make_tuple(codes, to_array(first_rows));
 }
 
+Array<std::uint8_t> recode_column(const Array<Index>& column,
+                                  const std::vector<std::uint8_t>& known, int workers) {
+  const auto n = static_cast<std::size_t>(column.size());
+  Array<std::uint8_t> labels = new_column<std::uint8_t>(n);
+  const Index* codes = column.data();
+  std::uint8_t* out = labels.mutable_data();
+  without_gil(workers, [&](Team& team) { recode(codes, n, known, out, team); });
+  return labels;
+}
+
+Array<double> totals(const Array<std::uint8_t>& column, const Optional<double>& weights,
+                     int workers) {
+  const auto n = static_cast<std::size_t>(column.size());
+  const std::uint8_t* labels = column.data();
+  const double* by_row = view(weights, n);
+  return to_array(
+      without_gil(workers, [&](Team& team) { return label_totals(labels, n, by_row, team); }));
+}
+
+Array<double> answer_grid(const HeldRows& rows, const Optional<double>& weights, int workers) {
+  if (!rows.age) throw std::invalid_argument("a grid needs the ages at interview");
+  const double* by_row = view(weights, rows.size);
+  return to_array(without_gil(workers, [&](Team& team) { return find_grid(rows, by_row, team); }));
+}
+
 }  // namespace
 
 void bind_data(py::module_& module) {
@@ -93,9 +148,14 @@ void bind_data(py::module_& module) {
   py::class_<RecallTable>(module, "RecallTable")
       .def(py::init<>())
       .def(py::init<std::vector<double>, std::vector<double>, int>());
+  module.def("copy_within", &copy_column);
   module.def("open_windows", &intervals);
   module.def("answer_windows", &windows);
   module.def("factorize", &factorize_column);
+  module.def("recode", &recode_column);
+  module.def("label_totals", &totals);
+  module.def("answer_grid", &answer_grid);
+  module.def("release_kept_memory", &release_kept_memory);
 }
 
 }  // namespace recallsurv::bindings

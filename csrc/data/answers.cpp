@@ -1,7 +1,9 @@
 #include "data/answers.hpp"
 
 #include <algorithm>
+#include <array>
 #include <atomic>
+#include <cmath>
 #include <cstring>
 
 #include "base/hash.hpp"
@@ -9,34 +11,34 @@
 namespace recallsurv {
 namespace {
 
-constexpr std::size_t kChunk = 1 << 16;
+constexpr std::size_t kChunk = 1 << 15;
 
-std::uint64_t hash_bytes(const unsigned char* item, std::size_t width) {
-  std::uint64_t hash = 0, word = 0;
+// Calls visit(k, word) on words that cover an item. The last may overlap the one before.
+template <class Visit>
+void each_word(const unsigned char* item, std::size_t width, Visit visit) {
+  std::uint64_t word = 0;
   if (width < 8) {
     for (std::size_t k = 0; k < width; ++k) word = word << 8 | item[k];
-    return hash_step(hash, word);
+    return visit(0, word);
   }
-  for (std::size_t k = 0; k + 8 < width; k += 8) {
-    std::memcpy(&word, item + k, 8);
-    hash = hash_step(hash, word);
+  std::size_t k = 0;
+  for (; 8 * k + 8 < width; ++k) {
+    std::memcpy(&word, item + 8 * k, 8);
+    visit(k, word);
   }
   std::memcpy(&word, item + width - 8, 8);
-  return hash_step(hash, word);
+  visit(k, word);
 }
 
 // Open addressing, at most an eighth full, so that a lookup nearly always hits at once.
 class Factorizer {
  public:
-  Factorizer(const unsigned char* items, std::size_t width) : items_(items), width_(width) {}
+  Factorizer(const unsigned char* items, std::size_t width)
+      : items_(items), width_(width), stride_(width / 8 + 1) {}
 
   Index code(std::size_t row) {
-    Index& slot = find(items_ + row * width_);
-    if (slot != kEmpty) return slot;
-    slot = static_cast<Index>(first_rows.size());
-    first_rows.push_back(row);
-    if (first_rows.size() * 8 > slots_.size()) grow();
-    return static_cast<Index>(first_rows.size() - 1);
+    const Index found = find(items_ + row * width_);
+    return found != kEmpty ? found : add(row);
   }
 
   std::vector<std::size_t> first_rows;
@@ -45,26 +47,55 @@ class Factorizer {
   static constexpr Index kEmpty = ~Index{0};
 
   Index& find(const unsigned char* item) {
-    std::size_t at = hash_bytes(item, width_) >> (64 - bits_);
-    while (slots_[at] != kEmpty &&
-           std::memcmp(items_ + first_rows[slots_[at]] * width_, item, width_) != 0) {
-      at = (at + 1) & (slots_.size() - 1);
+    std::uint64_t hash = 0;
+    each_word(item, width_, [&](std::size_t, std::uint64_t word) { hash = hash_step(hash, word); });
+    for (std::size_t at = hash >> (64 - bits_);; at = (at + 1) & (slots_.size() - 1)) {
+      if (slots_[at] == kEmpty) return slots_[at];
+      const std::uint64_t* known = &words_[slots_[at] * stride_];
+      std::uint64_t unlike = 0;
+      each_word(item, width_,
+                [&](std::size_t k, std::uint64_t word) { unlike |= word ^ known[k]; });
+      if (unlike == 0) return slots_[at];
     }
-    return slots_[at];
   }
 
-  void grow() {
-    slots_.assign(std::size_t{1} << ++bits_, kEmpty);
-    for (Index k = 0; k < first_rows.size(); ++k) find(items_ + first_rows[k] * width_) = k;
+  Index add(std::size_t row) {
+    const auto code = static_cast<Index>(first_rows.size());
+    first_rows.push_back(row);
+    words_.resize(words_.size() + stride_);
+    each_word(items_ + row * width_, width_,
+              [&](std::size_t k, std::uint64_t word) { words_[code * stride_ + k] = word; });
+    Index unplaced = code;
+    if (first_rows.size() * 8 > slots_.size()) {
+      slots_.assign(std::size_t{1} << ++bits_, kEmpty);
+      unplaced = 0;
+    }
+    for (; unplaced <= code; ++unplaced) find(items_ + first_rows[unplaced] * width_) = unplaced;
+    return code;
   }
 
   const unsigned char* items_;
-  std::size_t width_;
-  int bits_ = 8;
-  std::vector<Index> slots_ = std::vector<Index>(256, kEmpty);
+  std::size_t width_, stride_;
+  int bits_ = 10;
+  std::vector<Index> slots_ = std::vector<Index>(std::size_t{1} << bits_, kEmpty);
+  std::vector<std::uint64_t> words_;  // of each distinct item
 };
 
 }  // namespace
+
+bool copy_within(const double* values, std::size_t n, double limit, double* out, Team& team) {
+  std::atomic<bool> within{true};
+  team.run_chunks(n, 4 * kChunk, [&within, values, limit, out](std::size_t begin, std::size_t end) {
+    const double most = limit;
+    std::uint64_t faults = 0;
+    for (std::size_t i = begin; i < end; ++i) {
+      const double value = out[i] = values[i];
+      faults |= bits_of(std::abs(value) < most ? 0.0 : 1.0);  // a form that compilers vectorise
+    }
+    if (faults) within = false;
+  });
+  return within;
+}
 
 bool sound_windows(const Rows& rows) {
   for (std::size_t i = 0; i < rows.size; ++i) {
@@ -77,12 +108,15 @@ bool sound_windows(const Rows& rows) {
 bool open_windows(const Rows& given, double* lower, double* upper, Team& team) {
   std::atomic<bool> all_sound{true};
   team.run_chunks(given.size, kChunk, [&](std::size_t begin, std::size_t end) {
+    const double *starts = given.lower, *ends = given.upper;
+    std::uint64_t faults = 0;
     for (std::size_t i = begin; i < end; ++i) {
       // Given NaN, max and min return their first argument.
-      lower[i] = std::max(-kInf, double{given.lower[i]});
-      upper[i] = std::min(kInf, double{given.upper[i]});
+      const double low = lower[i] = std::max(-kInf, double{starts[i]});
+      const double high = upper[i] = std::min(kInf, double{ends[i]});
+      faults |= bits_of(high - low >= 0 ? 0.0 : 1.0);  // equal infinities leave NaN
     }
-    if (!sound_windows({end - begin, lower + begin, upper + begin})) all_sound = false;
+    if (faults) all_sound = false;
   });
   return all_sound;
 }
@@ -138,6 +172,35 @@ std::vector<std::size_t> factorize(const unsigned char* items, std::size_t n, st
     for (std::size_t i = begin; i < end; ++i) codes[i] = static_cast<Index>(common[codes[i]]);
   });
   return index.first_rows;
+}
+
+void recode(const Index* codes, std::size_t n, std::vector<std::uint8_t> known, std::uint8_t* out,
+            Team& team) {
+  known.push_back(kNotYet);
+  team.run_chunks(n, 4 * kChunk, [&](std::size_t begin, std::size_t end) {
+    std::transform(codes + begin, codes + end, out + begin,
+                   [table = known.data(), last = known.size() - 1](std::size_t code) {
+                     return table[std::min(code, last)];
+                   });
+  });
+}
+
+std::vector<double> label_totals(const std::uint8_t* labels, std::size_t n, const double* weights,
+                                 Team& team) {
+  constexpr std::size_t kLabels = 256, kLong = 4 * kChunk;
+  std::vector<std::array<double, kLabels>> found(Team::count_chunks(n, kLong));
+  team.run_chunks(n, kLong, [&](std::size_t begin, std::size_t end) {
+    double sums[4][kLabels] = {};  // so that a row need not wait for the one before
+    for (std::size_t i = begin; i < end; ++i) sums[i % 4][labels[i]] += weight_of(weights, i);
+    for (std::size_t k = 0; k < kLabels; ++k) {
+      found[begin / kLong][k] = sums[0][k] + sums[1][k] + sums[2][k] + sums[3][k];
+    }
+  });
+  std::vector<double> totals(kLabels, 0.0);
+  for (const auto& some : found) {
+    for (std::size_t k = 0; k < kLabels; ++k) totals[k] += some[k];
+  }
+  return totals;
 }
 
 }  // namespace recallsurv

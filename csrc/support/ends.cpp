@@ -6,8 +6,7 @@
 namespace recallsurv {
 namespace {
 
-constexpr std::size_t kChunk = 1 << 14;
-constexpr std::size_t kBatch = 1024;  // ends, which stay in the nearest cache
+constexpr std::size_t kChunk = 1 << 13;
 
 constexpr std::size_t kSpanSample = 256;
 constexpr double kShareOfSpan = 1e-9;
@@ -20,40 +19,70 @@ struct Crossing {
 struct Found {
   std::vector<Crossing> crossings;
   std::size_t n_pieces = 0;
+  std::uint16_t farthest = 0;
 };
 
-// Writes the entry of each row of a range, and sets aside the rows that cross knots.
-Found find_entries(const Rows& rows, const RecallTable& table, std::size_t begin, std::size_t end,
+// The last of `n` pieces to pass a test, which the first is taken to pass. It does not branch.
+template <class Test>
+std::size_t last_piece(std::size_t n, Test passes) {
+  std::size_t piece = 0;
+  for (std::size_t half; (half = n / 2) > 0; n -= half) {
+    piece += half & (0 - std::size_t{passes(piece + half)});
+  }
+  return piece;
+}
+
+// Whether the start of a piece, in elapsed time, lies before all of a row's window, or before some.
+struct ByKnots {
+  const double* knots;
+  double least, most;
+
+  ByKnots(const RecallTable& table, double age, double lower, double upper, double slack)
+      : knots(table.knots().data()), least(age - upper + slack), most(age - lower - slack) {}
+  bool before_all(std::size_t piece) const { return knots[piece] <= least; }
+  bool before_some(std::size_t piece) const { return knots[piece] < most; }
+};
+
+struct ByGrid {
+  const RecallTable& table;
+  std::size_t point;
+  double start, end;
+
+  ByGrid(const RecallTable& table, double age, double lower, double upper, double slack)
+      : table(table), point(table.nearest_point(age)), start(lower + slack), end(upper - slack) {}
+  bool before_all(std::size_t piece) const { return table.grid_cut(point, piece) >= end; }
+  bool before_some(std::size_t piece) const { return table.grid_cut(point, piece) > start; }
+};
+
+// Writes the entry of each row of a chunk, and sets aside the rows that cross knots.
+template <class Cuts>
+Found find_entries(const Rows rows, const RecallTable& table, std::size_t begin, std::size_t end,
                    std::uint16_t* entries) {
-  Found found;
-  const std::vector<double>& knots = table.knots();
-  const std::size_t size = table.size();
+  const std::size_t size = table.size(), n = table.pieces();
+  const auto cuts_of = [&](std::size_t i) {
+    const double age = rows.age[i], lower = rows.lower[i];
+    const double starts[] = {0.0, lower};
+    return Cuts(table, age, starts[lower > 0], rows.upper[i], kCutTolerance * age);
+  };
+  Buffer<Crossing> listed(end - begin);
+  Crossing* last = listed.data();
   for (std::size_t i = begin; i < end; ++i) {
-    const double age = rows.age[i], slack = kCutTolerance * age;
-    const double least = age - rows.upper[i] + slack;
-    const double most = age - std::max(rows.lower[i], 0.0) - slack;
-    std::uint16_t nearest = 0, farthest = 0;
-    if (table.has_grid()) {
-      const std::size_t point = table.nearest_point(age);
-      const double end = rows.upper[i] - slack, start = std::max(rows.lower[i], 0.0) + slack;
-      for (std::size_t l = 1; l < knots.size(); ++l) {
-        const double cut = table.grid_cut(point, l);
-        nearest += cut >= end;
-        farthest += cut > start;
-      }
-    } else {
-      for (std::size_t l = 1; l < knots.size(); ++l) {
-        nearest += knots[l] <= least;
-        farthest += knots[l] < most;
-      }
-    }
-    const std::size_t first_entry = rows.label[i] * knots.size();  // past the end for kNotYet
+    const Cuts cuts = cuts_of(i);
+    const std::size_t nearest = last_piece(n, [&](std::size_t l) { return cuts.before_all(l); });
+    const std::size_t first_entry = rows.label[i] * n;  // past the end for kNotYet
     entries[i] = static_cast<std::uint16_t>(std::min(size, first_entry + nearest));
-    if (farthest > nearest && first_entry < size) {
-      entries[i] = Ends::kSplit;
-      found.crossings.push_back({static_cast<Index>(i), nearest, farthest});
-      found.n_pieces += farthest - nearest + 1;
-    }
+    const bool has_next = nearest + 1 < n;
+    *last = {static_cast<Index>(i), static_cast<std::uint16_t>(nearest), 0};
+    last += has_next & cuts.before_some(nearest + has_next) & (first_entry < size);
+  }
+  Found found{{listed.data(), last}};
+  for (Crossing& crossing : found.crossings) {
+    const Cuts cuts = cuts_of(crossing.row);
+    crossing.farthest = static_cast<std::uint16_t>(
+        last_piece(n, [&](std::size_t l) { return cuts.before_some(l); }));
+    entries[crossing.row] = Ends::kSplit;
+    found.n_pieces += crossing.farthest - crossing.nearest + 1;
+    found.farthest = std::max(found.farthest, crossing.farthest);
   }
   return found;
 }
@@ -80,7 +109,8 @@ Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& tea
   if (table.size() > 0) {
     entries_.resize(rows.size);
     team.run_chunks(rows.size, kChunk, [&](std::size_t begin, std::size_t end) {
-      found[begin / kChunk] = find_entries(rows, table, begin, end, entries_.data());
+      const auto find = table.has_grid() ? find_entries<ByGrid> : find_entries<ByKnots>;
+      found[begin / kChunk] = find(rows, table, begin, end, entries_.data());
     });
   }
   std::vector<std::size_t> first_piece{0};
@@ -90,7 +120,7 @@ Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& tea
     chunks_.push_back({begin, end, n_splits, n_splits + some.crossings.size()});
     n_splits += some.crossings.size();
     first_piece.push_back(first_piece.back() + some.n_pieces);
-    for (const Crossing& c : some.crossings) reach_ = std::max(reach_, table.knots()[c.farthest]);
+    if (some.farthest > 0) reach_ = std::max(reach_, table.knots()[some.farthest]);
   }
   if (2 * rows.size + first_piece.back() > ~Index{0} - 4) {
     throw std::length_error("the rows have more than four billion ends; use fewer knots");
@@ -110,6 +140,11 @@ Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& tea
       *split++ = {first, next, crossing.row};
     }
   });
+}
+
+const std::uint16_t* Ends::entries(std::size_t row) const {
+  static constexpr std::uint16_t kWithoutTable[kBatch] = {};
+  return entries_.empty() ? kWithoutTable : entries_.data() + row;
 }
 
 void Ends::raise_floor(Team& team) {
@@ -132,15 +167,17 @@ void Ends::raise_floor(Team& team) {
 // Kinds of row come in no order, so both ends are always written, and the cursor moves past those
 // that count.
 void Ends::of_plain(std::size_t begin, std::size_t end, const Visit& visit) const {
-  Endpoint batch[kBatch];
+  Endpoint batch[2 * kBatch];
   const Rounding rounding = rounding_;
+  const double *lowers = rows_.lower, *uppers = rows_.upper;
   const double floors[] = {-kInf, floor_};  // a row from the floor on still counts as a row
-  for (; begin < end; begin += kBatch / 2) {
+  for (; begin < end; begin += kBatch) {
     Endpoint* out = batch;
-    for (std::size_t i = begin, stop = std::min(end, begin + kBatch / 2); i < stop; ++i) {
-      const double lower = rows_.lower[i] + 0.0, upper = rows_.upper[i] + 0.0;
+    const std::uint16_t* entry = entries(begin);
+    for (std::size_t i = begin, stop = std::min(end, begin + kBatch); i < stop; ++i) {
+      const double lower = lowers[i] + 0.0, upper = uppers[i] + 0.0;
       const auto row = static_cast<Index>(i);
-      const std::uint16_t own = entry(i);
+      const std::uint16_t own = *entry++;
       const unsigned has_end = upper < kInf, wide = rounding.apart(lower, upper);
       const unsigned has_start = lower > floors[has_end];
       const unsigned plain = own != kSplit;

@@ -58,14 +58,16 @@ class Rounding {
 class Ends {
  public:
   static constexpr std::uint16_t kSplit = 0xFFFF;
+  static constexpr std::size_t kBatch = 512;  // rows, whose ends stay in the nearest cache
   using Visit = std::function<void(const Endpoint* begin, const Endpoint* end)>;
 
   // Fills `layout.split` and `layout.pieces`, in the order of the rows and without ranks.
   Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& team);
 
   const Rows& rows() const { return rows_; }
-  // The entry of the recall table that answers a row, or kSplit if it crosses knots.
-  std::uint16_t entry(std::size_t row) const { return entries_.empty() ? 0 : entries_[row]; }
+  // The entry of the recall table that answers each row, or kSplit if it crosses knots. It starts
+  // at `row`, and is good for kBatch rows.
+  const std::uint16_t* entries(std::size_t row) const;
   // A start before every end, such as 0 for the left-censored, is as good as an open one. This
   // looks for such a time, which then belongs to rank 0 and is no longer listed.
   void raise_floor(Team& team);

@@ -1,17 +1,16 @@
 #include "support/layout.hpp"
 
-#include <numeric>
 #include <utility>
 #include <vector>
 
 #include "support/ends.hpp"
 #include "support/ranks.hpp"
+#include "support/shares.hpp"
 #include "support/sort.hpp"
 
 namespace recallsurv {
 namespace {
 
-constexpr std::size_t kChunk = 1 << 15;
 // A sample of the ends chooses how to rank them, unless they are so few that any way is quick.
 constexpr std::size_t kSample = 1024, kLeastStride = 8;
 
@@ -30,31 +29,44 @@ FirstCuts rank(Ends ends, Layout& layout, Team& team) {
 // Ranks the first cut of each split row, and orders the rows by first entry and then by that cut.
 // Passes over them then read memory in a few streams, and loop alike for long spells.
 void order_splits(const FirstCuts& first_cuts, std::size_t n_entries, Layout& layout, Team& team) {
+  struct Place {
+    Index split = 0, piece = 0;
+  };
   const std::size_t n = layout.split.size();
-  std::vector<std::size_t> next(n_entries + 1, 0);
-  for (std::size_t i = 0; i < n; ++i) ++next[first_cuts[i].entry + 1];
-  std::partial_sum(next.begin(), next.end(), next.begin());
-  FirstCuts cuts(n);
-  for (std::size_t i = 0; i < n; ++i) cuts[next[first_cuts[i].entry]++] = first_cuts[i];
-
-  Buffer<Layout::Split> split(n);
-  team.run_chunks(n, kChunk, [&](std::size_t begin, std::size_t end) {
-    for (std::size_t i = begin; i < end; ++i) split[i] = layout.split[cuts[i].split];
-  });
-  for (Index i = 0, first = 0; i < n; ++i) {
-    cuts[i].split = std::exchange(split[i].first, first);  // now the old place of its pieces
-    split[i].last = first += split[i].last - cuts[i].split;
-  }
-  Buffer<Piece> pieces(layout.pieces.size());
-  team.run_chunks(n, kChunk, [&](std::size_t begin, std::size_t end) {
-    for (std::size_t i = begin; i < end; ++i) {
-      Piece* out = &pieces[split[i].first];
-      const Piece* old = &layout.pieces[cuts[i].split];
-      for (Index k = 0; k < split[i].last - split[i].first; ++k) out[k] = old[k];
-      out[0].hi = out[1].lo = cuts[i].rank;
+  const Shares shares(n, layout.pieces.size());
+  Buffer<Layout::Split> by_cut(n);
+  std::vector<std::vector<Place>> next(shares.size());
+  team.run(shares.size(), [&](std::size_t s, std::size_t) {
+    next[s].resize(n_entries);
+    for (std::size_t i = shares.begin(s), end = shares.end(s); i < end; ++i) {
+      if (i + kLookAhead < end) prefetch(&layout.split[first_cuts[i + kLookAhead].split]);
+      const Layout::Split row = by_cut[i] = layout.split[first_cuts[i].split];
+      Place& count = next[s][first_cuts[i].entry];
+      count = {count.split + 1, count.piece + row.last - row.first};
     }
   });
-  layout.split.swap(split);
+  Place place;
+  for (std::size_t e = 0; e < n_entries; ++e) {
+    for (std::vector<Place>& own : next) {
+      const Place count = std::exchange(own[e], place);
+      place = {place.split + count.split, place.piece + count.piece};
+    }
+  }
+  Buffer<Piece> pieces(layout.pieces.size());
+  team.run(shares.size(), [&](std::size_t s, std::size_t) {
+    for (std::size_t i = shares.begin(s), end = shares.end(s); i < end; ++i) {
+      if (i + kLookAhead < end) prefetch(&layout.pieces[by_cut[i + kLookAhead].first]);
+      const Layout::Split row = by_cut[i];
+      const Index count = row.last - row.first;
+      Place& own = next[s][first_cuts[i].entry];
+      const Place at = std::exchange(own, {own.split + 1, own.piece + count});
+      layout.split[at.split] = {at.piece, at.piece + count, row.row};
+      Piece* out = &pieces[at.piece];
+      const Piece* old = &layout.pieces[row.first];
+      for (Index k = 0; k < count; ++k) out[k] = old[k];
+      out[0].hi = out[1].lo = first_cuts[i].rank;
+    }
+  });
   layout.pieces.swap(pieces);
 }
 

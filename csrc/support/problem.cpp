@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "support/marks.hpp"
+#include "support/shares.hpp"
 #include "support/truncated.hpp"
 #include "support/writer.hpp"
 

@@ -11,19 +11,31 @@ namespace {
 
 using Number = TimeIndex::Number;
 
-struct Window {
-  Number lower, upper;
+constexpr std::size_t kBatch = Ends::kBatch;
+constexpr std::size_t kAhead = 4;  // rows in a cache line
+
+// The numbers of the ends of each row.
+struct Windows {
+  Buffer<Number> lower, upper;
 };
 
 // Rows go to their places by a counting sort. Its key is the role for points and open rows, then
 // kLeftOut for rows that are not plain, then one key for each start of a closed row.
-constexpr Index kLeftOut = kStart, kClosed = kStart + 1;
+constexpr Number kLeftOut = kStart, kClosed = kStart + 1;
 
-Index key_of(Window window, bool split) {
-  const Index has_start = window.lower != TimeIndex::kBefore;
-  const Index has_end = window.upper != TimeIndex::kAfter, wide = window.lower != window.upper;
-  const Index keys[] = {kLeftOut, kOnlyEnd, kOnlyStart, wide * (kClosed + window.lower)};
-  return keys[(2 * has_start + has_end) * !split];
+void find_keys(const Ends& ends, const Windows& windows, std::size_t begin, std::size_t n,
+               Number* keys) {
+  const Number *lowers = &windows.lower[begin], *uppers = &windows.upper[begin];
+  const std::uint16_t* entries = ends.entries(begin);
+  for (std::size_t i = 0; i < n; ++i) {
+    const Number lower = lowers[i], upper = uppers[i];
+    const bool no_start = lower == TimeIndex::kBefore, no_end = upper == TimeIndex::kAfter;
+    Number key = static_cast<Number>(kClosed + lower);
+    key = lower == upper ? Number{kPoint} : key;
+    key = no_start ? Number{kOnlyEnd} : key;
+    key = no_end ? Number{kOnlyStart} : key;
+    keys[i] = (no_start & no_end) | (entries[i] == Ends::kSplit) ? kLeftOut : key;
+  }
 }
 
 // What one thread knows of its rows, in the numbers of its own index.
@@ -31,43 +43,66 @@ struct Part {
   enum Use : std::uint8_t { kGiven = 1, kExact = 2 };
 
   TimeIndex index;
-  std::vector<std::uint8_t> uses = std::vector<std::uint8_t>(TimeIndex::kCapacity, 0);
+  std::size_t n_given = 0;  // later numbers are those of cuts alone
+  Buffer<std::uint8_t> exact = Buffer<std::uint8_t>(TimeIndex::kCapacity, 0);
   // Counts at first, and then the next place of each.
-  std::vector<Index> rows = std::vector<Index>(kClosed + TimeIndex::kCapacity, 0);
-  std::vector<Index> first_cuts;
+  Buffer<Index> rows = Buffer<Index>(kClosed + TimeIndex::kCapacity, 0);
+  Buffer<Index> first_cuts;
   std::vector<Index> ranks;
+
+  unsigned use(std::size_t k) const { return (k < n_given ? kGiven : 0) | exact[k] * kExact; }
 };
 
-void read_chunk(const Ends& ends, const Ends::Chunk& chunk, Part& part, Window* windows) {
-  if (part.index.overflowed()) return;
-  const Rows rows = ends.rows();
+// Each step is a short loop over a batch, which compilers vectorise or run without a stall.
+void read_rows(const Ends& ends, const Ends::Chunk& chunk, Part& part, Windows& windows) {
   const Rounding rounding = ends.rounding();
-  std::uint8_t* uses = part.uses.data();
+  std::uint8_t* exact = part.exact.data();
   Index* counts = part.rows.data();
-  for (std::size_t i = chunk.first_row; i < chunk.last_row; ++i) {
-    const double lower = rows.lower[i] + 0.0, upper = rows.upper[i] + 0.0;
-    const Window window{part.index.number(lower),
-                        part.index.number(rounding.apart(lower, upper) ? upper : lower)};
-    windows[i] = window;
-    uses[window.lower] |= Part::kGiven | Part::kExact * (window.lower == window.upper);
-    uses[window.upper] |= Part::kGiven;
-    ++counts[key_of(window, ends.entry(i) == Ends::kSplit)];
-  }
-  ends.of_split(chunk.first_split, chunk.last_split, [&](const Endpoint* at, const Endpoint* end) {
-    for (; at != end; ++at) {
-      if (at->role >= kCut) part.first_cuts[part.index.number(at->time)] += at->role == kFirstCut;
+  for (std::size_t begin = chunk.first_row; begin < chunk.last_row; begin += kBatch) {
+    if (part.index.overflowed()) return;
+    const std::size_t n = std::min(kBatch, chunk.last_row - begin);
+    const double *lower = ends.rows().lower + begin, *upper = ends.rows().upper + begin;
+    double starts[kBatch], stops[kBatch];
+    for (std::size_t i = 0; i < n; ++i) {
+      const double start = starts[i] = lower[i] + 0.0, stop = upper[i] + 0.0;
+      stops[i] = rounding.apart(start, stop) ? stop : start;
     }
+    Number *numbers = &windows.lower[begin], keys[kBatch];
+    part.index.number(starts, n, numbers);
+    part.index.number(stops, n, &windows.upper[begin]);
+    find_keys(ends, windows, begin, n, keys);
+    for (std::size_t i = 0; i < n; ++i) ++counts[keys[i]];
+    if (counts[kPoint] == 0) continue;
+    for (std::size_t i = 0; i < n; ++i) keys[i] = keys[i] == kPoint ? numbers[i] : Number{0};
+    for (std::size_t i = 0; i < n; ++i) exact[keys[i]] = 1;
+  }
+  part.n_given = part.index.size();
+}
+
+// Calls visit(end, number) on the ends of a chunk's split rows.
+template <class Visit>
+void number_splits(const Ends& ends, const Ends::Chunk& chunk, Part& part, Visit visit) {
+  ends.of_split(chunk.first_split, chunk.last_split, [&](const Endpoint* at, const Endpoint* end) {
+    const auto n = static_cast<std::size_t>(end - at);
+    double times[kBatch];
+    Number numbers[kBatch];
+    for (std::size_t i = 0; i < n; ++i) times[i] = at[i].time;
+    part.index.number(times, n, numbers);
+    for (std::size_t i = 0; i < n; ++i) visit(at[i], numbers[i]);
   });
 }
 
 // The finite times of all parts, once each and in order, with the role that `Ties` should see.
 std::optional<Buffer<Endpoint>> distinct_times(const std::vector<Part>& parts, TimeIndex& index) {
+  for (const Part& part : parts) {
+    if (part.index.overflowed()) return std::nullopt;
+  }
   std::vector<std::uint8_t> uses(TimeIndex::kCapacity, 0);
   for (const Part& part : parts) {
     for (std::size_t k = 0; k < part.index.size(); ++k) {
-      uses[index.number(part.index.time(k))] |= part.uses[k];
+      uses[index.number(part.index.time(k))] |= part.use(k);
     }
-    if (part.index.overflowed() || index.overflowed()) return std::nullopt;
+    if (index.overflowed()) return std::nullopt;
   }
   Buffer<Endpoint> points;
   for (Index k = TimeIndex::kFirstFinite; k < index.size(); ++k) {
@@ -120,30 +155,34 @@ Index find_places(std::vector<Part>& parts, TimeIndex& index, const Buffer<Endpo
   return row;
 }
 
-void write_chunk(const Ends& ends, const Ends::Chunk& chunk, Part& part, const Window* windows,
+void write_chunk(const Ends& ends, const Ends::Chunk& chunk, Part& part, const Windows& windows,
                  Layout& layout, FirstCuts& cuts) {
   const Index* ranks = part.ranks.data();
   Index* places = part.rows.data();
-  Layout::Plain *plain = layout.plain.data(), unused;
-  for (std::size_t i = chunk.first_row; i < chunk.last_row; ++i) {
-    const Window window = windows[i];
-    const Index entry = ends.entry(i), key = key_of(window, entry == Ends::kSplit);
-    const Index place = places[key]++;
-    *(key == kLeftOut ? &unused : plain + place) = {
-        ranks[window.lower] - (key == kPoint), ranks[window.upper], entry, static_cast<Index>(i)};
+  Layout::Plain* plain = layout.plain.data();
+  for (std::size_t begin = chunk.first_row; begin < chunk.last_row; begin += kBatch) {
+    const std::size_t n = std::min(kBatch, chunk.last_row - begin);
+    const Number *lower = &windows.lower[begin], *upper = &windows.upper[begin];
+    const std::uint16_t* entries = ends.entries(begin);
+    Number keys[kBatch];
+    find_keys(ends, windows, begin, n, keys);
+    for (std::size_t i = 0; i < n; ++i) {
+      const Index key = keys[i], place = places[key];
+      places[key] = place + (key != kLeftOut);
+      plain[place] = {ranks[lower[i]] - (key == kPoint), ranks[upper[i]], entries[i],
+                      static_cast<Index>(begin + i)};
+      prefetch(plain + place + kAhead);  // there are too many keys for the processor to follow
+    }
   }
   Piece* pieces = layout.pieces.data();
-  ends.of_split(chunk.first_split, chunk.last_split, [&](const Endpoint* at, const Endpoint* end) {
-    for (; at != end; ++at) {
-      const Number k = part.index.number(at->time);
-      if (at->role == kFirstCut) {
-        cuts[part.first_cuts[k]++] = {ranks[k], at->entry, at->owner};
-      } else if (at->role == kPieceStart) {
-        pieces[at->owner].lo = ranks[k];
-      } else {
-        pieces[at->owner].hi = ranks[k];
-        if (at->role == kCut) pieces[at->owner + 1].lo = ranks[k];
-      }
+  number_splits(ends, chunk, part, [&](const Endpoint& end, Number k) {
+    if (end.role == kFirstCut) {
+      cuts[part.first_cuts[k]++] = {ranks[k], end.entry, end.owner};
+    } else if (end.role == kPieceStart) {
+      pieces[end.owner].lo = ranks[k];
+    } else {
+      pieces[end.owner].hi = ranks[k];
+      if (end.role == kCut) pieces[end.owner + 1].lo = ranks[k];
     }
   });
 }
@@ -153,7 +192,7 @@ void write_chunk(const Ends& ends, const Ends::Chunk& chunk, Part& part, const W
 bool looks_tied(const std::vector<double>& sample) {
   if (sample.empty()) return false;
   TimeIndex index;
-  std::vector<Index> counts(TimeIndex::kCapacity, 0);
+  std::vector<Index> counts(TimeIndex::kFirstFinite + sample.size(), 0);
   for (const double time : sample) ++counts[index.number(time)];
   const auto seen = [&](Index times) {
     return static_cast<std::size_t>(std::count(&counts[0], &counts[0] + index.size(), times));
@@ -172,18 +211,29 @@ std::optional<FirstCuts> rank_tied(const Ends& ends, Layout& layout, Team& team)
   if (!layout.split.empty()) {
     for (Part& part : parts) part.first_cuts.assign(TimeIndex::kCapacity, 0);
   }
-  Buffer<Window> windows(ends.rows().size);
-  each_chunk([&](auto& chunk, Part& part) { read_chunk(ends, chunk, part, windows.data()); });
+  Windows windows{Buffer<Number>(ends.rows().size), Buffer<Number>(ends.rows().size)};
+  each_chunk([&](auto& chunk, Part& part) { read_rows(ends, chunk, part, windows); });
+  each_chunk([&](auto& chunk, Part& part) {
+    if (part.index.overflowed()) return;
+    number_splits(ends, chunk, part, [&](const Endpoint& end, Number k) {
+      part.first_cuts[k] += end.role == kFirstCut;
+    });
+  });
 
   TimeIndex index;
   const std::optional<Buffer<Endpoint>> sorted = distinct_times(parts, index);
   if (!sorted) return std::nullopt;
   const std::vector<Index> ranks = rank_numbers(*sorted, ends, layout.times);
-  layout.plain.resize(find_places(parts, index, *sorted, ranks));
+  // The rows that a part leaves out all go to one spare place of its own, past the end.
+  const Index n_plain = find_places(parts, index, *sorted, ranks);
+  layout.plain.resize(n_plain + 2 * kAhead * (parts.size() + 1));
+  for (std::size_t p = 0; p < parts.size(); ++p) {
+    parts[p].rows[kLeftOut] = static_cast<Index>(n_plain + 2 * kAhead * (p + 1) - kAhead);
+  }
   FirstCuts cuts(layout.split.size());
-  each_chunk([&](auto& chunk, Part& part) {
-    write_chunk(ends, chunk, part, windows.data(), layout, cuts);
-  });
+  each_chunk(
+      [&](auto& chunk, Part& part) { write_chunk(ends, chunk, part, windows, layout, cuts); });
+  layout.plain.resize(n_plain);
   return cuts;
 }
 

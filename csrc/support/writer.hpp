@@ -13,22 +13,6 @@
 
 namespace recallsurv {
 
-// A list cut into ranges for the threads. They depend on its length alone, and are few, since equal
-// rows merge only within one.
-class Shares {
- public:
-  static constexpr std::size_t kMost = 16, kLeastWork = 1 << 13;
-
-  Shares(std::size_t n, std::size_t work)
-      : n_(n), size_(std::min(n, std::clamp<std::size_t>(work / kLeastWork, 1, kMost))) {}
-  std::size_t size() const { return size_; }
-  std::size_t begin(std::size_t share) const { return share * n_ / size_; }
-  std::size_t end(std::size_t share) const { return begin(share + 1); }
-
- private:
-  std::size_t n_, size_;
-};
-
 // Writes one share of the rows, to a room of its own in each list of the problem.
 class Writer {
  public:

@@ -115,8 +115,8 @@ def _is_number(value: Any) -> bool:
 
 def as_finite(name: str, values: Any, limit: float = MAX_MAGNITUDE) -> Floats:
     """A fresh copy of `values`, none of them missing, infinite or larger than `limit`."""
-    column = as_floats(name, values).copy()
-    if len(column) and not (column.min() > -limit and column.max() < limit):
+    column, within = _core.copy_within(as_floats(name, values), limit, count_workers(None))
+    if not within:
         refuse(~np.isfinite(column), name, "missing or infinite value", column, code="missing")
         refuse(np.abs(column) >= limit, name, f"beyond the limit of {limit:g}", column)
     return column

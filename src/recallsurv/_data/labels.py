@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _core
+from .._base.arguments import count_workers
 from .._base.columns import factorize
 from .._base.errors import refuse
 from .._base.limits import MAX_LABELS, check_limit
@@ -57,8 +59,8 @@ def encode(recall: Any) -> tuple[Codes, tuple[str, ...]]:
 
 def recode(codes: NDArray[Any], old: Iterable[str], new: tuple[str, ...]) -> Codes:
     """Positions in `old` as positions in `new`; a label not in `new` becomes "not yet"."""
-    known = bytes(new.index(label) if label in new else NOT_YET_CODE for label in old)
-    return np.frombuffer(known.ljust(256, bytes([NOT_YET_CODE])), dtype=np.uint8).take(codes)
+    known = [new.index(label) if label in new else NOT_YET_CODE for label in old]
+    return _core.recode(codes, known, count_workers(None))
 
 
 def near_miss(label: str, among: Iterable[str] = (EXACT, NONE, NOT_YET)) -> str | None:

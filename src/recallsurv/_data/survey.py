@@ -222,9 +222,9 @@ class Survey(Sample):
     def _dated(self) -> Bools:
         return ~(self._is(NOT_YET) | self._is(NONE))
 
-    def _totals(self, weights: Floats | None) -> dict[str, float]:
+    def _totals(self, weights: Floats | None, workers: int = 1) -> dict[str, float]:
         """The weight of each kind of answer that has any, "not_yet" first."""
-        totals = np.bincount(self._codes, weights, NOT_YET_CODE + 1)
+        totals = _core.label_totals(self._codes, weights, workers)
         by_label = {k: float(totals[self._code(k)]) for k in (NOT_YET, *self._labels)}
         return {label: total for label, total in by_label.items() if total > 0}
 

@@ -36,9 +36,11 @@ class TableSpec:
     grid: Floats | None = None
 
     @classmethod
-    def resolve(cls, model: PiecewiseRecall, survey: Survey, weights: Floats | None) -> TableSpec:
-        answered = set(survey._totals(weights)) - {NOT_YET}
-        grid = answer_grid(survey, weights)
+    def resolve(
+        cls, model: PiecewiseRecall, survey: Survey, weights: Floats | None, workers: int = 1
+    ) -> TableSpec:
+        answered = set(survey._totals(weights, workers)) - {NOT_YET}
+        grid = answer_grid(survey, weights, workers)
         knots = _spread_knots(survey, weights, None, grid) if model.knots is None else model.knots
         labels = ordered([*answered, *model._table])
         check_limit(len(labels) * len(knots), MAX_TABLE_ENTRIES, "labels x pieces", "knots")
@@ -94,12 +96,12 @@ def _check_fixed(model: PiecewiseRecall, free: set[str]) -> None:
         raise DataError("leave a P(none) that decreases, but monotone=True", "probabilities")
 
 
-def answer_grid(data: Sample, weights: Floats | None) -> Floats | None:
+def answer_grid(data: Sample, weights: Floats | None, workers: int = 1) -> Floats | None:
     """The even grid of the dated answers' ends, if they have one. For a survey or a view of one."""
     if data._rows.age is None or data._origin != 0:
         return None
     rows = data._rows._replace(entry=None, limit=None)  # truncation is no part of an answer
-    points = _core.answer_grid(rows.kernel(), weights)
+    points = _core.answer_grid(rows.kernel(), weights, workers)
     return points if len(points) else None
 
 
@@ -132,16 +134,18 @@ def _spread_knots(
     survey: Survey, weights: Floats | None, pieces: int | None, grid: Floats | None
 ) -> Floats:
     pieces = pieces or default_pieces(survey, weights)
-    dated = survey._dated() if weights is None else survey._dated() & (weights > 0)
-    if not dated.any():
+    # Positions pick rows out several times faster than a mask does.
+    dated = np.flatnonzero(survey._dated() if weights is None else survey._dated() & (weights > 0))
+    if not len(dated):
         return np.zeros(1)
-    event = (survey._rows.lower[dated] + survey._rows.upper[dated]) / 2
-    elapsed = survey.age[dated] - event
-    shares = np.ones(len(survey)) if weights is None else weights
-    forgot = survey._is(NONE)
-    typical_event = np.average(event, weights=shares[dated])
-    guessed = np.maximum(survey.age[forgot] - typical_event, 0)
-    mean = (elapsed @ shares[dated] + guessed @ shares[forgot]) / shares[dated | forgot].sum()
+    forgot = np.flatnonzero(survey._is(NONE))
+    event = (survey._rows.lower.take(dated) + survey._rows.upper.take(dated)) / 2
+    elapsed = survey.age.take(dated) - event
+    shares, others = (
+        np.ones(len(rows)) if weights is None else weights.take(rows) for rows in (dated, forgot)
+    )
+    guessed = np.maximum(survey.age.take(forgot) - np.average(event, weights=shares), 0)
+    mean = (elapsed @ shares + guessed @ others) / (shares.sum() + others.sum())
     width = 2 * mean / pieces
     if not 0 < width < np.inf:
         return np.zeros(1)

@@ -57,11 +57,11 @@ def fit_npmle(
         raise ValueError(f"tol must lie strictly between 0 and 1, not {tol!r}")
     exact_only = one_of("support", support, ("full", "exact")) == "exact"
     options = (float(tol), whole_number("max_iter", max_iter, 0), exact_only)
-    spec = None
+    spec, workers = None, count_workers(workers)
     if isinstance(data, Survey):
         warn_of_misspelling(recall, data._labels)
-        spec = TableSpec.resolve(recall or PiecewiseRecall(), data, data._weights())
-    return NonparametricFit._make(**solve(data, spec, options, count_workers(workers)))
+        spec = TableSpec.resolve(recall or PiecewiseRecall(), data, data._weights(), workers)
+    return NonparametricFit._make(**solve(data, spec, options, workers))
 
 
 def turnbull(

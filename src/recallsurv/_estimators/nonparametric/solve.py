@@ -66,7 +66,7 @@ def solve(
         )
         notes.append(Note(message, "off_exact_times"))
     lower = np.maximum(found["lower"], data._origin)
-    grid = spec.grid if spec else answer_grid(data, data._weights())
+    grid = spec.grid if spec else answer_grid(data, data._weights(), workers)
     return {
         "lower": lower,
         "upper": found["upper"],
