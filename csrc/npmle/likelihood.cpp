@@ -59,8 +59,9 @@ void Likelihood::accumulate_mass() {
     prefix[0] = {};
     double sum = 0, error = 0;
     for (std::size_t j = 0; j < n; ++j) {
-      const double next = sum + mass[j], added = next - sum;
-      error += (sum - (next - added)) + (mass[j] - added);
+      // Exact unless this cell outweighs all before it, and then it outweighs the error too.
+      const double next = sum + mass[j];
+      error += mass[j] - (next - sum);
       prefix[j + 1] = {sum = next, error};
     }
   });
@@ -69,26 +70,30 @@ void Likelihood::accumulate_mass() {
 template <bool kCurvature>
 void Likelihood::add_runs(std::size_t half, Sums sums) {
   const Prefix* prefix = prefix_.data();
-  double* inverses = run_inverse_.data();
+  double *inverses = run_inverse_.data(), *ties = run_tie_.data();
   const Problem::Run* runs = problem_->runs.data();
   const std::size_t first = first_run(half), last = first_run(half + 1);
-  wide([=] {
-    interleaved<4>(first, last, [&](std::size_t i) {
-      // Only the whole support, which needs no curvature, has far ends that outgrow the cache.
-      if (!kCurvature && i + kLookAhead < last) {
-        prefetch(prefix + runs[i + kLookAhead].hi);
-        prefetch(sums.nodes + runs[i + kLookAhead].hi);
-      }
-      const Problem::Run run = runs[i];
-      const double inverse = 1 / between(prefix[run.lo], prefix[run.hi]);
-      const double slope = run.weight * inverse;
-      sums.nodes[run.lo] += slope;
-      sums.nodes[run.hi] -= slope;
-      if (!kCurvature) return;
-      inverses[i] = inverse;
-      sums.diagonal[run.lo] += slope * inverse;
-      sums.diagonal[run.hi] += slope * inverse;
-    });
+  const auto add = [=](std::size_t i) {
+    const Problem::Run run = runs[i];
+    const double inverse = 1 / between(prefix[run.lo], prefix[run.hi]);
+    const double slope = run.weight * inverse, tie = slope * inverse;
+    sums.nodes[run.lo] += slope;
+    sums.nodes[run.hi] -= slope;
+    if (!kCurvature) return;
+    inverses[i] = inverse;
+    ties[i] = tie;
+    sums.diagonal[run.lo] += tie;
+    sums.diagonal[run.hi] += tie;
+  };
+  // Only the whole support, which needs no curvature, has far ends that outgrow the cache.
+  if (kCurvature || problem_->n_cells < kCachedCells) {
+    return wide([=] { interleaved<4>(first, last, add); });
+  }
+  interleaved<4>(first, last, [=](std::size_t i) {
+    const Index later = runs[std::min(i + kLookAhead, last - 1)].hi;
+    prefetch(prefix + later);
+    prefetch(sums.nodes + later);
+    add(i);
   });
 }
 
@@ -111,6 +116,7 @@ void Likelihood::evaluate_own() {
     open = renew(open_diagonal_, n + 1);
     tie = renew(tie_, n);
     renew(run_inverse_, problem_->runs.size());
+    renew(run_tie_, problem_->runs.size());
     mixtures_.make_room_for_curvature();
   }
   // `slopes` starts as the change of slope at each node, and `level` as the slope before the first.
@@ -185,20 +191,30 @@ void Likelihood::subtract_limits(bool with_curvature) {
 double Likelihood::value() const {
   const Problem& problem = *problem_;
   const std::size_t n = problem.n_cells;
-  LogSum sum;
-  for (std::size_t j = 0; j < n; ++j) sum.add(problem.single[j], point_->mass[j]);
-  for (std::size_t j = 0; j <= n; ++j) {
-    sum.add(problem.below[j], between(prefix_[0], prefix_[j]));
-    sum.add(problem.above[j], between(prefix_[j], prefix_[n]));
-  }
-  for (const Problem::Run& run : problem.runs) {
-    sum.add(run.weight, between(prefix_[run.lo], prefix_[run.hi]));
-  }
-  mixtures_.add_logs(sum);
-  for (std::size_t e = 0; e < point_->table.size(); ++e) {
-    sum.add(problem.entry_weight[e], point_->table[e]);
-  }
-  return sum.total() - (truncated() ? limits_->value() : 0);
+  const auto of_cells = [&](LogSum sum) {
+    for (std::size_t j = 0; j < n; ++j) sum.add(problem.single[j], point_->mass[j]);
+    for (std::size_t j = 0; j <= n; ++j) {
+      sum.add(problem.below[j], between(prefix_[0], prefix_[j]));
+      sum.add(problem.above[j], between(prefix_[j], prefix_[n]));
+    }
+    return sum.total();
+  };
+  const auto of_rows = [&](LogSum sum) {
+    for (const Problem::Run& run : problem.runs) {
+      sum.add(run.weight, between(prefix_[run.lo], prefix_[run.hi]));
+    }
+    mixtures_.add_logs(sum);
+    for (std::size_t e = 0; e < point_->table.size(); ++e) {
+      sum.add(problem.entry_weight[e], point_->table[e]);
+    }
+    return sum.total();
+  };
+  double parts[2];
+  Team alone(team_);
+  (halved_ ? *team_ : alone).run(2, [&](std::size_t part, std::size_t) {
+    parts[part] = part == 0 ? of_cells({}) : of_rows({});
+  });
+  return parts[0] + parts[1] - (truncated() ? limits_->value() : 0);
 }
 
 void Likelihood::damp(double damping) {
@@ -236,12 +252,12 @@ void Likelihood::hessian_product(const Direction& direction, Direction& product)
     product.table[e] = entry_curvature_[e] * direction.table[e];
   }
   const Problem::Run* runs = problem_->runs.data();
-  const double* inverses = run_inverse_.data();
+  const double* ties = run_tie_.data();
   add_rows({y, product.table.data(), nullptr, nullptr}, [&](std::size_t half, Sums into) {
     wide([=, first = first_run(half), last = first_run(half + 1)] {
       interleaved<4>(first, last, [&](std::size_t i) {
         const Problem::Run run = runs[i];
-        const double pull = run.weight * inverses[i] * inverses[i] * (x[run.hi] - x[run.lo]);
+        const double pull = ties[i] * (x[run.hi] - x[run.lo]);
         into.nodes[run.hi] += pull;
         into.nodes[run.lo] -= pull;
       });

@@ -77,7 +77,7 @@ class Likelihood {
   double gap_ = 0, damping_ = 0;
   Buffer<Prefix> prefix_;
   Buffer<double> slopes_, tie_, diagonal_, open_diagonal_;
-  Buffer<double> run_inverse_;  // 1 / probability
+  Buffer<double> run_inverse_, run_tie_;  // 1 / probability, and its square times the weight
   std::vector<double> table_slopes_, table_curvature_, entry_curvature_;
   std::unique_ptr<Likelihood> limits_;
   bool subtracted_ = false;  // whether this is the `limits_` of another

@@ -25,6 +25,7 @@ RECALLSURV_PACKED void scatter(double* sums, const Nodes& nodes, const Four& ter
 
 void Mixtures::arrange(const Problem& problem, bool halved) {
   width_ = static_cast<Index>(problem.n_pieces);
+  cached_ = problem.n_cells < kCachedCells;
   blocks_.clear();
   links_.clear();
   bounds_ = {};
@@ -100,6 +101,7 @@ template <bool kCurvature>
 void Mixtures::evaluate_blocks(std::size_t half, const Prefix* prefix, const double* table,
                                Sums sums) {
   const Index width = width_;
+  const std::size_t prefetched = cached_ ? 0 : links_.size();
   for (std::size_t b = bounds_[half]; b < bounds_[half + 1]; ++b) {
     Block& block = blocks_[b];
     const Link* links = &links_[block.first];
@@ -108,6 +110,12 @@ void Mixtures::evaluate_blocks(std::size_t half, const Prefix* prefix, const dou
     Four probability{};
     const Nodes* from = &block.start;
     for (Index i = 0; i < count; from = &links[i++].end) {
+      if (!kCurvature && block.first + i + kLookAhead < prefetched) {
+        for (const Index node : links[i + kLookAhead].end) {
+          prefetch(prefix + node);
+          prefetch(sums.nodes + node);
+        }
+      }
       const Nodes &lo = *from, &hi = links[i].end;
       const Four mass =
           Four::of([&](std::size_t k) { return between(prefix[lo[k]], prefix[hi[k]]); });

@@ -54,6 +54,7 @@ class Mixtures {
   std::array<std::size_t, 3> bounds_{};
   std::array<Buffer<Four>, 2> scratch_;
   Index width_ = 0;
+  bool cached_ = true;
 };
 
 }  // namespace recallsurv

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "npmle/passes.hpp"
 #include "npmle/start.hpp"
 #include "npmle/truncation.hpp"
 
@@ -39,7 +40,7 @@ bool NpmleSolver::build(const Layout& layout, const double* weights, Team& team)
   fit_.truncation = {whole_.truncated};
   if (whole_.one_sided()) leave_out_late_rows(layout, weights, team);
   support_.clear();
-  if (options_.exact_support) keep_exact_support(layout.times);
+  if (options_.exact_support) keep_exact_support(layout.times, team);
   fit_.support_size = whole_.n_cells;
   fit_.total = whole_.total;
   return true;
@@ -92,7 +93,7 @@ void NpmleSolver::examine_truncation(const Buffer<double>& times) {
   }
 }
 
-void NpmleSolver::keep_exact_support(const Buffer<double>& times) {
+void NpmleSolver::keep_exact_support(const Buffer<double>& times, Team& team) {
   const auto n = static_cast<Index>(whole_.n_cells);
   Buffer<Index> points(n + 1, 0);  // before each node
   for (Index j = 0; j < n; ++j) {
@@ -124,7 +125,7 @@ void NpmleSolver::keep_exact_support(const Buffer<double>& times) {
     covered = std::max(covered, reach[j]);
     if (j < covered || points[j + 1] > points[j] || n == 1) support_.push_back(j);
   }
-  builder_.restrict(whole_, support_, part_);
+  builder_.restrict(whole_, support_, part_, team);
   std::swap(whole_, part_);
 }
 
@@ -172,28 +173,33 @@ bool NpmleSolver::ascend(double tolerance, Team& team) {
 double NpmleSolver::widen() {
   const double *slopes = whole_likelihood_.ratios().data(), *mass = whole_point_.mass.data();
   const auto n = static_cast<Index>(whole_.n_cells);
+  const double total = whole_.total, close = (1 - kNearSlope) * total;
+  Team& team = whole_likelihood_.team();
+  const double live = sum_of(team, n, [=](std::size_t j) { return mass[j] > 0 ? 1.0 : 0.0; });
+  const double near = sum_of(
+      team, n, [=](std::size_t j) { return (mass[j] > 0) | (slopes[j] > close) ? 1.0 : 0.0; });
   Index* out = renew(working_, n + 1);
-  Index count = 0, live = 0;
-  const double close = (1 - kNearSlope) * whole_.total;
-  for (Index j = 0; j < n; ++j) {
-    out[count] = j;
-    count += Index{mass[j] > 0} | Index{slopes[j] > close};
-    live += mass[j] > 0;
-  }
+  Index count = 0;
   double excess = 0;
-  if (count > 1.5 * live + 16) {
-    const double near = whole_.total - whole_likelihood_.gap();
-    double steepest = near;
-    const Index listed = std::exchange(count, 0);
-    for (Index i = 0, best = 0; i <= listed; ++i) {
-      const Index j = i < listed ? out[i] : 0;
-      if (i < listed && !(mass[j] > 0)) {
-        if (slopes[j] > steepest) steepest = slopes[best = j];
-        continue;
+  // Beside many pieces, which hardly merge, more cells cost little.
+  if (near <= 1.5 * live + 16 + 0.15 * static_cast<double>(part_.pieces.size())) {
+    for (Index j = 0; j < n; ++j) {
+      out[count] = j;
+      count += Index{mass[j] > 0} | Index{slopes[j] > close};
+    }
+  } else {
+    const double least = std::max(close, total - whole_likelihood_.gap());
+    for (Index j = 0; j < n; ++j) {
+      double steepest = least;
+      Index best = 0;
+      for (; j < n && !(mass[j] > 0); ++j) {
+        best = slopes[j] > steepest ? j : best;
+        steepest = std::max(steepest, slopes[j]);
       }
-      if (steepest > near) out[count++] = best;
-      excess = std::max(excess, std::exchange(steepest, near) - whole_.total);
-      if (i < listed) out[count++] = j;
+      out[count] = best;
+      count += steepest > least;
+      excess = std::max(excess, steepest - total);
+      if (j < n) out[count++] = j;
     }
   }
   working_.resize(count);
@@ -236,7 +242,7 @@ void NpmleSolver::start(Team& team) {
   whole_point_.table = point_.table = first_table(whole_, table_);
   if (is_current_status(whole_)) return solve_current_status(whole_, whole_point_.mass);
   first_cells(whole_, working_);
-  builder_.restrict(whole_, working_, part_);
+  builder_.restrict(whole_, working_, part_, team);
   likelihood_.attach(part_, team);
   first_mass(part_, point_.mass);
   for (const bool bold : {false, true, false}) em_steps(likelihood_, point_, 1, bold);
@@ -255,7 +261,7 @@ void NpmleSolver::maximize(Team& team) {
     if (!(fit_.gap < kLostRow * whole_.total)) return;
 
     const double excess = widen();
-    builder_.restrict(whole_, working_, part_);
+    builder_.restrict(whole_, working_, part_, team);
     likelihood_.attach(part_, team);
     renew(point_.mass, working_.size());
     for (std::size_t j = 0; j < working_.size(); ++j)

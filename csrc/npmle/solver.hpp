@@ -69,7 +69,7 @@ class NpmleSolver {
   double far_time(Index cell, const Buffer<double>& times) const;
   void leave_out_late_rows(const Layout& layout, const double* weights, Team& team);
   void examine_truncation(const Buffer<double>& times);
-  void keep_exact_support(const Buffer<double>& times);
+  void keep_exact_support(const Buffer<double>& times, Team& team);
   void solve(Team& team);
   void start(Team& team);
   void maximize(Team& team);
