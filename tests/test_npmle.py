@@ -1,5 +1,9 @@
 """The nonparametric fit: small cases worked by hand, and properties against the plain EM."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import surveys
@@ -208,6 +212,37 @@ def test_a_large_fit_has_the_same_bits_on_any_threads_and_finds_the_truth(make):
     assert (fit.loglik, fit.mass.tobytes()) == (other.loglik, other.mass.tobytes())
     ages = np.arange(9, 15)
     assert_allclose(fit.cdf(ages), stats.weibull_min(10, scale=12).cdf(ages), atol=0.015)
+
+
+def test_a_large_fit_meets_the_conditions_for_a_maximum_by_plain_sums():
+    data, knots = surveys.survey(100_000, 3), np.array([0, 1.5, 3, 5, 8])
+    fit = rs.fit_npmle(data, rs.PiecewiseRecall(knots), workers=2)
+    windows, cdf = data.as_intervals(), np.r_[0, np.cumsum(fit.mass)]
+    lower = np.where(windows.lower == windows.upper, np.nextafter(data.lower, 0), windows.lower)
+    cuts = np.c_[np.full(len(data), INF), data.age[:, None] - knots[1:], np.full(len(data), -INF)]
+    ends = np.searchsorted(fit.upper, cuts.clip(lower[:, None], windows.upper[:, None]), "right")
+    factors = np.ones((len(data), len(knots)))
+    for label, chances in fit.recall.probabilities.items():
+        factors[data.recall == label] = chances
+    probability = (factors * (cdf[ends[:, :-1]] - cdf[ends[:, 1:]])).sum(axis=1)
+    change, slope = np.zeros(len(cdf)), factors / probability[:, None]
+    np.add.at(change, ends[:, 1:], slope)
+    np.add.at(change, ends[:, :-1], -slope)
+    assert len(fit.mass) > 12_000  # so that every pass is halved
+    assert np.log(probability).sum() == pytest.approx(fit.loglik, abs=1e-5)
+    assert_allclose(np.cumsum(change)[:-1], len(data), rtol=1e-6)
+
+
+def test_a_fit_without_vector_instructions_agrees():
+    code = (
+        "import recallsurv as rs; fit = rs.fit_npmle(rs.datasets.example());"
+        "print(fit.loglik, *fit.cdf([10, 12, 14]))"
+    )
+    environment = {**os.environ, "RECALLSURV_SIMD": "scalar"}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    fit = rs.fit_npmle(rs.datasets.example())
+    expected = [fit.loglik, *fit.cdf([10, 12, 14])]
+    assert_allclose(np.array(printed.split(), float), expected, rtol=0, atol=1e-7)
 
 
 def test_sorting_survives_outliers_clusters_and_ties():

@@ -136,7 +136,7 @@ double Chain::mass_step(const double* step, double* change) const {
   const double *slopes = likelihood_->slopes().data(), total = likelihood_->problem().total;
   return sum_of(likelihood_->team(), n_, [=](std::size_t j) {
     const double floor = least[j], moved = step[j + 1] - step[j];
-    change[j] = (pinned[j] == 0) & (moved > floor) ? moved : floor;
+    change[j] = ((pinned[j] == 0) & (moved > floor)) ? moved : floor;
     return (slopes[j] - total) * change[j];
   });
 }

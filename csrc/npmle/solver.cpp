@@ -177,7 +177,7 @@ double NpmleSolver::widen() {
   Team& team = whole_likelihood_.team();
   const double live = sum_of(team, n, [=](std::size_t j) { return mass[j] > 0 ? 1.0 : 0.0; });
   const double near = sum_of(
-      team, n, [=](std::size_t j) { return (mass[j] > 0) | (slopes[j] > close) ? 1.0 : 0.0; });
+      team, n, [=](std::size_t j) { return ((mass[j] > 0) | (slopes[j] > close)) ? 1.0 : 0.0; });
   Index* out = renew(working_, n + 1);
   Index count = 0;
   double excess = 0;
