@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cmath>
 #include <cstring>
+#include <iterator>
 
 #include "base/hash.hpp"
 
@@ -13,28 +14,12 @@ namespace {
 
 constexpr std::size_t kChunk = 1 << 15;
 
-// Calls visit(k, word) on words that cover an item. The last may overlap the one before.
-template <class Visit>
-void each_word(const unsigned char* item, std::size_t width, Visit visit) {
-  std::uint64_t word = 0;
-  if (width < 8) {
-    for (std::size_t k = 0; k < width; ++k) word = word << 8 | item[k];
-    return visit(0, word);
-  }
-  std::size_t k = 0;
-  for (; 8 * k + 8 < width; ++k) {
-    std::memcpy(&word, item + 8 * k, 8);
-    visit(k, word);
-  }
-  std::memcpy(&word, item + width - 8, 8);
-  visit(k, word);
-}
-
-// Open addressing, at most an eighth full, so that a lookup nearly always hits at once.
+// Open addressing, at most an eighth full, so that a lookup nearly always hits at once. An item is
+// read as kWords words, of which the last may overlap the one before; with 0, as many as it takes.
+template <std::size_t kWords>
 class Factorizer {
  public:
-  Factorizer(const unsigned char* items, std::size_t width)
-      : items_(items), width_(width), stride_(width / 8 + 1) {}
+  Factorizer(const unsigned char* items, std::size_t width) : items_(items), width_(width) {}
 
   Index code(std::size_t row) {
     const Index found = find(items_ + row * width_);
@@ -46,15 +31,25 @@ class Factorizer {
  private:
   static constexpr Index kEmpty = ~Index{0};
 
+  std::size_t n_words() const { return kWords > 0 ? kWords : (width_ + 7) / 8; }
+  std::uint64_t word(const unsigned char* item, std::size_t k) const {
+    std::uint64_t word = 0;
+    if (kWords == 0 && width_ < 8) {
+      for (std::size_t i = 0; i < width_; ++i) word = word << 8 | item[i];
+    } else {
+      std::memcpy(&word, item + (k + 1 < n_words() ? 8 * k : width_ - 8), 8);
+    }
+    return word;
+  }
+
   Index& find(const unsigned char* item) {
     std::uint64_t hash = 0;
-    each_word(item, width_, [&](std::size_t, std::uint64_t word) { hash = hash_step(hash, word); });
-    for (std::size_t at = hash >> (64 - bits_);; at = (at + 1) & (slots_.size() - 1)) {
+    for (std::size_t k = 0; k < n_words(); ++k) hash = hash_step(hash, word(item, k));
+    for (std::size_t at = hash >> shift_;; at = (at + 1) & (slots_.size() - 1)) {
       if (slots_[at] == kEmpty) return slots_[at];
-      const std::uint64_t* known = &words_[slots_[at] * stride_];
+      const std::uint64_t* known = words_.data() + slots_[at] * n_words();
       std::uint64_t unlike = 0;
-      each_word(item, width_,
-                [&](std::size_t k, std::uint64_t word) { unlike |= word ^ known[k]; });
+      for (std::size_t k = 0; k < n_words(); ++k) unlike |= word(item, k) ^ known[k];
       if (unlike == 0) return slots_[at];
     }
   }
@@ -62,12 +57,10 @@ class Factorizer {
   Index add(std::size_t row) {
     const auto code = static_cast<Index>(first_rows.size());
     first_rows.push_back(row);
-    words_.resize(words_.size() + stride_);
-    each_word(items_ + row * width_, width_,
-              [&](std::size_t k, std::uint64_t word) { words_[code * stride_ + k] = word; });
+    for (std::size_t k = 0; k < n_words(); ++k) words_.push_back(word(items_ + row * width_, k));
     Index unplaced = code;
     if (first_rows.size() * 8 > slots_.size()) {
-      slots_.assign(std::size_t{1} << ++bits_, kEmpty);
+      slots_.assign(std::size_t{1} << (64 - --shift_), kEmpty);
       unplaced = 0;
     }
     for (; unplaced <= code; ++unplaced) find(items_ + first_rows[unplaced] * width_) = unplaced;
@@ -75,11 +68,18 @@ class Factorizer {
   }
 
   const unsigned char* items_;
-  std::size_t width_, stride_;
-  int bits_ = 10;
-  std::vector<Index> slots_ = std::vector<Index>(std::size_t{1} << bits_, kEmpty);
+  std::size_t width_, shift_ = 64 - 10;
+  std::vector<Index> slots_ = std::vector<Index>(1 << 10, kEmpty);
   std::vector<std::uint64_t> words_;  // of each distinct item
 };
+
+template <std::size_t kWords>
+std::vector<std::size_t> factorize_range(const unsigned char* items, std::size_t width,
+                                         std::size_t begin, std::size_t end, Index* codes) {
+  Factorizer<kWords> index(items, width);
+  for (std::size_t i = begin; i < end; ++i) codes[i] = index.code(i);
+  return std::move(index.first_rows);
+}
 
 }  // namespace
 
@@ -156,13 +156,16 @@ std::vector<std::size_t> factorize(const unsigned char* items, std::size_t n, st
                                    Index* codes, Team& team) {
   // Each chunk numbers its own values; then the chunks' numbers are translated to common ones.
   std::vector<std::vector<std::size_t>> found(Team::count_chunks(n, kChunk));
+  constexpr decltype(&factorize_range<0>) kByWords[] = {factorize_range<0>, factorize_range<1>,
+                                                        factorize_range<2>, factorize_range<3>,
+                                                        factorize_range<4>, factorize_range<5>};
+  const std::size_t words = (width + 7) / 8;
+  const auto of_range = kByWords[width < 8 || words >= std::size(kByWords) ? 0 : words];
   team.run_chunks(n, kChunk, [&](std::size_t begin, std::size_t end) {
-    Factorizer index(items, width);
-    for (std::size_t i = begin; i < end; ++i) codes[i] = index.code(i);
-    found[begin / kChunk] = std::move(index.first_rows);
+    found[begin / kChunk] = of_range(items, width, begin, end, codes);
   });
   if (found.size() == 1) return found[0];
-  Factorizer index(items, width);
+  Factorizer<0> index(items, width);
   for (std::vector<std::size_t>& rows : found) {
     team.checkpoint();
     for (std::size_t& row : rows) row = index.code(row);

@@ -9,7 +9,7 @@
 namespace recallsurv {
 namespace {
 
-constexpr std::size_t kLeastRows = 1 << 12, kLeastRepeats = 16, kMostDistinct = 1 << 14;
+constexpr std::size_t kLeastRows = 1 << 12, kLeastRepeats = 16, kMostDistinct = 1 << 12;
 constexpr std::size_t kLeastShare = 1 << 14, kMostShares = 64;
 
 // Open addressing, at most an eighth full, so that a lookup nearly always hits at once.
@@ -62,7 +62,7 @@ class Tally {
 MergedRows::MergedRows(const Rows& rows, const double* weights, bool answers, Team& team) {
   if (rows.size < kLeastRows || rows.entry) return;
   const std::size_t capacity = std::min(rows.size / kLeastRepeats, kMostDistinct);
-  const std::size_t share = std::max({kLeastShare, 4 * capacity, rows.size / kMostShares});
+  const std::size_t share = std::max(kLeastShare, rows.size / kMostShares);
   std::vector<Buffer<Tally::Entry>> found(Team::count_chunks(rows.size, share));
   std::atomic<bool> few{true};
   team.run_chunks(rows.size, share, [&](std::size_t begin, std::size_t end) {

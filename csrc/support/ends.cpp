@@ -105,6 +105,7 @@ Rounding::Rounding(const Rows& rows) {
 
 Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& team)
     : rows_(rows), table_(table), layout_(layout), rounding_(rows) {
+  if (table.pieces() >= kBatchEnds) throw std::length_error("the recall table has too many knots");
   std::vector<Found> found(Team::count_chunks(rows.size, kChunk));
   if (table.size() > 0) {
     entries_.resize(rows.size);
@@ -166,66 +167,54 @@ void Ends::raise_floor(Team& team) {
 
 // Kinds of row come in no order, so both ends are always written, and the cursor moves past those
 // that count.
-void Ends::of_plain(std::size_t begin, std::size_t end, const Visit& visit) const {
-  Endpoint batch[2 * kBatch];
+Endpoint* Ends::list_plain(std::size_t begin, std::size_t end, Endpoint* out) const {
   const Rounding rounding = rounding_;
   const double *lowers = rows_.lower, *uppers = rows_.upper;
   const double floors[] = {-kInf, floor_};  // a row from the floor on still counts as a row
-  for (; begin < end; begin += kBatch) {
-    Endpoint* out = batch;
-    const std::uint16_t* entry = entries(begin);
-    for (std::size_t i = begin, stop = std::min(end, begin + kBatch); i < stop; ++i) {
-      const double lower = lowers[i] + 0.0, upper = uppers[i] + 0.0;
-      const auto row = static_cast<Index>(i);
-      const std::uint16_t own = *entry++;
-      const unsigned has_end = upper < kInf, wide = rounding.apart(lower, upper);
-      const unsigned has_start = lower > floors[has_end];
-      const unsigned plain = own != kSplit;
-      *out = {lower, row, own, static_cast<std::uint16_t>(wide * (kOnlyStart + has_end))};
-      out += plain & has_start;
-      *out = {upper, row, own,
-              static_cast<std::uint16_t>(kOnlyEnd + has_start * (kEnd - kOnlyEnd))};
-      out += plain & has_end & wide;
-    }
-    visit(batch, out);
+  const std::uint16_t* entry = entries(begin);
+  for (std::size_t i = begin; i < end; ++i) {
+    const double lower = lowers[i] + 0.0, upper = uppers[i] + 0.0;
+    const auto row = static_cast<Index>(i);
+    const std::uint16_t own = *entry++;
+    const unsigned has_end = upper < kInf, wide = rounding.apart(lower, upper);
+    const unsigned has_start = lower > floors[has_end];
+    const unsigned plain = own != kSplit;
+    *out = {lower, row, own, static_cast<std::uint8_t>(wide * (kOnlyStart + has_end)), 0};
+    out += plain & has_start;
+    *out = {upper, row, own, static_cast<std::uint8_t>(kOnlyEnd + has_start * (kEnd - kOnlyEnd)),
+            0};
+    out += plain & has_end & wide;
   }
+  return out;
 }
 
-void Ends::of_split(std::size_t begin, std::size_t end, const Visit& visit) const {
-  Endpoint batch[kBatch], *out = batch;
-  const auto add = [&](double time, Index owner, Index entry, Role role) {
-    *out++ = {time, owner, static_cast<std::uint16_t>(entry), role};
-    if (out != batch + kBatch) return;
-    visit(batch, out);
-    out = batch;
-  };
-  for (std::size_t s = begin; s < end; ++s) {
-    const auto [first, last, row] = layout_.split[s];
-    const Index entry = layout_.pieces[first].entry;
+Endpoint* Ends::list_split(std::size_t& begin, std::size_t end, Endpoint* out) const {
+  for (const Endpoint* full = out + kBatchEnds; begin < end; ++begin) {
+    const auto [first, last, row] = layout_.split[begin];
+    if (last - first >= static_cast<Index>(full - out)) break;
+    const auto entry = static_cast<std::uint16_t>(layout_.pieces[first].entry);
     std::size_t piece = entry - rows_.label[row] * table_.pieces();
-    const double age = rows_.age[row];
-    if (rows_.lower[row] > -kInf) add(rows_.lower[row] + 0.0, first, 0, kPieceStart);
-    add(table_.cut(age, piece), static_cast<Index>(s), entry, kFirstCut);
-    for (Index i = first + 1; i + 1 < last; ++i) add(table_.cut(age, --piece), i, 0, kCut);
-    add(rows_.upper[row] + 0.0, last - 1, 0, kPieceEnd);
+    const double age = rows_.age[row], lower = rows_.lower[row] + 0.0;
+    *out = {lower, first, 0, kPieceStart, 0};
+    out += lower > -kInf;
+    *out++ = {table_.cut(age, piece), static_cast<Index>(begin), entry, kFirstCut, 0};
+    for (Index i = first + 1; i + 1 < last; ++i) *out++ = {table_.cut(age, --piece), i, 0, kCut, 0};
+    *out++ = {rows_.upper[row] + 0.0, last - 1, 0, kPieceEnd, 0};
   }
-  visit(batch, out);
-}
-
-void Ends::of_part(std::size_t part, std::size_t parts, Team& team, const Visit& visit) const {
-  each_chunk(part, parts, team, [&](const Chunk& chunk) {
-    of_plain(chunk.first_row, chunk.last_row, visit);
-    of_split(chunk.first_split, chunk.last_split, visit);
-  });
+  return out;
 }
 
 std::vector<double> Ends::sample(std::size_t stride) const {
   std::vector<double> times;
-  const Visit keep = [&](const Endpoint* at, const Endpoint* end) {
-    for (; at != end; ++at) times.push_back(at->time);
+  Endpoint batch[kBatchEnds];
+  const auto keep = [&](const Endpoint* end) {
+    for (const Endpoint* at = batch; at != end; ++at) times.push_back(at->time);
   };
-  for (std::size_t i = 0; i < rows_.size; i += stride) of_plain(i, i + 1, keep);
-  for (std::size_t i = 0; i < layout_.split.size(); i += stride) of_split(i, i + 1, keep);
+  for (std::size_t i = 0; i < rows_.size; i += stride) keep(list_plain(i, i + 1, batch));
+  for (std::size_t i = 0; i < layout_.split.size(); i += stride) {
+    std::size_t row = i;
+    keep(list_split(row, i + 1, batch));
+  }
   return times;
 }
 

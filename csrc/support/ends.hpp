@@ -6,7 +6,6 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <vector>
 
 #include "base/buffer.hpp"
@@ -18,7 +17,7 @@
 namespace recallsurv {
 
 // The first four roles each stand for a plain row, and are its order in Layout::plain.
-enum Role : std::uint16_t {
+enum Role : std::uint8_t {
   kPoint,
   kOnlyEnd,
   kOnlyStart,
@@ -35,7 +34,8 @@ struct Endpoint {
   double time;  // finite, and never -0.0
   Index owner;  // a row, a piece or a split row, by role
   std::uint16_t entry;
-  std::uint16_t role;
+  std::uint8_t role;
+  std::uint8_t step;  // in rank, from the one before; 0 until `Ties` has found it
 };
 
 // Given times that differ only by rounding, as 0.3 and 0.1 + 0.2 do, are one time. The tolerance is
@@ -59,7 +59,7 @@ class Ends {
  public:
   static constexpr std::uint16_t kSplit = 0xFFFF;
   static constexpr std::size_t kBatch = 512;  // rows, whose ends stay in the nearest cache
-  using Visit = std::function<void(const Endpoint* begin, const Endpoint* end)>;
+  static constexpr std::size_t kBatchEnds = 2 * kBatch + 1;
 
   // Fills `layout.split` and `layout.pieces`, in the order of the rows and without ranks.
   Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& team);
@@ -76,14 +76,18 @@ class Ends {
   double reach() const { return reach_; }
   const Rounding& rounding() const { return rounding_; }
 
-  // Visit, a batch at a time, the ends of a range of rows that are plain, or of split rows.
-  void of_plain(std::size_t begin, std::size_t end, const Visit& visit) const;
-  void of_split(std::size_t begin, std::size_t end, const Visit& visit) const;
-
   // Rows [first_row, last_row), among which are the split rows [first_split, last_split).
   struct Chunk {
     std::size_t first_row, last_row, first_split, last_split;
   };
+  // Calls visit(begin, end) on the ends of a chunk's split rows, at most kBatchEnds at a time.
+  template <class Visit>
+  void of_splits(const Chunk& chunk, Visit visit) const {
+    Endpoint batch[kBatchEnds];
+    for (std::size_t s = chunk.first_split; s < chunk.last_split;) {
+      visit(batch, list_split(s, chunk.last_split, batch));
+    }
+  }
   // Threads share the chunks in parts. Part after part, the chunks come in the order of the rows.
   std::size_t parts(const Team& team) const { return std::min(team.workers(), chunks_.size()); }
   template <class Task>
@@ -94,12 +98,26 @@ class Ends {
       task(chunks_[c]);
     }
   }
-  void of_part(std::size_t part, std::size_t parts, Team& team, const Visit& visit) const;
+  // The same for all the ends of a part.
+  template <class Visit>
+  void of_part(std::size_t part, std::size_t parts, Team& team, Visit visit) const {
+    each_chunk(part, parts, team, [&](const Chunk& chunk) {
+      Endpoint batch[kBatchEnds];
+      for (std::size_t i = chunk.first_row; i < chunk.last_row; i += kBatch) {
+        visit(batch, list_plain(i, std::min(i + kBatch, chunk.last_row), batch));
+      }
+      of_splits(chunk, visit);
+    });
+  }
 
   // The times of the ends of one row in `stride`.
   std::vector<double> sample(std::size_t stride) const;
 
  private:
+  // Both fill a batch and return its end. `begin` moves past the split rows that had room in it.
+  Endpoint* list_plain(std::size_t begin, std::size_t end, Endpoint* out) const;
+  Endpoint* list_split(std::size_t& begin, std::size_t end, Endpoint* out) const;
+
   const Rows& rows_;
   const RecallTable& table_;
   const Layout& layout_;

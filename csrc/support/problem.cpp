@@ -1,7 +1,6 @@
 #include "support/problem.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <type_traits>
 #include <utility>
 
@@ -210,12 +209,12 @@ Census<Row>::Census(const Layout& layout, const double* weights,
   };
 
   std::vector<Found> found(rows.size() + splits.size());
-  std::vector<Marks> own(std::min(team.workers(), kMostMarkers));
-  std::atomic<std::size_t> next{0};
+  std::vector<Marks> own(
+      std::clamp<std::size_t>(found.size(), 1, std::min(team.workers(), kMostMarkers)));
   team.run(own.size(), [&](std::size_t m, std::size_t) {
     own[m].clear(layout.times.size());
     Word *starts = own[m].starts.data(), *ends = own[m].ends.data();
-    for (std::size_t s; (s = next++) < found.size();) {
+    for (std::size_t s = m; s < found.size(); s += own.size()) {
       if (s > 0) team.checkpoint();
       found[s] =
           s < rows.size() ? of_plain(s, starts, ends) : of_splits(s - rows.size(), starts, ends);
@@ -382,6 +381,11 @@ void ProblemBuilder::restrict_rows(const Problem& whole, const Buffer<Index>& ke
   const NodeMap::View node = nodes_.view();
   const auto sum = [&](const Buffer<double>& old) {
     return [&](double* sums) {
+      if (8 * kept.size() > whole.n_cells) {  // the loops below would be short and of any length
+        for (Index i = 0, last = static_cast<Index>(whole.n_cells); i <= last; ++i)
+          sums[node[i]] += old[i];
+        return;
+      }
       for (std::size_t j = 0, i = 0; j <= kept.size(); ++j) {
         double within = 0;
         for (const std::size_t last = j < kept.size() ? kept[j] : whole.n_cells; i <= last; ++i) {

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <array>
 #include <utility>
 
@@ -7,11 +8,11 @@
 namespace recallsurv {
 namespace {
 
-constexpr std::size_t kChunk = 1 << 15;
+constexpr std::size_t kChunk = 1 << 13;
 
 // Numbers the distinct times, and sorts the endpoints by role: those of plain rows into
 // `layout.plain`, the others into the result. `starts` gets the place of each role in either.
-Buffer<Layout::Plain> rank(const Buffer<Endpoint>& sorted, const Ends& ends, Layout& layout,
+Buffer<Layout::Plain> rank(Buffer<Endpoint>& sorted, const Ends& ends, Layout& layout,
                            std::array<std::size_t, kRoles + 1>& starts, Team& team) {
   struct Tally {
     std::size_t ranks = 0;
@@ -26,10 +27,8 @@ Buffer<Layout::Plain> rank(const Buffer<Endpoint>& sorted, const Ends& ends, Lay
   std::vector<Tally> tallies(n_chunks);
   team.run(n_chunks, [&](std::size_t c, std::size_t) {
     Tally tally;
-    ties.each_group(edges[c], edges[c + 1], [&](auto at, auto last, double, bool has_point) {
-      tally.ranks += 1 + has_point;
-      for (; at != last; ++at) ++tally.roles[at->role];
-    });
+    tally.ranks =
+        ties.join(edges[c], edges[c + 1], [&](const Endpoint& end) { ++tally.roles[end.role]; });
     tallies[c] = tally;
   });
 
@@ -51,18 +50,22 @@ Buffer<Layout::Plain> rank(const Buffer<Endpoint>& sorted, const Ends& ends, Lay
       out[role] = (role < kEnd ? layout.plain : others).data() + tallies[c].roles[role];
     }
     double* times = layout.times.data();
-    auto next = static_cast<Index>(tallies[c].ranks);
-    const auto top = static_cast<Index>(n_ranks);
-    ties.each_group(edges[c], edges[c + 1], [&](auto at, auto last, double time, bool has_point) {
-      const Index here = next + has_point;
-      times[next] = times[here] = time;
-      next = here + 1;
-      for (; at != last; ++at) {
-        const Index only_end = at->role == kOnlyEnd, only_start = at->role == kOnlyStart;
-        *out[at->role]++ = {(here - (at->role == kPoint)) & (only_end - 1),
-                            here + only_start * (top - here), at->entry, at->owner};
-      }
-    });
+    // A point starts a rank earlier, and an open end is the first or the last rank.
+    Index back[kRoles] = {}, keep[kRoles], least[kRoles] = {};
+    std::fill_n(keep, kRoles, ~Index{0});
+    back[kPoint] = 1;
+    keep[kOnlyEnd] = 0;
+    least[kOnlyStart] = static_cast<Index>(n_ranks);
+    auto here = static_cast<Index>(tallies[c].ranks - 1);
+    for (const Endpoint *at = sorted.data() + edges[c], *stop = sorted.data() + edges[c + 1];
+         at != stop; ++at) {
+      const std::size_t role = at->role;
+      const Index step = at->step;
+      here += step;
+      times[here - step / 2] = times[here] = at->time;
+      *out[role]++ = {(here - back[role]) & keep[role], std::max(here, least[role]), at->entry,
+                      at->owner};
+    }
   });
   return others;
 }

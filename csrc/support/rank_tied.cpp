@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 #include "support/ranks.hpp"
@@ -23,18 +24,23 @@ struct Windows {
 // kLeftOut for rows that are not plain, then one key for each start of a closed row.
 constexpr Number kLeftOut = kStart, kClosed = kStart + 1;
 
+static_assert(kPoint == 0 && (kOnlyEnd | kOnlyStart) == kLeftOut);
+
+// All ones or all zeros. Compilers vectorise these, and would branch on a plain choice.
+Number mask(bool value) { return static_cast<Number>(-int{value}); }
+
 void find_keys(const Ends& ends, const Windows& windows, std::size_t begin, std::size_t n,
                Number* keys) {
   const Number *lowers = &windows.lower[begin], *uppers = &windows.upper[begin];
   const std::uint16_t* entries = ends.entries(begin);
   for (std::size_t i = 0; i < n; ++i) {
     const Number lower = lowers[i], upper = uppers[i];
-    const bool no_start = lower == TimeIndex::kBefore, no_end = upper == TimeIndex::kAfter;
-    Number key = static_cast<Number>(kClosed + lower);
-    key = lower == upper ? Number{kPoint} : key;
-    key = no_start ? Number{kOnlyEnd} : key;
-    key = no_end ? Number{kOnlyStart} : key;
-    keys[i] = (no_start & no_end) | (entries[i] == Ends::kSplit) ? kLeftOut : key;
+    const Number no_start = mask(lower == TimeIndex::kBefore),
+                 no_end = mask(upper == TimeIndex::kAfter);
+    const Number closed = ~(no_start | no_end | mask(lower == upper));
+    const Number split = mask(entries[i] == Ends::kSplit);
+    const Number key = (no_start & kOnlyEnd) | (no_end & kOnlyStart) | (closed & (kClosed + lower));
+    keys[i] = (key & ~split) | (kLeftOut & split);
   }
 }
 
@@ -48,6 +54,7 @@ struct Part {
   // Counts at first, and then the next place of each.
   Buffer<Index> rows = Buffer<Index>(kClosed + TimeIndex::kCapacity, 0);
   Buffer<Index> first_cuts;
+  std::vector<Number> common;  // of each number, in the index of the first part
   std::vector<Index> ranks;
 
   unsigned use(std::size_t k) const { return (k < n_given ? kGiven : 0) | exact[k] * kExact; }
@@ -73,7 +80,7 @@ void read_rows(const Ends& ends, const Ends::Chunk& chunk, Part& part, Windows& 
     find_keys(ends, windows, begin, n, keys);
     for (std::size_t i = 0; i < n; ++i) ++counts[keys[i]];
     if (counts[kPoint] == 0) continue;
-    for (std::size_t i = 0; i < n; ++i) keys[i] = keys[i] == kPoint ? numbers[i] : Number{0};
+    for (std::size_t i = 0; i < n; ++i) keys[i] = numbers[i] & mask(keys[i] == kPoint);
     for (std::size_t i = 0; i < n; ++i) exact[keys[i]] = 1;
   }
   part.n_given = part.index.size();
@@ -82,10 +89,10 @@ void read_rows(const Ends& ends, const Ends::Chunk& chunk, Part& part, Windows& 
 // Calls visit(end, number) on the ends of a chunk's split rows.
 template <class Visit>
 void number_splits(const Ends& ends, const Ends::Chunk& chunk, Part& part, Visit visit) {
-  ends.of_split(chunk.first_split, chunk.last_split, [&](const Endpoint* at, const Endpoint* end) {
+  ends.of_splits(chunk, [&](const Endpoint* at, const Endpoint* end) {
     const auto n = static_cast<std::size_t>(end - at);
-    double times[kBatch];
-    Number numbers[kBatch];
+    double times[Ends::kBatchEnds];
+    Number numbers[Ends::kBatchEnds];
     for (std::size_t i = 0; i < n; ++i) times[i] = at[i].time;
     part.index.number(times, n, numbers);
     for (std::size_t i = 0; i < n; ++i) visit(at[i], numbers[i]);
@@ -93,35 +100,41 @@ void number_splits(const Ends& ends, const Ends::Chunk& chunk, Part& part, Visit
 }
 
 // The finite times of all parts, once each and in order, with the role that `Ties` should see.
-std::optional<Buffer<Endpoint>> distinct_times(const std::vector<Part>& parts, TimeIndex& index) {
+std::optional<Buffer<Endpoint>> distinct_times(std::vector<Part>& parts) {
   for (const Part& part : parts) {
     if (part.index.overflowed()) return std::nullopt;
   }
+  TimeIndex& index = parts[0].index;
   std::vector<std::uint8_t> uses(TimeIndex::kCapacity, 0);
-  for (const Part& part : parts) {
-    for (std::size_t k = 0; k < part.index.size(); ++k) {
-      uses[index.number(part.index.time(k))] |= part.use(k);
+  for (Part& part : parts) {
+    part.common.resize(part.index.size());
+    if (&part.index == &index) {
+      std::iota(part.common.begin(), part.common.end(), Number{0});
+    } else {
+      index.number(part.index.times(), part.common.size(), part.common.data());
     }
     if (index.overflowed()) return std::nullopt;
+    for (std::size_t k = 0; k < part.common.size(); ++k) uses[part.common[k]] |= part.use(k);
   }
-  Buffer<Endpoint> points;
+  Buffer<Endpoint> points(index.size() - TimeIndex::kFirstFinite);
+  constexpr Role kByUse[] = {kCut, kStart, kPoint, kPoint};
   for (Index k = TimeIndex::kFirstFinite; k < index.size(); ++k) {
-    const Role role = uses[k] & Part::kExact ? kPoint : uses[k] ? kStart : kCut;
-    points.push_back({index.time(k), k, 0, role});
+    points[k - TimeIndex::kFirstFinite] = {index.times()[k], k, 0, kByUse[uses[k]], 0};
   }
   sort_endpoints(points);
   return points;
 }
 
 // Fills `times`, and returns the rank of each number of the index.
-std::vector<Index> rank_numbers(const Buffer<Endpoint>& sorted, const Ends& ends,
-                                Buffer<double>& times) {
+std::vector<Index> rank_numbers(Buffer<Endpoint>& sorted, const Ends& ends, Buffer<double>& times) {
   std::vector<Index> ranks(TimeIndex::kFirstFinite + sorted.size(), 0);
+  times.reserve(2 * sorted.size() + 2);
   times.assign(1, -kInf);
-  Ties(sorted, ends).each_group(0, sorted.size(), [&](auto at, auto last, double time, bool point) {
-    times.insert(times.end(), 1 + point, time);
-    for (; at != last; ++at) ranks[at->owner] = static_cast<Index>(times.size() - 1);
-  });
+  Ties(sorted, ends).join(0, sorted.size(), [](const Endpoint&) {});
+  for (const Endpoint& point : sorted) {
+    for (int k = 0; k < point.step; ++k) times.push_back(point.time);
+    ranks[point.owner] = static_cast<Index>(times.size() - 1);
+  }
   ranks[TimeIndex::kAfter] = static_cast<Index>(times.size());
   times.push_back(kInf);
   return ranks;
@@ -129,19 +142,20 @@ std::vector<Index> rank_numbers(const Buffer<Endpoint>& sorted, const Ends& ends
 
 // Turns the counts of each part into places: by key, then by time, then by part. Returns the number
 // of plain rows.
-Index find_places(std::vector<Part>& parts, TimeIndex& index, const Buffer<Endpoint>& sorted,
+Index find_places(std::vector<Part>& parts, const Buffer<Endpoint>& sorted,
                   const std::vector<Index>& ranks) {
   Index row = 0, cut = 0;
   for (Index key = 0; key < kLeftOut; ++key) {
     for (Part& part : parts) row += std::exchange(part.rows[key], row);
   }
   // [common number x parts + part]: the part's own number, or kBefore, which nothing counts under.
-  std::vector<Number> own(index.size() * parts.size(), TimeIndex::kBefore);
+  std::vector<Number> own(ranks.size() * parts.size(), TimeIndex::kBefore);
   for (std::size_t p = 0; p < parts.size(); ++p) {
-    for (Number k = 0; k < parts[p].index.size(); ++k) {
-      const Number common = index.number(parts[p].index.time(k));
+    parts[p].ranks.resize(parts[p].common.size());
+    for (Number k = 0; k < parts[p].common.size(); ++k) {
+      const Number common = parts[p].common[k];
       own[common * parts.size() + p] = k;
-      parts[p].ranks.push_back(ranks[common]);
+      parts[p].ranks[k] = ranks[common];
     }
   }
   for (const Endpoint& point : sorted) {
@@ -220,12 +234,11 @@ std::optional<FirstCuts> rank_tied(const Ends& ends, Layout& layout, Team& team)
     });
   });
 
-  TimeIndex index;
-  const std::optional<Buffer<Endpoint>> sorted = distinct_times(parts, index);
+  std::optional<Buffer<Endpoint>> sorted = distinct_times(parts);
   if (!sorted) return std::nullopt;
   const std::vector<Index> ranks = rank_numbers(*sorted, ends, layout.times);
   // The rows that a part leaves out all go to one spare place of its own, past the end.
-  const Index n_plain = find_places(parts, index, *sorted, ranks);
+  const Index n_plain = find_places(parts, *sorted, ranks);
   layout.plain.resize(n_plain + 2 * kAhead * (parts.size() + 1));
   for (std::size_t p = 0; p < parts.size(); ++p) {
     parts[p].rows[kLeftOut] = static_cast<Index>(n_plain + 2 * kAhead * (p + 1) - kAhead);

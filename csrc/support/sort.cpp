@@ -9,14 +9,14 @@
 namespace recallsurv {
 namespace {
 
-constexpr std::size_t kInsertionSize = 24;
+constexpr std::size_t kInsertionSize = 31;
 constexpr std::size_t kCachedSize = 1 << 14;  // sorted in one go, within the cache
 constexpr std::size_t kMaxBuckets = 1024;
 constexpr std::size_t kAhead = 4;  // endpoints in a cache line
 
 // An integer in the same order as the time.
-std::uint64_t key_of(const Endpoint& point) {
-  const std::uint64_t bits = bits_of(point.time);
+std::uint64_t key_of(double time) {
+  const std::uint64_t bits = bits_of(time);
   return bits ^ ((0 - (bits >> 63)) | std::uint64_t{1} << 63);
 }
 
@@ -33,26 +33,24 @@ void insertion_sort(const Endpoint* from, std::size_t n, Endpoint* to) {
 // that an insertion sort has little left to do. Crowded slots recurse, on at least six bits fewer.
 void sort_range(Endpoint* points, std::size_t n, Endpoint* spare) {
   if (n <= kInsertionSize) return insertion_sort(points, n, points);
-  std::uint64_t least = key_of(points[0]), most = least;
+  double first = points[0].time, last = first;
   for (std::size_t i = 1; i < n; ++i) {
-    least = std::min(least, key_of(points[i]));
-    most = std::max(most, key_of(points[i]));
+    first = std::min(first, points[i].time);
+    last = std::max(last, points[i].time);
   }
+  const std::uint64_t least = key_of(first), most = key_of(last);
   if (least == most) return;
   const int slot_bits = std::min(bits_for(n) + 1, 15);
   const int shift = std::max(bits_for((most - least) / 2 + 1) + 1 - slot_bits, 0);
   std::vector<Index> next(((most - least) >> shift) + 1, 0);
-  for (std::size_t i = 0; i < n; ++i) ++next[(key_of(points[i]) - least) >> shift];
-  Index start = 0, fullest = 0;
+  const auto slot_of = [&](std::size_t i) { return (key_of(points[i].time) - least) >> shift; };
+  for (std::size_t i = 0; i < n; ++i) ++next[slot_of(i)];
+  Index start = 0, fullest = 0;  // or at least its highest bit
   for (Index& slot : next) {
-    const Index count = slot;
-    slot = start;
-    start += count;
-    fullest = std::max(fullest, count);
+    fullest |= slot;
+    start += std::exchange(slot, start);
   }
-  for (std::size_t i = 0; i < n; ++i) {
-    spare[next[(key_of(points[i]) - least) >> shift]++] = points[i];
-  }
+  for (std::size_t i = 0; i < n; ++i) spare[next[slot_of(i)]++] = points[i];
   for (std::size_t slot = 0, begin = 0; fullest > kInsertionSize && slot < next.size(); ++slot) {
     const std::size_t count = next[slot] - begin;
     if (count > kInsertionSize) sort_range(spare + begin, count, points + begin);
@@ -97,7 +95,6 @@ Buffer<Endpoint> sort_endpoints(const Ends& ends, std::vector<double> sample, st
                                 Team& team) {
   if (sample.empty()) {
     Buffer<Endpoint> points;
-    points.reserve(2 * ends.rows().size);
     ends.of_part(0, 1, team, [&](auto at, auto end) { points.insert(points.end(), at, end); });
     sort_endpoints(points);
     return points;

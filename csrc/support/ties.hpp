@@ -12,7 +12,7 @@ namespace recallsurv {
 // rounding of `age - knot`.
 class Ties {
  public:
-  Ties(const Buffer<Endpoint>& sorted, const Ends& ends)
+  Ties(Buffer<Endpoint>& sorted, const Ends& ends)
       : sorted_(sorted), rounding_(ends.rounding()), reach_(ends.reach()) {}
 
   // The first place from `at` on where a group is sure to start.
@@ -21,31 +21,49 @@ class Ties {
     return std::min(at, sorted_.size());
   }
 
-  // Calls visit(first, last, time, has_point) for each group between two boundaries.
+  // Between two boundaries, gives all of each group one time, and its first a step: two ranks if
+  // the group has a point, or else one. Calls visit(endpoint) on each, and returns the ranks.
   template <class Visit>
-  void each_group(std::size_t begin, std::size_t end, Visit visit) const {
-    const Endpoint *at = sorted_.data() + begin, *stop = sorted_.data() + end;
-    while (at != stop) {
-      const Endpoint* first = at;
-      double time = at->time;
-      bool given = at->role < kCut, has_point = at->role == kPoint;
-      for (++at; at != stop && close(at[-1].time, at->time); ++at) {
-        if (at->role >= kCut) continue;
-        if (given && rounding_.apart(time, at->time)) break;
-        if (!given) time = at->time;
-        given = true;
-        has_point |= at->role == kPoint;
+  std::size_t join(std::size_t begin, std::size_t end, Visit visit) const {
+    const Ties own = *this;  // which no store can change
+    std::size_t ranks = 0;
+    for (Endpoint *at = sorted_.data() + begin, *stop = sorted_.data() + end; at != stop;) {
+      if (at + 1 == stop || !own.close(at->time, at[1].time)) {
+        const Endpoint alone = *at;
+        ranks += at++->step = 1 + (alone.role == kPoint);
+        visit(alone);
+        continue;
       }
-      visit(first, at, time, has_point);
+      Endpoint* const first = at;
+      for (Endpoint* const last = own.join_group(first, stop); at != last; ++at) visit(*at);
+      ranks += first->step;
     }
+    return ranks;
   }
 
  private:
+  // Returns the end of the group.
+  Endpoint* join_group(Endpoint* first, Endpoint* stop) const {
+    double time = first->time;
+    bool given = first->role < kCut, has_point = first->role == kPoint;
+    Endpoint* at = first + 1;
+    for (; at != stop && close(at[-1].time, at->time); ++at) {
+      if (at->role >= kCut) continue;
+      if (given && rounding_.apart(time, at->time)) break;
+      if (!given) time = at->time;
+      given = true;
+      has_point |= at->role == kPoint;
+    }
+    for (Endpoint* member = first; member != at; ++member) member->time = time;
+    first->step = 1 + has_point;
+    return at;
+  }
+
   bool close(double before, double after) const {
     return after - before <= kCutTolerance * (std::abs(after) + reach_);
   }
 
-  const Buffer<Endpoint>& sorted_;
+  Buffer<Endpoint>& sorted_;
   Rounding rounding_;
   double reach_;
 };

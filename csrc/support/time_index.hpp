@@ -44,7 +44,7 @@ class TimeIndex {
 
   bool overflowed() const { return overflowed_; }
   std::size_t size() const { return size_; }
-  double time(std::size_t number) const { return times_[number]; }
+  const double* times() const { return times_.data(); }  // by number
 
  private:
   static constexpr Number kEmpty = kCapacity;

@@ -18,7 +18,7 @@ void Filing::into(Problem& problem, std::size_t n_cells, NodeMap::View node, Tea
     all = {all.rows + room.rows, all.mixtures + room.mixtures, all.pieces + room.pieces};
   }
   problem.n_cells = n_cells;
-  Problem::Run* runs = renew(problem.runs, all.rows + 1);
+  Problem::Run* runs = renew(problem.runs, all.rows + rooms.size());
   Problem::Mixture* mixtures = renew(problem.mixtures, all.mixtures);
   Piece* pieces = renew(problem.pieces, all.pieces);
   std::vector<Writer> writers(rooms.size());
@@ -26,7 +26,7 @@ void Filing::into(Problem& problem, std::size_t n_cells, NodeMap::View node, Tea
     Writer& writer = writers[s];
     writer.node_ = node;
     writer.first_run_ = runs;
-    writer.end_of_runs_ = runs += rooms[s].rows;
+    writer.end_of_runs_ = runs += rooms[s].rows + 1;
     writer.cursor_ = {writer.first_run_, runs, static_cast<Index>(n_cells)};
     writer.mixtures_ = std::exchange(mixtures, mixtures + rooms[s].mixtures);
     writer.pieces_ = std::exchange(pieces, pieces + rooms[s].pieces);

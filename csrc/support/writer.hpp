@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <utility>
 #include <vector>
 
 #include "base/hash.hpp"
@@ -39,11 +40,13 @@ class Writer {
     Problem::Run *front, *back;
     Index top;
 
-    void place(Index lo, Index hi, double weight) {
+    // Both ends are always written, so the room has a place to spare.
+    void place(Index lo, Index hi, double weight, unsigned counts = 1) {
       const unsigned run = unsigned{lo != 0} & unsigned{hi != top} & unsigned{hi - lo != 1};
-      *front = back[-1] = {lo, hi, weight};
-      front += run;
-      back -= 1 - run;
+      *front = {lo, hi, weight};
+      back[-1] = {lo, hi, weight};
+      front += counts & run;
+      back -= counts & ~run;
     }
   };
 
@@ -85,24 +88,32 @@ void Writer::add_runs(const Row* rows, std::size_t n, Weight weight) {
     cursor_ = cursor;
     return;
   }
-  // The weights of the rows with one start are summed by their end.
+  // The weights of the rows with one start are summed by their end, and then collected: from the
+  // rows' ends if they are few, or else from all later nodes.
   Buffer<double> by_end(cursor.top + std::size_t{1}, 0.0);
-  Buffer<Index> used(cursor.top + std::size_t{2});
+  Buffer<Index> used(cursor.top + std::size_t{1});
   double* sums = by_end.data();
-  for (std::size_t i = 0; i < n;) {
-    const Index lo = node[rows[i].lo];
-    Index* last = used.data();
-    do {
-      if (i + kLookAhead < n) node.expect(rows[i + kLookAhead].hi);
-      const Index hi = *last = node[rows[i].hi];
-      const double before = sums[hi];
-      sums[hi] = before + weight(rows[i]);
-      last += bits_of(before) == 0;
-    } while (++i < n && node[rows[i].lo] == lo);
-    for (const Index* hi = used.data(); hi != last; ++hi) {
-      cursor.place(lo, *hi, sums[*hi]);
-      sums[*hi] = 0;
+  for (const Row *row = rows, *end = rows + n; row != end;) {
+    const Index lo = node[row->lo];
+    const auto add = [&] {
+      if (static_cast<std::size_t>(end - row) > kLookAhead) node.expect(row[kLookAhead].hi);
+      const Index hi = node[row->hi];
+      sums[hi] += weight(*row++);
+      return hi;
+    };
+    const auto more = [&] { return row != end && node[row->lo] == lo; };
+    const auto collect = [&](Index hi) {
+      const double sum = std::exchange(sums[hi], 0.0);
+      cursor.place(lo, hi, sum, sum > 0);
+    };
+    Index *last = used.data(), *const full = last + (cursor.top - lo);
+    while (last != full && more()) *last++ = add();
+    if (last != full) {
+      std::for_each(used.data(), last, collect);
+      continue;
     }
+    while (more()) add();
+    for (Index hi = lo; hi <= cursor.top; ++hi) collect(hi);
   }
   cursor_ = cursor;
 }
