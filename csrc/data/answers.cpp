@@ -13,6 +13,7 @@ namespace recallsurv {
 namespace {
 
 constexpr std::size_t kChunk = 1 << 15;
+constexpr std::size_t kLongChunk = 1 << 17;  // for passes that take less than starting a thread
 
 // Open addressing, at most an eighth full, so that a lookup nearly always hits at once. An item is
 // read as kWords words, of which the last may overlap the one before; with 0, as many as it takes.
@@ -85,7 +86,7 @@ std::vector<std::size_t> factorize_range(const unsigned char* items, std::size_t
 
 bool copy_within(const double* values, std::size_t n, double limit, double* out, Team& team) {
   std::atomic<bool> within{true};
-  team.run_chunks(n, 4 * kChunk, [&within, values, limit, out](std::size_t begin, std::size_t end) {
+  team.run_chunks(n, kLongChunk, [&within, values, limit, out](std::size_t begin, std::size_t end) {
     const double most = limit;
     std::uint64_t faults = 0;
     for (std::size_t i = begin; i < end; ++i) {
@@ -107,7 +108,7 @@ bool sound_windows(const Rows& rows) {
 
 bool open_windows(const Rows& given, double* lower, double* upper, Team& team) {
   std::atomic<bool> all_sound{true};
-  team.run_chunks(given.size, kChunk, [&](std::size_t begin, std::size_t end) {
+  team.run_chunks(given.size, kLongChunk, [&](std::size_t begin, std::size_t end) {
     const double *starts = given.lower, *ends = given.upper;
     std::uint64_t faults = 0;
     for (std::size_t i = begin; i < end; ++i) {
@@ -180,7 +181,7 @@ std::vector<std::size_t> factorize(const unsigned char* items, std::size_t n, st
 void recode(const Index* codes, std::size_t n, std::vector<std::uint8_t> known, std::uint8_t* out,
             Team& team) {
   known.push_back(kNotYet);
-  team.run_chunks(n, 4 * kChunk, [&](std::size_t begin, std::size_t end) {
+  team.run_chunks(n, kLongChunk, [&](std::size_t begin, std::size_t end) {
     std::transform(codes + begin, codes + end, out + begin,
                    [table = known.data(), last = known.size() - 1](std::size_t code) {
                      return table[std::min(code, last)];
@@ -190,13 +191,13 @@ void recode(const Index* codes, std::size_t n, std::vector<std::uint8_t> known, 
 
 std::vector<double> label_totals(const std::uint8_t* labels, std::size_t n, const double* weights,
                                  Team& team) {
-  constexpr std::size_t kLabels = 256, kLong = 4 * kChunk;
-  std::vector<std::array<double, kLabels>> found(Team::count_chunks(n, kLong));
-  team.run_chunks(n, kLong, [&](std::size_t begin, std::size_t end) {
+  constexpr std::size_t kLabels = 256;
+  std::vector<std::array<double, kLabels>> found(Team::count_chunks(n, kLongChunk));
+  team.run_chunks(n, kLongChunk, [&](std::size_t begin, std::size_t end) {
     double sums[4][kLabels] = {};  // so that a row need not wait for the one before
     for (std::size_t i = begin; i < end; ++i) sums[i % 4][labels[i]] += weight_of(weights, i);
     for (std::size_t k = 0; k < kLabels; ++k) {
-      found[begin / kLong][k] = sums[0][k] + sums[1][k] + sums[2][k] + sums[3][k];
+      found[begin / kLongChunk][k] = sums[0][k] + sums[1][k] + sums[2][k] + sums[3][k];
     }
   });
   std::vector<double> totals(kLabels, 0.0);

@@ -9,12 +9,27 @@ namespace {
 using Clock = std::chrono::steady_clock;
 constexpr std::chrono::milliseconds kPollInterval{50};
 constexpr std::size_t kMaxWorkers = 1024;
+constexpr int kLooksBetweenYields = 128;
+
+void relax() {
+#if defined(__GNUC__) && (defined(__x86_64__) || defined(__i386__))
+  __builtin_ia32_pause();
+#endif
+}
 
 // Waking a sleeping thread can take longer than a task, so threads wait awake for a moment first.
+// Returns whether that was enough.
 template <class Done>
-void spin(Done done) {
-  const auto deadline = Clock::now() + std::chrono::milliseconds{1};
-  while (!done() && Clock::now() < deadline) std::this_thread::yield();
+bool spin(Done done) {
+  if (done()) return true;
+  for (const auto deadline = Clock::now() + std::chrono::milliseconds{1};
+       Clock::now() < deadline;) {
+    for (int i = 0; i < kLooksBetweenYields; ++i, relax()) {
+      if (done()) return true;
+    }
+    std::this_thread::yield();
+  }
+  return false;
 }
 
 }  // namespace
@@ -28,12 +43,9 @@ Team::Team(int workers, std::function<void()> poll)
 Team::Team(Team* parent) : workers_(1), parent_(parent) {}
 
 Team::~Team() {
-  {
-    const std::lock_guard<std::mutex> lock(mutex_);
-    closing_ = true;
-    ++round_;
-  }
-  wake_.notify_all();
+  if (threads_.empty()) return;
+  closing_ = true;
+  start_round();
   for (std::thread& thread : threads_) thread.join();
 }
 
@@ -54,19 +66,33 @@ void Team::share(std::size_t n_tasks, const Job& job) {
   } catch (const std::system_error&) {
     // The system has no more threads to give. Those we have will reach the same result.
   }
-  std::unique_lock<std::mutex> lock(mutex_);
-  job_ = &job;
   n_tasks_ = n_tasks;
   next_task_ = 0;
-  ++round_;
-  lock.unlock();
-  wake_.notify_all();
-
+  job_ = &job;
+  start_round();
   drain(job, 0);
-  spin([&] { return busy_ == 0; });
-  lock.lock();
+  // A worker counts itself busy before it looks for the job, so none can begin on it after this.
   job_ = nullptr;
-  while (!idle_.wait_for(lock, kPollInterval, [&] { return busy_ == 0; })) {
+  await_workers();
+  stop_ = false;
+  if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
+}
+
+// A fit has hundreds of short rounds, so the lock is taken only to wake a thread or to sleep. A
+// sleeper says so before its last look, and a waker asks after its change: one sees the other.
+void Team::start_round() {
+  ++round_;
+  if (sleepers_ == 0) return;
+  const std::lock_guard<std::mutex> lock(mutex_);
+  wake_.notify_all();
+}
+
+void Team::await_workers() {
+  const auto idle = [&] { return busy_ == 0; };
+  if (spin(idle)) return;
+  owner_sleeps_ = true;
+  std::unique_lock<std::mutex> lock(mutex_);
+  while (!idle_.wait_for(lock, kPollInterval, idle)) {
     lock.unlock();
     try {
       checkpoint();
@@ -75,24 +101,25 @@ void Team::share(std::size_t n_tasks, const Job& job) {
     }
     lock.lock();
   }
-  stop_ = false;
-  if (error_) std::rethrow_exception(std::exchange(error_, nullptr));
+  owner_sleeps_ = false;
 }
 
 void Team::serve(std::size_t worker) {
   for (std::size_t seen = 0;;) {
-    spin([&] { return round_ != seen; });
-    std::unique_lock<std::mutex> lock(mutex_);
-    wake_.wait(lock, [&] { return round_ != seen; });
+    const auto called = [&] { return round_ != seen; };
+    if (!spin(called)) {
+      std::unique_lock<std::mutex> lock(mutex_);
+      ++sleepers_;
+      wake_.wait(lock, called);
+      --sleepers_;
+    }
     seen = round_;
     if (closing_) return;
-    if (!job_ || worker >= n_tasks_) continue;
     ++busy_;
-    const Job& job = *job_;
-    lock.unlock();
-    drain(job, worker);
-    lock.lock();
-    if (--busy_ == 0) idle_.notify_one();
+    if (const Job* job = job_; job && worker < n_tasks_) drain(*job, worker);
+    if (--busy_ > 0 || !owner_sleeps_) continue;
+    const std::lock_guard<std::mutex> lock(mutex_);
+    idle_.notify_one();
   }
 }
 

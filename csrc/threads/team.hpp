@@ -58,6 +58,8 @@ class Team {
   struct Stopped {};
 
   void share(std::size_t n_tasks, const Job& job);
+  void start_round();
+  void await_workers();
   void serve(std::size_t worker);
   void drain(const Job& job, std::size_t worker);
   void fail();
@@ -71,12 +73,11 @@ class Team {
   std::vector<std::thread> threads_;
   std::mutex mutex_;
   std::condition_variable wake_, idle_;
-  const Job* job_ = nullptr;
   std::size_t n_tasks_ = 0;
-  bool closing_ = false;
   std::exception_ptr error_;
-  std::atomic<std::size_t> round_{0}, busy_{0}, next_task_{0};
-  std::atomic<bool> stop_{false};
+  std::atomic<const Job*> job_{nullptr};
+  std::atomic<std::size_t> round_{0}, busy_{0}, next_task_{0}, sleepers_{0};
+  std::atomic<bool> stop_{false}, closing_{false}, owner_sleeps_{false};
 };
 
 }  // namespace recallsurv
