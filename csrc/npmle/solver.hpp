@@ -69,7 +69,7 @@ class NpmleSolver {
   double far_time(Index cell, const Buffer<double>& times) const;
   void leave_out_late_rows(const Layout& layout, const double* weights, Team& team);
   void examine_truncation(const Buffer<double>& times);
-  void keep_exact_support(const Buffer<double>& times);
+  void keep_exact_support(const Buffer<double>& times, Team& team);
   void solve(Team& team);
   void start(Team& team);
   void maximize(Team& team);
@@ -78,8 +78,8 @@ class NpmleSolver {
   double widen();
   double partway() const;
   void publish();
-  void em_steps(const Problem& problem, Estimate& point, int count, bool bold, Team& team);
-  bool certify(Team& team);
+  void em_steps(Likelihood& likelihood, Estimate& point, int count, bool bold);
+  bool certify();
   void report(const Buffer<double>& times);
   double table_gap(const Likelihood& likelihood, const Estimate& point) const {
     return table_.gap(point.table.data(), likelihood.table_slopes().data());
