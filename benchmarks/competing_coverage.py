@@ -1,6 +1,6 @@
 """How often the bootstrap's 95% limits hold a cause's true incidence, on simulated samples.
 
-`python benchmarks/competing_coverage.py [runs]` prints the table of docs/competing-events.md.
+`python benchmarks/competing_coverage.py [runs]` prints a table of docs/validation/other-studies.md.
 """
 
 import sys

@@ -3,8 +3,8 @@
     python benchmarks/coverage.py [--runs 200] [--sizes 100 1000 100000] [--seed 7300000]
                                   [--only PATTERN] [--cells] [--power] [--processes 2]
 
-Prints the table of docs/coverage.md, which describes the surveys. With --power the hypotheses of
-the tests are false, and it prints the table of docs/checking-a-model.md.
+Prints the table of docs/validation/coverage.md, which describes the surveys. With --power the
+hypotheses of the tests are false, and it prints that of docs/validation/other-studies.md.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The simulations of docs/cox-regression.md: `python benchmarks/cox_coverage.py --runs 1000`."""
+"""For docs/validation/other-studies.md: `python benchmarks/cox_coverage.py --runs 1000`."""
 
 import argparse
 import sys

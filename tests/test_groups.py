@@ -38,7 +38,7 @@ def test_each_group_has_its_own_fit_and_a_shift_is_found():
     assert "b - a" in result.summary()
     assert len(difference.to_frame()) == len(result.times)
     legend = [text.get_text() for text in result.plot().get_legend().get_texts()]
-    assert legend == ["a", "b", "95% pointwise", "95% simultaneous"]
+    assert legend == ["a", "b", "95% pointwise (bootstrap)", "95% simultaneous (bootstrap)"]
     assert len(difference.plot().collections) == 2
 
 

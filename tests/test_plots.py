@@ -100,14 +100,14 @@ def test_a_regression_has_a_curve_for_each_group(survey):
     np.testing.assert_array_equal(ax.lines[0].get_xdata(), ax.lines[1].get_xdata())
     render(ax)
     assert "mine, g = a" in legend(fit.plot(label="mine"))
-    assert legend(fit.plot(covariates={"g": "a"}, label="mine")) == ["mine"]
+    assert legend(fit.plot(covariates={"g": "a"}, label="mine")) == ["mine", "95% pointwise"]
 
 
 def test_a_continuous_covariate_needs_values(survey):
     fit = rs.fit_parametric(rebuilt(survey, covariates={"x": np.arange(400)}), formula="x")
     with pytest.raises(ValueError, match="pass covariates= with x"):
         fit.plot()
-    assert legend(fit.plot(covariates={"x": [1, 300]})) == ["x = 1", "x = 300"]
+    assert legend(fit.plot(covariates={"x": [1, 300]})) == ["x = 1", "x = 300", "95% pointwise"]
 
 
 def test_no_curve_is_drawn_without_an_estimate(survey):

@@ -20,7 +20,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import recallsurv as rs
-from recallsurv._models.families import FAMILIES
+from recallsurv._models.families.table import FAMILIES
 
 pytestmark = pytest.mark.filterwarnings(
     *(f"ignore::recallsurv.{kind}Warning" for kind in ("Convergence", "Identifiability", "Data"))

@@ -24,7 +24,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import recallsurv as rs
-from recallsurv._models.families import FAMILIES
+from recallsurv._models.families.table import FAMILIES
 
 SAVED = Path(__file__).parent / "saved" / "version-1"
 PIECES = rs.PiecewiseRecall([0, 3, 6])

@@ -103,4 +103,8 @@ def test_a_bootstraps_plot_keeps_to_its_span_and_labels_its_limits():
     boot = boot._replace(_estimate=dataclasses.replace(boot._estimate, span=(8, 21)))
     ax = boot.plot(Figure().subplots(), label="girls")
     assert 8 <= ax.lines[0].get_xdata().min() < ax.lines[0].get_xdata().max() <= 21
-    assert ax.get_legend_handles_labels()[1] == ["girls", "95% pointwise", "95% simultaneous"]
+    assert ax.get_legend_handles_labels()[1] == [
+        "girls",
+        "95% pointwise (bootstrap)",
+        "95% simultaneous (bootstrap)",
+    ]

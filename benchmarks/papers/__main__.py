@@ -31,7 +31,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python benchmarks/papers", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
     parser.add_argument("--runs", type=int, help="runs in each study, for a trial; needs --output")
-    parser.add_argument("--output", type=Path, help="a folder to write to, in place of docs/")
+    parser.add_argument("--output", type=Path, help="a folder in place of docs/validation")
     parser.add_argument("--workers", type=int, help="by default one a core")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.parts if name not in PARTS]:

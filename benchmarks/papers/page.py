@@ -17,7 +17,7 @@ from PIL import Image
 
 import recallsurv as rs
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+DOCS = Path(__file__).resolve().parents[2] / "docs" / "validation"
 NAME = "papers-reproduced.md"
 MEASURES = {"bias": "bias", "sd": "sd", "mse": "MSE"}
 # The printed figure has a Monte Carlo error like ours, so the difference has sqrt(2) of it.

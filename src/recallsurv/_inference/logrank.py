@@ -17,7 +17,7 @@ from .._estimators.semiparametric.scores import TooFewClusters, noting_few, scor
 from .._models.recall import PiecewiseRecall
 from .._results.hypotheses import TestResult
 
-_FEW_PEOPLE = 300  # docs/coverage.md has the sizes
+_FEW_PEOPLE = 300  # docs/validation/coverage.md has the sizes
 _SCORES = {"logrank": ("Log-rank test", "hazards"), "wilcoxon": ("Wilcoxon test", "odds")}
 
 

@@ -27,7 +27,7 @@ _STEEPEST = 1e4  # change in log-odds over the oldest age
 _BLOCK = 2**16
 _SOME_ROWS = 200
 _RESTS_ON_FAMILY = 0.05  # a share of people where the data cannot see
-_FEW_FOR_AGE = 300  # docs/coverage.md has the coverage
+_FEW_FOR_AGE = 300  # docs/validation/coverage.md has the coverage
 _VAGUE_SHARE = 0.1  # a standard error
 
 
