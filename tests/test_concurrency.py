@@ -91,6 +91,7 @@ def test_running_out_of_memory_raises_memory_error():
         import resource
         data = surveys.survey(3_000_000)  # needs more than the allocator can have kept back
         fit = rs.fit_npmle(data.as_status())
+        rs._core.release_kept_memory()
         used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
         calls = [
             lambda: rs.fit_npmle(data, rs.PiecewiseRecall(np.arange(100) / 8), workers=2),

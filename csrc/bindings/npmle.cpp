@@ -1,7 +1,7 @@
 #include "bindings/common.hpp"
+#include "data/merged.hpp"
 #include "limits/limits.hpp"
 #include "npmle/solver.hpp"
-#include "recall/grid.hpp"
 
 namespace recallsurv::bindings {
 namespace {
@@ -17,6 +17,11 @@ py::dict fit(const HeldRows& rows, const Optional<double>& weights, const Recall
   check_labels(rows, table);
   const double* by_row = view(weights, rows.size);
   const NpmleFit fit = without_gil(workers, [&](Team& team) {
+    if (const MergedRows few{rows, by_row, table.size() > 0, team}) {
+      NpmleFit found =
+          NpmleSolver(table, options).fit(lay_out(few.rows(), table, team), few.weights(), team);
+      if (found.impossible_rows.empty()) return found;  // or else they need their own numbers
+    }
     return NpmleSolver(table, options).fit(lay_out_with_limits(rows, table, team), by_row, team);
   });
   using namespace py::literals;
@@ -64,12 +69,6 @@ py::dict limits(const HeldRows& rows, const Optional<double>& weights, const Rec
                   "cutoff"_a = found.cutoff, "converged"_a = found.converged);
 }
 
-Array<double> grid(const HeldRows& rows, const Optional<double>& weights) {
-  if (!rows.age) throw std::invalid_argument("a grid needs the ages at interview");
-  const double* by_row = view(weights, rows.size);
-  return to_array(without_gil(1, [&](Team& team) { return find_grid(rows, by_row, team); }));
-}
-
 Array<double> cuts(const RecallTable& table, const Array<double>& ages) {
   const auto n = static_cast<std::size_t>(ages.size());
   Array<double> found({table.pieces(), n});
@@ -86,7 +85,6 @@ void bind_npmle(py::module_& module) {
   py::class_<NpmleOptions>(module, "NpmleOptions").def(py::init<double, std::size_t, bool>());
   py::class_<Readings>(module, "Readings")
       .def(py::init<Numbers, Numbers, Numbers, Numbers, Numbers, double>());
-  module.def("answer_grid", &grid);
   module.def("on_grid", &RecallTable::on_grid);
   module.def("recall_cuts", &cuts);
   module.def("npmle_limits", &limits);
