@@ -172,10 +172,8 @@ int evaluate(const recallsurv_data* data, const recallsurv_recall* recall,
               kBadData);
     }
 
-    ParametricLikelihood likelihood(rows, chosen_isa());
-    Derivatives sums;
-    likelihood.use(model, data->weights, 1, team);
-    likelihood.evaluate(parameters, sums, team);
+    const Derivatives sums =
+        evaluate_once(rows, data->weights, model, parameters, chosen_isa(), team);
     *value = std::isnan(sums.value) ? -kInf : sums.value;
     if (gradient) std::copy(sums.gradient.begin(), sums.gradient.end(), gradient);
     if (hessian) std::copy(sums.hessian.begin(), sums.hessian.end(), hessian);

@@ -2,6 +2,7 @@
 #include <tuple>
 
 #include "bindings/common.hpp"
+#include "parametric/distinct.hpp"
 #include "parametric/solver.hpp"
 
 namespace recallsurv::bindings {
@@ -54,26 +55,28 @@ Isa isa_or_chosen(const std::optional<std::string>& name) {
 py::dict fit_model(const HeldModel& model, const Optional<double>& weights,
                    const Array<double>& fixed, int workers, const Optional<double>& start) {
   const double *by_row = view(weights, model.rows.size), *from = view(start, model.size());
-  ParametricSolver solver(model.rows, model, parameters_of(model, fixed), chosen_isa());
-  const ParametricFit fit =
-      without_gil(workers, [&](Team& team) { return solver.fit(by_row, from, team); });
-  return py::dict("parameters"_a = to_array(fit.parameters),
-                  "covariance"_a = to_array(fit.covariance),
-                  "unidentified"_a = to_array(fit.unidentified), "loglik"_a = fit.loglik,
-                  "iterations"_a = fit.iterations, "converged"_a = fit.converged,
-                  "on_edge"_a = fit.on_edge, "obstacle"_a = static_cast<int>(fit.obstacle));
+  const std::vector<double> held = parameters_of(model, fixed);
+  const Isa isa = chosen_isa();
+  const ParametricFit fit = without_gil(workers, [&](Team& team) {
+    const DistinctRows distinct(model.rows, model, team);
+    Buffer<double> merged;
+    return ParametricSolver(distinct.rows(), distinct.model(), held, isa)
+        .fit(distinct.merge(by_row, merged), from, team);
+  });
+  return py::dict(
+      "parameters"_a = to_array(fit.parameters), "covariance"_a = to_array(fit.covariance),
+      "unidentified"_a = to_array(fit.unidentified), "loglik"_a = fit.loglik,
+      "iterations"_a = fit.iterations, "converged"_a = fit.converged, "on_edge"_a = fit.on_edge,
+      "visited"_a = fit.visited, "obstacle"_a = static_cast<int>(fit.obstacle));
 }
 
 py::tuple evaluate(const HeldModel& model, const Optional<double>& weights,
                    const Array<double>& parameters, int workers,
                    const std::optional<std::string>& isa) {
   const double *by_row = view(weights, model.rows.size), *point = view(parameters, model.size());
-  ParametricLikelihood likelihood(model.rows, isa_or_chosen(isa));
+  const Isa chosen = isa_or_chosen(isa);
   const Derivatives sums = without_gil(workers, [&](Team& team) {
-    Derivatives found;
-    likelihood.use(model, by_row, 1, team);
-    likelihood.evaluate(point, found, team);
-    return found;
+    return evaluate_once(model.rows, by_row, model, point, chosen, team);
   });
   return py::make_tuple(sums.value, to_array(sums.gradient),
                         Array<double>({model.size(), model.size()}, sums.hessian.data()));
@@ -85,9 +88,12 @@ Array<double> by_row(const HeldModel& model, const Array<double>& parameters, st
   const double* point = view(parameters, model.size());
   Array<double> values({last - first, 1 + model.size()});
   double* out = values.mutable_data();
-  ParametricLikelihood likelihood(model.rows, isa_or_chosen(isa));
-  without_gil(workers,
-              [&](Team& team) { likelihood.by_row(model, point, first, last, out, team); });
+  const Isa chosen = isa_or_chosen(isa);
+  without_gil(workers, [&](Team& team) {
+    const DistinctRows distinct(model.rows, model, first, last, team);
+    ParametricLikelihood(distinct.rows(), chosen).by_row(distinct.model(), point, out, team);
+    distinct.spread(1 + model.size(), out);
+  });
   return values;
 }
 

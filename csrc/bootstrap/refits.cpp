@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <memory>
 
+#include "parametric/distinct.hpp"
+
 namespace recallsurv {
 namespace {
 
@@ -57,14 +59,20 @@ void refit_competing(const Refits& refits, const CauseLine& line, const NpmleOpt
 
 void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,
                       const std::vector<double>& fixed, const double* start, Team& team) {
-  const auto refit = [&](ParametricSolver& solver, const double* weights, Team& alone,
-                         double* out) {
-    const ParametricFit fit = solver.fit(weights, start, alone);
-    std::copy(fit.parameters.begin(), fit.parameters.end(), out);
-    return solver.found_distribution(fit);
-  };
   const Isa isa = chosen_isa();
-  run(refits, model.size(), team, [&] { return ParametricSolver(rows, model, fixed, isa); }, refit);
+  const DistinctRows distinct(rows, model, team);
+  const RefitPlan plan(distinct.rows(), distinct.model(), fixed, start, isa, team);
+  struct Worker {
+    ParametricSolver solver;
+    Buffer<double> merged;
+  };
+  const auto make = [&] { return Worker{{distinct.rows(), distinct.model(), fixed, isa}, {}}; };
+  const auto refit = [&](Worker& own, const double* weights, Team& alone, double* out) {
+    const ParametricFit fit = own.solver.refit(distinct.merge(weights, own.merged), plan, alone);
+    std::copy(fit.parameters.begin(), fit.parameters.end(), out);
+    return own.solver.found_distribution(fit);
+  };
+  run(refits, model.size(), team, make, refit);
 }
 
 }  // namespace recallsurv

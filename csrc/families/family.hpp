@@ -34,6 +34,11 @@ struct Derivatives {
     gradient.assign(size, 0.0);
     hessian.assign(size * size, 0.0);
   }
+  void add(const Derivatives& other, double times = 1) {
+    value += times * other.value;
+    for (std::size_t i = 0; i < gradient.size(); ++i) gradient[i] += times * other.gradient[i];
+    for (std::size_t i = 0; i < hessian.size(); ++i) hessian[i] += times * other.hessian[i];
+  }
 };
 
 class Family {
@@ -56,6 +61,9 @@ class Family {
   virtual double longest_step(std::size_t j, double value, double unit) const = 0;
   // Whether the shapes have run off beyond return. `size` is that of the predictor.
   virtual bool degenerate(const double* shapes, double size, const Extents& extents) const = 0;
+
+  // The times at which the density is not smooth.
+  virtual std::vector<double> kinks() const { return {}; }
 
   // Shapes may be confined to a convex set, in which case there is a barrier: a concave function
   // of them that falls to -inf at its edge. Returns whether they are inside.

@@ -69,6 +69,12 @@ struct SplineRules : Family {
     return !(rise > 1e-6 && rise < 1e8);
   }
 
+  std::vector<double> kinks() const override {
+    std::vector<double> times(n_shapes + 1);
+    for (std::size_t k = 0; k <= n_shapes; ++k) times[k] = std::exp(constants[1 + k]);
+    return times;
+  }
+
   // A quadratic with the controls (a, b, c) is positive on [0, 1] just if a, c and b + sqrt(a c)
   // are. The barrier is the sum of their logs.
   bool confined() const override { return true; }
@@ -144,7 +150,7 @@ class Spline {
       if (k < n / 2) first_ -= shapes[k];
       rise += shapes[k];
     }
-    last_ = first_ + rise;
+    last_ = first_ + (rise_ = rise);
     for (std::size_t j = 0; j < n; ++j) {
       before_[j] = basis_.control(0, j, 0) * per_width_[0];
       after_[j] = basis_.control(n - 1, j, 2) * per_width_[n - 1];
@@ -310,7 +316,8 @@ class Spline {
     const V before = low + (z - predictor_ - first_) / slope_before_;
     const V after = high + (z - predictor_ - last_) / slope_after_;
     const Mask early = before<low, late = after> high;
-    for (int step = 0; step < 8; ++step) {
+    // A steep spline takes more steps, or its bounds would lie far out in the law's tails.
+    for (double rise = rise_ > 32 ? (rise_ < 1e15 ? rise_ : 1e15) : 32; rise > 0.125; rise /= 2) {
       const V middle = 0.5 * (low + high);
       const Mask below = value_at(middle, slope) < z;
       low = below ? middle : low;
@@ -331,5 +338,5 @@ class Spline {
   const double* shapes_;
   double cubics_[kMost][3], per_width_[kMost];  // of s itself
   double before_[kMost], after_[kMost];         // the slopes of the basis beyond the knots
-  double first_ = 0, last_, slope_before_ = 0, slope_after_ = 0, speed_, pace_;
+  double first_ = 0, last_, rise_, slope_before_ = 0, slope_after_ = 0, speed_, pace_;
 };

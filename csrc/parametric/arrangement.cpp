@@ -1,11 +1,8 @@
 #include "parametric/arrangement.hpp"
 
 #include <algorithm>
-#include <iterator>
 #include <stdexcept>
 #include <utility>
-
-#include "base/hash.hpp"
 
 namespace recallsurv {
 namespace {
@@ -14,35 +11,6 @@ namespace {
 constexpr std::size_t kBlock = 2048;
 constexpr std::size_t kMaxShares = 64;
 constexpr std::size_t kMaxLabels = 64;
-constexpr int kHashBits = 10;
-
-// Adds the weight of each window that is equal to an earlier one to that one. Returns the new end.
-std::size_t merge_equal(const Rows& data, std::size_t first, std::size_t last, Index* rows,
-                        double* weights) {
-  std::uint16_t seen[1 << kHashBits] = {};  // 1 + a place in the group
-  const double* columns[std::size(kRowColumns)];
-  std::size_t n_columns = 0, end = first;
-  for (const RowColumn& column : kRowColumns) {
-    if (data.*column.values) columns[n_columns++] = data.*column.values;
-  }
-  for (std::size_t i = first; i < last; ++i) {
-    const Index row = rows[i];
-    std::uint64_t hash = 0;
-    for (std::size_t c = 0; c < n_columns; ++c) hash = hash_step(hash, bits_of(columns[c][row]));
-    std::uint16_t& slot = seen[hash >> (64 - kHashBits)];
-    const std::size_t at = first + (slot ? slot - 1 : 0);
-    bool equal = slot > 0;
-    for (std::size_t c = 0; c < n_columns; ++c) equal &= columns[c][rows[at]] == columns[c][row];
-    if (equal) {
-      weights[at] += weights[i];
-      continue;
-    }
-    rows[end] = row;
-    weights[end] = weights[i];
-    slot = static_cast<std::uint16_t>(++end - first);
-  }
-  return end;
-}
 
 }  // namespace
 
@@ -72,11 +40,10 @@ Model checked_model(Model model, const Rows& rows) {
 }
 
 void Arrangement::arrange(const Rows& data, const double* row_weights, const Model& model,
-                          Selection selection, bool merge, Team& team) {
+                          Selection selection, bool keep_all, Team& team) {
   const std::size_t n = Team::count_chunks(selection.last - selection.first, selection.stride);
   const std::size_t share = Team::count_chunks(n + 1, kMaxShares * kBlock) * kBlock;
-  const bool recalled = model.recall != RecallKind::kNone;
-  merge = merge && (recalled || data.age_width) && !model.has_covariates();
+  const bool recalled = model.recall != RecallKind::kNone && data.label;
   renew(rows, n);
   renew(weights, n);
   shares.assign(Team::count_chunks(n, share), {});
@@ -89,14 +56,15 @@ void Arrangement::arrange(const Rows& data, const double* row_weights, const Mod
     for (std::size_t block = begin; block < end; block += kBlock) {
       const std::size_t size = std::min(kBlock, end - block);
       const auto row_at = [&](std::size_t i) {
-        return static_cast<Index>(selection.first + (block + i) * selection.stride);
+        const std::size_t at = selection.first + (block + i) * selection.stride;
+        return selection.listed ? selection.listed[at] : static_cast<Index>(at);
       };
       std::uint8_t keys[kBlock];
       std::size_t next[3 + 2 * kMaxLabels] = {};
       for (std::size_t i = 0; i < size; ++i) {
         const Index row = row_at(i);
         const unsigned label = recalled ? static_cast<std::uint8_t>(data.label[row] + 1) : 0;
-        keys[i] = static_cast<std::uint8_t>((weight_of(row_weights, row) > 0) *
+        keys[i] = static_cast<std::uint8_t>((keep_all | (weight_of(row_weights, row) != 0)) *
                                             (1 + 2 * label + (data.lower[row] == data.upper[row])));
         ++next[keys[i]];
       }
@@ -109,13 +77,9 @@ void Arrangement::arrange(const Rows& data, const double* row_weights, const Mod
         total += weights[place] = weight_of(row_weights, row_at(i));
       }
       for (std::size_t key = 1; key < n_keys; ++key) {
-        Group group{next[key - 1], next[key], key % 2 == 0,
-                    static_cast<std::uint8_t>((key - 1) / 2 - 1)};
-        if (group.first == group.last) continue;
-        if (merge && !group.points && (group.label != kNotYet || data.age_width)) {
-          group.last = merge_equal(data, group.first, group.last, rows.data(), weights.data());
-        }
-        shares[begin / share].push_back(group);
+        const Group group{next[key - 1], next[key], key % 2 == 0,
+                          static_cast<std::uint8_t>((key - 1) / 2 - 1)};
+        if (group.first < group.last) shares[begin / share].push_back(group);
       }
     }
     totals[begin / share] = total;

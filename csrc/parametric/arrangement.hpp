@@ -19,9 +19,10 @@ struct Group {
   std::uint8_t label;
 };
 
-// The rows first, first + stride, ... before `last`.
+// The rows first, first + stride, ... before `last`; or, given a list, those entries of it.
 struct Selection {
   std::size_t first, last, stride = 1;
+  const Index* listed = nullptr;
 };
 
 struct Arrangement {
@@ -31,10 +32,9 @@ struct Arrangement {
   std::vector<std::vector<Group>> shares;
   double total = 0;
 
-  // Lists the selected rows that have weight. With `merge`, nearby rows that are equal and would
-  // each need an integral are listed once.
+  // Lists the selected rows; those of weight 0 only with `keep_all`.
   void arrange(const Rows& data, const double* row_weights, const Model& model, Selection selection,
-               bool merge, Team& team);
+               bool keep_all, Team& team);
 };
 
 }  // namespace recallsurv

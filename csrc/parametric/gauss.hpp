@@ -1,4 +1,4 @@
-// Gauss-Legendre rules on (0, 1), with how much each can take on at a relative error near 1e-9.
+// Gauss-Legendre rules on (0, 1), with how much each can take on.
 #pragma once
 
 #include <array>
@@ -19,6 +19,17 @@ struct GaussRule {
 
 // In order of size.
 using GaussRules = std::array<GaussRule, 9>;
-const GaussRules& gauss_rules();
+
+struct Quadrature {
+  GaussRules rules;
+  double cut_depth;  // the log of how much smaller than an integral the part cut off must be
+  double noise;      // what its changes of rule can make of a row's log-likelihood
+};
+
+// For a relative error near 1e-9, 1e-7 and 1e-4.
+const Quadrature& fine_quadrature();
+const Quadrature& plain_quadrature();
+const Quadrature& rough_quadrature();
+inline const GaussRules& gauss_rules() { return fine_quadrature().rules; }
 
 }  // namespace recallsurv

@@ -14,6 +14,7 @@
 #include "parametric/arrangement.hpp"
 #include "parametric/gauss.hpp"
 #include "parametric/model.hpp"
+#include "parametric/patches.hpp"
 #include "threads/team.hpp"
 #include "vecmath/isa.hpp"
 
@@ -31,15 +32,15 @@ namespace recallsurv {
 class Scratch {
  public:
   void* reserve(std::size_t bytes) {
-    if (bytes > lines_.size() * sizeof(Line)) lines_.resize(bytes / sizeof(Line) + 1);
+    if (bytes > lines_.size() * sizeof(CacheLine)) lines_.resize(bytes / sizeof(CacheLine) + 1);
     return lines_.data();
   }
 
  private:
-  struct alignas(64) Line {
+  struct alignas(64) CacheLine {
     double values[8];
   };
-  std::vector<Line> lines_;
+  std::vector<CacheLine> lines_;
 };
 
 // One share of one pass over the rows.
@@ -49,19 +50,35 @@ struct Pass {
   const double* parameters;
   const Arrangement& arrangement;
   const std::vector<Group>& groups;
-  Derivatives& sums;  // added to; of the Hessian, the lower triangle only
-  // If not null, row `first_row + i` writes its own unweighted log-likelihood and gradient from
-  // by_row[i * (1 + parameters)] on, and `sums` is left alone.
+  Derivatives& sums;  // added to, unless it is empty; of the Hessian, the lower triangle only
+  // If not null, row i writes its own unweighted log-likelihood and gradient from
+  // by_row[i * (1 + parameters)] on.
   double* by_row;
-  std::size_t first_row;
+  const Quadrature& quadrature;
   Scratch& scratch;
   Team& team;
+};
+
+// Rows of one patch, waiting to be summed.
+struct PatchBatch {
+  static constexpr std::size_t kSize = 256;
+  std::size_t size = 0;
+  double places[kAxes][kSize], weights[kSize];
+};
+
+// Consecutive nodes of a grid: the first degree runs from 0, and the other two are fixed.
+struct GridLine {
+  std::size_t length, second, third;
 };
 
 enum class Function { kExp, kExpm1, kLog, kQuickExp, kMillsRatio };
 
 struct Kernel {
   void (*run)(const Pass& pass);
+  // Empties the batch into the moments of a grid. Where widths vary, returns the weighted sum of
+  // their logs.
+  double (*add_moments)(PatchBatch& batch, const Chart& chart, const std::vector<GridLine>& lines,
+                        double* moments, Scratch& scratch);
   // For tests of the vector maths.
   void (*apply)(Function function, const double* x, std::size_t n, double* y);
 };

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "parametric/distinct.hpp"
+
 namespace recallsurv {
 
 Kernel kernel_for([[maybe_unused]] Isa isa) {
@@ -15,13 +17,19 @@ Kernel kernel_for([[maybe_unused]] Isa isa) {
   return scalar::kernel();
 }
 
-void ParametricLikelihood::use(const Model& model, const double* weights, std::size_t stride,
+void ParametricLikelihood::use(const Model& model, const double* weights, Selection selection,
                                Team& team) {
   model_ = &model;
-  arrangement_.arrange(rows_, weights, model, {0, rows_.size, stride}, true, team);
+  arrangement_.arrange(rows_, weights, model, selection, false, team);
 }
 
-void ParametricLikelihood::sweep(const double* parameters, double* by_row, std::size_t first_row,
+void ParametricLikelihood::use_each(const Model& model, const double* weights, Selection selection,
+                                    Team& team) {
+  model_ = &model;
+  arrangement_.arrange(rows_, weights, model, selection, true, team);
+}
+
+void ParametricLikelihood::sweep(const double* parameters, bool summed, double* by_row,
                                  Team& team) {
   const std::size_t n_shares = arrangement_.shares.size();
   partial_.resize(n_shares);
@@ -29,13 +37,14 @@ void ParametricLikelihood::sweep(const double* parameters, double* by_row, std::
   // Threads cost more than they save on a few thousand rows.
   Team alone(&team);
   (n_shares > 2 ? team : alone).run(n_shares, [&](std::size_t share, std::size_t worker) {
-    partial_[share].clear(by_row ? 0 : model_->size());
+    partial_[share].clear(summed ? model_->size() : 0);
     kernel_.run({rows_, *model_, parameters, arrangement_, arrangement_.shares[share],
-                 partial_[share], by_row, first_row, scratch_[worker], team});
+                 partial_[share], by_row, *quadrature_, scratch_[worker], team});
   });
 }
 
-void ParametricLikelihood::evaluate(const double* parameters, Derivatives& sums, Team& team) {
+void ParametricLikelihood::evaluate(const double* parameters, Derivatives& sums, double* by_row,
+                                    Team& team) {
   const std::size_t size = model_->size();
   const bool inside = model_->family->barrier(parameters + model_->shape_at(), sums);
   sums.clear(size);
@@ -43,26 +52,32 @@ void ParametricLikelihood::evaluate(const double* parameters, Derivatives& sums,
     sums.value = -kInf;
     return;
   }
-  sweep(parameters, nullptr, 0, team);
-  for (const Derivatives& part : partial_) {
-    sums.value += part.value;
-    for (std::size_t i = 0; i < size; ++i) sums.gradient[i] += part.gradient[i];
-    for (std::size_t i = 0; i < size * size; ++i) sums.hessian[i] += part.hessian[i];
-  }
+  sweep(parameters, true, by_row, team);
+  for (const Derivatives& part : partial_) sums.add(part);
   for (std::size_t i = 0; i < size; ++i) {
     for (std::size_t j = 0; j < i; ++j) sums.hessian[j * size + i] = sums.hessian[i * size + j];
   }
 }
 
-void ParametricLikelihood::by_row(const Model& model, const double* parameters, std::size_t first,
-                                  std::size_t last, double* out, Team& team) {
-  model_ = &model;
-  arrangement_.arrange(rows_, nullptr, model, {first, last}, false, team);
-  std::fill_n(out, (last - first) * (1 + model.size()), 0.0);
+void ParametricLikelihood::by_row(const Model& model, const double* parameters, double* out,
+                                  Team& team) {
+  use(model, nullptr, 1, team);
+  std::fill_n(out, rows_.size * (1 + model.size()), 0.0);
   if (Derivatives unused; model.family->barrier(parameters + model.shape_at(), unused)) {
-    return sweep(parameters, out, first, team);
+    return sweep(parameters, false, out, team);
   }
-  for (std::size_t i = 0; i < last - first; ++i) out[i * (1 + model.size())] = -kInf;
+  for (std::size_t i = 0; i < rows_.size; ++i) out[i * (1 + model.size())] = -kInf;
+}
+
+Derivatives evaluate_once(const Rows& rows, const double* weights, const Model& model,
+                          const double* parameters, Isa isa, Team& team) {
+  const DistinctRows distinct(rows, model, team);
+  Buffer<double> merged;
+  ParametricLikelihood likelihood(distinct.rows(), isa);
+  likelihood.use(distinct.model(), distinct.merge(weights, merged), 1, team);
+  Derivatives sums;
+  likelihood.evaluate(parameters, sums, team);
+  return sums;
 }
 
 }  // namespace recallsurv

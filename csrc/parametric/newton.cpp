@@ -15,8 +15,9 @@ constexpr double kDoubtfulVariance = 25, kEndlessVariance = 1e6;
 constexpr double kEndlessInflation = 1e10;  // of a variance, over what it would be alone
 // Recall that changes this much within a typical elapsed time is a step, and will only get steeper.
 constexpr double kSteepestLogistic = 200, kSteepestExponential = 2000;
-// The noise of the quadrature in the log-likelihood, for each unit of weight.
-constexpr double kNoise = 2e-9;
+// After a whole Newton step the gain falls as its square, so two gains foretell the third. That is
+// trusted once the second is small, for each unit of weight, and with this factor to spare.
+constexpr double kSmallGain = 1e-6, kForesight = 30;
 // The weight of a family's barrier falls from the first to the second, for each unit of weight.
 // The log-likelihood then ends about that far from its top on the edge (Boyd and Vandenberghe 2004,
 // Convex Optimization, section 11.2).
@@ -25,16 +26,15 @@ constexpr double kFirstBarrier = 1e-4, kLastBarrier = 1e-11;
 }  // namespace
 
 Newton::Newton(const Model& model, const std::vector<double>& fixed, Extents extents,
-               ParametricLikelihood& likelihood, Team& team)
+               Objective& likelihood, Team& team)
     : model_(model),
       likelihood_(likelihood),
       team_(team),
       extents_(extents),
       size_(model.size()),
+      fixed_(fixed),
       held_(size_),
-      table_step_(model.table) {
-  for (std::size_t i = 0; i < size_; ++i) held_[i] = !std::isnan(fixed[i]);
-}
+      table_step_(model.table) {}
 
 // A change in a parameter that changes the model about as much as a factor of e in the scale.
 double Newton::unit(std::size_t parameter, const std::vector<double>& point) const {
@@ -91,7 +91,8 @@ bool Newton::hold_no_share(bool level, ParametricFit& fit) {
   if (here_.gradient[i] > 0 || share > (level ? 1e3 * least : least)) return false;
   std::vector<double> point = fit.parameters;
   point[i] = kNoShare;
-  if (!evaluate(point, there_) || there_.value < here_.value - kNoise * likelihood_.total())
+  if (!evaluate(point, there_) ||
+      there_.value < here_.value - likelihood_.noise() * likelihood_.total())
     return false;
   fit.parameters = point;
   std::swap(here_, there_);
@@ -207,7 +208,8 @@ bool Newton::move(double gain, std::vector<double>& point) {
     }
     if (!evaluate(trial, there_)) continue;
     // A gain that is lost in the noise of the value is judged by the slope at the far end.
-    const double gained = there_.value - here_.value, noise = kNoise * likelihood_.total();
+    const double gained = there_.value - here_.value,
+                 noise = likelihood_.noise() * likelihood_.total();
     double slope = 0;
     for (std::size_t i = 0; i < size_; ++i) slope += there_.gradient[i] * (target_[i] - point[i]);
     if (length * gain > noise
@@ -263,8 +265,15 @@ void Newton::invert_information(ParametricFit& fit) const {
   }
 }
 
-void Newton::run(double tolerance, bool settle, ParametricFit& fit) {
+// Whether the step in hand is Newton's own, with no ridge, barrier or bound.
+bool Newton::plain_step() const {
+  return ridge_ < 1e-12 && barrier_ == 0 && model_.recall != RecallKind::kPiecewise;
+}
+
+void Newton::run(double tolerance, Goal goal, ParametricFit& fit) {
+  const bool settle = goal != Goal::kRough;
   std::vector<double>& point = fit.parameters;
+  for (std::size_t i = 0; i < size_; ++i) held_[i] = !std::isnan(fixed_[i]);
   fit.converged = false;
   fit.unidentified.assign(size_, 0);
   fit.covariance.assign(size_ * size_, kNaN);
@@ -285,7 +294,7 @@ void Newton::run(double tolerance, bool settle, ParametricFit& fit) {
   const auto variance = [&](std::size_t i) {
     return fit.covariance[i * size_ + i] / (unit(i, point) * unit(i, point));
   };
-  double gain = kNaN;
+  double gain = kNaN, last_gain = 0;
   for (std::size_t step = 0, doubts = 0;; ++step, ++fit.iterations) {
     const bool lost = !hold_runaways(fit);
     if (settle) hold_no_share(fit.converged, fit);
@@ -297,8 +306,15 @@ void Newton::run(double tolerance, bool settle, ParametricFit& fit) {
       gain = propose(point);
     }
     if (std::isnan(gain)) break;
-    fit.converged = std::abs(gain) <= tolerance * likelihood_.total() && !lost;
-    if (fit.converged && !settle) break;
+    const double enough = tolerance * likelihood_.total();
+    if (last_gain > 0) contraction_ = std::abs(gain) / (last_gain * last_gain);
+    const bool foreseen = goal == Goal::kEstimate && gain > 0 && gain < kSmallGain * total &&
+                          plain_step() && kForesight * contraction_ * gain * gain < enough;
+    fit.converged = (std::abs(gain) <= enough || foreseen) && !lost;
+    if (fit.converged && !settle) {
+      if (last_gain > 0 && gain < 0.1 * last_gain && plain_step()) point = target_;
+      break;
+    }
     bool go_on = !fit.converged && !lost && step < kMaxSteps;
     if (fit.converged) {
       invert_information(fit);
@@ -309,7 +325,10 @@ void Newton::run(double tolerance, bool settle, ParametricFit& fit) {
       if (!go_on && hold_no_share(true, fit)) continue;
     }
     if (!go_on || !move(gain, point)) break;
+    last_gain = plain_step() && point == target_ ? gain : 0;
+    if (last_gain == 0) contraction_ = kInf;
   }
+  evaluated_ = point;
   fit.loglik = here_.value;
   if (!settle || std::isnan(gain)) return;
 

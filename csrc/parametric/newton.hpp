@@ -26,19 +26,29 @@ struct ParametricFit {
   double loglik = kNaN;
   std::size_t iterations = 0;
   bool converged = false;
-  bool on_edge = false;  // of the set to which the shapes are confined
+  bool on_edge = false;     // of the set to which the shapes are confined
+  std::size_t visited = 0;  // the rows and nodes in a pass, if the rows were reduced
   Obstacle obstacle = Obstacle::kNone;
+};
+
+enum class Goal {
+  kRough,     // a start for another fit
+  kEstimate,  // the parameters, and which of them are unidentified
+  kErrors,    // the log-likelihood and the covariance too, which may take one more pass
 };
 
 class Newton {
  public:
   // `fixed` holds the parameters to keep fixed, and NaN for the others.
   Newton(const Model& model, const std::vector<double>& fixed, Extents extents,
-         ParametricLikelihood& likelihood, Team& team);
+         Objective& likelihood, Team& team);
 
   // Goes up from `fit.parameters` until a Newton step promises less than `tolerance` for each unit
-  // of weight. With `settle` it also decides which parameters are unidentified.
-  void run(double tolerance, bool settle, ParametricFit& fit);
+  // of weight.
+  void run(double tolerance, Goal goal, ParametricFit& fit);
+  // The point from which a run took its last small step, and the derivatives there.
+  const std::vector<double>& evaluated() const { return evaluated_; }
+  const Derivatives& derivatives() const { return here_; }
 
  private:
   // A direction in which the parameters may move: a few of them, each up or down.
@@ -50,6 +60,7 @@ class Newton {
   bool factor_information();
   void invert_information(ParametricFit& fit) const;
   bool move(double gain, std::vector<double>& point);
+  bool plain_step() const;
   bool hold_runaways(ParametricFit& fit);
   double unit(std::size_t parameter, const std::vector<double>& point) const;
   double longest_step(std::size_t parameter, const std::vector<double>& point) const;
@@ -66,16 +77,19 @@ class Newton {
   }
 
   const Model& model_;
-  ParametricLikelihood& likelihood_;
+  Objective& likelihood_;
   Team& team_;
   Extents extents_;
   double ridge_ = 0, barrier_ = 0;
+  double contraction_ =
+      kInf;  // a step's gain over the square of the last; the next run inherits it
   std::size_t size_;
+  const std::vector<double>& fixed_;
   std::vector<std::uint8_t> held_;
   TableStep table_step_;
   Derivatives here_, there_, edge_;
   std::vector<Direction> directions_;
-  std::vector<double> information_, target_;
+  std::vector<double> information_, target_, evaluated_;
   Cholesky factor_;
 };
 

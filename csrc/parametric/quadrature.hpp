@@ -11,8 +11,6 @@
 // the integral has the gradient E[d log h] and the Hessian E[d2 log h] + Var[d log h] (Louis 1982,
 // Journal of the Royal Statistical Society B).
 
-// The log of how much smaller than the integral the part cut off must be.
-constexpr double kCutDepth = 22;
 // After this many panels, which only a recall curve that is all but a step needs, what is left is
 // covered in as many again.
 constexpr int kPatientPanels = 2048;
@@ -52,8 +50,9 @@ RECALLSURV_INLINE const GaussRule& rule_for(const GaussRules& rules, double pole
 }
 
 template <class Class>
-RECALLSURV_APART void recalled_window(Class& family, const SmoothRecall& recall, std::size_t first,
-                                      V age, V lower, V upper, RowTerms& terms) {
+RECALLSURV_APART void recalled_window(Class& family, const SmoothRecall& recall,
+                                      const Quadrature& quadrature, std::size_t first, V age,
+                                      V lower, V upper, RowTerms& terms) {
   using Node = typename Class::Node;
   const std::size_t size = family.size();
   const Window window = family.span(lower, upper);
@@ -63,7 +62,7 @@ RECALLSURV_APART void recalled_window(Class& family, const SmoothRecall& recall,
   // a factor of e for 1 / (1 + steepness x pace), so
   //   integral >~ density(anchor) x c(anchor) / (1 + steepness x pace).
   // Anywhere in the window, log c is at most ceiling = log c(anchor) + steepness x width, or 0. So
-  // what is cut off does not matter once the density is below the anchor's by kCutDepth and the
+  // what is cut off does not matter once the density is below the anchor's by the cut depth and the
   // shortfall: the log of the ratio of the ceiling to c(anchor) / (1 + steepness x pace).
   const V densest = min(max(window.a, family.mode()), window.b);
   const V inset = 0.5 * min(window.width, 1 / (1 + family.roughness(densest).growth));
@@ -78,14 +77,14 @@ RECALLSURV_APART void recalled_window(Class& family, const SmoothRecall& recall,
   const V shortfall =
       min(ceiling - log_chance + log(1 + steepness * family.pace(anchor_time)), 300.0);
   const V log_unit = peak.value + ceiling - shortfall;  // the sums are in this unit
-  const Range reach = family.reach(peak, kCutDepth + shortfall);
+  const Range reach = family.reach(peak, quadrature.cut_depth + shortfall);
   V top = min(window.b, reach.top);
   const V bottom = max(window.a, reach.bottom);
   V left = ((top == window.b) & (bottom == window.a)) ? window.width : top - bottom;
 
   terms.clear(first + recall.predictors());
   sums.clear(size);
-  const GaussRules& rules = gauss_rules();
+  const GaussRules& rules = quadrature.rules;
   for (int count = 0; count < 2 * kPatientPanels; ++count) {
     const Roughness rough = family.roughness(top);
     const V time = family.time_at(top), rate = steepness * family.pace(time);

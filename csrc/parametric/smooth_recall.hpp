@@ -48,17 +48,22 @@ struct LogisticRecall {
 
   RECALLSURV_INLINE void chances(Panel& panel) const {
     const std::size_t n = panel.size;
-    V top[kNodes];
+    V top[kNodes], highest{};
     for (std::size_t i = 0; i < n; ++i) {
       V most{};
       for (std::size_t j = 0; j < others; ++j) {
         most = max(shares[j * kNodes + i] = intercepts[j] + slopes[j * stride] * panel.elapsed[i],
                    most);
       }
-      top[i] = most;
-      panel.exponent[i] = (label > 0 ? shares[(label - 1) * kNodes + i] : V{}) - most;
+      highest = max(top[i] = most, highest);
     }
-    for (std::size_t i = 0; i < n; ++i) panel.factor[i] = quick_exp(-top[i]);
+    // The odds are taken over the largest only if they might overflow.
+    const bool vast = any(highest > 30);
+    for (std::size_t i = 0; i < n; ++i) {
+      if (!vast) top[i] = V{};
+      panel.exponent[i] = (label > 0 ? shares[(label - 1) * kNodes + i] : V{}) - top[i];
+      panel.factor[i] = vast ? quick_exp(-top[i]) : splat(1);
+    }
     for (V *share = shares, *end = shares + others * kNodes; share != end; share += kNodes) {
       for (std::size_t i = 0; i < n; ++i)
         panel.factor[i] += share[i] = quick_exp(share[i] - top[i]);

@@ -11,6 +11,7 @@
 #include "parametric/quadrature.hpp"
 #include "parametric/piecewise.hpp"
 #include "parametric/population.hpp"
+#include "parametric/moments.hpp"
 // clang-format on
 
 // A "slot" is a parameter that the rows of a group depend on. It enters one of their predictors,
@@ -64,6 +65,7 @@ class Sweep {
     skipped_ = piecewise ? group.label * model_.table.pieces() : 0;
     smooth_.logistic.label = group.label;
     smooth_.exponential.forgot = group.label == 1;
+    const bool summed = !pass_.sums.gradient.empty();
     V value{};
     for (std::size_t i = 0; i < slots; ++i) gradient_[i] = V{};
     for (std::size_t i = 0; i < triangle(slots); ++i) hessian_[i] = V{};
@@ -84,14 +86,13 @@ class Sweep {
         weights = padded_weights;
       }
       evaluate(group, rows, predictor_[slots - 1] + 1);
-      if (pass_.by_row) {
-        write_rows(rows, used, slots);
-      } else {
+      if (pass_.by_row) write_rows(rows, used, slots);
+      if (summed) {
         value += load(weights) * terms_.value;
         accumulate(load(weights), slots);
       }
     }
-    if (!pass_.by_row) flush(value, slots);
+    if (summed) flush(value, slots);
   }
 
  private:
@@ -155,7 +156,8 @@ class Sweep {
       terms_.set(term, family_.size());
     } else if (model_.recall != RecallKind::kPiecewise) {
       group.points ? recalled_point(family_, smooth_, first_recall_, age, lower, terms_)
-                   : recalled_window(family_, smooth_, first_recall_, age, lower, upper, terms_);
+                   : recalled_window(family_, smooth_, pass_.quadrature, first_recall_, age, lower,
+                                     upper, terms_);
     } else {
       piecewise_row(family_, model_.table.knots(), pass_.parameters + model_.recall_at() + skipped_,
                     first_recall_, group.points, age,
@@ -244,7 +246,7 @@ class Sweep {
   void write_rows(const Index* rows, std::size_t used, std::size_t slots) const {
     const std::size_t width = 1 + model_.size();
     for (std::size_t lane = 0; lane < used; ++lane) {
-      double* out = pass_.by_row + (rows[lane] - pass_.first_row) * width;
+      double* out = pass_.by_row + rows[lane] * width;
       out[0] = get(terms_.value, lane);
       for (std::size_t i = 0; i < slots; ++i) {
         out[1 + parameter_of(i)] =
