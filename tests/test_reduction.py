@@ -1,4 +1,4 @@
-"""Large parametric fits and resamples climb an interpolant. It is held here to the rows themselves."""
+"""Large parametric fits and resamples climb an interpolant, which is held here to the rows."""
 
 import functools
 
@@ -152,7 +152,7 @@ def test_recall_too_steep_for_a_grid(slope):
 
 
 def test_grids_that_were_grown_at_a_poor_start_are_not_trusted():
-    """The few rows of a rough fit hold none of the heavy ones, whose distribution is far steeper."""
+    """The few rows of a rough fit miss the heavy ones, whose distribution is far steeper."""
     other = events(lambda n, rng: 12 * rng.weibull(40, n))
     heavy = np.arange(N) % 500 == 1
     columns = ("age", "recall", "lower", "upper")
@@ -168,6 +168,12 @@ def test_a_reduced_fit_has_the_same_bits_on_any_threads():
 RESAMPLED = {
     "survey": (lambda: survey(2000), {}),
     "small survey": (lambda: survey(400), {"family": "lognormal"}),
+    "a rare label": (
+        lambda: events(
+            surveys.weibull, 2000, recall=rs.LogisticRecall({"year": -4.5}, {"year": 0.05})
+        ),
+        {},
+    ),
     "intervals": (lambda: survey(2000).as_intervals(), {"family": "gompertz"}),
     "truncated": (lambda: survey(2000, entry=(5, 11)), {}),
     "never": (lambda: events(some_never, 2000), {"never": True}),

@@ -15,9 +15,7 @@ constexpr double kDoubtfulVariance = 25, kEndlessVariance = 1e6;
 constexpr double kEndlessInflation = 1e10;  // of a variance, over what it would be alone
 // Recall that changes this much within a typical elapsed time is a step, and will only get steeper.
 constexpr double kSteepestLogistic = 200, kSteepestExponential = 2000;
-// After a whole Newton step the gain falls as its square, so two gains foretell the third. That is
-// trusted once the second is small, for each unit of weight, and with this factor to spare.
-constexpr double kSmallGain = 1e-6, kForesight = 30;
+constexpr double kCaution = 30;  // of a forecast, as a factor
 // The weight of a family's barrier falls from the first to the second, for each unit of weight.
 // The log-likelihood then ends about that far from its top on the edge (Boyd and Vandenberghe 2004,
 // Convex Optimization, section 11.2).
@@ -270,6 +268,17 @@ bool Newton::plain_step() const {
   return ridge_ < 1e-12 && barrier_ == 0 && model_.recall != RecallKind::kPiecewise;
 }
 
+// A cautious forecast of the gain that will be left after the step in hand. Near the top, each gain
+// is a constant times the square of the last. The step's own length guards against a parameter that
+// few rows bear on, whose constant is far larger than the one seen so far.
+double Newton::next_gain(double gain, const std::vector<double>& point) const {
+  if (!(gain > 0) || !plain_step()) return kInf;
+  double length = 0;  // squared
+  for (std::size_t i = 0; i < size_; ++i)
+    length += std::pow((target_[i] - point[i]) / unit(i, point), 2);
+  return gain * std::max(kCaution * contraction_ * gain, length);
+}
+
 void Newton::run(double tolerance, Goal goal, ParametricFit& fit) {
   const bool settle = goal != Goal::kRough;
   std::vector<double>& point = fit.parameters;
@@ -308,8 +317,7 @@ void Newton::run(double tolerance, Goal goal, ParametricFit& fit) {
     if (std::isnan(gain)) break;
     const double enough = tolerance * likelihood_.total();
     if (last_gain > 0) contraction_ = std::abs(gain) / (last_gain * last_gain);
-    const bool foreseen = goal == Goal::kEstimate && gain > 0 && gain < kSmallGain * total &&
-                          plain_step() && kForesight * contraction_ * gain * gain < enough;
+    const bool foreseen = goal == Goal::kEstimate && next_gain(gain, point) < enough;
     fit.converged = (std::abs(gain) <= enough || foreseen) && !lost;
     if (fit.converged && !settle) {
       if (last_gain > 0 && gain < 0.1 * last_gain && plain_step()) point = target_;

@@ -61,6 +61,7 @@ class Newton {
   void invert_information(ParametricFit& fit) const;
   bool move(double gain, std::vector<double>& point);
   bool plain_step() const;
+  double next_gain(double gain, const std::vector<double>& point) const;
   bool hold_runaways(ParametricFit& fit);
   double unit(std::size_t parameter, const std::vector<double>& point) const;
   double longest_step(std::size_t parameter, const std::vector<double>& point) const;

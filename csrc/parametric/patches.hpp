@@ -30,8 +30,10 @@ struct Box {
   Coordinates least{kInf, kInf, kInf}, most{-kInf, -kInf, -kInf};
 
   bool holds(const Coordinates& place) const {
-    return place[2] >= least[2] && place[2] <= most[2] && place[0] >= least[0] &&
-           place[0] <= most[0] && place[1] >= least[1] && place[1] <= most[1];
+    bool inside = true;  // found without a branch, which rows in no order would defeat
+    for (std::size_t axis = 0; axis < kAxes; ++axis)
+      inside &= (place[axis] >= least[axis]) & (place[axis] <= most[axis]);
+    return inside;
   }
 };
 

@@ -65,13 +65,12 @@ void ReducedLikelihood::read(const double* weights, std::size_t first, std::size
         std::size_t left = 0, taken = batch.size;
         for (std::size_t i = 0; i < count; ++i) {
           const Coordinates place = atlas.place_of(block + listed[i], kind);
-          if (!box.holds(place)) {
-            listed[left++] = listed[i];
-            continue;
-          }
+          const bool inside = box.holds(place);
           for (std::size_t axis = 0; axis < kAxes; ++axis) batch.places[axis][taken] = place[axis];
           batch.weights[taken] = weight_of(weights, block + listed[i]);
-          if (++taken < PatchBatch::kSize) continue;
+          listed[left] = listed[i];
+          left += !inside;
+          if ((taken += inside) < PatchBatch::kSize) continue;
           batch.size = std::exchange(taken, 0);
           empty(patch);
         }
