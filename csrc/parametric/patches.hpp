@@ -31,8 +31,10 @@ struct Box {
 
   bool holds(const Coordinates& place) const {
     bool inside = true;  // found without a branch, which rows in no order would defeat
-    for (std::size_t axis = 0; axis < kAxes; ++axis)
-      inside &= (place[axis] >= least[axis]) & (place[axis] <= most[axis]);
+    for (std::size_t axis = 0; axis < kAxes; ++axis) {
+      inside &= place[axis] >= least[axis];
+      inside &= place[axis] <= most[axis];
+    }
     return inside;
   }
 };
