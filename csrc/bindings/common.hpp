@@ -62,7 +62,6 @@ struct HeldRows : Rows {
 struct HeldResampler : Resampler {
   Optional<double> held_weights, held_copies, held_replicates;
   Optional<Index> held_unit;
-  std::size_t n_replicates = 0;
 };
 
 // Runs refit(refits, team) and returns its values. `progress`, if not None, is told how many

@@ -133,15 +133,17 @@ double* write_means(Walk walk, const std::vector<double>& horizons, double* out)
 }  // namespace
 
 double* Readings::write(const NpmleFit& fit, double* out) const {
-  const Walk walk(fit, origin);
-  out = write_cdf(walk, times, out);
-  out = write_quantiles(walk, probabilities, out);
   const NpmleFit widened = grid.empty() ? NpmleFit() : in_whole_units(fit, grid, origin);
-  const Walk whole(grid.empty() ? fit : widened, origin);
-  out = write_means(whole, horizons, out);
-  out = write_bounds(whole, times, out);
-  out = write_cells(whole, probabilities, out);
-  return write_interpolated(whole, marks, out);
+  const Walk walk(fit, origin), whole(grid.empty() ? fit : widened, origin);
+  double* bounds = write_means(whole, horizons, out + times.size() + probabilities.size());
+  double* cells = write_bounds(whole, times, bounds);
+  double* end = write_interpolated(whole, marks, write_cells(whole, probabilities, cells));
+  if (grid.empty()) {
+    std::copy_n(cells, probabilities.size(), std::copy_n(bounds, times.size(), out));
+  } else {
+    write_quantiles(walk, probabilities, write_cdf(walk, times, out));
+  }
+  return end;
 }
 
 }  // namespace recallsurv

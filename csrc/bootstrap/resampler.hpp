@@ -27,6 +27,7 @@ struct Resampler {
   std::uint64_t seed = 0;
   // If given, resample i has the weights replicates[i * n_rows ...] and nothing is drawn.
   const double* replicates = nullptr;
+  std::size_t n_replicates = 0;
 
   // The weights of resample `number`, which depend on nothing but that and the seed.
   const double* draw(std::size_t number, Buffer<double>& row_weights,

@@ -9,10 +9,6 @@ namespace recallsurv {
 namespace {
 
 constexpr double kRigid = 1e200;  // the curvature of a node that cannot move
-// A cell that is some row's whole stretch must keep mass. One step leaves it at least this share.
-constexpr double kLeastShare = 0.3;
-// The two steps overlap. This blend of them is about the size of a Newton step.
-constexpr double kRoughShare = 0.6, kSmoothShare = 0.9;
 constexpr int kMaxRounds = 200;
 
 // A cell below the middle of the line or above it, with its nodes.

@@ -13,6 +13,11 @@
 
 namespace recallsurv {
 
+// A cell that is some row's whole stretch must keep mass. One step leaves it at least this share.
+constexpr double kLeastShare = 0.3;
+// The two steps overlap. This blend of them is about the size of a Newton step.
+constexpr double kRoughShare = 0.6, kSmoothShare = 0.9;
+
 class Chain {
  public:
   // Starts afresh. Of each run of empty cells only the steepest is free to gain, and only if its

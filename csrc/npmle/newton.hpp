@@ -1,6 +1,7 @@
 // One step uphill in mass and recall table together.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "npmle/chain.hpp"
@@ -15,6 +16,15 @@ namespace recallsurv {
 // about twice as far; it is not sure to gain, and serves only to find a start.
 void em_step(const RecallTable& table, const Likelihood& likelihood, Estimate& point,
              bool bold = false);
+
+// How closely to solve the Newton equations at this gap. Both arguments are shares of the weight.
+inline double newton_accuracy(double gap, double tolerance) {
+  return std::min(0.5, std::max(3 * gap, 0.4 * tolerance / gap));
+}
+// Whether a step of that accuracy should end within the tolerance, if it meets no bound.
+inline bool should_converge(double gap, double accuracy, double tolerance) {
+  return accuracy < 0.5 && accuracy * gap <= 0.5 * tolerance;
+}
 
 // A constrained Newton step. The bounded ICM and table steps choose which cells and entries are
 // empty, conjugate gradients solve for the others, and a line search makes sure of a gain.

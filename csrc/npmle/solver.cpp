@@ -158,10 +158,10 @@ bool NpmleSolver::ascend(double tolerance, Team& team) {
       continue;
     }
     after_em = false;
-    const double accuracy = std::min(0.5, std::max(3 * gap / total, 0.4 * tolerance / gap));
+    const double accuracy = newton_accuracy(gap / total, tolerance / total);
     if (!newton_.take(likelihood_, accuracy, 0.1 * tolerance, point_)) {
       em_step(table_, likelihood_, point_);
-    } else if (newton_.trusted() && accuracy * gap <= 0.5 * tolerance && accuracy < 0.5) {
+    } else if (newton_.trusted() && should_converge(gap, accuracy, tolerance)) {
       return true;  // The pass over the whole support will tell.
     }
   }
@@ -182,7 +182,7 @@ double NpmleSolver::widen() {
   Index count = 0;
   double excess = 0;
   // Beside many pieces, which hardly merge, more cells cost little.
-  if (near <= 1.5 * live + 16 + 0.15 * static_cast<double>(part_.pieces.size())) {
+  if (near <= 1.5 * live + 16 + 0.15 * static_cast<double>(whole_.pieces.size())) {
     for (Index j = 0; j < n; ++j) {
       out[count] = j;
       count += Index{mass[j] > 0} | Index{slopes[j] > close};
@@ -293,6 +293,25 @@ void NpmleSolver::solve(Team& team) {
   certify();
 }
 
+// Returns whether it converged from there. A small support is left to the two searches of `solve`.
+bool NpmleSolver::resume(const NpmleStart& start, Team& team) {
+  if (whole_.n_cells <= kSmallSupport || whole_.truncated || options_.exact_support) return false;
+  whole_point_.mass.assign(whole_.n_cells, 0.0);
+  whole_point_.table = start.table;
+  double sum = 0;
+  for (const NpmleStart::Atom atom : start.atoms) sum += atom.mass;
+  const auto last = static_cast<Index>(whole_.n_cells - 1);
+  for (const NpmleStart::Atom atom : start.atoms) {
+    whole_point_.mass[std::min(builder_.cell_at(atom.rank), last)] += atom.mass * (1 / sum);
+  }
+  whole_likelihood_.attach(whole_, team);
+  if (certify()) return true;
+  newton_.reset();
+  if (fit_.gap < whole_.total && fit_.table_gap < whole_.total) maximize(team);
+  if (!fit_.converged) fit_.iterations = 0;
+  return fit_.converged;
+}
+
 void NpmleSolver::report(const Buffer<double>& times) {
   const Buffer<double>& mass = whole_point_.mass;
   Index* live = renew(working_, mass.size());
@@ -326,9 +345,10 @@ NpmleFit NpmleSolver::fit(Layout&& layout, const double* weights, Team& team) {
   return std::move(fit_);
 }
 
-const NpmleFit& NpmleSolver::refit(const Layout& layout, const double* weights, Team& team) {
+const NpmleFit& NpmleSolver::refit(const Layout& layout, const double* weights, Team& team,
+                                   const NpmleStart* start) {
   if (build(layout, weights, team)) {
-    solve(team);
+    if (!start || !resume(*start, team)) solve(team);
     report(layout.times);
     if (!fit_.truncation.has_estimate) fit_.converged = false;
   }

@@ -50,6 +50,16 @@ struct NpmleFit {
   TruncationFindings truncation;
 };
 
+// Where to begin, in the ranks of a layout. The masses need not sum to 1, nor be any good.
+struct NpmleStart {
+  struct Atom {
+    Index rank;
+    double mass;
+  };
+  Buffer<Atom> atoms;  // in order
+  std::vector<double> table;
+};
+
 // Most cells end with no mass, so Newton steps run on a working set of cells, on which many rows
 // merge. A pass over the whole support then either certifies the result or names cells to add.
 // A solver keeps its memory from one fit to the next.
@@ -62,7 +72,8 @@ class NpmleSolver {
   NpmleFit fit(Layout&& layout, const double* weights, Team& team);
   // For many fits of one layout. Leaves out the log-likelihood. A truncated resample that has no
   // estimate counts as not converged.
-  const NpmleFit& refit(const Layout& layout, const double* weights, Team& team);
+  const NpmleFit& refit(const Layout& layout, const double* weights, Team& team,
+                        const NpmleStart* start = nullptr);
 
  private:
   bool build(const Layout& layout, const double* weights, Team& team);
@@ -72,6 +83,7 @@ class NpmleSolver {
   void keep_exact_support(const Buffer<double>& times, Team& team);
   void solve(Team& team);
   void start(Team& team);
+  bool resume(const NpmleStart& start, Team& team);
   void maximize(Team& team);
   bool ascend(double tolerance, Team& team);
   bool has_no_maximum() const;

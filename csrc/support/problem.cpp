@@ -354,11 +354,6 @@ void ProblemBuilder::drop_bare_cells(Problem& problem, Team& team) {
   problem = std::move(part);
 }
 
-void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part) {
-  Team alone(1);
-  restrict(whole, kept, part, alone);
-}
-
 void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part,
                               Team& all) {
   Team alone(&all);

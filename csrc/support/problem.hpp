@@ -80,11 +80,11 @@ class ProblemBuilder {
     Index lo, hi;
   };
   const Buffer<Cell>& cells() const { return cells_; }
+  // The first of them that reaches `rank`, which is above 0. It holds only until a `restrict`.
+  Index cell_at(Index rank) const { return nodes_.view()[rank - 1]; }
 
   // `whole` with mass allowed only in the cells `kept`, which must leave every row some.
   void restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part, Team& team);
-  // The same, on the calling thread alone.
-  void restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part);
 
   // Frees what only `build` needs.
   void shrink();

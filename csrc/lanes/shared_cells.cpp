@@ -1,0 +1,82 @@
+#include "lanes/shared_cells.hpp"
+
+#include <algorithm>
+#include <tuple>
+
+namespace recallsurv {
+namespace {
+
+// Fewer cells than this are quick one at a time, and more outgrow single precision.
+constexpr std::size_t kLeastCells = 400, kMostCells = 20000;
+constexpr std::size_t kMostRowsPerCell = 10, kMostCellsPerSingle = 4;
+
+}  // namespace
+
+std::optional<SharedCells> share_cells(const Layout& layout, const RecallTable& table, Team& team) {
+  const std::size_t n_rows = layout.plain.size() + layout.split.size();
+  if (!layout.limits.empty() || n_rows > kMostRowsPerCell * kMostCells) return std::nullopt;
+  ProblemBuilder builder;
+  Problem problem;
+  if (!builder.build(layout, nullptr, table, problem, team).empty()) return std::nullopt;
+  const std::size_t n = problem.n_cells;
+  const auto singles = static_cast<std::size_t>(
+      std::count_if(problem.single.begin(), problem.single.end(), [](double w) { return w > 0; }));
+  if (n < kLeastCells || n > kMostCells || n_rows > kMostRowsPerCell * n ||
+      n > kMostCellsPerSingle * singles) {
+    return std::nullopt;
+  }
+
+  SharedCells shared;
+  shared.n_entries = table.size();
+  for (const ProblemBuilder::Cell cell : builder.cells()) shared.ends.push_back(cell.hi);
+  const auto on_cells = [&](Index lo, Index hi, Index entry) {
+    const auto node = [&](Index rank) {
+      const auto after = std::upper_bound(shared.ends.begin(), shared.ends.end(), rank);
+      return static_cast<Index>(after - shared.ends.begin());
+    };
+    return Piece{node(lo), node(hi), entry};
+  };
+  std::vector<Layout::Plain> plain;
+  std::vector<Index> mixed;
+  const auto add_plain = [&](Piece piece, Index row) {
+    plain.push_back({piece.lo, piece.hi, piece.entry, row});
+  };
+  for (const Layout::Plain& row : layout.plain) {
+    add_plain(on_cells(row.lo, row.hi, row.entry), row.row);
+  }
+  for (const Layout::Split& row : layout.split) {
+    const auto first = static_cast<Index>(shared.pieces.size());
+    for (Index i = row.first; i < row.last; ++i) {
+      const Piece piece =
+          on_cells(layout.pieces[i].lo, layout.pieces[i].hi, layout.pieces[i].entry);
+      if (piece.lo < piece.hi && table.possible(piece.entry)) shared.pieces.push_back(piece);
+    }
+    shared.mixtures.push_back({first, static_cast<Index>(shared.pieces.size())});
+    mixed.push_back(row.row);
+  }
+
+  const auto open = [&](const Layout::Plain& row) { return row.lo == 0 || row.hi == n; };
+  std::sort(plain.begin(), plain.end(), [&](const auto& a, const auto& b) {
+    return std::tuple(open(a), a.lo, a.hi, a.row) < std::tuple(open(b), b.lo, b.hi, b.row);
+  });
+  for (const Layout::Plain& row : plain) {
+    const bool single = row.hi - row.lo == 1;
+    if (!single && (shared.runs.empty() || shared.runs.back().lo != row.lo ||
+                    shared.runs.back().hi != row.hi)) {
+      shared.runs.push_back({row.lo, row.hi});
+      shared.n_closed += !open(row);
+    }
+    shared.rows.push_back(
+        {row.row, single ? row.lo : static_cast<Index>(shared.first_mixture() - 1)});
+  }
+  for (std::size_t m = 0; m < mixed.size(); ++m) {
+    shared.rows.push_back({mixed[m], static_cast<Index>(shared.first_mixture() + m)});
+  }
+  for (const Layout::Plain& row : plain) {
+    if (row.entry >= table.size()) continue;
+    shared.entries.push_back({row.row, static_cast<Index>(shared.first_entry() + row.entry)});
+  }
+  return shared;
+}
+
+}  // namespace recallsurv
