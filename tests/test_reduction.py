@@ -11,7 +11,7 @@ from plain_parametric import rows_loglik
 import recallsurv as rs
 from recallsurv._data.resampling import make_resampler
 from recallsurv._estimators.parametric.model import build
-from recallsurv._models.families import FAMILIES
+from recallsurv._models.families.table import FAMILIES
 
 N = 20_000
 
