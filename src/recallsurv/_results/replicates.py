@@ -75,6 +75,8 @@ class Replicates:
     unshown: tuple[str, ...] = ()  # the `params` that are 1 by definition, which tables leave out
 
     def with_times(self, columns: NDArray[np.intp]) -> Replicates:
+        if np.array_equal(columns, np.arange(self.cdf.shape[1])):
+            return self
         cells = self.cells and replace(
             self.cells,
             cdf_least=self.cells.cdf_least[:, columns],

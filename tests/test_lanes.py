@@ -1,0 +1,59 @@
+"""Resamples of surveys large enough to be solved side by side."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import surveys
+from numpy.testing import assert_allclose
+from surveys import KNOTS, rebuilt
+
+import recallsurv as rs
+from recallsurv._base.arguments import draw_seed
+from recallsurv._data.resampling import make_resampler
+
+DATA = surveys.survey(2500, 4)
+TIMES = [9, 10.5, 12, 13.5]
+FITS = {
+    "turnbull": lambda data: rs.fit_npmle(data.as_intervals()),
+    "npmle": lambda data: rs.fit_npmle(data, rs.PiecewiseRecall(KNOTS)),
+    "monotone": lambda data: rs.fit_npmle(
+        data, rs.PiecewiseRecall(np.arange(10) * 1.2, monotone=True)
+    ),
+    "partly given": lambda data: rs.fit_npmle(
+        data, rs.PiecewiseRecall(KNOTS, {"none": [0.2, 0.4, 0.6, 0.8]})
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", FITS)
+def test_a_resample_is_a_fresh_fit_of_its_rows(kind):
+    boot = rs.bootstrap(FITS[kind](DATA), 11, times=TIMES, rng=5)
+    resampler = make_resampler(DATA, draw_seed(5))
+    fresh = [FITS[kind](rebuilt(DATA, counts=resampler.draw(i))) for i in range(11)]
+    assert_allclose(boot.cdf, [fit.cdf(TIMES) for fit in fresh], atol=1e-6)
+    medians = [fit.median() for fit in fresh]
+    assert boot.quantile_ci(0.5, 0.8) == pytest.approx(np.quantile(medians, [0.1, 0.9]))
+    for label, chances in boot.params.items():
+        assert_allclose(chances, [f.recall.probabilities[label] for f in fresh], atol=1e-5)
+
+
+@pytest.mark.parametrize("spread", [1, 12])
+def test_replicate_weights_may_be_uneven_and_leave_most_rows_out(spread):
+    rng = np.random.default_rng(0)
+    weights = 10 ** rng.uniform(0, spread, (len(DATA), 10))
+    weights[200:, 3] = 0
+    design = rs.Design(weights.mean(axis=1), replicate_weights=weights, replicate_scale=0.1)
+    boot = rs.bootstrap(FITS["turnbull"](rebuilt(DATA, design=design)), times=TIMES)
+    fresh = [FITS["turnbull"](rebuilt(DATA, design=rs.Design(column))) for column in weights.T]
+    assert_allclose(boot.cdf, [fit.cdf(TIMES) for fit in fresh], atol=1e-6)
+
+
+def test_the_bits_do_not_depend_on_threads_or_on_how_resamples_are_divided():
+    fit = FITS["npmle"](DATA)
+    one = rs.bootstrap(fit, 45, rng=1, workers=1).cdf
+    with ThreadPoolExecutor(3) as pool:
+        divided = rs.bootstrap(fit, 45, rng=1, executor=pool).cdf
+    assert one.tobytes() == rs.bootstrap(fit, 45, rng=1, workers=3).cdf.tobytes()
+    assert one.tobytes() == divided.tobytes()
+    assert one[:3].tobytes() == rs.bootstrap(fit, 3, rng=1).cdf.tobytes()
