@@ -1,5 +1,6 @@
 """read_dhs, on small simulated recodes and on the DHS Program's practice files."""
 
+import pickle
 import zipfile
 
 import numpy as np
@@ -112,10 +113,36 @@ def test_all_women_factors_give_back_all_women():
     fits = [rs.fit_npmle(rs.read_dhs(f, "first_union", imputed=True)) for f in (everyone, married)]
     assert_allclose(fits[1].cdf([20, 23, 30]), fits[0].cdf([20, 23, 30]), atol=1e-6)
     assert "50 clusters" in repr(fits[1].data)
-    with pytest.warns(DataWarning, match="every woman has been married"):
-        rs.read_dhs(married.drop(columns="awfactt"), "first_union", imputed=True)
+    assert not fits[1].notes
+    for ages in ("v011", ["V011", "v012"]):  # the factors are by age, so these do not warn
+        rs.read_dhs(married.assign(v012=30), "first_union", imputed=True, covariates=ages)
     with pytest.warns(DataWarning, match="not for groups"):
-        rs.read_dhs(married, "first_union", imputed=True, covariates="v022")
+        rs.read_dhs(married, "first_union", imputed=True, covariates=["v011", "v022"])
+
+
+def test_every_fit_of_ever_married_women_without_factors_says_so(tmp_path):
+    rng, size = np.random.default_rng(3), 400
+    born = 1400 - 12 * rng.integers(15, 50, size)
+    union = born + np.round(12 * rng.lognormal(np.log(20), 0.2, size))
+    married = women(v011=born, v509=union, v021=np.arange(size) % 50, v025=np.arange(size) % 2)
+    with pytest.warns(DataWarning, match="every woman has been married"):
+        survey = rs.read_dhs(married[union < 1400], "first_union", imputed=True, covariates="v025")
+    adults = pickle.loads(pickle.dumps(survey.subset(survey.age >= 25)))
+    windows = adults.as_intervals()
+    rs.fit_npmle(adults).save(tmp_path / "fit.json")
+    with pytest.warns(rs.IdentifiabilityWarning):  # everybody has had the event
+        of_status = rs.fit_parametric(adults.as_status())
+    for result in (
+        rs.load(tmp_path / "fit.json"),
+        of_status,
+        rs.fit_parametric(windows, "lognormal"),
+        rs.fit_parametric(windows.truncated(lower=5, upper=60), "lognormal"),
+        rs.fit_semiparametric(windows, "v025"),
+        rs.fit_competing(windows, "v025"),
+    ):
+        assert [note.code for note in result.notes].count("ever_married") == 1
+        assert "all-women" in result.summary()
+    assert not rs.fit_parametric(windows.truncated(upper=adults.age), "lognormal").notes
 
 
 @pytest.mark.parametrize(
@@ -126,6 +153,8 @@ def test_all_women_factors_give_back_all_women():
         (UNIONS.drop(columns="v509"), "v509: there is no such column"),
         (UNIONS.assign(v510="perhaps"), r"v510: not a code.*'perhaps'"),
         (UNIONS.assign(bidx=1), "a row for each birth"),
+        (UNIONS.assign(BIDX=1).drop(columns=["v011", "v509"]), "^the file has a row for each"),
+        (UNIONS.drop(columns="v011"), r'columns=\{"v011": ...\}. The columns are'),
         (
             UNIONS.assign(v509=1500, v510=1),
             r"v509: the event is after the interview.*\(1500\), ...$",
@@ -170,3 +199,17 @@ def test_the_practice_file_of_ever_married_women():
     path = real_data.path("dhs_ever_married")
     survey = rs.read_dhs(path, "first_birth", imputed=True, columns={"v211": "first"})
     assert kaplan_meier(survey).median() == 12 * 18.75
+
+
+def test_first_sex_in_the_practice_file_is_barely_settled():
+    """Nearly all have had the event by 25, and an eighth give no usable age."""
+    with pytest.warns(DataWarning, match="left out"):
+        survey = rs.read_dhs(real_data.path("dhs_model_women"), "first_sex")
+    adults = survey.subset(survey.age >= 25)
+    by_age, plain = (
+        rs.fit_parametric(adults, "spline", rs.LogisticRecall(by_age=flag))
+        for flag in (True, False)
+    )
+    assert [note.code for note in by_age.notes] == ["vague_recall"]
+    assert not plain.notes
+    assert np.ptp(by_age.quantile_ci(0.5)) > 5 * np.ptp(plain.quantile_ci(0.5))

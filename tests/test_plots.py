@@ -174,3 +174,11 @@ def test_a_missing_matplotlib_names_the_extra(fit, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"recallsurv\[plot\]"):
         rs.goodness_of_fit(fit).plot()
+
+
+@pytest.mark.parametrize(
+    ("start", "negative"), [(0, False), (0.1, False), (None, False), (-2, True)]
+)
+def test_a_step_curve_goes_below_zero_only_where_its_windows_do(start, negative):
+    ax = rs.turnbull([start, 4, 20], [0.5, 9, 30]).plot()
+    assert (ax.lines[0].get_xdata().min() < 0) == (ax.get_xlim()[0] < 0) == negative

@@ -131,3 +131,15 @@ def test_a_small_sample_says_that_its_intervals_are_narrow(n, codes):
     data = rs.datasets.example().subset(np.arange(2195) < n)
     fit = rs.fit_parametric(data, recall=rs.LogisticRecall(by_age=True))
     assert [note.code for note in fit.notes] == codes
+
+
+@pytest.mark.parametrize(("ages", "codes"), [((25, 50), ["vague_recall"]), ((10, 25), [])])
+def test_a_curve_that_recall_leaves_open_says_so(ages, codes):
+    """Among adults alone, nothing but the family says when the forgotten events were."""
+    forgetting = rs.LogisticRecall({"none": -0.5}, {"none": 0.02})
+    survey = rs.simulate(1000, lambda n, rng: rng.normal(16, 2, n), forgetting, ages=ages, rng=1)
+    fit = rs.fit_parametric(survey, "normal", rs.LogisticRecall(by_age=True))
+    assert [note.code for note in fit.notes] == codes
+    known = rs.fit_parametric(survey, "normal", forgetting)
+    assert not known.notes
+    assert ((fit.stderr["loc"] / known.stderr["loc"]) ** 2 > 5) == bool(codes)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._base.columns import Floats, Ints, as_counts, as_mask, shared_index, shared_length
-from .._base.errors import DataError, plural
+from .._base.errors import DataError, Note, plural
 from .._base.frozen import Frozen
 from .covariates import Covariates
 from .design import Design
@@ -18,6 +18,8 @@ from .rows import Rows
 from .truncation import describe_limits, limits
 
 _S = TypeVar("_S", bound="Sample")
+
+EVER_MARRIED = "ever_married"  # the code of a note that truncation at the interview answers
 
 
 class Sample(Frozen):
@@ -28,6 +30,7 @@ class Sample(Frozen):
     _origin: float  # no event lies before it: birth, for a survey and its views
     _layout = ""  # how the columns were taken, where they could be taken in another way
     _unit = ""  # of time, if one was asked for
+    _notes: tuple[Note, ...] = ()  # doubts about the sample, which every fit of it repeats
 
     def _attach(
         self, rows: Rows, given: Mapping[str, Any], counts: Any, design: Any, covariates: Any
@@ -140,7 +143,11 @@ class Sample(Frozen):
         >>> data.truncation
         (array([50., 45.]), array([inf, inf]))
         """
-        return self._with(**limits(self._rows, lower, upper))
+        data = self._with(**limits(self._rows, lower, upper))
+        age, limit = data._rows.age, data._rows.limit
+        if self._notes and age is not None and limit is not None and (limit <= age).all():
+            return data._replace(_notes=tuple(n for n in self._notes if n.code != EVER_MARRIED))
+        return data
 
     @property
     def truncation(self) -> tuple[Floats, Floats] | None:

@@ -426,7 +426,9 @@ class Survey(Sample):
 
     def _view(self, lower: Floats, upper: Floats) -> Intervals:
         rows = self._rows._replace(lower=lower, upper=upper, label=None)
-        return Intervals._make(_rows=rows, _origin=self._origin, _unit=self._unit)
+        return Intervals._make(
+            _rows=rows, _origin=self._origin, _unit=self._unit, _notes=self._notes
+        )
 
     def __repr__(self) -> str:
         return self._repr({k: int(total) for k, total in self._totals(self._rows.counts).items()})

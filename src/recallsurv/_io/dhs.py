@@ -13,15 +13,16 @@ import numpy as np
 
 from .._base.arguments import one_of
 from .._base.columns import Bools, Floats
-from .._base.errors import DataError, doubt, refuse
+from .._base.errors import DataError, DataWarning, doubt, refuse, sentences, warned
 from .._data import answers
 from .._data.calendar import BAND, DAYS_A_YEAR, MONTH, UNDATED, YEAR, Periods
 from .._data.codes import Key
+from .._data.sample import EVER_MARRIED
 from .._data.survey import Survey
 from .reading.assemble import Extras
 from .reading.fields import Field
 from .reading.formats import open_table
-from .reading.header import IfPresent
+from .reading.header import IfPresent, Standard, Unwanted, same_name
 from .reading.messages import in_own_terms
 from .reading.read import fields_of
 from .reading.table import Table
@@ -35,7 +36,12 @@ _EVENTS = {
     "first_sex": ("v531", ["v525", "v532", "v509", "v510", "v211", "v536"]),
 }
 _ALWAYS = ["v008", "v011", "v005"]
-_OFTEN = ["v021", "v001", "v022", "v023", "v020", "v501", "awfactt", "bidx"]
+_OFTEN = ["v021", "v001", "v022", "v023", "v020", "v501", "awfactt"]
+_BIRTH_INDEX = Unwanted(
+    "bidx", "the file has a row for each birth", "Use the women's file, named IR"
+)
+# All-women factors are worked out by age, so they hold within groups of a woman's age or birth.
+_OF_AGE = ["v010", "v011", "v012", "v013"]
 
 # What a date's flag says was reported. The rest, 7 and 8, are a month alone and nothing.
 _MONTH_GIVEN, _YEAR_GIVEN, _AGE_GIVEN, _NOTHING = (0, 1, 2), (3, 5), (4, 6), 8
@@ -83,7 +89,8 @@ def read_dhs(
     Only what a woman reported is used: the label of a row is "month", "year" (a calendar year),
     "age" (a completed age) or "none". Ages are in years of twelve months, in any calendar. In a
     sample of ever-married women, each also stands for the never-married women that her all-women
-    factor adds, who become "not_yet" rows after all the others.
+    factor adds, who become "not_yet" rows after all the others. Without the factors there is a
+    warning, and every fit of the survey has the note "ever_married".
 
     Parameters
     ----------
@@ -115,21 +122,25 @@ def read_dhs(
     <Survey: 3 rows; not_yet 1, month 1, age 1; weighted, 3 clusters>
     """
     needed, optional = _EVENTS[one_of("event", event, _EVENTS)]
-    names: dict[str, str] = {k: k for k in (*_ALWAYS, needed)}
+    names: dict[str, str] = {k: Standard(k) for k in (*_ALWAYS, needed)}
     names |= {k: IfPresent(k) for k in (*optional, *_OFTEN)}
     for variable, name in (columns or {}).items():
         names[one_of("a key of columns", str(variable).lower(), names)] = str(name)
     kept = [covariates] if isinstance(covariates, str) else list(covariates or ())
     # A name that is wanted twice keeps its first form, so those that must be there come first.
     wanted = sorted([*names.values(), *kept], key=lambda name: isinstance(name, IfPresent))
-    table = open_table(source, list(dict.fromkeys(wanted)), None, None)
+    try:
+        table = open_table(source, list(dict.fromkeys([_BIRTH_INDEX, *wanted])), None, None)
+    except DataError as error:
+        if error.code != "no_column" or names.get(error.column or "") != error.column:
+            raise
+        advice = f'Add it to your extract, or give its name in columns={{"{error.column}": ...}}'
+        raise error._but(hint=sentences(advice, error.hint)) from None
     recode = _Recode(table, names, imputed)
     design = {"weights": "v005", "strata": recode.first_of("v022", "v023")}
     design["psu"] = recode.first_of("v021", "v001")
     if design["psu"] is None:
         raise DataError("there is no such column, and the design needs it", "v021")
-    if "bidx" in recode:
-        raise DataError("the file has a row for each birth", hint="Use the women's file, named IR")
     roles = [(role, names[k]) for role, k in design.items() if k is not None]
     fields = fields_of(table, [*roles, *(("covariates", name) for name in kept)], None)
     try:
@@ -138,7 +149,9 @@ def read_dhs(
         extras = Extras(fields, ~keep, nobody, {"lonely_psu": lonely_psu}).of(keep)
         survey = Survey(*(column[keep] for column in found), **extras)
         survey = survey._with(file_row=np.flatnonzero(keep) + table.first_row)
-        return _with_all_women(survey, recode, keep, bool(kept))
+        ages = [*_OF_AGE, names["v011"]]
+        grouped = not all(any(same_name(name, age) for age in ages) for name in kept)
+        return _with_all_women(survey, recode, keep, grouped)
     except DataError as error:
         known = {"birth": "v011", "interview": "v008", "year": needed, "event_age": needed}
         error = error._but(column=known.get(error.column or "", error.column))
@@ -278,11 +291,12 @@ def _with_all_women(survey: Survey, recode: _Recode, keep: Bools, grouped: bool)
         union = "v509" in recode and not np.isnan(recode["v509"]).any()
         status = "v501" in recode and not (recode["v501"] == 0).any()
         if (recode["v020"] == 1).any() if "v020" in recode else union or status:
-            doubt(
-                "every woman has been married and there are no all-women factors, so the ages "
-                "will be too young for all women",
-                hint="Include awfactt; or, for first union, use .truncated(upper=survey.age)",
+            message = (
+                "In this file every woman has been married and there are no all-women factors, so "
+                "the ages are too young for all women. Include awfactt; or, for first union, use "
+                ".truncated(upper=survey.age)."
             )
+            return survey._replace(_notes=(warned(message, EVER_MARRIED, DataWarning),))
         return survey
     factor = recode["awfactt"]
     refuse(~(factor >= 100), "awfactt", "not an all-women factor, which is 100 or more")

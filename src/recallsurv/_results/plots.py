@@ -102,11 +102,14 @@ def in_order(curve: Mapping[str, Floats]) -> dict[str, Floats]:
 
 
 def step_times(lower: Floats, upper: Floats) -> Floats:
-    """The finite ends of the cells, and a margin on each side."""
+    """The finite ends of the cells, and a margin on each side that does not cross 0."""
     ends = np.concatenate([lower, upper])
     ends = ends[np.isfinite(ends)] if np.isfinite(ends).any() else np.zeros(1)
     margin = 0.05 * (np.ptp(ends) or 1)
-    return np.concatenate([[ends.min() - margin], np.unique(ends), [ends.max() + margin]])
+    first = ends.min() - margin
+    if ends.min() > 0 or lower.min() == 0:
+        first = max(first, 0.0)
+    return np.concatenate([[first], np.unique(ends), [ends.max() + margin]])
 
 
 def plot_cells(
@@ -127,6 +130,7 @@ def plot_cells(
         side(cumulative[np.searchsorted(upper, times, side="right")], survival),
         **{"drawstyle": "steps-post", "label": title, **style},
     )
+    line.sticky_edges.x.append(0)  # nor does the margin of the axes
     wide = lower < upper
     if wide.any():
         collections = require("matplotlib.collections", "plot", "Plotting")

@@ -96,7 +96,7 @@ def fit_competing(
         converged=found["converged"],
         n_iter=found["iterations"],
         recall=spec.fitted(found["table"]) if spec else None,
-        notes=tuple(_notes(found, spec, unknown)),
+        notes=(*_notes(found, spec, unknown), *data._notes),
         data=data,
         _cause=found["cause"],
         _by_row=by_row,

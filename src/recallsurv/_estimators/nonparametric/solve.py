@@ -78,7 +78,7 @@ def solve(
         "n_iter": found["iterations"],
         "recall": spec.fitted(found["table"]) if spec else None,
         "support": "exact" if options[2] else "full",
-        "notes": tuple(notes),
+        "notes": (*notes, *data._notes),
         "data": data,
         "_support_size": found["support_size"],
         "_steps": StepCurve(lower, found["upper"], found["mass"], grid),

@@ -7,6 +7,7 @@ import numpy as np
 from ... import _core
 from ..._base.columns import Bools, Floats
 from ..._base.errors import IdentifiabilityWarning, Note, refuse, warned
+from ..._base.wording import worded
 from ..._data.labels import NOT_YET
 from ..._data.survey import Survey
 from ..._models.design_matrix import check_rank
@@ -28,6 +29,8 @@ _BLOCK = 2**16
 _SOME_ROWS = 200
 _RESTS_ON_FAMILY = 0.05  # a share of people where the data cannot see
 _FEW_FOR_AGE = 300  # docs/validation/coverage.md has the coverage
+# Surveys with young people in them give 1 to 3; those of adults alone, with recall by age, 10 up.
+_MOST_INFLATION = 5
 _VAGUE_SHARE = 0.1  # a standard error
 
 
@@ -135,6 +138,17 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
             "narrow: in simulated surveys of 100, 95% intervals covered about 92%."
         )
         notes.append(Note(message, "small_sample"))
+    if model.recall.kind is Kind.LOGISTIC and (
+        (factor := _inflation(covariance, model.recall_at)) > _MOST_INFLATION
+    ):
+        simpler = f", a fit without {worded('by_age', '--by-age')}" if model.recall.by_age else ""
+        message = (
+            "The data barely tell whether the vague answers hide early or late events: having to "
+            f"estimate recall multiplies the curve's variance by up to {factor:,.0f}. The estimate "
+            "rests on the family's shape and may be a local maximum, and its intervals may be far "
+            f"too wide or too narrow. Compare with the bootstrap{simpler} and another family."
+        )
+        notes.append(Note(message, "vague_recall"))
 
     def chance(lower: float, upper: float) -> float:
         """Of an event in that window, over the covariates of some rows."""
@@ -172,6 +186,22 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
         )
         notes.append(warned(message, "vague_never", IdentifiabilityWarning))
     return notes
+
+
+def _inflation(covariance: Floats, recall_at: int) -> float:
+    """The greatest variance inflation factor that recall gives any blend of the curve's parameters.
+
+    It is 1 / (1 - r^2), for the first canonical correlation r between the two sets of estimates.
+    """
+    free = covariance.diagonal() > 0
+    k = np.count_nonzero(free[:recall_at])
+    joint = covariance if free.all() else covariance[np.ix_(free, free)]
+    if not 0 < k < len(joint):
+        return 1.0
+    try:
+        return float(np.linalg.eigvals(np.linalg.inv(joint)[:k, :k] @ joint[:k, :k]).real.max())
+    except np.linalg.LinAlgError:  # a parameter is held on an edge, which has its own note
+        return 1.0
 
 
 def recall_cause(bound: BoundModel, unidentified: Bools, weights: Floats | None) -> str:

@@ -76,7 +76,7 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
         "loglik": found["loglik"],
         "converged": converged,
         "n_iter": found["iterations"],
-        "notes": tuple(notes),
+        "notes": (*notes, *bound.data._notes),
         "data": bound.data,
         "_model": model,
         "_point": point,

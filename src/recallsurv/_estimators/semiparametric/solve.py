@@ -50,7 +50,7 @@ def solve(bound: Bound, workers: int) -> dict[str, Any]:
         "gap": found["gap"],
         "converged": converged,
         "n_iter": found["iterations"],
-        "notes": tuple(notes),
+        "notes": (*notes, *data._notes),
         "_lower": np.maximum(found["lower"], data._origin),
         "_upper": found["upper"],
         "_cumulative": found["cumulative"],

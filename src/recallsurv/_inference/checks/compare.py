@@ -116,9 +116,9 @@ def compare(
         notes.append("For intervals of the NPMLEs, pass n_resamples=.")
     for m in methods:
         said = m.fit.notes + (m.resampled.notes if m.resampled else ())
-        notes += [f"{m.name}: {note}" for note in said]
+        notes += [f"{m.name}: {note}" for note in said if note not in survey._notes]
     return Comparison._make(
-        notes=tuple(notes),
+        notes=(*notes, *survey._notes),
         _methods=tuple(methods),
         _times=times,
         _level=level,

@@ -27,6 +27,22 @@ class IfPresent(str):
     """The name of a column that a table need not have."""
 
 
+class Unwanted(IfPresent):
+    """The name of a column that shows a table to be of the wrong kind, with what to say then."""
+
+    cause: str
+    hint: str
+
+    def __new__(cls, name: str, cause: str = "", hint: str = "") -> Unwanted:
+        made = super().__new__(cls, name)
+        made.cause, made.hint = cause, hint
+        return made
+
+
+class Standard(str):
+    """A name that a standard fixes, so that a like name is another variable and no misspelling."""
+
+
 class Match(NamedTuple):
     """The positions of the columns that each wanted name stands for."""
 
@@ -48,6 +64,8 @@ class Match(NamedTuple):
     def checked(self, hint: str = "") -> Match:
         check_limit(len(self.names), MAX_COLUMNS, "columns")
         for wanted, group in self.positions.items():
+            if group and isinstance(wanted, Unwanted):
+                raise DataError(wanted.cause, hint=wanted.hint)
             if not group and not isinstance(wanted, IfPresent):
                 self._refuse_headless()
                 advice = self._advice(wanted) + hint
@@ -71,7 +89,11 @@ class Match(NamedTuple):
         close = difflib.get_close_matches(_loose(wanted), names, n=1)
         listed = ", ".join(show(name) for name in list(names.values())[:_LISTED_NAMES])
         more = ", ..." if len(names) > _LISTED_NAMES else ""
-        guess = f"Did you mean {show(names[close[0]])}? " if close else ""
+        guess = (
+            f"Did you mean {show(names[close[0]])}? "
+            if close and not isinstance(wanted, Standard)
+            else ""
+        )
         return f"{guess}The columns are {listed or 'unnamed'}{more}"
 
 
