@@ -204,7 +204,7 @@ def test_the_practice_file_of_ever_married_women():
 def test_first_sex_in_the_practice_file_is_barely_settled():
     """Nearly all have had the event by 25, and an eighth give no usable age."""
     with pytest.warns(DataWarning, match="left out"):
-        survey = rs.read_dhs(real_data.path("dhs_model_women"), "first_sex")
+        survey = rs.read_dhs(real_data.path("dhs_model_women"), "first_sex", lonely_psu="adjust")
     adults = survey.subset(survey.age >= 25)
     by_age, plain = (
         rs.fit_parametric(adults, "spline", rs.LogisticRecall(by_age=flag))

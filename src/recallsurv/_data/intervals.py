@@ -93,12 +93,8 @@ class Intervals(Sample):
             The age at which each person was seen.
         occurred : array_like of bool
             Whether the event had happened by then.
-        counts : array_like, optional
-            How many people each row stands for; by default one.
-        design : Design, optional
-            The sampling weights, strata and clusters, if it is not a simple random sample.
-        covariates : data frame, dict of columns or matrix, optional
-            Other facts about each row, for formulas and groups.
+        counts, design, covariates : optional
+            As in `Intervals`.
 
         Returns
         -------
@@ -137,12 +133,8 @@ class Intervals(Sample):
             When the event happened, or else when follow-up ended.
         occurred : array_like of bool
             Whether `time` is that of the event.
-        counts : array_like, optional
-            How many people each row stands for; by default one.
-        design : Design, optional
-            The sampling weights, strata and clusters, if it is not a simple random sample.
-        covariates : data frame, dict of columns or matrix, optional
-            Other facts about each row, for formulas and groups.
+        counts, design, covariates : optional
+            As in `Intervals`.
 
         Returns
         -------
@@ -237,12 +229,8 @@ class Intervals(Sample):
         ----------
         censored_data : scipy.stats.CensoredData
             The values.
-        counts : array_like, optional
-            How many people each row stands for; by default one.
-        design : Design, optional
-            The sampling weights, strata and clusters, if it is not a simple random sample.
-        covariates : data frame, dict of columns or matrix, optional
-            Other facts about each row, for formulas and groups.
+        counts, design, covariates : optional
+            As in `Intervals`.
 
         Returns
         -------

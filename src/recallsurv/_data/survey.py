@@ -137,12 +137,8 @@ class Survey(Sample):
             December before `year` to February.
         dayfirst : bool, optional
             Whether 03/04/2001 is 3 April. It is needed only if no row settles it.
-        counts : array_like, optional
-            How many people each row stands for; by default one.
-        design : Design, optional
-            The sampling weights, strata and clusters, if it is not a simple random sample.
-        covariates : data frame, dict of columns or matrix, optional
-            Other facts about each row, for formulas and groups.
+        counts, design, covariates : optional
+            As in `Survey`.
 
         Returns
         -------
@@ -198,12 +194,8 @@ class Survey(Sample):
             Codes in `month` that stand for a season, as in `from_dates`.
         base_year : int, default 1900
             The year of month 1, which is 1300 in the Afghan calendar.
-        counts : array_like, optional
-            How many people each row stands for; by default one.
-        design : Design, optional
-            The sampling weights, strata and clusters, if it is not a simple random sample.
-        covariates : data frame, dict of columns or matrix, optional
-            Other facts about each row, for formulas and groups.
+        counts, design, covariates : optional
+            As in `Survey`.
 
         Returns
         -------
@@ -254,12 +246,8 @@ class Survey(Sample):
         bands : dict, optional
             The youngest and oldest completed age of each code, such as
             `{2: (10, 12), 4: (16, None)}`.
-        counts : array_like, optional
-            How many people each row stands for; by default one.
-        design : Design, optional
-            The sampling weights, strata and clusters, if it is not a simple random sample.
-        covariates : data frame, dict of columns or matrix, optional
-            Other facts about each row, for formulas and groups.
+        counts, design, covariates : optional
+            As in `Survey`.
 
         Returns
         -------

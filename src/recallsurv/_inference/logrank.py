@@ -46,8 +46,7 @@ def logrank_test(
         "logrank" is best against proportional hazards. "wilcoxon" is best against proportional
         odds, and gives more weight to early differences.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------

@@ -50,8 +50,7 @@ def fit_competing(
     recall : PiecewiseRecall, optional
         For a `Survey`, as in `fit_npmle`. The causes share one recall table.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------

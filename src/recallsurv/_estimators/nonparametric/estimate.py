@@ -56,8 +56,7 @@ def fit_npmle(
     max_iter : int, default 2000
         The most steps to take.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------
@@ -117,8 +116,7 @@ def turnbull(
     max_iter : int, default 2000
         The most steps to take.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------
@@ -168,8 +166,7 @@ def innermost_intervals(
     recall : PiecewiseRecall, optional
         For a `Survey`, the pieces of elapsed time, as in `fit_npmle`.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------

@@ -234,8 +234,7 @@ class NonparametricFit(Fit):
         level : float, default 0.95
             The confidence level.
         workers : int, optional
-            The number of threads; by default one for each core that the process may use. The result
-            does not depend on it.
+            The number of threads, by default one a core. The result does not depend on it.
 
         Returns
         -------
@@ -272,8 +271,7 @@ class NonparametricFit(Fit):
             Take the curve as straight within a cell, as `quantile` does. Otherwise the limits hold
             for any shape, and span whole cells.
         workers : int, optional
-            The number of threads; by default one for each core that the process may use. The result
-            does not depend on it.
+            The number of threads, by default one a core. The result does not depend on it.
 
         Returns
         -------

@@ -57,8 +57,7 @@ def fit_parametric(
     never_formula : as `formula`, optional
         Covariates that shift the log-odds of that share. It implies `never=True`.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------

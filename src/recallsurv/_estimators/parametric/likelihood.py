@@ -67,8 +67,7 @@ class LogLikelihood:
     never : bool or float, default False
         Whether a share never have the event, as in `fit_parametric`.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Examples
     --------

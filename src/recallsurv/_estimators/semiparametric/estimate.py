@@ -47,8 +47,7 @@ def fit_semiparametric(
     recall_by : str or array_like, optional
         A covariate's name, or each row's group. Each group gets its own recall table.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------

@@ -169,8 +169,7 @@ class SemiparametricFit(StepCurves):
             do better in small samples, and give one finite limit even where the estimate is
             infinite. They need the data, and take no design.
         workers : int, optional
-            The number of threads; by default one for each core that the process may use. The result
-            does not depend on it.
+            The number of threads, by default one a core. The result does not depend on it.
 
         Returns
         -------
@@ -218,8 +217,7 @@ class SemiparametricFit(StepCurves):
             The columns or terms whose ratios may change, as in `Regression.wald_test`; by default
             all.
         workers : int, optional
-            The number of threads; by default one for each core that the process may use. The result
-            does not depend on it.
+            The number of threads, by default one a core. The result does not depend on it.
 
         Returns
         -------

@@ -38,8 +38,7 @@ def recall_fading_test(fit: Fit, *, workers: int | None = None) -> TestResult:
     fit : Fit
         A fit of a `Survey`, with or without a `Design`.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------

@@ -77,11 +77,9 @@ def goodness_of_fit(
     rng : int or numpy.random.Generator, optional
         A seed or a generator. The same seed gives the same result.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
     progress : bool or callable, optional
-        Whether to show progress, or a function to call with `(done, total)`. By default a long run
-        shows it in a terminal or a notebook.
+        How to show progress, as in `bootstrap`.
 
     Returns
     -------

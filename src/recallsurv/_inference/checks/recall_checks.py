@@ -49,8 +49,7 @@ def check_recall(
         The number of classes of age at interview, or the cuts between them. By default there are 4
         to 10, by the size of the survey.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------

@@ -97,8 +97,7 @@ def study(
     executor : concurrent.futures.Executor or Dask client, optional
         Other processes, or a cluster, on which to make the runs instead.
     progress : bool or callable, optional
-        Whether to show progress, or a function to call with `(done, total)`. By default a long run
-        shows it in a terminal or a notebook.
+        How to show progress, as in `bootstrap`.
 
     Returns
     -------
