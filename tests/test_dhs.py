@@ -201,6 +201,15 @@ def test_the_practice_file_of_ever_married_women():
     assert kaplan_meier(survey).median() == 12 * 18.75
 
 
+def test_a_spline_that_is_vague_only_in_its_tail_has_no_note():
+    frame = real_data.frame("dhs_model_women").dropna(subset="v509")
+    with pytest.warns(DataWarning, match="every woman has been married"):
+        survey = rs.read_dhs(frame, "first_union", lonely_psu="adjust")
+    adults = survey.subset(survey.age >= 25)
+    recall = rs.LogisticRecall(by_age=True)
+    assert not rs.fit_parametric(adults.truncated(upper=adults.age), "spline", recall).notes
+
+
 def test_first_sex_in_the_practice_file_is_barely_settled():
     """Nearly all have had the event by 25, and an eighth give no usable age."""
     with pytest.warns(DataWarning, match="left out"):

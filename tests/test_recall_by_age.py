@@ -142,4 +142,4 @@ def test_a_curve_that_recall_leaves_open_says_so(ages, codes):
     assert [note.code for note in fit.notes] == codes
     known = rs.fit_parametric(survey, "normal", forgetting)
     assert not known.notes
-    assert ((fit.stderr["loc"] / known.stderr["loc"]) ** 2 > 5) == bool(codes)
+    assert ((fit.stderr["loc"] / known.stderr["loc"]) ** 2 > 3) == bool(codes)

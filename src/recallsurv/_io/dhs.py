@@ -293,8 +293,8 @@ def _with_all_women(survey: Survey, recode: _Recode, keep: Bools, grouped: bool)
         if (recode["v020"] == 1).any() if "v020" in recode else union or status:
             message = (
                 "In this file every woman has been married and there are no all-women factors, so "
-                "the ages are too young for all women. Include awfactt; or, for first union, use "
-                ".truncated(upper=survey.age)."
+                "the ages are too young for all women. Include awfactt; or use "
+                ".truncated(upper=survey.age) for the age at first union of those who ever marry."
             )
             return survey._replace(_notes=(warned(message, EVER_MARRIED, DataWarning),))
         return survey

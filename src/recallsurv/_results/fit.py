@@ -307,8 +307,9 @@ class Fit(Frozen, Summarized):
         """Draw the share who have had the event, by age.
 
         A `ParametricFit` has its confidence limits shaded. A step curve has a box over each cell,
-        within which the data leave the curve open, and a `NonparametricFit` has limits too wherever
-        its summary does. A `CompetingFit` stacks the incidence of its causes.
+        within which the data leave the curve open, and an arrow where a cell has no end. A
+        `NonparametricFit` has limits too wherever its summary does. A `CompetingFit` stacks the
+        incidence of its causes.
 
         Parameters
         ----------

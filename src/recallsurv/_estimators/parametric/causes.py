@@ -15,6 +15,7 @@ from ..._models.families.laws import LOGISTIC
 from ..._models.recall import ExponentialRecall, LogisticRecall, RecallModel
 from ..._models.recall_terms import Kind
 from ..._models.variables import INTERCEPT
+from ..._results.fit import QUARTILES
 from .model import NO_SHARE, BoundModel
 
 # By the kernel's number for each.
@@ -29,9 +30,8 @@ _BLOCK = 2**16
 _SOME_ROWS = 200
 _RESTS_ON_FAMILY = 0.05  # a share of people where the data cannot see
 _FEW_FOR_AGE = 300  # docs/validation/coverage.md has the coverage
-# Surveys with young people in them give 1 to 3; those of adults alone, with recall by age, 10 up.
-_MOST_INFLATION = 5
 _VAGUE_SHARE = 0.1  # a standard error
+_MOST_INFLATION = 3  # of the curve's variance by recall; with young people it is seldom over 2
 
 
 def refuse_impossible_rows(bound: BoundModel, point: Floats, weights: Floats | None) -> None:
@@ -139,12 +139,12 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
         )
         notes.append(Note(message, "small_sample"))
     if model.recall.kind is Kind.LOGISTIC and (
-        (factor := _inflation(covariance, model.recall_at)) > _MOST_INFLATION
+        (factor := _inflation(bound, point, covariance)) > _MOST_INFLATION
     ):
         simpler = f", a fit without {worded('by_age', '--by-age')}" if model.recall.by_age else ""
         message = (
             "The data barely tell whether the vague answers hide early or late events: having to "
-            f"estimate recall multiplies the curve's variance by up to {factor:,.0f}. The estimate "
+            f"estimate recall multiplies the variance of the curve by {factor:,.0f}. The estimate "
             "rests on the family's shape and may be a local maximum, and its intervals may be far "
             f"too wide or too narrow. Compare with the bootstrap{simpler} and another family."
         )
@@ -152,10 +152,7 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
 
     def chance(lower: float, upper: float) -> float:
         """Of an event in that window, over the covariates of some rows."""
-        people = np.arange(0, len(rows.lower), max(len(rows.lower) // _SOME_ROWS, 1))
-        windows = {"lower": np.full(len(people), lower), "upper": np.full(len(people), upper)}
-        kernel = bound.kernel_for(_core.Rows(windows), people, recall=False)
-        values = kernel.by_row(point[: model.recall_at], 0, len(people), 1, None)[:, 0]
+        values = _window(bound, point, lower, upper)[:, 0]
         return float(np.nan_to_num(np.exp(values)).mean())
 
     if rows.entry is not None and rows.limit is not None:
@@ -188,20 +185,42 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
     return notes
 
 
-def _inflation(covariance: Floats, recall_at: int) -> float:
-    """The greatest variance inflation factor that recall gives any blend of the curve's parameters.
+def _window(bound: BoundModel, point: Floats, lower: float, upper: float) -> Floats:
+    """For the covariates of some rows, the log chance of an event in a window, and its gradient."""
+    people = np.arange(0, len(bound.data), max(len(bound.data) // _SOME_ROWS, 1))
+    windows = {"lower": np.full(len(people), lower), "upper": np.full(len(people), upper)}
+    kernel = bound.kernel_for(_core.Rows(windows), people, recall=False)
+    return kernel.by_row(point[: bound.model.recall_at], 0, len(people), 1, None)
 
-    It is 1 / (1 - r^2), for the first canonical correlation r between the two sets of estimates.
+
+def _inflation(bound: BoundModel, point: Floats, covariance: Floats) -> float:
+    """The variance of the cdf over what it would be if recall were known.
+
+    It is the greatest at the quartiles of the dated answers, or a bound on that if it is small.
     """
-    free = covariance.diagonal() > 0
-    k = np.count_nonzero(free[:recall_at])
-    joint = covariance if free.all() else covariance[np.ix_(free, free)]
+    free, rows = covariance.diagonal() > 0, bound.data._rows
+    curve = free[: bound.model.recall_at]
+    k, joint = np.count_nonzero(curve), covariance[np.ix_(free, free)]
     if not 0 < k < len(joint):
         return 1.0
     try:
-        return float(np.linalg.eigvals(np.linalg.inv(joint)[:k, :k] @ joint[:k, :k]).real.max())
+        information = np.linalg.inv(joint)[:k, :k]
+        # The trace sums the factors of k uncorrelated directions, and each is at least 1.
+        if (most := float((information * joint[:k, :k]).sum()) - (k - 1)) <= _MOST_INFLATION:
+            return most
+        known = np.linalg.inv(information)
     except np.linalg.LinAlgError:  # a parameter is held on an edge, which has its own note
         return 1.0
+    dated = np.isfinite(rows.upper - rows.lower)
+    if not dated.any():
+        return 1.0
+    factors = [1.0]
+    for time in np.quantile(rows.upper[dated], QUARTILES):
+        found = _window(bound, point, -np.inf, time)
+        slope = np.nan_to_num(np.exp(found[:, :1]) * found[:, 1:]).mean(axis=0)[curve]
+        if (least := slope @ known @ slope) > 0:
+            factors.append(float(slope @ joint[:k, :k] @ slope / least))
+    return max(factors)
 
 
 def recall_cause(bound: BoundModel, unidentified: Bools, weights: Floats | None) -> str:
