@@ -50,8 +50,7 @@ def fit_competing(
     recall : PiecewiseRecall, optional
         For a `Survey`, as in `fit_npmle`. The causes share one recall table.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
 
     Returns
     -------
@@ -96,7 +95,7 @@ def fit_competing(
         converged=found["converged"],
         n_iter=found["iterations"],
         recall=spec.fitted(found["table"]) if spec else None,
-        notes=tuple(_notes(found, spec, unknown)),
+        notes=(*_notes(found, spec, unknown), *data._notes),
         data=data,
         _cause=found["cause"],
         _by_row=by_row,

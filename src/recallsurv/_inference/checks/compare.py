@@ -70,11 +70,9 @@ def compare(
     rng : int or numpy.random.Generator, optional
         A seed or a generator. The same seed gives the same result.
     workers : int, optional
-        The number of threads; by default one for each core that the process may use. The result
-        does not depend on it.
+        The number of threads, by default one a core. The result does not depend on it.
     progress : bool or callable, optional
-        Whether to show progress, or a function to call with `(done, total)`. By default a long run
-        shows it in a terminal or a notebook.
+        How to show progress, as in `bootstrap`.
 
     Returns
     -------
@@ -116,9 +114,9 @@ def compare(
         notes.append("For intervals of the NPMLEs, pass n_resamples=.")
     for m in methods:
         said = m.fit.notes + (m.resampled.notes if m.resampled else ())
-        notes += [f"{m.name}: {note}" for note in said]
+        notes += [f"{m.name}: {note}" for note in said if note not in survey._notes]
     return Comparison._make(
-        notes=tuple(notes),
+        notes=(*notes, *survey._notes),
         _methods=tuple(methods),
         _times=times,
         _level=level,
