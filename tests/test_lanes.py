@@ -12,17 +12,17 @@ import recallsurv as rs
 from recallsurv._base.arguments import draw_seed
 from recallsurv._data.resampling import make_resampler
 
-DATA = surveys.survey(2500, 4)
+# Enough rows, and enough exact ages among them, for the lanes to be used.
+SLOWLY = rs.LogisticRecall(
+    {"month": -1, "year": -1.5, "none": -3}, {"month": 0.2, "year": 0.1, "none": 0.2}
+)
+DATA = surveys.survey(2500, 4, SLOWLY)
 TIMES = [9, 10.5, 12, 13.5]
 FITS = {
     "turnbull": lambda data: rs.fit_npmle(data.as_intervals()),
     "npmle": lambda data: rs.fit_npmle(data, rs.PiecewiseRecall(KNOTS)),
-    "monotone": lambda data: rs.fit_npmle(
-        data, rs.PiecewiseRecall(np.arange(10) * 1.2, monotone=True)
-    ),
-    "partly given": lambda data: rs.fit_npmle(
-        data, rs.PiecewiseRecall(KNOTS, {"none": [0.2, 0.4, 0.6, 0.8]})
-    ),
+    "one piece": lambda data: rs.fit_npmle(data, rs.PiecewiseRecall([0])),
+    "monotone": lambda data: rs.fit_npmle(data, rs.PiecewiseRecall(KNOTS, monotone=True)),
 }
 
 

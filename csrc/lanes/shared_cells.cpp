@@ -8,6 +8,9 @@ namespace {
 
 // Fewer cells than this are quick one at a time, and more outgrow single precision.
 constexpr std::size_t kLeastCells = 400, kMostCells = 20000;
+// With mixtures the maximum need not be unique, and which is found then depends on the start. That
+// is common with few cells, or with table entries that are tied or given, and rare otherwise.
+constexpr std::size_t kLeastCellsWithMixtures = 1000;
 constexpr std::size_t kMostRowsPerCell = 10, kMostCellsPerSingle = 4;
 
 }  // namespace
@@ -23,6 +26,9 @@ std::optional<SharedCells> share_cells(const Layout& layout, const RecallTable& 
       std::count_if(problem.single.begin(), problem.single.end(), [](double w) { return w > 0; }));
   if (n < kLeastCells || n > kMostCells || n_rows > kMostRowsPerCell * n ||
       n > kMostCellsPerSingle * singles) {
+    return std::nullopt;
+  }
+  if (!layout.split.empty() && !(table.unconstrained() && n >= kLeastCellsWithMixtures)) {
     return std::nullopt;
   }
 

@@ -24,6 +24,7 @@ class RecallTable {
   std::size_t size() const { return fixed_.size(); }
   bool estimated() const { return free_.size() > 1; }
   bool monotone() const { return rising_ >= 0; }
+  bool unconstrained() const { return !monotone() && free_.size() * pieces() == size(); }
   // Whether the entry is, or may become, more than zero.
   bool possible(std::size_t entry) const;
 
