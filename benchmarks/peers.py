@@ -1,41 +1,22 @@
-"""The libraries to measure against. Each is timed from raw arrays to its result."""
+"""The libraries to measure against. Each is timed from raw arrays to its result.
+
+A function here gives a list of runners, without those that are not installed.
+"""
 
 from __future__ import annotations
 
 import functools
+import os
 import shutil
 import subprocess
 import tempfile
-import time
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import surpyval
+from timing import Program, Runner
 from workloads import Workload
-
-_REPEAT_SECONDS = 3  # a peer is run again, up to three times in all, until this much has passed
-
-
-@dataclass
-class Timing:
-    """The best time of a peer, and the log-likelihood that it reached."""
-
-    name: str
-    seconds: float
-    loglik: float | None = None
-
-
-def best_of(call: Callable[[], object]) -> tuple[float, object]:
-    times = []
-    while len(times) < 3 and sum(times) < _REPEAT_SECONDS:
-        start = time.perf_counter()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            result = call()
-        times.append(time.perf_counter() - start)
-    return min(times), result
 
 
 @functools.cache
@@ -47,72 +28,81 @@ def has_r(package: str) -> bool:
     )
 
 
-def time_in_r(package: str, columns: list[np.ndarray], setup: str, call: str, loglik: str) -> tuple:
+def in_r(
+    package: str, columns: list, setup: str, call: str, loglik: str = "NaN", name: str = ""
+) -> list[Runner]:
     """Times `call` inside R, so that starting R and reading the matrix `x` do not count."""
+    if not has_r(package):
+        return []
+    script = f"""
+        suppressMessages(library({package}))
+        x <- matrix(readBin("x", "double", file.size("x") / 8), ncol = {len(columns)})
+        set.seed(0)
+        {setup}
+        requests <- file("stdin", "r")
+        cat("ready\\n")
+        while (length(readLines(requests, 1))) {{
+          start <- Sys.time()
+          fit <- {call}
+          seconds <- as.numeric(Sys.time() - start, units = "secs")
+          cat(sprintf("%.17g", c(seconds, {loglik})), "\\n")
+        }}
+    """
     with tempfile.TemporaryDirectory() as folder:
         np.array(columns, dtype=float).tofile(Path(folder, "x"))
-        script = f"""
-            suppressMessages(library({package}))
-            x <- matrix(readBin("x", "double", file.size("x") / 8), ncol = {len(columns)})
-            {setup}
-            times <- c()
-            while (length(times) < 3 && sum(times) < {_REPEAT_SECONDS}) {{
-              start <- Sys.time()
-              fit <- {call}
-              times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
-            }}
-            cat(sprintf("%.17g", c(min(times), {loglik})))
-        """
         Path(folder, "run.R").write_text(script)
-        done = subprocess.run(
-            ["Rscript", "run.R"], cwd=folder, capture_output=True, text=True, check=True
-        )
-    return tuple(map(float, done.stdout.split()))
+        return [Program(name or package, ["Rscript", "run.R"], cwd=folder)]
+
+
+def earlier_release(*arguments: str) -> list[Runner]:
+    """The Python that BENCH_RELEASE names, running a script that speaks as a `Program` must."""
+    python = os.environ.get("BENCH_RELEASE")
+    return [Program("earlier release", [python, "-E", *arguments])] if python else []
 
 
 def loglik_of_steps(data: Workload, cdf: Callable[[np.ndarray], np.ndarray]) -> float:
     start = np.where(data.lower == data.upper, np.nextafter(data.lower, -1), data.lower)
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = np.log(np.where(np.isinf(data.upper), 1, cdf(data.upper)) - cdf(start))
+        if data.entry is not None:
+            rows -= np.log1p(-cdf(data.entry))
     return float(rows.sum() if data.weights is None else rows @ data.weights)
 
 
-def surpyval_fit(lower: np.ndarray, upper: np.ndarray, counts: np.ndarray | None = None):
-    import surpyval
-
-    return surpyval.Turnbull.fit(xl=lower, xr=upper, n=counts, turnbull_estimator="Kaplan-Meier")
+def surpyval_fit(lower: np.ndarray, upper: np.ndarray, **more):
+    return surpyval.Turnbull.fit(xl=lower, xr=upper, turnbull_estimator="Kaplan-Meier", **more)
 
 
-def surpyval_turnbull(data: Workload) -> Timing:
-    import surpyval  # noqa: F401  (so that the import is not timed)
+def surpyval_turnbull(data: Workload) -> list[Runner]:
+    def loglik(model) -> float:
+        steps = np.append(0, model.F)
+        return loglik_of_steps(data, lambda t: steps[np.searchsorted(model.x, t, side="right")])
 
-    seconds, model = best_of(lambda: surpyval_fit(data.lower, data.upper, data.weights))
-    steps = np.append(0, model.F)
-    loglik = loglik_of_steps(data, lambda t: steps[np.searchsorted(model.x, t, side="right")])
-    return Timing("SurPyval", seconds, loglik)
+    fit = functools.partial(surpyval_fit, data.lower, data.upper, n=data.weights, tl=data.entry)
+    return [Runner(fit, "SurPyval", loglik)]
 
 
-def lifelines_turnbull(data: Workload) -> Timing:
+def lifelines_turnbull(data: Workload) -> list[Runner]:
     from lifelines import KaplanMeierFitter
 
-    seconds, _ = best_of(lambda: KaplanMeierFitter().fit_interval_censoring(data.lower, data.upper))
-    return Timing("lifelines", seconds)
+    # It builds a rows x cells matrix and takes minutes beyond a few hundred rows.
+    if len(data.lower) > 300:
+        return []
+    fit = KaplanMeierFitter().fit_interval_censoring
+    return [Runner(lambda: fit(data.lower, data.upper), "lifelines")]
 
 
-def icenreg_turnbull(data: Workload) -> Timing:
+def icenreg_turnbull(data: Workload) -> list[Runner]:
     weights = np.ones(len(data.lower)) if data.weights is None else data.weights
     call = f"ic_np(y, B = c(0, 1), weights = {'NULL' if data.weights is None else 'x[, 3]'})"
-    columns = [data.lower, data.upper, weights]
-    return Timing("icenReg", *time_in_r("icenReg", columns, "y <- x[, 1:2]", call, "fit$llk"))
+    return in_r("icenReg", [data.lower, data.upper, weights], "y <- x[, 1:2]", call, "fit$llk")
 
 
-def turnbull_peers(data: Workload) -> list[Timing]:
-    peers = [surpyval_turnbull, *[icenreg_turnbull] * has_r("icenReg")]
-    # Lifelines builds a rows x cells matrix and takes minutes beyond a few hundred rows.
-    return [peer(data) for peer in peers + [lifelines_turnbull] * (len(data.lower) <= 300)]
+def turnbull(data: Workload) -> list[Runner]:
+    return surpyval_turnbull(data) + icenreg_turnbull(data) + lifelines_turnbull(data)
 
 
-def turnbull_loops(data: Workload, resamples: int) -> list[Timing]:
+def turnbull_loops(data: Workload, resamples: int) -> list[Runner]:
     """A bootstrap written as a loop over each peer, drawing included."""
     n, rng = len(data.lower), np.random.default_rng(0)
 
@@ -121,24 +111,19 @@ def turnbull_loops(data: Workload, resamples: int) -> list[Timing]:
             rows = rng.integers(n, size=n)
             surpyval_fit(data.lower[rows], data.upper[rows])
 
-    timings = [Timing("SurPyval", best_of(loop)[0])]
-    if has_r("icenReg"):
-        call = f"for (i in 1:{resamples}) ic_np(x[sample.int({n}, replace = TRUE), ], B = c(0, 1))"
-        seconds, _ = time_in_r("icenReg", [data.lower, data.upper], "set.seed(0)", call, "0")
-        timings.append(Timing("icenReg", seconds))
-    return timings
+    call = f"for (i in 1:{resamples}) ic_np(x[sample.int({n}, replace = TRUE), ], B = c(0, 1))"
+    return [Runner(loop, "SurPyval"), *in_r("icenReg", [data.lower, data.upper], "", call)]
 
 
-def survreg_weibull(data: Workload, covariates: np.ndarray | None = None) -> list[Timing]:
-    if not has_r("survival"):
-        return []
-    columns = [data.lower, data.upper, *([] if covariates is None else covariates.T)]
+def survreg_weibull(data: Workload) -> list[Runner]:
+    plain = data.covariates is None
+    columns = [data.lower, data.upper, *([] if plain else data.covariates.T)]
     setup = "x[x == 0 | x == Inf] <- NA; l <- x[, 1]; u <- x[, 2]; z <- x[, -(1:2)]"
-    call = f'survreg(Surv(l, u, type = "interval2") ~ {1 if covariates is None else "z"})'
-    return [Timing("survreg", *time_in_r("survival", columns, setup, call, "fit$loglik[2]"))]
+    call = f'survreg(Surv(l, u, type = "interval2") ~ {1 if plain else "z"})'
+    return in_r("survival", columns, setup, call, "fit$loglik[2]", "survreg")
 
 
-def scipy_weibull(data: Workload) -> Timing:
+def scipy_weibull(data: Workload) -> list[Runner]:
     from scipy import stats
 
     lower = np.where(data.lower > 0, data.lower, -np.inf)
@@ -147,5 +132,37 @@ def scipy_weibull(data: Workload) -> Timing:
         censored = stats.CensoredData.interval_censored(lower, data.upper)
         return stats.weibull_min.fit(censored, floc=0), censored
 
-    seconds, (found, censored) = best_of(fit)
-    return Timing("SciPy", seconds, -stats.weibull_min._penalized_nnlf(found, censored))
+    return [Runner(fit, "SciPy", lambda found: -stats.weibull_min._penalized_nnlf(*found))]
+
+
+def surpyval_family(data: Workload, family: str, **options) -> list[Runner]:
+    """Its codes are 0 for exact, -1 and 1 for left and right censored, and 2 for between."""
+    lower, upper = data.lower, data.upper
+
+    def fit():
+        code = np.select([lower == upper, np.isinf(upper), lower == 0], [0, 1, -1], 2)
+        ends = np.where(code == -1, upper, lower), np.where(code == 1, lower, upper)
+        return getattr(surpyval, family).fit(x=np.column_stack(ends), c=code, **options)
+
+    return [Runner(fit, "SurPyval", lambda model: -model.neg_ll())]
+
+
+def icenreg_cox(data: Workload, resamples: int = 0) -> list[Runner]:
+    columns = [data.lower, data.upper, *data.covariates.T]
+    model = "cbind(V1, V2) ~ " + " + ".join(f"V{j + 1}" for j in range(2, len(columns)))
+    call = f"ic_sp({model}, data = d, B = c(0, 1), bs_samples = {resamples})"
+    return in_r("icenReg", columns, "d <- as.data.frame(x)", call, "fit$llk")
+
+
+def mlecens(age: np.ndarray, cause: np.ndarray) -> list[Runner]:
+    sides = [(0, age), (age, 1e6), (cause - 0.25, 0.75), (cause + 0.25, 2.25)]
+    boxes = [np.where(cause > 0, *pair) for pair in sides]
+    return in_r("MLEcens", boxes, "", "computeMLE(x, B = c(0, 1, 1, 1))", "fit$llh")
+
+
+def groeneboom(age: np.ndarray, cause: np.ndarray) -> list[Runner]:
+    if not os.environ.get("GROENEBOOM_ICM"):
+        return []
+    setup = 'sourceCpp(Sys.getenv("GROENEBOOM_ICM"))'
+    call = "ComputeMLE(as.data.frame(x[order(x[, 1]), ]))"
+    return in_r("Rcpp", [age, cause], setup, call, "fit$log_likelihood", "Groeneboom")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +15,12 @@ CASE_II = rs.LogisticRecall(
     intercepts={"none": -2, "month": -1, "year": -0.4},
     slopes={"none": 0.05, "month": 0.3, "year": 0.02},
 )
+COX_BETA = np.linspace(-0.5, 0.5, 5)
+
+
+def scaled(count: int, least: int = 1000) -> int:
+    """The rows or resamples to use: `count`, unless BENCH_SCALE asks for a trial with fewer."""
+    return max(round(count * float(os.environ.get("BENCH_SCALE", 1))), min(count, least))
 
 
 @dataclass
@@ -25,9 +32,18 @@ class Workload:
     age: np.ndarray | None = None
     label: np.ndarray | None = None
     weights: np.ndarray | None = None
+    covariates: np.ndarray | None = None
+    entry: np.ndarray | None = None
 
-    def survey(self, **extras) -> rs.Survey:
-        return rs.Survey(self.age, self.label, self.lower, self.upper, **extras)
+    def survey(self) -> rs.Survey:
+        return self._build(rs.Survey, self.age, self.label)
+
+    def intervals(self) -> rs.Intervals:
+        return self._build(rs.Intervals)
+
+    def _build(self, kind: type, *first: np.ndarray):
+        data = kind(*first, self.lower, self.upper, counts=self.weights, covariates=self.covariates)
+        return data if self.entry is None else data.truncated(self.entry)
 
     def in_days(self) -> Workload:
         """Times rounded up to whole days, and a window kept at least one day long."""
@@ -67,14 +83,32 @@ def recall(n: int, seed: int = 1) -> Workload:
     return from_survey(rs.simulate(n, events, CASE_II, ages=(8, 21), rng=seed))
 
 
-def regression(n: int, seed: int = 1) -> tuple[Workload, np.ndarray]:
-    """The recall workload with ten normal covariates, each of which shifts the log of the event."""
-    covariates = np.random.default_rng([seed, 0]).normal(size=(n, 10))
-    stretch = np.exp(covariates @ np.linspace(-0.03, 0.03, 10))
+def stretched(covariates: np.ndarray, slopes: np.ndarray, seed: int) -> Workload:
+    """The recall workload, with covariates that shift the log of the event."""
+    stretch = np.exp(covariates @ slopes)
     survey = rs.simulate(
-        n, lambda n, rng: events(n, rng) * stretch, CASE_II, ages=(8, 21), rng=seed
+        len(stretch), lambda n, rng: events(n, rng) * stretch, CASE_II, ages=(8, 21), rng=seed
     )
-    return from_survey(survey), covariates
+    return replace(from_survey(survey), covariates=covariates)
+
+
+def regression(n: int, seed: int = 1) -> Workload:
+    """Ten normal covariates."""
+    covariates = np.random.default_rng([seed, 0]).normal(size=(n, 10))
+    return stretched(covariates, np.linspace(-0.03, 0.03, 10), seed)
+
+
+def cox_recall(n: int, seed: int = 1) -> Workload:
+    """Five normal covariates, whose log hazard ratios are COX_BETA."""
+    return stretched(np.random.default_rng([seed, 0]).normal(size=(n, 5)), -COX_BETA / 10, seed)
+
+
+def cox_visits(n: int, seed: int = 1) -> Workload:
+    """The same on a Weibull event of shape 2, with visits at uniform(0, 6) and uniform(0, 4) on."""
+    rng = np.random.default_rng(seed)
+    x, first = rng.normal(size=(n, 5)), rng.uniform(0, 6, n)
+    event = 4 * np.sqrt(rng.exponential(size=n) / np.exp(x @ COX_BETA))
+    return replace(inspected(event, first, first + rng.uniform(0, 4, n)), covariates=x)
 
 
 def heavy_ties(n: int, seed: int = 1) -> Workload:
@@ -130,3 +164,31 @@ def right_skewed(n: int, seed: int = 1) -> Workload:
     return from_survey(
         rs.simulate(n, lambda n, rng: rng.gumbel(11, 1, n), CASE_II, ages=(8, 21), rng=seed)
     )
+
+
+def late_entrants(n: int, seed: int = 1) -> Workload:
+    """The recall workload, of those who were free of the event at an age uniform on (5, 11)."""
+    survey = rs.simulate(n, events, CASE_II, ages=(8, 21), rng=seed, entry=(5, 11))
+    return replace(from_survey(survey), entry=survey.truncation[0])
+
+
+def delayed_entry(n: int, seed: int = 1) -> Workload:
+    """Weibull(5, 2) events, and two inspections at uniform(0, 4) after entry and as much later.
+
+    Entry is uniform on (-1, 4), so a fifth are followed from time 0. With none, the first to enter
+    is alone at risk, and there is no estimate whenever their event precedes their first inspection.
+    """
+    rng = np.random.default_rng(seed)
+    event, entry = 5 * rng.weibull(2, 2 * n), rng.uniform(-1, 4, 2 * n).clip(0)
+    event, entry = (column[event > entry][:n] for column in (event, entry))
+    first = entry + rng.uniform(0, 4, n)
+    ends = np.array([entry, first, first + rng.uniform(0, 4, n), np.full(n, np.inf)])
+    passed = (event > ends[1:3]).sum(axis=0)
+    return Workload(ends[passed, np.arange(n)], ends[passed + 1, np.arange(n)], entry=entry)
+
+
+def two_causes(n: int, seed: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """Status at uniform(0, 3). A third have cause 1 at rate 1, and the rest cause 2 at rate 2."""
+    rng = np.random.default_rng(seed)
+    cause, age = 1 + (rng.random(n) < 2 / 3), rng.uniform(0, 3, n)
+    return age, np.where(rng.exponential(1 / cause) <= age, cause, 0)
