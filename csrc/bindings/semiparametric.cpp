@@ -75,7 +75,7 @@ py::dict fit_regression(const HeldRegression& model, const Optional<double>& wei
       if (!start) found = pooled_start(model, layout, by_row, impossible, team);
       if (!impossible.empty()) return;
       solver.prepare(layout, by_row, found, team);
-      solver.shrink();
+      solver.shrink(with_scores);
       found = {};
     }
     outcome = solver.maximize(held, team);

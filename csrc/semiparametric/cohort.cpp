@@ -31,7 +31,6 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
   const std::size_t most = layout.plain.size() + layout.split.size(), size = model.table.size();
   const double* entry = model.rows.entry;
   Cut* out = renew(cuts, most + layout.plain.size() + layout.pieces.size());
-  renew(first_cut, most + 1);
   renew(row, most);
   renew(weights_, weights ? most : 0);
   renew(entered, entry ? most : 0);
@@ -51,7 +50,6 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
       entered[n] = static_cast<Index>(at);
       if (at > 0) marks_[at] |= kEnd;
     }
-    first_cut[n] = static_cast<Index>(out - cuts.data());
     row[n] = source;
     if (weights) weights_[n] = own;
     ++n;
@@ -72,12 +70,14 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
     add(plain.row, &piece, &piece + 1);
   }
   n_plain = n;
+  split_cuts_.assign(1, static_cast<Index>(2 * n));
   for (const Layout::Split& split : layout.split) {
     add(split.row, layout.pieces.data() + split.first, layout.pieces.data() + split.last);
+    if (n > this->size()) split_cuts_.push_back(static_cast<Index>(out - cuts.data()));
   }
   cuts.resize(out - cuts.data());
-  first_cut[n] = static_cast<Index>(cuts.size());
-  first_cut.resize(n + 1);
+  across.assign(none + 1, 0);
+  for (std::size_t c = 2 * n_plain; c < cuts.size(); ++c) across[cuts[c].entry] = 1;
   row.resize(n);
   weights_.resize(weights ? n : 0);
   entered.resize(entry ? n : 0);
@@ -113,7 +113,7 @@ void Cohort::find_walls() {
   // Changes in the counts of rows that surely outlast a cell, that may, and that may end in it.
   Buffer<Index> sure(top + 1, 0), perhaps(top + 1, 0), inside(top + 1, 0);
   for (std::size_t i = 0; i < size(); ++i) {
-    const Cut *first = &cuts[first_cut[i]], *last = &cuts[first_cut[i + 1] - 1];
+    const Cut *first = &cuts[first_cut(i)], *last = &cuts[first_cut(i + 1) - 1];
     ++sure[entered[i]], --sure[first->node];
     ++perhaps[entered[i]], --perhaps[last[-1].node];
     ++inside[first->node], --inside[last->node];
@@ -154,7 +154,7 @@ void Cohort::remove(const Buffer<std::uint8_t>& removed) {
   doubtful.resize(kept[top]);
   for (std::size_t i = 0; i < size(); ++i) {
     const Index from = std::exchange(entered[i], kept[entered[i]]);
-    for (Index c = first_cut[i]; c < first_cut[i + 1]; ++c) {
+    for (std::size_t c = first_cut(i); c < first_cut(i + 1); ++c) {
       const Index node = cuts[c].node;
       cuts[c].node = kept[kept[node] - kept[from] < node - from ? top : node];
     }
@@ -201,7 +201,8 @@ Index Cohort::cell_for(const Layout& layout, double time) const {
   return std::min(cell, static_cast<Index>(n_cells() - 1));
 }
 
-void Cohort::shrink() {
+void Cohort::shrink(bool for_scores) {
+  if (!for_scores) release(row);
   release(marks_);
   release(nodes_);
 }

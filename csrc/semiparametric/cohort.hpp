@@ -48,10 +48,14 @@ class Cohort {
   // A cell that lies in every window which holds `time`. It needs the layout of `build`.
   Index cell_for(const Layout& layout, double time) const;
   void make_wall(Index cell);
-  // Frees what only `build` and `cell_for` need.
-  void shrink();
+  // Frees what only `build` and `cell_for` need, and the rows' places unless `for_scores`.
+  void shrink(bool for_scores);
 
-  std::size_t size() const { return row.size(); }
+  std::size_t size() const { return n_plain + split_cuts_.size() - 1; }
+  // Of each row, and one more.
+  std::size_t first_cut(std::size_t i) const {
+    return i < n_plain ? 2 * i : split_cuts_[i - n_plain];
+  }
   std::size_t n_cells() const { return upper.size(); }
   double weight(std::size_t i) const { return weights_.empty() ? 1 : weights_[i]; }
   const double* column(std::size_t c) const { return design.data() + c * size(); }
@@ -68,11 +72,12 @@ class Cohort {
   double total = 0;         // the weight of the rows
   std::size_t n_plain = 0;  // the first rows, which have two cuts each
   std::size_t n_pairs = 0;  // of cuts within a row
+  // The entries that answer some row across a knot.
+  std::vector<std::uint8_t> across;
   Buffer<Cut> cuts;
-  Buffer<Index> first_cut;  // of each row, and one more
-  Buffer<Index> row;        // its place in the data
-  Buffer<Index> entered;    // the node of its entry; empty without delayed entry
-  Buffer<double> design;    // column by column
+  Buffer<Index> row;      // its place in the data
+  Buffer<Index> entered;  // the node of its entry; empty without delayed entry
+  Buffer<double> design;  // column by column
 
  private:
   enum Mark : std::uint8_t { kStart = 1, kEnd = 2, kOpen = 4 };
@@ -85,7 +90,8 @@ class Cohort {
   void find_walls();
   void remove(const Buffer<std::uint8_t>& removed);
 
-  Buffer<double> weights_;  // empty if all are 1
+  Buffer<double> weights_;          // empty if all are 1
+  Buffer<Index> split_cuts_ = {0};  // the first cuts of the rows that are not plain
   std::size_t stride_ = 1;
   Buffer<std::uint8_t> marks_;
   Buffer<Index> nodes_;  // of each place

@@ -29,20 +29,28 @@ struct Face {
 class Curvature {
  public:
   // Filling it in, for the rows of `cohort`.
-  void clear(std::size_t n_cells, std::size_t n_others, const Cohort& cohort);
+  void clear(std::size_t n_cells, const Regression& model, const Cohort& cohort);
   double& diagonal(Index node) { return diagonal_[node]; }
-  double* border(Index node) { return border_.data() + node * n_others_; }
+  // A node's curvature with the coefficients, and then with the entries that are `across`.
+  double* border(Index node) { return border_.data() + node * bordered_.size(); }
+  std::size_t column(std::size_t other) const { return column_[other]; }
+  std::size_t width() const { return bordered_.size(); }
   double& corner(std::size_t i, std::size_t j) { return corner_[i * n_others_ + j]; }  // j <= i
   void link(Index a, Index b, double weight) {                                         // a < b
     if (b == a + 1) {
       tie_[a] += weight;
     } else if (merged_.empty()) {
-      links_.push_back({a, b, weight});
+      Link& added = links_.emplace_back();  // a temporary would be read back before it is stored
+      added.a = a, added.b = b, added.weight = weight;
     } else {
       merged_[a * n_nodes_ + b] += weight;
     }
   }
   void finish();
+  // Where a table is nearly the same on both sides of a knot, the likelihood is nearly linear in
+  // the survival at a node that only such cuts reach, and may curve up in its log. This turns over
+  // the curvature of each node that does so by less than `most`.
+  void turn_down(double most);
 
   std::size_t n_nodes() const { return n_nodes_; }
   std::size_t size() const { return n_nodes_ + n_others_; }
@@ -60,11 +68,6 @@ class Curvature {
     Index a, b;
     double weight;
   };
-  // A node moves as (1 - share) of one coarse node and `share` of the next.
-  struct Blend {
-    Index coarse;
-    double share;
-  };
   // Eliminating node j leaves x[j] = own * (its load) + next * x[j + 1].
   struct Pivot {
     double own, next;
@@ -80,15 +83,20 @@ class Curvature {
   double total_ = 0, node_ridge_ = 0, other_ridge_ = 0;
   Buffer<double> diagonal_, tie_, border_, corner_, merged_;
   Buffer<double> linked_;  // the weight of each node's links
+  // The column of the border for each other parameter, and the parameter of each column.
+  std::vector<std::size_t> column_, bordered_;
   Buffer<Link> links_;
 
   const std::vector<RecallTable::Move>* moves_ = nullptr;
   bool exact_ = false;  // whether the coarse nodes are all that the face has
-  Buffer<Blend> blend_;
+  // A node moves as (1 - share) of one coarse node and `share` of the next.
+  Buffer<Index> coarse_of_;
+  Buffer<double> share_;
+  std::vector<std::size_t> first_node_;  // of each coarse node, and one more
   Buffer<Pivot> pivots_;
   std::vector<double> coarse_, coarse_border_, ridge_, load_;
   Cholesky factor_;
-  Vector residual_, scaled_, search_, product_;
+  Vector residual_, search_, product_;
 };
 
 }  // namespace recallsurv::semiparametric

@@ -11,6 +11,7 @@ namespace {
 
 constexpr std::size_t kBlock = 256;  // rows, whose columns stay in the nearest cache
 constexpr std::size_t kBlocksBetweenChecks = 256;
+constexpr std::size_t kCachedCells = 1 << 14;  // among more, rows ask for their nodes in advance
 
 // exp(x) - 1 for small x. The library's expm1 takes several times as long as its exp.
 constexpr double kSmall = 0.03;
@@ -28,14 +29,14 @@ double small_expm1(double x) {
 class Likelihood::Row {
  public:
   Row(const Likelihood& owner, std::size_t first, std::size_t size)
-      : size(size),
+      : first(first),
+        size(size),
         owner_(owner),
         cuts_(owner.cohort_.cuts.data() + first),
-        terms_(owner.terms_.data() + first),
-        first_(first) {}
+        terms_(owner.terms_.data() + first) {}
   Row(const Likelihood& owner, std::size_t i)
-      : Row(owner, owner.cohort_.first_cut[i],
-            owner.cohort_.first_cut[i + 1] - owner.cohort_.first_cut[i]) {}
+      : Row(owner, owner.cohort_.first_cut(i),
+            owner.cohort_.first_cut(i + 1) - owner.cohort_.first_cut(i)) {}
 
   Index node(std::size_t j) const { return owner_.working_[cuts_[j].node]; }
   double density(std::size_t j) const { return terms_[j].density; }
@@ -59,16 +60,15 @@ class Likelihood::Row {
   std::size_t other(std::size_t l) const { return owner_.model_.columns.size() + cuts_[l].entry; }
   double share(std::size_t l) const {
     const std::size_t plain = 2 * owner_.cohort_.n_plain;
-    return first_ < plain ? 1 / owner_.table_[cuts_[l].entry] : owner_.shares_[first_ - plain + l];
+    return first < plain ? 1 / owner_.table_[cuts_[l].entry] : owner_.shares_[first - plain + l];
   }
 
-  const std::size_t size;
+  const std::size_t first, size;  // its cuts
 
  private:
   const Likelihood& owner_;
   const Cohort::Cut* cuts_;
   const Term* terms_;
-  std::size_t first_;
 };
 
 // Calls task(begin, end, whether the rows are plain).
@@ -124,10 +124,16 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work) {
     return (levels[b].sum - levels[a].sum) + (levels[b].error - levels[a].error);
   };
   for (std::size_t i = begin; i < end; ++i) {
-    const std::size_t first = kPlain ? 2 * i : cohort_.first_cut[i];
-    const std::size_t size = kPlain ? 2 : cohort_.first_cut[i + 1] - first;
+    const std::size_t first = kPlain ? 2 * i : cohort_.first_cut(i);
+    const std::size_t size = kPlain ? 2 : cohort_.first_cut(i + 1) - first;
     const Cohort::Cut* cuts = cohort_.cuts.data() + first;
     Term* terms = terms_.data() + first;
+    for (std::size_t j = 0; j < size && last_node > kCachedCells; ++j) {
+      if (first + j + 2 * kLookAhead >= cohort_.cuts.size()) break;
+      prefetch(working + cuts[j + 2 * kLookAhead].node);
+      prefetch(levels + working[cuts[j + kLookAhead].node]);
+      prefetch(node_slopes + cuts[j + kLookAhead].node);
+    }
     double lone = 0, *shares = kPlain || !estimated ? &lone : &shares_[first - 2 * cohort_.n_plain];
     const double risk = work[i - begin], weight = cohort_.weight(i);
     const Index start = working[cuts[0].node];
@@ -246,8 +252,28 @@ template <bool kPlain>
 void Likelihood::bend_rows(std::size_t begin, std::size_t end, Curvature& curvature,
                            std::uint8_t* sole, double* work) const {
   const std::size_t p = model_.columns.size(), n = cohort_.size();
+  const Buffer<Cohort::Cut>& cuts = cohort_.cuts;
+  const std::size_t n_columns = kPlain ? p : curvature.width();
+  const bool far_apart = cohort_.n_cells() > kCachedCells;
+  struct End {
+    Index node;
+    double slope;
+  };
+  End pair[2];
+  std::vector<End> run(kPlain ? 0 : model_.table.pieces() + 1);
+  End* const ends = kPlain ? pair : run.data();
   for (std::size_t i = begin; i < end; ++i) {
     const Row row = kPlain ? Row(*this, 2 * i, 2) : Row(*this, i);
+    const std::size_t size = kPlain ? 2 : row.size;
+    for (std::size_t j = 0; j < size && far_apart; ++j) {
+      const std::size_t ahead = row.first + j + kLookAhead;
+      if (ahead + kLookAhead >= cuts.size()) break;
+      prefetch(&working_[cuts[ahead + kLookAhead].node]);
+      const Index node = working_[cuts[ahead].node];
+      prefetch(&curvature.diagonal(node));
+      for (std::size_t c = 0; c < n_columns; c += 8) prefetch(curvature.border(node) + c);
+      prefetch(curvature.border(node) + n_columns);
+    }
     const double weight = cohort_.weight(i), *x = cohort_.design.data() + (p ? i : 0);
     double total = 0, slope = 0;
     const auto add = [&](Index node, double own) {
@@ -256,17 +282,20 @@ void Likelihood::bend_rows(std::size_t begin, std::size_t end, Curvature& curvat
       for (std::size_t c = 0; c < p; ++c) border[c] += own * x[c * n];
       total += own;
     };
-    for (std::size_t j = 0; j < row.size; ++j) slope += row.slope(j);
-    for (std::size_t j = 0; j < row.size; ++j) {
-      const double own = weight * row.slope(j);
+    for (std::size_t j = 0; j < size; ++j) {
+      ends[j] = {row.node(j), row.slope(j)};
+      slope += ends[j].slope;
+    }
+    for (std::size_t j = 0; j < size; ++j) {
+      const double own = weight * ends[j].slope;
       if (own == 0) continue;
-      add(row.node(j), own * (slope - row.bend(j)));
+      add(ends[j].node, own * (slope - row.bend(j)));
       for (std::size_t k = 0; k < j; ++k) {
-        const double link = -own * row.slope(k);
-        if (link != 0 && row.node(k) != row.node(j)) curvature.link(row.node(k), row.node(j), link);
+        const double link = -own * ends[k].slope;
+        if (link == 0 || ends[k].node == ends[j].node) continue;
+        curvature.link(ends[k].node, ends[j].node, link);
       }
     }
-    if (row.node(row.size - 1) == row.node(0) + 1) sole[row.node(0)] = 1;
     if (!entries_.empty()) add(working_[cohort_.entered[i]], weight * entries_[i].curvature);
     work[i - begin] = total;
 
@@ -276,22 +305,24 @@ void Likelihood::bend_rows(std::size_t begin, std::size_t end, Curvature& curvat
       // Later pieces are of less elapsed time, and so come first in the table.
       for (std::size_t k = 0; k <= l; ++k)
         curvature.corner(row.other(k), e) += share * row.share(k);
-      if (kPlain) continue;  // a lone factor has no curvature with anything else
-      for (std::size_t j = 0; j < row.size; ++j) {
-        curvature.border(row.node(j))[e] += share * row.slope(j);
+      if (kPlain) break;  // a lone factor has no curvature with anything else
+      const std::size_t column = curvature.column(e);
+      for (std::size_t j = 0; j < size; ++j) {
+        curvature.border(ends[j].node)[column] += share * ends[j].slope;
       }
       const double from = weight * row.density(l), to = weight * row.density(l + 1);
-      curvature.border(row.node(l))[e] += from;
-      curvature.border(row.node(l + 1))[e] -= to;
+      curvature.border(ends[l].node)[column] += from;
+      curvature.border(ends[l + 1].node)[column] -= to;
       const double with_risk = share * slope + (from - to);
       for (std::size_t c = 0; c < p; ++c) curvature.corner(e, c) += with_risk * x[c * n];
     }
+    if (ends[size - 1].node == ends[0].node + 1) sole[ends[0].node] = 1;
   }
 }
 
 void Likelihood::find_curvature(Curvature& curvature, Buffer<std::uint8_t>& sole,
                                 Team& team) const {
-  curvature.clear(top_, model_.n_others(), cohort_);
+  curvature.clear(top_, model_, cohort_);
   std::fill_n(renew(sole, top_), top_, 0);
   each_block(team, [&](std::size_t begin, std::size_t end, auto plain) {
     double work[kBlock], scaled[kBlock];

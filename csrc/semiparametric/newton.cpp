@@ -179,6 +179,7 @@ bool Newton::search(Point& point, double& value, Team& team) {
 bool Newton::take(const std::vector<std::uint8_t>& held, double accuracy, Point& point,
                   double& value, Team& team) {
   likelihood_.find_curvature(curvature_, sole_, team);
+  curvature_.turn_down(kInf);
   gather_slopes(point);
   const auto promising = [&] {
     curvature_.multiply(step_, aim_);

@@ -120,32 +120,33 @@ double Solver::survey(const std::vector<std::uint8_t>& held, double tolerance) {
     if ((sum += nodes[j]) > ends_[1].gain) ends_[1] = {j, sum};
   }
 
-  // A rise in one cell lifts every later node.
-  double* slopes = renew(cell_slopes_, cohort_.n_cells());
-  slopes[last] = sum = 0;
-  for (Index j = last; j-- > first;) slopes[j] = sum += nodes[j + 1];
-  double gap = 0;
-  wider_.cells.clear();
-  wider_.rise.clear();
-  for (std::size_t k = 0; k < cells.size(); ++k) {
-    const Index a = cells[k], b = k + 1 < cells.size() ? cells[k + 1] : a;
-    gap = std::max(gap, std::abs(slopes[a]));
+  // A rise in one cell lifts every later node, so the slopes are summed from the top.
+  double gap = 0, at_b = 0;
+  wider_.cells.assign(1, last);
+  wider_.rise.assign(1, point_.rise.back());
+  for (std::size_t k = cells.size() - 1; k-- > 0;) {
+    const Index a = cells[k], b = cells[k + 1];
+    double at_a = at_b;
+    for (Index j = b; j > a; --j) at_a += nodes[j];
+    gap = std::max(gap, std::abs(at_a));
+    // The step will bring the slopes at both ends to 0, and those between along with them.
+    const double tilt = (at_b - at_a) / (b - a);
+    double steepest = at_a + tolerance / 4, slope = std::exchange(at_b, at_a);
+    Index best = a;
+    for (Index j = b - 1; j > a; --j) {
+      gap = std::max(gap, slope += nodes[j + 1]);
+      const double level = slope - tilt * (j - a);
+      if (level >= steepest) steepest = level, best = j;
+    }
+    if (best != a) {
+      wider_.cells.push_back(best);
+      wider_.rise.push_back(0);
+    }
     wider_.cells.push_back(a);
     wider_.rise.push_back(point_.rise[k]);
-    if (b <= a + 1) continue;
-    // The step will bring the slopes at both ends to 0, and those between along with them.
-    const double tilt = (slopes[b] - slopes[a]) / (b - a);
-    double steepest = slopes[a] + tolerance / 4;
-    Index best = a;
-    for (Index j = a + 1; j < b; ++j) {
-      gap = std::max(gap, slopes[j]);
-      const double level = slopes[j] - tilt * (j - a);
-      if (level > steepest) steepest = level, best = j;
-    }
-    if (best == a) continue;
-    wider_.cells.push_back(best);
-    wider_.rise.push_back(0);
   }
+  std::reverse(wider_.cells.begin(), wider_.cells.end());
+  std::reverse(wider_.rise.begin(), wider_.rise.end());
 
   const double* others = likelihood_.other_slopes().data();
   for (std::size_t c = 0; c < held.size(); ++c) {
@@ -326,11 +327,11 @@ Estimate Solver::estimate(bool with_walls) const {
 Profile Solver::profile(bool trend, double* scores, Team& team) {
   const std::size_t p = model_.columns.size(), top = point_.cells.size();
   wider_ = {};
-  release(cell_slopes_);
   Curvature& curvature = newton_.keep_only_curvature();
   Face face;
   likelihood_.use_cells(point_.cells);
   likelihood_.find_curvature(curvature, face.pinned, team);
+  curvature.turn_down(100 * kTolerance * cohort_.total);  // as far as the gap can explain
   std::fill(face.pinned.begin(), face.pinned.end(), 0);
   list_moves(model_, std::vector<std::uint8_t>(p, !trend), point_.table, face.moves);
   Shape shape{Vector(top + 1, 1.0), Vector(top + 1, 0.0)};

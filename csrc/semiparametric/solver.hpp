@@ -52,7 +52,7 @@ class Solver {
 
   // `start` must give every row a chance. The layout is not needed afterwards.
   void prepare(const Layout& layout, const double* weights, const Estimate& start, Team& team);
-  void shrink() { cohort_.shrink(); }
+  void shrink(bool for_scores) { cohort_.shrink(for_scores); }
   // The coefficients that are `held` keep their starting values.
   Outcome maximize(const std::vector<std::uint8_t>& held, Team& team);
   // Without the walls it can start another fit. With them it is the curve.
@@ -87,7 +87,6 @@ class Solver {
   Point point_, wider_;
   double value_ = 0;
   End ends_[2];  // the best cell below the working cells, and the best above
-  Buffer<double> cell_slopes_;
 };
 
 // A row is the coefficients, and for the standardised columns `person` the cdf at `times` and the
