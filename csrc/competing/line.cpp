@@ -32,7 +32,13 @@ CauseLine::CauseLine(const Rows& rows, const std::int32_t* causes, Index n_cause
     if (i + kLookAhead < layout.plain.size()) prefetch(causes + layout.plain[i + kLookAhead].row);
     const Layout::Plain row = layout.plain[i];
     const Piece piece{row.lo, row.hi, row.entry};
-    add_row(&piece, &piece + 1, row.row, row.hi == top_ ? kNoCause : causes[row.row]);
+    const std::int32_t cause = row.hi == top_ ? kNoCause : causes[row.row];
+    if (cause == kNoCause || any_unknown_) {
+      add_row(&piece, &piece + 1, row.row, cause);
+    } else {
+      const Piece placed = on_axis(static_cast<Index>(cause), piece);
+      line_.plain.push_back({placed.lo, placed.hi, row.entry, row.row});
+    }
   }
   for (const Layout::Split& row : layout.split) {
     add_row(&layout.pieces[row.first], layout.pieces.data() + row.last, row.row, causes[row.row]);
