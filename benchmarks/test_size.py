@@ -14,6 +14,8 @@ from tables import duration, ratio, record
 from timing import MANY, THREADS, Runner, alternate, succeeded
 from workloads import scaled
 
+from recallsurv import _core
+
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
 JOBS = {
@@ -41,7 +43,8 @@ def status(field):
 
 def peak_bytes(call):
     """Resident memory at its peak during the call, above what it was before."""
-    ctypes.CDLL(None).malloc_trim(0)  # or the call could reuse freed memory unseen
+    _core.release_kept_memory()  # or the call could reuse freed memory unseen
+    ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")
     before = status("VmRSS")
     call()
