@@ -150,7 +150,8 @@ def test_a_day_late_in_the_month_of_interview_is_accepted():
 
 def test_precision_is_that_of_each_value():
     values = [np.datetime64("2009"), np.datetime64("2009-01"), np.datetime64("2009-01-01")]
-    dates = [*values, np.datetime64("NaT"), None, "2009-03-??", "Mar 2009", "03/2009", "fall 2009"]
+    values.append(np.datetime64("NaT", "D"))
+    dates = [*values, None, "2009-03-??", "Mar 2009", "03/2009", "fall 2009"]
     survey = Survey.from_dates(["2000-01-01"] * 9, ["2014-01-01"] * 9, [1] * 9, dates)
     assert " ".join(survey.recall) == "year month exact none none month month month season"
     months = np.array(["2009-02", "NaT"], dtype="datetime64[M]")

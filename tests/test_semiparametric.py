@@ -177,6 +177,18 @@ def test_errors_are_the_curvature_of_the_profile(kind, model):
     assert_allclose(*widths, rtol=2e-3)
 
 
+@pytest.mark.parametrize(("n", "seed"), [(3000, 1), (3000, 137), (40_000, 1)])
+def test_a_node_that_is_nearly_level_leaves_the_errors(n, seed):
+    """Recall changes little between pieces, so a node reached only at knots can curve up."""
+    slow = rs.LogisticRecall(
+        {"none": -2, "month": -1, "year": -0.4}, {"none": 0.05, "month": 0.3, "year": 0.02}
+    )
+    data = cohorts.survey(n, seed, recall=slow)[0]
+    fit = rs.fit_semiparametric(data, ".", rs.PiecewiseRecall([0, 3, 6, 9]))
+    widths = (np.diff(values(fit.coef_ci(0.1, method=method))) for method in ("profile", "wald"))
+    assert_allclose(*widths, rtol=2e-3, equal_nan=False)
+
+
 @MODELS
 @pytest.mark.parametrize("kind", ["exact", "entry", "recall by group"])
 def test_proportionality_is_a_score_test(kind, model):

@@ -43,7 +43,7 @@ def _from_container(name: str, values: Any) -> NDArray[Any]:
     subclass = isinstance(values, np.ndarray) and type(values) is not np.ndarray
     if subclass and isinstance(values, np.ma.MaskedArray):
         if values.dtype.kind in "mM":
-            return values.filled(values.dtype.type("NaT"))
+            return values.filled(np.array("NaT", values.dtype).flat[0])
         numeric = values.dtype.kind in "biuf"
         column = np.array(values.data, dtype=float if numeric else object)
         column[np.ma.getmaskarray(values)] = np.nan if numeric else None

@@ -105,7 +105,8 @@ def datetime_periods(values: NDArray[np.datetime64]) -> Periods:
     kind = {"Y": YEAR, "M": MONTH}.get(unit, DAY)
     absent = np.isnat(values)
     start = np.where(absent, np.nan, values.astype("datetime64[D]").astype(np.float64))
-    end = start + 1 if kind == DAY else (values + 1).astype("datetime64[D]").astype(np.float64)
+    step = np.array(1, values.dtype.str.replace("M8", "m8"))  # one of its own units
+    end = start + 1 if kind == DAY else (values + step).astype("datetime64[D]").astype(np.float64)
     end[absent] = np.nan
     return Periods(start, end, np.where(absent, UNDATED, kind).astype(np.uint8))
 

@@ -223,7 +223,7 @@ class Cells:
         """Strata, clusters or a covariate: numbers if every cell is one, else text."""
         skip = skip | self.blank
         if self._kind() in "mM":
-            return np.where(skip, self.values.dtype.type("NaT"), self.values)
+            return np.where(skip, np.array("NaT", self.values.dtype), self.values)
         if self._kind() in "biu" and not skip.any():
             return self.values
         numbers, unread = self._parsed
