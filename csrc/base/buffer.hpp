@@ -38,11 +38,14 @@ template <class T>
 using Buffer = std::vector<T, BufferAllocator<T>>;
 
 // Asks for memory that a loop will reach a little later, out of order.
-inline void prefetch([[maybe_unused]] const void* address) {
+// GCC sees no effect in a function that does only this, and drops the call unless it is inlined.
 #ifdef __GNUC__
+inline __attribute__((always_inline)) void prefetch(const void* address) {
   __builtin_prefetch(address);
-#endif
 }
+#else
+inline void prefetch(const void*) {}
+#endif
 constexpr std::size_t kLookAhead = 32;  // iterations
 
 // Resizes without keeping the contents.

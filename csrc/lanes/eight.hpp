@@ -62,6 +62,10 @@ inline __m256 mask(Floats a, Floats b) { return _mm256_cmp_ps(a.lanes, b.lanes, 
 inline Floats less(Floats a, Floats b) { return {_mm256_and_ps(mask(a, b), all(1).lanes)}; }
 inline Floats positive(Floats x) { return less(Floats{}, x); }
 // Exactly 0 where the flag is not set, even if x is NaN.
-inline Floats where(Floats flag, Floats x) { return {_mm256_and_ps(mask(Floats{}, flag), x.lanes)}; }
-inline int count(Floats flag) { return __builtin_popcount(_mm256_movemask_ps(mask(Floats{}, flag))); }
+inline Floats where(Floats flag, Floats x) {
+  return {_mm256_and_ps(mask(Floats{}, flag), x.lanes)};
+}
+inline int count(Floats flag) {
+  return __builtin_popcount(_mm256_movemask_ps(mask(Floats{}, flag)));
+}
 inline bool any(Floats flag) { return _mm256_movemask_ps(mask(Floats{}, flag)) != 0; }

@@ -28,7 +28,7 @@ void Mixtures::arrange(const Problem& problem, bool halved) {
   cached_ = problem.n_cells < kCachedCells;
   blocks_.clear();
   links_.clear();
-  bounds_ = {};
+  halved_ = halved;
   if (problem.mixtures.empty()) return;
   blocks_.reserve(problem.mixtures.size() / 3);
   links_.reserve(problem.pieces.size() / 3);
@@ -83,26 +83,19 @@ void Mixtures::arrange(const Problem& problem, bool halved) {
                        [&](std::size_t i) { place(problem.mixtures[i]); });
   }
   for (Buffer<Four>& scratch : scratch_) renew(scratch, 2 * longest + 8);
-  const std::size_t share = links_.size() / (1 + halved);
-  const auto middle = std::partition_point(blocks_.begin(), blocks_.end(),
-                                           [&](const Block& block) { return block.last <= share; });
-  bounds_ = {0, static_cast<std::size_t>(middle - blocks_.begin()), blocks_.size()};
 }
 
 void Mixtures::evaluate(std::size_t half, const Prefix* prefix, const double* table, Sums sums) {
-  if (bounds_[half] == bounds_[half + 1]) return;
-  wide([=] {
-    sums.diagonal ? evaluate_blocks<true>(half, prefix, table, sums)
-                  : evaluate_blocks<false>(half, prefix, table, sums);
-  });
+  if (blocks_.empty()) return;
+  if (sums.diagonal) return wide([=] { evaluate_blocks<true>(half, prefix, table, sums); });
+  wide([=] { evaluate_blocks<false>(half, prefix, table, sums); });
 }
 
 template <bool kCurvature>
 void Mixtures::evaluate_blocks(std::size_t half, const Prefix* prefix, const double* table,
                                Sums sums) {
   const Index width = width_;
-  const std::size_t prefetched = cached_ ? 0 : links_.size();
-  for (std::size_t b = bounds_[half]; b < bounds_[half + 1]; ++b) {
+  for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
     Block& block = blocks_[b];
     const Link* links = &links_[block.first];
     const Index count = block.last - block.first;
@@ -110,12 +103,8 @@ void Mixtures::evaluate_blocks(std::size_t half, const Prefix* prefix, const dou
     Four probability{};
     const Nodes* from = &block.start;
     for (Index i = 0; i < count; from = &links[i++].end) {
-      if (!kCurvature && block.first + i + kLookAhead < prefetched) {
-        for (const Index node : links[i + kLookAhead].end) {
-          prefetch(prefix + node);
-          prefetch(sums.nodes + node);
-        }
-      }
+      expect(block.first + i, prefix, sums.nodes);
+      if (kCurvature) expect(block.first + i, sums.diagonal);
       const Nodes &lo = *from, &hi = links[i].end;
       const Four mass =
           Four::of([&](std::size_t k) { return between(prefix[lo[k]], prefix[hi[k]]); });
@@ -162,17 +151,18 @@ void Mixtures::add_logs(LogSum& sum) const {
 
 void Mixtures::multiply(std::size_t half, const double* table, const Direction& direction,
                         Sums sums) {
-  if (bounds_[half] == bounds_[half + 1]) return;
+  if (blocks_.empty()) return;
   const double *x = direction.cdf.data(), *dt = direction.table.data();
   wide([=] {
     Four* moves = scratch_[half].data();
-    for (std::size_t b = bounds_[half]; b < bounds_[half + 1]; ++b) {
+    for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
       const Block& block = blocks_[b];
       const Link* links = &links_[block.first];
       const Four* masses = &masses_[block.first];
       const Index count = block.last - block.first;
       Four at = gather(x, block.start), by_mass{}, by_table{};
       for (Index i = 0; i < count; ++i) {
+        expect(block.first + i, x, sums.nodes);
         const Four next = gather(x, links[i].end), move = moves[i] = next - at;
         at = next;
         if (links[i].entry == kGap) continue;
@@ -202,11 +192,11 @@ void Mixtures::multiply(std::size_t half, const double* table, const Direction& 
 template <class Remainder>
 double Mixtures::remainder(std::size_t half, const double* table, const Direction& step,
                            double length) const {
-  if (bounds_[half] == bounds_[half + 1]) return 0;
+  if (blocks_.empty()) return 0;
   const double *x = step.cdf.data(), *dt = step.table.data();
   return wide([=] {
     double sum = 0;
-    for (std::size_t b = bounds_[half]; b < bounds_[half + 1]; ++b) {
+    for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
       const Block& block = blocks_[b];
       Four at = gather(x, block.start), linear{}, crossed{};
       for (Index i = block.first; i < block.last; ++i) {

@@ -45,16 +45,27 @@ class Mixtures {
     Index first, last;  // in `links_`
   };
 
+  // The halves take turns of this many blocks, since some kinds of row cost more than others.
+  static constexpr std::size_t kTurn = 128;
+  std::size_t after(std::size_t block) const {
+    return block + 1 + (halved_ && (block + 1) % kTurn == 0 ? kTurn : 0);
+  }
+  // Asks for the nodes of a later link in each of these arrays.
+  template <class... Values>
+  RECALLSURV_PACKED void expect(std::size_t link, const Values*... arrays) const {
+    if (cached_ || link + kLookAhead / 2 >= links_.size()) return;
+    for (const Index node : links_[link + kLookAhead / 2].end) (prefetch(arrays + node), ...);
+  }
+
   template <bool kCurvature>
   void evaluate_blocks(std::size_t half, const Prefix* prefix, const double* table, Sums sums);
 
   Buffer<Block> blocks_;
   Buffer<Link> links_;
   Buffer<Four> masses_;  // of each link
-  std::array<std::size_t, 3> bounds_{};
   std::array<Buffer<Four>, 2> scratch_;
   Index width_ = 0;
-  bool cached_ = true;
+  bool halved_ = false, cached_ = true;
 };
 
 }  // namespace recallsurv

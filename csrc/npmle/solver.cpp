@@ -32,6 +32,11 @@ double start_time(ProblemBuilder::Cell cell, const Buffer<double>& times) {
 
 }  // namespace
 
+NpmleSolver::NpmleSolver(const RecallTable& table, const NpmleOptions& options)
+    : table_(table), options_(options), newton_(table) {}
+
+NpmleSolver::~NpmleSolver() = default;
+
 bool NpmleSolver::build(const Layout& layout, const double* weights, Team& team) {
   fit_.iterations = 0;
   fit_.converged = false;
@@ -238,10 +243,14 @@ bool NpmleSolver::certify() {
 
 void NpmleSolver::start(Team& team) {
   newton_.reset();
-  whole_likelihood_.attach(whole_, team);
-  whole_point_.table = point_.table = first_table(whole_, table_);
-  if (is_current_status(whole_)) return solve_current_status(whole_, whole_point_.mass);
-  first_cells(whole_, working_);
+  const bool status = is_current_status(whole_);
+  Team alone(&team);
+  (whole_.pieces.size() > kHalvedPass ? team : alone).run(2, [&](std::size_t task, std::size_t) {
+    if (task == 0) return whole_likelihood_.attach(whole_, team);
+    whole_point_.table = point_.table = first_table(whole_, table_);
+    if (!status) first_cells(whole_, working_);
+  });
+  if (status) return solve_current_status(whole_, whole_point_.mass);
   builder_.restrict(whole_, working_, part_, team);
   likelihood_.attach(part_, team);
   first_mass(part_, point_.mass);

@@ -65,8 +65,8 @@ struct NpmleStart {
 // A solver keeps its memory from one fit to the next.
 class NpmleSolver {
  public:
-  NpmleSolver(const RecallTable& table, const NpmleOptions& options)
-      : table_(table), options_(options), newton_(table) {}
+  NpmleSolver(const RecallTable& table, const NpmleOptions& options);
+  ~NpmleSolver();  // Not inline: the lightly optimised bindings would walk through every buffer.
 
   // Fits once, and frees `layout` on the way to keep the peak of memory low.
   NpmleFit fit(Layout&& layout, const double* weights, Team& team);

@@ -32,7 +32,7 @@ inline double between(const Prefix& lo, const Prefix& hi) {
 }
 
 // With more cells than this, a pass over rows asks for their nodes ahead of time.
-constexpr std::size_t kCachedCells = 20000;
+constexpr std::size_t kCachedCells = 40000;
 
 // What a pass over rows adds to: the change of slope and the curvature at each node, and the slopes
 // and curvature of the table. A product with the curvature uses `nodes` and `entries` alone.

@@ -91,15 +91,15 @@ FirstCuts rank_sorted(const Ends& ends, Buffer<Endpoint> sorted, Layout& layout,
   Layout::Plain* closed = layout.plain.data() + starts[kStart];
   Piece* pieces = layout.pieces.data();
   const std::size_t n_closed = layout.plain.size() - starts[kStart];
-  const auto expect = [&](const Layout::Plain* row, std::size_t i) {
-    if (i + kLookAhead < n_closed) prefetch(&end_rank[row[kLookAhead].row]);
+  const auto later = [&](const Layout::Plain* row, std::size_t i) {
+    return &end_rank[row[i + kLookAhead < n_closed ? kLookAhead : 0].row];
   };
   each_other(kEnd, [&](auto& end, std::size_t i) {
-    expect(&end, i);
+    prefetch(later(&end, i));
     end_rank[end.row] = end.hi;
   });
   each(closed, n_closed, [&](auto& start, std::size_t i) {
-    expect(&start, i);
+    prefetch(later(&start, i));
     closed[i].hi = end_rank[start.row];
   });
   each_other(kPieceStart, [&](auto& start, std::size_t) { pieces[start.row].lo = start.lo; });
