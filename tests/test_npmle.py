@@ -233,6 +233,20 @@ def test_a_large_fit_meets_the_conditions_for_a_maximum_by_plain_sums():
     assert_allclose(np.cumsum(change)[:-1], len(data), rtol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(40))
+def test_recall_sums_to_one_after_wild_steps(seed):
+    """A narrow law, uneven weights and a tolerance near rounding leave the table ill-determined."""
+    rng, n = np.random.default_rng(seed), 3000
+    event, age = rng.normal(12, 0.05, n), rng.uniform(7, 21, n)
+    label = rng.choice(["exact", "month", "year", "none"], n, p=[0.5, 0.001, 0.059, 0.44])
+    width = np.select([label == "month", label == "year"], [1 / 12, 1], 0)
+    lower, label = event - width * rng.random(n), np.where(event > age, "not_yet", label)
+    data = rs.Survey(age, label, lower, lower + width, design=rs.Design(rng.lognormal(0, 3, n)))
+    fit = rs.fit_npmle(data, rs.PiecewiseRecall([0, 3, 6]), tol=1e-14, max_iter=100)
+    assert_allclose(sum(fit.recall.probabilities.values()), 1, rtol=1e-12)
+
+
 def test_a_fit_without_vector_instructions_agrees():
     code = (
         "import recallsurv as rs; fit = rs.fit_npmle(rs.datasets.example());"

@@ -153,7 +153,30 @@ double RecallTable::advance(double* values, const double* step) const {
   for (std::size_t e = first + 1; e < last; ++e) {
     if (values[e] - values[e - 1] <= kRounding * values[e]) values[e] = values[e - 1];
   }
+  restore_sums(values);
   return length;
+}
+
+// A wild step sums to zero only within the rounding of its own size, which can be of any size.
+void RecallTable::restore_sums(double* values) const {
+  for (std::size_t l = 0; estimated() && l < pieces(); ++l) {
+    double room = spare_[l], others = 0;
+    for (const std::size_t label : free_) {
+      double& value = values[entry(label, l)];
+      if (static_cast<int>(label) == rising_) {
+        room -= value = std::min(value, spare_[l]);
+      } else {
+        others += value;
+      }
+    }
+    if (std::abs(others - room) <= kRounding) continue;
+    const auto n_others = static_cast<double>(free_.size() - monotone());
+    for (const std::size_t label : free_) {
+      double& value = values[entry(label, l)];
+      if (static_cast<int>(label) != rising_)
+        value = room * (others > 0 ? value / others : 1 / n_others);
+    }
+  }
 }
 
 void RecallTable::blank_unreached(const double* slopes, double* values) const {

@@ -71,6 +71,7 @@ class RecallTable {
 
  private:
   std::size_t entry(std::size_t label, std::size_t piece) const { return label * pieces() + piece; }
+  void restore_sums(double* values) const;
   // Among the estimated labels other than the rising one, the entry with the largest `score`.
   std::size_t best_entry(std::size_t piece, const double* score) const;
 
