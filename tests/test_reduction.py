@@ -35,12 +35,13 @@ def completed_years(n):
 def calendar_dates():
     """Months and years of several lengths, on a grid of days."""
     rng = np.random.default_rng(6)
-    birth = np.datetime64("1990-01-01") + rng.integers(0, 3000, N)
-    interview = birth + rng.integers(8 * 365, 21 * 365, N)
-    event = birth + (surveys.weibull(N, rng) * 365.25).astype(int)
+    day = np.timedelta64(1, "D")
+    birth = np.datetime64("1990-01-01") + day * rng.integers(0, 3000, N)
+    interview = birth + day * rng.integers(8 * 365, 21 * 365, N)
+    event = birth + day * (surveys.weibull(N, rng) * 365.25).astype(int)
     occurred, kind = event <= interview, rng.integers(0, 4, N)
     months = event.astype("datetime64[M]")
-    parts = 1970 + months.astype(int) // 12, 1 + months.astype(int) % 12, 1 + (event - months)
+    parts = 1970 + months.astype(int) // 12, 1 + months.astype(int) % 12, day + (event - months)
     known = [np.where(occurred & (kind > i), p.astype(float), np.nan) for i, p in enumerate(parts)]
     return rs.Survey.from_dates(birth, interview, occurred, *known)
 
