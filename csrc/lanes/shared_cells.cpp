@@ -35,26 +35,16 @@ std::optional<SharedCells> share_cells(const Layout& layout, const RecallTable& 
   SharedCells shared;
   shared.n_entries = table.size();
   for (const ProblemBuilder::Cell cell : builder.cells()) shared.ends.push_back(cell.hi);
-  const auto on_cells = [&](Index lo, Index hi, Index entry) {
-    const auto node = [&](Index rank) {
-      const auto after = std::upper_bound(shared.ends.begin(), shared.ends.end(), rank);
-      return static_cast<Index>(after - shared.ends.begin());
-    };
-    return Piece{node(lo), node(hi), entry};
-  };
   std::vector<Layout::Plain> plain;
   std::vector<Index> mixed;
-  const auto add_plain = [&](Piece piece, Index row) {
-    plain.push_back({piece.lo, piece.hi, piece.entry, row});
-  };
   for (const Layout::Plain& row : layout.plain) {
-    add_plain(on_cells(row.lo, row.hi, row.entry), row.row);
+    plain.push_back({builder.node_at(row.lo), builder.node_at(row.hi), row.entry, row.row});
   }
   for (const Layout::Split& row : layout.split) {
     const auto first = static_cast<Index>(shared.pieces.size());
     for (Index i = row.first; i < row.last; ++i) {
-      const Piece piece =
-          on_cells(layout.pieces[i].lo, layout.pieces[i].hi, layout.pieces[i].entry);
+      const Piece ranks = layout.pieces[i];
+      const Piece piece{builder.node_at(ranks.lo), builder.node_at(ranks.hi), ranks.entry};
       if (piece.lo < piece.hi && table.possible(piece.entry)) shared.pieces.push_back(piece);
     }
     shared.mixtures.push_back({first, static_cast<Index>(shared.pieces.size())});

@@ -13,11 +13,11 @@ constexpr std::size_t kSpread = 512;  // rows
 using Four = Pack<4>;
 using Nodes = std::array<Index, 4>;
 
-RECALLSURV_PACKED Four gather(const double* values, const Nodes& nodes) {
+RECALLSURV_INLINE Four gather(const double* values, const Nodes& nodes) {
   return Four::of([&](std::size_t k) { return values[nodes[k]]; });
 }
 
-RECALLSURV_PACKED void scatter(double* sums, const Nodes& nodes, const Four& terms) {
+RECALLSURV_INLINE void scatter(double* sums, const Nodes& nodes, const Four& terms) {
   for (std::size_t k = 0; k < 4; ++k) sums[nodes[k]] += terms[k];
 }
 

@@ -52,7 +52,7 @@ class Mixtures {
   }
   // Asks for the nodes of a later link in each of these arrays.
   template <class... Values>
-  RECALLSURV_PACKED void expect(std::size_t link, const Values*... arrays) const {
+  RECALLSURV_INLINE void expect(std::size_t link, const Values*... arrays) const {
     if (cached_ || link + kLookAhead / 2 >= links_.size()) return;
     for (const Index node : links_[link + kLookAhead / 2].end) (prefetch(arrays + node), ...);
   }

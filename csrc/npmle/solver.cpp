@@ -311,7 +311,7 @@ bool NpmleSolver::resume(const NpmleStart& start, Team& team) {
   for (const NpmleStart::Atom atom : start.atoms) sum += atom.mass;
   const auto last = static_cast<Index>(whole_.n_cells - 1);
   for (const NpmleStart::Atom atom : start.atoms) {
-    whole_point_.mass[std::min(builder_.cell_at(atom.rank), last)] += atom.mass * (1 / sum);
+    whole_point_.mass[std::min(builder_.node_at(atom.rank - 1), last)] += atom.mass * (1 / sum);
   }
   whole_likelihood_.attach(whole_, team);
   if (certify()) return true;

@@ -19,10 +19,8 @@
 #include "vecmath/isa.hpp"
 
 #ifdef RECALLSURV_VECTORS
-#define RECALLSURV_INLINE inline __attribute__((always_inline))
 #define RECALLSURV_APART __attribute__((noinline))  // compiled once, which keeps the build short
 #else
-#define RECALLSURV_INLINE inline
 #define RECALLSURV_APART
 #endif
 

@@ -80,8 +80,8 @@ class ProblemBuilder {
     Index lo, hi;
   };
   const Buffer<Cell>& cells() const { return cells_; }
-  // The first of them that reaches `rank`, which is above 0. It holds only until a `restrict`.
-  Index cell_at(Index rank) const { return nodes_.view()[rank - 1]; }
+  // How many of them end by `rank`. It holds only until a `restrict`.
+  Index node_at(Index rank) const { return nodes_.view()[rank]; }
 
   // `whole` with mass allowed only in the cells `kept`, which must leave every row some.
   void restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part, Team& team);

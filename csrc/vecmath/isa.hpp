@@ -13,6 +13,12 @@
 #endif
 #endif
 
+#ifdef RECALLSURV_VECTORS
+#define RECALLSURV_INLINE inline __attribute__((always_inline))
+#else
+#define RECALLSURV_INLINE inline
+#endif
+
 namespace recallsurv {
 
 enum class Isa { kScalar, kBaseline, kAvx2, kAvx512 };

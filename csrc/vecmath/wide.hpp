@@ -6,12 +6,6 @@
 
 #include "vecmath/isa.hpp"
 
-#ifdef RECALLSURV_VECTORS
-#define RECALLSURV_PACKED inline __attribute__((always_inline))
-#else
-#define RECALLSURV_PACKED inline
-#endif
-
 // Before a loop whose iterations touch different memory.
 #if defined(__GNUC__) && !defined(__clang__)
 #define RECALLSURV_INDEPENDENT _Pragma("GCC ivdep")
@@ -59,13 +53,13 @@ struct Pack {
 
   // Lane k is value(k).
   template <class Value>
-  static RECALLSURV_PACKED Pack of(Value value) {
+  static RECALLSURV_INLINE Pack of(Value value) {
     Pack pack{};
     for (std::size_t k = 0; k < kSize; ++k) pack.lanes[k] = value(k);
     return pack;
   }
-  RECALLSURV_PACKED double operator[](std::size_t k) const { return lanes[k]; }
-  RECALLSURV_PACKED double sum() const {
+  RECALLSURV_INLINE double operator[](std::size_t k) const { return lanes[k]; }
+  RECALLSURV_INLINE double sum() const {
     if constexpr (kSize == 2) {
       return lanes[0] + lanes[1];
     } else {
@@ -80,13 +74,13 @@ struct Pack {
 #define RECALLSURV_LANEWISE(whole, lane) return of([&](std::size_t k) { return lane; });
 #endif
 #define RECALLSURV_OPERATOR(op)                                             \
-  friend RECALLSURV_PACKED Pack operator op(const Pack& a, const Pack& b) { \
+  friend RECALLSURV_INLINE Pack operator op(const Pack& a, const Pack& b) { \
     RECALLSURV_LANEWISE(a.lanes op b.lanes, a[k] op b[k])                   \
   }                                                                         \
-  friend RECALLSURV_PACKED Pack operator op(const Pack& a, double b) {      \
+  friend RECALLSURV_INLINE Pack operator op(const Pack& a, double b) {      \
     RECALLSURV_LANEWISE(a.lanes op b, a[k] op b)                            \
   }                                                                         \
-  friend RECALLSURV_PACKED Pack operator op(double a, const Pack& b) {      \
+  friend RECALLSURV_INLINE Pack operator op(double a, const Pack& b) {      \
     RECALLSURV_LANEWISE(a op b.lanes, a op b[k])                            \
   }
   RECALLSURV_OPERATOR(+)
@@ -95,7 +89,7 @@ struct Pack {
   RECALLSURV_OPERATOR(/)
 #undef RECALLSURV_OPERATOR
 #undef RECALLSURV_LANEWISE
-  RECALLSURV_PACKED void operator+=(const Pack& other) { *this = *this + other; }
+  RECALLSURV_INLINE void operator+=(const Pack& other) { *this = *this + other; }
 };
 
 }  // namespace recallsurv
