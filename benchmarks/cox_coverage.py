@@ -9,7 +9,7 @@ import numpy as np
 
 import recallsurv as rs
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 import cohorts
 
 PIECES = rs.PiecewiseRecall(cohorts.KNOTS)

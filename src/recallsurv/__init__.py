@@ -18,11 +18,9 @@ Examples
 """
 
 import importlib as _importlib
-import typing as _typing
 
 from . import _core, _released  # noqa: F401 (an extension that cannot load should fail here)
 from ._base import version as _version
-from ._results import findings as _findings
 
 # Each public name is imported from its module at first use (PEP 562). __init__.pyi repeats them
 # for type checkers.
@@ -85,11 +83,4 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-def _find(fit: _typing.Any) -> _findings.Findings:
-    from ._inference.checks.findings import find
-
-    return find(fit)
-
-
 _released.install()
-_findings.install(_find)

@@ -1,12 +1,8 @@
-"""What a fit's `checks()` gives, in memory and in a file.
-
-The checks refit the data, so they live in a layer above the fits. The package installs them here.
-"""
+"""What a fit's `checks()` gives, in memory and in a file."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .._base.errors import Note
 
@@ -42,16 +38,6 @@ class Finding(Note):
 
 
 Findings = tuple[Finding, ...]
-_find: Callable[[Any], Findings]
-
-
-def install(finder: Callable[[Any], Findings]) -> None:
-    global _find
-    _find = finder
-
-
-def find(fit: Any) -> Findings:
-    return _find(fit)
 
 
 def describe(findings: Findings | None) -> list[dict[str, str]] | None:

@@ -391,8 +391,11 @@ class Fit(Frozen, Summarized):
         ['shape']
         """
         if self._findings is None:
+            # The checks fit other models to the data, so they are in a higher layer.
+            from .._inference.checks.findings import find
+
             self._needs_data("checks")
-            self._set(_findings=findings.find(self))
+            self._set(_findings=find(self))
         return self._findings or ()
 
     def save(self, path: str | os.PathLike[str]) -> None:
