@@ -5,17 +5,20 @@ import inspect
 import re
 import sys
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
 
 import pytest
 
 import recallsurv as rs
 
-# Their instances are public, but no signature names them.
-UNNAMED = [rs._results.findings.Finding]
 # What a user need not know by name: a plain string, and the base of the three recall models.
 PLAIN = {"Summary", "RecallModel"}
-NOT_FOR_USERS = (rs.DataError, rs.DataWarning, rs._base.errors.Note, *UNNAMED)  # to construct
+INDEX = (Path(__file__).parents[2] / "docs" / "api.md").read_text("utf-8")
+RESULTS = re.findall(
+    r"^\| `(\w+)` \|", INDEX.partition("## Results")[2].partition("\n## ")[0], re.M
+)
+NOT_FOR_USERS = (rs.DataError, rs.DataWarning)  # to construct
 
 
 def ours(thing):
@@ -57,8 +60,7 @@ def results_of(thing):
 def public_objects():
     """What the package exports, and every kind of result that those lead to."""
     found = [getattr(m, name) for m in (rs, rs.datasets, rs.grouped) for name in m.__all__]
-    found = [thing for thing in found if not inspect.ismodule(thing)] + UNNAMED
-    found += [base for base in rs.ParametricFit.__mro__ if base.__name__ in ("Fit", "Regression")]
+    found = [thing for thing in dict.fromkeys(found) if not inspect.ismodule(thing)]
     for thing in found:
         found += [kind for kind in dict.fromkeys(results_of(thing)) if kind not in found]
     return found
@@ -101,7 +103,7 @@ def test_a_docstring_has_its_sections(thing):
         assert described(thing, "Parameters") == parameters(thing)
         assert bool(described(thing, "Returns")) == (thing.__annotations__["return"] != "None")
         return
-    made_by_users = name_of(thing) in rs.__all__ and inspect.isfunction(thing.__init__)
+    made_by_users = inspect.isfunction(thing.__init__) and name_of(thing) not in RESULTS
     if made_by_users and thing not in NOT_FOR_USERS:
         assert described(thing, "Parameters") == parameters(thing)
     fields = {name for name in inspect.get_annotations(thing) if name[0] != "_"}
@@ -132,6 +134,7 @@ def test_the_example_runs(thing, tmp_path, monkeypatch):
 
 def test_the_index_lists_every_public_name():
     """The site's reference has a page for each name that begins a row of its tables."""
-    index = (Path(__file__).parents[2] / "docs" / "api.md").read_text("utf-8")
-    listed = re.findall(r"^\| `(?:\w+\.)?(\w+)` \|", index, re.M)
-    assert sorted(listed) == sorted(map(name_of, OBJECTS))
+    listed = re.findall(r"^\| `([\w.]+)` \|", INDEX, re.M)
+    assert sorted(name.rpartition(".")[2] for name in listed) == sorted(map(name_of, OBJECTS))
+    assert {name.partition(".")[0] for name in listed} == set(rs.__all__)
+    assert {attrgetter(name)(rs) for name in listed} == set(OBJECTS)
