@@ -1,4 +1,4 @@
-"""Simulated raw arrays for the benchmarks. The event is Weibull with shape 10 and scale 12."""
+"""Simulated raw arrays for the benchmarks. Most events are Weibull with shape 10 and scale 12."""
 
 from __future__ import annotations
 
@@ -34,6 +34,7 @@ class Workload:
     weights: np.ndarray | None = None
     covariates: np.ndarray | None = None
     entry: np.ndarray | None = None
+    design: dict[str, np.ndarray] | None = None  # the arguments of `rs.Design`
 
     def survey(self) -> rs.Survey:
         return self._build(rs.Survey, self.age, self.label)
@@ -42,7 +43,9 @@ class Workload:
         return self._build(rs.Intervals)
 
     def _build(self, kind: type, *first: np.ndarray):
-        data = kind(*first, self.lower, self.upper, counts=self.weights, covariates=self.covariates)
+        design = None if self.design is None else rs.Design(**self.design)
+        columns = {"counts": self.weights, "design": design, "covariates": self.covariates}
+        data = kind(*first, self.lower, self.upper, **columns)
         return data if self.entry is None else data.truncated(self.entry)
 
     def in_days(self) -> Workload:
@@ -81,6 +84,39 @@ def visits(n: int, seed: int = 1) -> Workload:
 def recall(n: int, seed: int = 1) -> Workload:
     """Interviews uniform on (8, 21), with the logistic recall of case (ii)."""
     return from_survey(rs.simulate(n, events, CASE_II, ages=(8, 21), rng=seed))
+
+
+def national(rows: int, seed: int = 1) -> Workload:
+    """Age at marriage of women of 15 to 49, with every age in whole months.
+
+    About 62% give the month, 18% the calendar year and 1% nothing, and 19% say "not yet". Clusters
+    of 25 have a weight each, and lie in up to 50 strata. The covariates, which a formula calls x0,
+    x1 and x2, are binary (urban), whole (years of school) and continuous (wealth).
+    """
+    rng = np.random.default_rng(seed)
+    psu = np.arange(rows) // 25
+    clusters = psu[-1] + 1
+    strata = psu * min(50, max(clusters // 4, 1)) // clusters
+    urban = (rng.random(clusters) < 0.35)[psu]
+    school = rng.binomial(16, np.where(urban, 0.55, 0.35))
+    wealth = rng.normal(0.8 * urban - 0.3, 0.9)
+    shift = 0.1 * urban + 0.02 * (school - 7) + 0.05 * wealth + rng.normal(0, 0.1, clusters)[psu]
+    # In months since birth. The young outnumber the old by two to one.
+    event = 12 * (10 + np.exp(2.18 + shift + rng.normal(0, 0.45, rows)))
+    age = np.floor(12 * (15 + 35 * (2 - np.sqrt(4 - 3 * rng.random(rows)))))
+    elapsed = np.maximum(age - event, 0) / 12
+    odds = np.exp([0 * elapsed, 0.04 * elapsed - 1.82, 0.06 * elapsed - 5.05]).cumsum(axis=0)
+    answer = np.where(event > age, 3, (rng.random(rows) * odds[-1] > odds).sum(axis=0))
+    month = np.floor(event)
+    january = month - (month + rng.integers(0, 12, rows)) % 12
+    return Workload(
+        np.choose(answer, [month, january, 0, age]) / 12,
+        np.choose(answer, [month + 1, np.minimum(january + 12, age), age, np.inf]) / 12,
+        age / 12,
+        np.array(["month", "year", "none", "not_yet"])[answer],
+        covariates=np.column_stack([urban, school, wealth]),
+        design={"weights": rng.lognormal(0, 0.5, clusters)[psu], "strata": strata, "psu": psu},
+    )
 
 
 def stretched(covariates: np.ndarray, slopes: np.ndarray, seed: int) -> Workload:
