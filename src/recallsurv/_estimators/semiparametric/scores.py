@@ -11,12 +11,9 @@ import numpy as np
 from ..._base.columns import Bools, Floats
 from ..._base.errors import Note
 from ..._data.design_variance import degrees_of_freedom, total_variance
-from ..._data.resampling import make_resampler
 from ..._data.sample import Sample
 from ..._results.hypotheses import TestResult, wald_result
-from ..._results.replicates import Spread
-
-_LEAST_DESIGN_EFFECT = 1e-8  # anything smaller is rounding error
+from ..._results.sandwich import LEAST_DESIGN_EFFECT
 
 
 def invert(information: Floats, people: int) -> tuple[Floats, Bools]:
@@ -34,41 +31,18 @@ def invert(information: Floats, people: int) -> tuple[Floats, Bools]:
     return information * np.nan, np.zeros(len(information), dtype=bool)
 
 
-def score_variance(data: Sample, scores: Floats) -> Floats:
-    """The variance of the weighted sum of the rows' `scores`, under the design."""
-    assert data.design is not None
-    scale = data.design.replicate_scale
-    if scale is None:
-        return total_variance(data, lambda rows: scores[rows].copy(), scores.shape[1])
-    # Each set of weights is scaled by its own factor, which the centring of the scores undoes.
-    weights, resampler = data._weights(), make_resampler(data, 0)
-    weights = np.ones(len(data)) if weights is None else weights
-    scores = scores - weights @ scores / weights.sum()
-    totals = np.array([resampler.draw(r) @ scores for r in range(len(scale))])
-    return Spread(np.ones(len(scale), dtype=bool), scale).covariance(totals, 0 * totals[0])
-
-
-def too_few_clusters(data: Sample, by_design: Floats, plain: Floats) -> bool:
-    """Whether the fit itself forces the clusters' scores to zero, as when a domain lies in one."""
-    design = data.design
-    if design is not None and design._cluster is not None:
-        occupied = np.count_nonzero(np.bincount(design._cluster, data._weights()))
-        if occupied <= len(plain):
-            return True
-    return bool((np.diag(by_design) < _LEAST_DESIGN_EFFECT * np.diag(plain)).any())
-
-
 def score_test(name: str, data: Sample, found: dict[str, Any], chosen: Sequence[int]) -> TestResult:
     """Rao's test of the `chosen` directions of a profile; NaN if the data say nothing of one."""
+    chosen = list(chosen)
     block, df = np.ix_(chosen, chosen), degrees_of_freedom(data)
-    slopes, information = found["slopes"][list(chosen)], found["information"][block]
+    slopes, information = found["slopes"][chosen], found["information"][block]
     inverse, level = invert(information, data._people)
     if level.any() or np.isnan(inverse).any() or not found["converged"]:
         return wald_result(name, np.nan, len(chosen), df)
     if data.design is not None:
-        variance = score_variance(data, found["scores"][:, list(chosen)])
+        variance = total_variance(data, lambda rows: found["scores"][rows, chosen], len(chosen))
         least = np.linalg.eigvals(inverse @ variance).real.min()
-        if len(chosen) > df or least < _LEAST_DESIGN_EFFECT:
+        if len(chosen) > df or least < LEAST_DESIGN_EFFECT:
             raise TooFewClusters("the design has too few clusters for this test")
         inverse = np.linalg.inv(variance).astype(np.float64)
     return wald_result(name, float(slopes @ inverse @ slopes), len(chosen), df)

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ... import _core
 from ..._base.columns import Bools, Floats
 from ..._base.errors import ConvergenceWarning, IdentifiabilityWarning, Note, plural, warned
 from ..._data.design_variance import degrees_of_freedom
-from ..._data.resampling import make_resampler
 from ..._data.sample import Sample
 from ..._models.design_matrix import check_rank
 from ..._models.variables import INTERCEPT
 from ..._results.fit import NO_ESTIMATE
-from ..._results.replicates import Spread
+from ..._results.sandwich import sandwich, too_few_clusters
 from .model import Bound
-from .scores import invert, score_variance, too_few_clusters
+from .scores import invert
 
 _SUSPECT = 1e8  # a variance inflation beyond this calls for a look at the columns themselves
 _FAR = 20  # a log ratio over a column's range, where a likelihood is level only as a limit
@@ -145,21 +145,19 @@ def _entry_notes(data: Sample, model: str) -> list[Note]:
 def _by_design(
     bound: Bound, found: dict[str, Any], naive: Floats, workers: int, notes: list[Note]
 ) -> Floats:
-    """By linearisation (Binder 1983) of the efficient scores, or by refitting each replicate."""
-    data = bound.data
-    assert data.design is not None
-    scale = data.design.replicate_scale
-    if scale is None:
-        covariance = naive @ score_variance(data, found["scores"]) @ naive
-    else:
-        batch = make_resampler(data, 0), 0, len(scale), workers, None
-        refits = bound.kernel().refit(found["start"], [0.0] * len(naive), [], [], *batch)
-        usable = ~np.isnan(refits[:, 0])
-        covariance = Spread(usable, scale).covariance(refits, found["coefficients"])
-        if failed := int((~usable).sum()):
-            message = f"{plural(failed, 'replicate')} had no estimate; the errors leave them out."
-            notes.append(warned(message, "failed_resamples", ConvergenceWarning))
-    if not too_few_clusters(data, covariance, naive):
+    """From the efficient scores, or by refitting each replicate."""
+
+    def refit(resampler: _core.Resampler, count: int) -> Floats:
+        batch = resampler, 0, count, workers, None
+        return bound.kernel().refit(found["start"], [0.0] * len(naive), [], [], *batch)
+
+    covariance, failed = sandwich(
+        bound.data, found["coefficients"], naive, lambda rows: found["scores"][rows].copy(), refit
+    )
+    if failed:
+        message = f"{plural(failed, 'replicate')} had no estimate; the errors leave them out."
+        notes.append(warned(message, "failed_resamples", ConvergenceWarning))
+    if not too_few_clusters(bound.data, len(naive), covariance, naive):
         return covariance
     message = "The design has too few clusters for this many coefficients, so their errors are NaN."
     notes.append(warned(message, "too_few_clusters", IdentifiabilityWarning))
