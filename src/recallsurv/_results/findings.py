@@ -17,8 +17,9 @@ class Finding(Note):
     ----------
     code : str
         "shape" (the family does not fit), "recall_by_age" (older people date things worse),
-        "heaping" (answers pile up at round numbers) or "dates_against_status" (the recalled dates
-        disagree with the shares who have had the event).
+        "heaping" (answers pile up at round numbers), "dates_against_status" (the recalled dates
+        disagree with the shares who have had the event) or "not_checked" (a check failed, so its
+        flaw may be there unseen).
 
     Examples
     --------

@@ -191,9 +191,31 @@ def test_a_large_sample_is_thinned(data, monkeypatch, counted):
     assert "shape" in codes(rs.fit_parametric(data, "weibull"))
 
 
+@pytest.mark.parametrize("error", [ValueError, np.linalg.LinAlgError, ZeroDivisionError])
+def test_a_check_that_fails_says_so_and_the_others_still_run(data, monkeypatch, error):
+    def fail(*_):
+        raise error("no way")
+
+    monkeypatch.setattr(findings._Search, "heaping", fail)
+    fit = rs.fit_parametric(data, "weibull")
+    assert codes(fit)[0] == "shape" and codes(fit)[-1] == "not_checked"
+    assert '"heaping" failed: no way.' in message(fit, "not_checked")
+    assert "not fully checked" in fit.summary()
+
+
+def test_a_check_that_does_not_apply_has_not_failed(data):
+    times = women.TRUTH.rvs(200, random_state=1)
+    for other in (
+        data.as_status(),
+        rs.Intervals(times, times),
+        data.subset(data.recall == "exact"),
+    ):
+        assert "not_checked" not in codes(rs.fit_npmle(other)) + codes(rs.fit_parametric(other))
+
+
 def test_they_run_once_and_on_first_use(data, monkeypatch):
     calls = []
-    monkeypatch.setattr("recallsurv._results.findings._find", lambda fit: calls.append(fit) or ())
+    monkeypatch.setattr(findings, "find", lambda fit: calls.append(fit) or ())
     fit = rs.fit_parametric(data)
     fit.median()
     assert calls == []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -43,7 +42,7 @@ _LEAST_DOUBT = 5.0  # the binomial variance that a count needs, to be taken as n
 
 
 def find(fit: Fit) -> Findings:
-    """A check that the data leave without an estimate of its own finds nothing."""
+    """A check that does not apply to this fit finds nothing; one that fails says so."""
     data = fit._needs_data("checks")
     if data._people < _LEAST_PEOPLE or not fit._has_estimate():
         return ()
@@ -55,15 +54,17 @@ def find(fit: Fit) -> Findings:
             "heaping": search.heaping,
             "dates_against_status": search.dates_against_status,
         }
-        said = {code: _attempted(check) for code, check in checks.items()}
-    return tuple(Finding(message, code) for code, message in said.items() if message)
-
-
-def _attempted(check: Callable[[], str | None]) -> str | None:
-    try:
-        return check()
-    except ValueError:  # a refit was refused, or a matrix is singular
-        return None
+        found, failed = [], {}
+        for code, check in checks.items():
+            try:
+                if message := check():
+                    found.append(Finding(message, code))
+            except (ValueError, ArithmeticError) as error:  # a refused refit, a singular matrix
+                failed[code] = str(error).rstrip(". ") or type(error).__name__
+    if failed:
+        reasons = " ".join(f'The check "{code}" failed: {why}.' for code, why in failed.items())
+        found.append(Finding(f"This fit was not fully checked. {reasons}", "not_checked"))
+    return tuple(found)
 
 
 def _thinned(data: Data) -> Data:
