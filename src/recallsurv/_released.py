@@ -86,11 +86,12 @@ def _noted(state: State) -> State:
 
 
 def _model(state: State) -> State:
+    from ._estimators.parametric.blocks import Location, Recall, Shape
     from ._estimators.parametric.model import Model
     from ._models.families.location_scale import LOCATION_SCALE
 
     family = next(family for family in LOCATION_SCALE if family.name == state["family"].name)
-    return vars(Model.of(family, state["location"], None, state["recall"]))
+    return vars(Model.of(Location(state["location"]), Shape(family), Recall(state["recall"])))
 
 
 def _nonparametric_fit(state: State) -> State:

@@ -74,25 +74,26 @@ def describe_recall(terms: RecallTerms, table: Covariates | None) -> Document | 
 
 
 def restore_recall(saved: Node, fixed: Floats) -> RecallTerms:
-    def check_size(size: int) -> None:
-        saved.need(len(fixed) == size, f"needs {size:,} parameters, not {len(fixed):,}")
+    """`fixed` begins with the recall model's parameters."""
+
+    def first(size: int) -> Floats:
+        saved.need(len(fixed) >= size, f"needs {size:,} parameters, not {len(fixed):,}")
+        return fixed[:size]
 
     if saved.value is None:
         return RecallTerms.none()
     model = saved["model"].choice(("logistic", "exponential", "piecewise"))
     if model == "exponential":
-        check_size(1)
-        return RecallTerms(Kind.EXPONENTIAL, (EXACT, NONE), fixed, Predictors())
+        return RecallTerms(Kind.EXPONENTIAL, (EXACT, NONE), first(1), Predictors())
     if model == "logistic":
         labels, odds = _restore_labels(saved["labels"]), restore_predictors(saved)
         saved["columns"].need(odds.names[0] == INTERCEPT, f"must begin with {INTERCEPT}")
         by_age = "by_age" in saved and saved["by_age"].flag()
-        check_size((len(labels) - 1) * (len(odds.names) + 1 + by_age))
+        fixed = first((len(labels) - 1) * (len(odds.names) + 1 + by_age))
         return RecallTerms(Kind.LOGISTIC, labels, fixed, odds, by_age=by_age)
     labels, knots, monotone = restore_pieces(saved)
-    check_size(len(labels) * len(knots))
-    shape = len(labels), len(knots)
-    return RecallTerms.of_table(TableSpec(labels, knots, fixed.reshape(shape), monotone))
+    fixed = first(len(labels) * len(knots)).reshape(len(labels), len(knots))
+    return RecallTerms.of_table(TableSpec(labels, knots, fixed, monotone))
 
 
 def describe_predictors(predictors: Predictors, table: Covariates | None) -> Document:

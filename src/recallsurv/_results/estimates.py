@@ -131,6 +131,23 @@ class Estimates:
             rows[p.name] = Row(*self.estimate(p), *np.sort(p.of(entry + stderr * sides)).tolist())
         return rows
 
+    def columns(self, parameters: Sequence[Parameter], level: float) -> dict[str, Floats]:
+        """The estimates, their errors and limits, and the p-values of their being 0."""
+        from scipy.special import ndtr, stdtr
+
+        rows = list(self.rows(parameters, level).values())
+        coef, stderr, low, high = np.array(rows).reshape(-1, 4).T
+        z = -np.abs(coef / stderr)
+        tail = ndtr(z) if self.df == math.inf else stdtr(self.df, z)
+        return {"coef": coef, "stderr": stderr, "low": low, "high": high, "p_value": 2 * tail}
+
+    def tested(self, caption: str, parameters: Sequence[Parameter], level: float) -> Table:
+        names, columns = [p.name for p in parameters], self.columns(parameters, level).values()
+        return Table(caption, ["", *Row._fields, "p"], list(zip(names, *columns, strict=True)))
+
+    def part(self, at: slice) -> Estimates:
+        return Estimates(self.point[at], self.covariance[at, at], self.unidentified[at], self.df)
+
     def limits(self, parameters: Sequence[Parameter], level: float) -> dict[str, Interval]:
         return {name: Interval(*row[2:]) for name, row in self.rows(parameters, level).items()}
 

@@ -78,6 +78,10 @@ class Regression(Fit):
             if not is_offset(name)
         ]
 
+    def _all_coefficients(self) -> list[Parameter]:
+        """Those of `coef`, and then those of any other formula."""
+        return self._coefficients()
+
     def _testable(self) -> list[Parameter]:
         """The parameters for which 0 is a hypothesis."""
         return self._coefficients()
@@ -165,7 +169,8 @@ class Regression(Fit):
         -------
         pandas.DataFrame
             A row for each coefficient, with its standard error, interval and p-value, and the time,
-            hazard or odds ratios that the model has. It needs the `io` extra.
+            hazard or odds ratios that the model has. Those of a `never_formula` and of a
+            `recall_formula` come last. It needs the `io` extra.
 
         Examples
         --------
@@ -179,49 +184,38 @@ class Regression(Fit):
         urban  0.35    0.11          1.42
         """
         pandas = require("pandas", "io", "coef_table")
-        return pandas.DataFrame(self._coef_columns(level), list(self.coef))
+        listed = self._all_coefficients()
+        columns = self._estimates.columns(listed, level) | {
+            name: np.pad(ratios, (0, len(listed) - len(ratios)), constant_values=np.nan)
+            for name, ratios in self._ratios(level).items()
+        }
+        return pandas.DataFrame(columns, [p.name for p in listed])
 
-    def _coef_columns(
-        self, level: float, of: Sequence[Parameter] | None = None
-    ) -> dict[str, Floats]:
-        from scipy.special import ndtr, stdtr
-
-        rows = self._estimates.rows(self._coefficients() if of is None else of, level)
-        coef, stderr, low, high = np.array(list(rows.values())).reshape(-1, 4).T
-        z = -np.abs(coef / stderr)
-        tail = ndtr(z) if self._df == math.inf else stdtr(self._df, z)
-        columns = {"coef": coef, "stderr": stderr, "low": low, "high": high, "p_value": 2 * tail}
-        for name, (log_ratio, error) in self._log_ratios().items() if of is None else ():
-            log_ratio = np.where(np.array(list(rows)) == INTERCEPT, np.nan, log_ratio)
+    def _ratios(self, level: float) -> dict[str, Floats]:
+        """For each of `coef`, the ratios that the model has and their limits."""
+        columns, intercept = {}, np.array(list(self.coef)) == INTERCEPT
+        for name, (log_ratio, error) in self._log_ratios().items():
             margin = critical_value(level, self._df) * error
             with np.errstate(over="ignore"):
                 for suffix, shift in (("", 0), ("_low", -margin), ("_high", margin)):
-                    columns[name + suffix] = np.exp(log_ratio + shift)
+                    columns[name + suffix] = np.where(intercept, np.nan, np.exp(log_ratio + shift))
         return columns
 
-    def _coef_tables(
-        self,
-        caption: str,
-        level: float,
-        more: Mapping[str, Row],
-        of: Sequence[Parameter] | None = None,
-    ) -> list[Table]:
+    def _coef_tables(self, caption: str, level: float, more: Mapping[str, Row]) -> list[Table]:
         """The coefficients, with `more` rows under them, and then their ratios."""
-        columns = self._coef_columns(level, of)
-        names = [p.name for p in (self._coefficients() if of is None else of)]
-        rows: list[Sequence[Any]] = list(zip(names, *list(columns.values())[:5], strict=True))
-        rows += [(name, *row, None) for name, row in more.items()]
-        tables = [Table(caption, ["", *Row._fields, "p"], rows)]
-        if ratios := list(columns)[5:]:
+        first = self._estimates.tested(caption, self._coefficients(), level)
+        rows = [*first.rows, *((name, *row, None) for name, row in more.items())]
+        tables = [Table(caption, first.header, rows)]
+        if ratios := self._ratios(level):
             header = [
                 k.replace("_", " ") if k.endswith("ratio") else k.split("_")[-1] for k in ratios
             ]
-            effects = zip(names, *(columns[key] for key in ratios), strict=True)
+            effects = zip(self.coef, *ratios.values(), strict=True)
             tables.append(Table("Ratios", ["", *header], [r for r in effects if r[0] != INTERCEPT]))
         return tables
 
     def _coef_report(self, level: float) -> Document:
-        columns = self._coef_columns(level)
+        columns = self._estimates.columns(self._coefficients(), level) | self._ratios(level)
         keys, rows = ["estimate", *list(columns)[1:]], np.array(list(columns.values())).T.tolist()
         return {
             k: dict(zip(keys, row, strict=True)) for k, row in zip(self.coef, rows, strict=True)
@@ -269,8 +263,8 @@ class Regression(Fit):
         linear, chosen = self._testable(), list[Parameter]()
         for term in names:
             found = [p for p in linear if p.name == term]
-            found = found or [p for p in self._coefficients() if _term_of(p.name) == term]
-            found = found or [p for p in linear if _term_of(p.name) == term]
+            for among in (self._coefficients(), linear):
+                found = found or [p for p in among if _term_of(p.name) == _unwrapped(term)]
             if not found:
                 raise ValueError(f"no coefficient {term!r} among {[p.name for p in linear]}")
             chosen += [p for p in found if p not in chosen]
@@ -445,9 +439,15 @@ def labelled(
     return [{**style, "label": f"{style['label']}, {name}"} for name in names]
 
 
-def _term_of(column: str) -> str:
+def _term_of(column: str) -> frozenset[str]:
     """ "region[T.north]:year" belongs to the term "region:year", and "C(g)[T.2]" to "g"."""
-    return re.sub(r"C\((\w+)\)", r"\1", re.sub(r"\[[^\]]*\]", "", column))
+    return _unwrapped(re.sub(r"\[[^\]]*\]", "", column))
+
+
+def _unwrapped(term: str) -> frozenset[str]:
+    """The factors of a term, however it was spelt: "x : C(g)" and "g:x" are one."""
+    bare = re.sub(r"\b(?:C|(?:as\.)?factor)\(([\w.]+)(?:,(?:[^()]|\([^()]*\))*)?\)", r"\1", term)
+    return frozenset(bare.replace(" ", "").split(":"))
 
 
 def _by_position(values: Any, variables: tuple[str, ...]) -> dict[str, Any]:

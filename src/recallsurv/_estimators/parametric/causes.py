@@ -83,12 +83,12 @@ def distribution_cause(bound: BoundModel, unidentified: Bools) -> str:
         for name, runs in zip(model.location.names, unidentified, strict=False)
         if runs and name != INTERCEPT
     ]
-    if columns and not unidentified[model.shape_at : model.never_at].any():
+    if columns and not unidentified[model.at["shape"]].any():
         return (
             f"There is no finite estimate for {', '.join(columns)}: the covariates separate the "
             "answers, as when nobody, or everybody, in a group has had the event."
         )
-    if model.never is not None and unidentified[model.never_at : model.recall_at].any():
+    if unidentified[model.within("never")].any():
         return (
             "The data cannot tell those who will never have the event from those who will have it "
             "later. They need people old enough for the curve to have levelled off."
@@ -116,7 +116,7 @@ def distribution_cause(bound: BoundModel, unidentified: Bools) -> str:
 
 
 def never_cause(bound: BoundModel, unidentified: Bools) -> str:
-    names = [p.name for p in bound.model.never_coefficients() if unidentified[p.index]]
+    names = [p.name for p in bound.model.entries("never") if unidentified[p.index]]
     return (
         f"There is no finite estimate for {', '.join(names)}: in some group the share who never "
         "have the event is 0 or 1. The curves hold, but their limits take that share as known."
@@ -163,9 +163,9 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
                 f"puts {outside:.0%} there, which rests on the family's shape alone."
             )
             notes.append(Note(message, "beyond_limits"))
-    if not model.never_coefficients():
+    if not model.entries("never"):
         return notes
-    at = model.never_at
+    at = model.at["never"].start
     share, last = float(LOGISTIC.cdf(point[at])), bound.data._span()[1]
     if model.never and model.never.plain and point[at] <= NO_SHARE:
         message = (
@@ -190,7 +190,7 @@ def _window(bound: BoundModel, point: Floats, lower: float, upper: float) -> Flo
     people = np.arange(0, len(bound.data), max(len(bound.data) // _SOME_ROWS, 1))
     windows = {"lower": np.full(len(people), lower), "upper": np.full(len(people), upper)}
     kernel = bound.kernel_for(_core.Rows(windows), people, recall=False)
-    return kernel.by_row(point[: bound.model.recall_at], 0, len(people), 1, None)
+    return kernel.by_row(point[~bound.model.within("recall")], 0, len(people), 1, None)
 
 
 def _inflation(bound: BoundModel, point: Floats, covariance: Floats) -> float:
@@ -199,8 +199,9 @@ def _inflation(bound: BoundModel, point: Floats, covariance: Floats) -> float:
     It is the greatest at the quartiles of the dated answers, or a bound on that if it is small.
     """
     free, rows = covariance.diagonal() > 0, bound.data._rows
-    curve = free[: bound.model.recall_at]
-    k, joint = np.count_nonzero(curve), covariance[np.ix_(free, free)]
+    recall = bound.model.within("recall")
+    curve, order = free[~recall], np.flatnonzero(free)[np.argsort(recall[free], kind="stable")]
+    k, joint = np.count_nonzero(curve), covariance[np.ix_(order, order)]
     if not 0 < k < len(joint):
         return 1.0
     try:
@@ -226,7 +227,7 @@ def _inflation(bound: BoundModel, point: Floats, covariance: Floats) -> float:
 def recall_cause(bound: BoundModel, unidentified: Bools, weights: Floats | None) -> str:
     model, data = bound.model, bound.data
     assert isinstance(data, Survey)
-    names = [p.name for p in model.recall_parameters() if unidentified[p.index]]
+    names = [p.name for p in model.entries("recall") if unidentified[p.index]]
     absent = [k for k in model.recall.labels if k not in {NOT_YET, *data._totals(weights)}]
     if absent:
         why = f"the answer {', '.join(map(repr, absent))} never occurs"

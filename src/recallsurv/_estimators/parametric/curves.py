@@ -46,25 +46,34 @@ class ParametricCurves(Regression):
         return Population(self._model.family, self._model.never is not None)
 
     def _person_rows(self, covariates: Any) -> Floats:
-        """The columns of the location and of the never share, side by side."""
-        rows, never = self._design_rows(covariates), self._model.never
-        if never is None:
-            return rows
-        return np.concatenate([rows, self._design_rows(covariates, never)], axis=-1)
+        """The columns of each of the model's linear predictors, side by side."""
+        linear = self._model.linear.values()
+        return np.concatenate([self._design_rows(covariates, p) for p in linear], axis=-1)
+
+    def _rows_of(self, name: str, covariates: Any) -> Floats:
+        """As `_person_rows`, with zeros but for the columns of one block."""
+        linear = self._model.linear
+        own = self._design_rows(covariates, linear[name])
+        parts = [
+            own if k == name else np.zeros((*own.shape[:-1], len(p.names)))
+            for k, p in linear.items()
+        ]
+        return np.concatenate(parts, axis=-1)
 
     def _blocks(self, rows: Floats) -> list[tuple[slice, Floats]]:
         """Each entry of a `Point`, as a stretch of the parameters and the rows that multiply it."""
-        model, at = self._model, self._model.shape_at
-        blocks = [(slice(0, at), rows[..., :at])]
-        blocks += [(slice(i, i + 1), np.ones(1)) for i in range(at, model.never_at)]
-        if model.never is not None:
-            blocks.append((slice(model.never_at, model.recall_at), rows[..., at:]))
-        return blocks
+        found, used = [], 0
+        for name, at in self._model.at.items():
+            if name in self._model.linear:
+                found.append((at, rows[..., used : (used := used + at.stop - at.start)]))
+            elif self._model.blocks[name].in_distribution:
+                found += [(slice(i, i + 1), np.ones(1)) for i in range(at.start, at.stop)]
+        return found
 
     def _point_at(self, rows: Floats) -> Point:
         """NaN for someone to whom a coefficient without an estimate applies."""
         point = [part @ self._point[at] for at, part in self._blocks(rows)]
-        lost = self._unidentified[: self._model.shape_at]
+        lost = self._unidentified[self._model.at["location"]]
         if lost.any():
             point[0] = np.where(rows[..., : len(lost)][..., lost].any(axis=-1), np.nan, point[0])
         return point
@@ -77,7 +86,7 @@ class ParametricCurves(Regression):
             return scalar_or_array(function(self._point_at(rows)))
 
     def _with_error(self, function: Callable[[Point], Any], rows: Floats) -> tuple[Floats, Floats]:
-        lost = self._unidentified & (np.arange(len(self._point)) < self._model.shape_at)
+        lost = self._unidentified & self._model.within("location")
         whole = np.where(lost | lost[:, None], 0, self._covariance)  # see `_point_at`
         blocks, shape = self._blocks(rows), rows.shape[:-1]
         pairs = [
@@ -412,14 +421,9 @@ class ParametricCurves(Regression):
         >>> print(round(fit.distribution_at({"urban": 1}).std(), 1))
         1.3
         """
-        rows = self._design_rows(covariates)
-        rows = np.concatenate([rows, np.zeros((*rows.shape[:-1], self._n_never))], axis=-1)
+        rows = self._rows_of("location", covariates)
         with np.errstate(all="ignore"):
             return self._population.frozen(list(map(scalar_or_array, self._point_at(rows))))
-
-    @property
-    def _n_never(self) -> int:
-        return self._model.recall_at - self._model.never_at
 
     def _cdf_limits(self, t: ArrayLike, level: float, **at: Any) -> Interval:
         return self.cdf_ci(t, level, **at)

@@ -21,6 +21,7 @@ from ..._results.plots import axes, finish_curves, once, side
 from ..._results.regression import labelled, only_row
 from ..._results.replicates import Batch, Replicates
 from . import saving, summary
+from .blocks import Recall
 from .chances import Chances
 from .parameters import ParametricEstimates
 from .population import Population
@@ -98,7 +99,7 @@ class ParametricFit(ParametricEstimates):
         people = self._persons(covariates)
         if np.isnan(self.median(covariates=people[0])):
             raise ValueError(f"there is no estimate to draw. {' '.join(self.notes)}")
-        if covariates is None and self._unidentified[: self._model.shape_at].any():
+        if covariates is None and self._unidentified[self._model.at["location"]].any():
             raise self._some_groups_lack_an_estimate()
         # Each curve runs the whole width, with enough times where it rises.
         times = np.unique([self._default_times(person) for person in people])
@@ -139,7 +140,7 @@ class ParametricFit(ParametricEstimates):
         if terms.odds.plain or not isinstance(self.recall, LogisticRecall):
             return super()._recall_at(elapsed, age, table)
         rows = np.atleast_2d(self._design_rows(table, terms.odds))
-        shifts = terms.shifts(self._point[self._model.recall_at :], rows)
+        shifts = terms.shifts(self._point[self._model.at["recall"]], rows)
         return self.recall._probabilities(elapsed, age, shifts)
 
     def _family_and_params(self, purpose: str) -> tuple[Family, dict[str, float]]:
@@ -160,8 +161,9 @@ class ParametricFit(ParametricEstimates):
         return self._model.recall
 
     def _with_recall(self, terms: RecallTerms, workers: int, hold: bool = False) -> Fit:
-        model, own = self._model.with_recall(terms), slice(self._model.recall_at)
-        model = model.holding(own, self._point[own]) if hold else model
+        model = self._model.with_block(Recall(terms))
+        if hold:
+            model = model.holding(model.in_distribution, self._point[self._model.in_distribution])
         return self._make(**solve(model.bind(self._needs_data("a refit")), workers))
 
     def _chances(self, purpose: str, workers: int, whole: bool = True) -> Chances:

@@ -108,10 +108,11 @@ class LogLikelihood:
     def names(self) -> list[str]:
         """The parameters, in the order in which they are passed."""
         model = self._bound.model
-        recall = [f"log_{p.name}" if p.power else p.name for p in model.recall_parameters()]
-        shapes = [k.replace(" ", "_") for k, v in model.family.shapes.items() if np.isnan(v)]
-        never = [p.name for p in model.never_coefficients()]
-        return [*(p.name for p in model.coefficients()), *shapes, *never, *recall]
+        return [
+            f"log_{p.name}" if p.power else p.name.replace(" ", "_") if name == "shape" else p.name
+            for name in model.blocks
+            for p in model.entries(name)
+        ]
 
     def parameters_of(self, fit: ParametricFit) -> Floats:
         """The estimate of a fit, as a point at which to call this function.

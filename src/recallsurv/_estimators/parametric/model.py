@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _core
-from ..._base.columns import Floats
+from ..._base.columns import Bools, Floats
 from ..._base.errors import DataError, refuse
 from ..._base.wording import option
 from ..._data.intervals import Intervals
@@ -25,8 +25,9 @@ from ..._models.parameter import Parameter
 from ..._models.predictors import Columns, Predictors, resolve
 from ..._models.recall import LogisticRecall, RecallModel, warn_of_misspelling
 from ..._models.recall_terms import Kind, RecallTerms
-from ..._models.variables import INTERCEPT, is_offset
+from ..._models.variables import INTERCEPT
 from ..._results.fit import check_data
+from .blocks import Block, Location, Never, Recall, Shape
 from .knots import default_knots
 
 NO_SHARE = -50.0  # the log-odds that stand for a never share of 0 in the kernel
@@ -34,90 +35,107 @@ NO_SHARE = -50.0  # the log-odds that stand for a never share of 0 in the kernel
 
 @dataclass(frozen=True)
 class Model:
-    """The parameters are the coefficients of `location`, the family's shapes, the coefficients of
-    the log-odds of `never` having the event, and the recall model's.
+    """The parameters are those of `blocks`, end to end, and `at` says where each block is.
 
     `fixed` has the value of each that is held, and NaN for those to estimate. Whatever a family, a
     recall model or a caller holds reaches the kernel through it.
     """
 
-    family: Family
-    location: Predictors
-    never: Predictors | None
-    recall: RecallTerms
+    blocks: dict[str, Any]
+    at: dict[str, slice]
     fixed: Floats
 
     @classmethod
-    def of(
-        cls, family: Family, location: Predictors, never: Predictors | None, recall: RecallTerms
-    ) -> Model:
-        own, shares = (
-            [1.0 if is_offset(k) else np.nan for k in p.names] if p else []
-            for p in (location, never)
-        )
-        fixed = [*own, *family.shapes.values(), *shares, *recall.fixed.tolist()]
-        return cls(family, location, never, recall, np.array(fixed))
+    def of(cls, *blocks: Block | None) -> Model:
+        named, at, fixed = {b.name: b for b in blocks if b is not None}, {}, list[float]()
+        for name, block in named.items():
+            own = block.fixed()
+            at[name] = slice(len(fixed), len(fixed) + len(own))
+            fixed += own
+        return cls(named, at, np.array(fixed))
 
-    def holding(self, at: int | slice, values: Any) -> Model:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "blocks" in state else _in_blocks(state))
+
+    def holding(self, at: int | slice | Bools, values: Any) -> Model:
         fixed = self.fixed.copy()
         fixed[at] = values
         return replace(self, fixed=fixed)
 
-    def with_recall(self, recall: RecallTerms) -> Model:
-        fixed = np.concatenate([self.fixed[: self.recall_at], recall.fixed])
-        return replace(self, recall=recall, fixed=fixed)
+    def with_block(self, block: Block) -> Model:
+        """The model with `block` in the place of the one of its name."""
+        model = Model.of(*{**self.blocks, block.name: block}.values())
+        return model.holding(~model.within(block.name), self.fixed[~self.within(block.name)])
+
+    def within(self, *names: str) -> Bools:
+        """Which parameters are in the blocks of these names, if the model has them."""
+        mask = np.zeros(len(self.fixed), dtype=bool)
+        for name in self.at.keys() & names:
+            mask[self.at[name]] = True
+        return mask
 
     @property
-    def shape_at(self) -> int:
-        return len(self.location.names)
+    def in_distribution(self) -> Bools:
+        """The parameters that the age at the event depends on."""
+        return self.within(*(name for name, b in self.blocks.items() if b.in_distribution))
 
     @property
-    def recall_at(self) -> int:
-        return len(self.fixed) - len(self.recall.fixed)
+    def essential(self) -> Bools:
+        """Without an estimate of each of these there is no curve. The coefficients of a never
+        share may diverge, since a group's share may well be 0."""
+        by_group = self.never is not None and not self.never.plain
+        return self.in_distribution & ~(self.within("never") & by_group)
 
     @property
-    def never_at(self) -> int:
-        return self.recall_at - (len(self.never.names) if self.never else 0)
+    def family(self) -> Family:
+        return self.blocks["shape"].family
 
     @property
-    def curve_end(self) -> int:
-        """Without an estimate of each parameter before this, there is no curve. The coefficients
-        of a never share may run off, since a group's share may well be 0."""
-        return self.recall_at if self.never and self.never.plain else self.never_at
+    def location(self) -> Predictors:
+        return self.blocks["location"].predictors
+
+    @property
+    def never(self) -> Predictors | None:
+        return self.blocks["never"].predictors if "never" in self.blocks else None
+
+    @property
+    def recall(self) -> RecallTerms:
+        return self.blocks["recall"].terms
+
+    @property
+    def linear(self) -> dict[str, Predictors]:
+        """By block, the columns that the distribution depends on."""
+        blocks = self.blocks.items()
+        return {name: b.predictors for name, b in blocks if b.in_distribution and b.predictors}
 
     @property
     def variables(self) -> tuple[str, ...]:
         """The covariates that the distribution depends on."""
-        others = self.never.variables if self.never else ()
-        return tuple(dict.fromkeys([*self.location.variables, *others]))
+        return tuple(dict.fromkeys(v for p in self.linear.values() for v in p.variables))
+
+    def entries(self, name: str) -> list[Parameter]:
+        """Those of a block that it leaves free, by their place among all the parameters."""
+        if name not in self.blocks:
+            return []
+        block, first = self.blocks[name], self.at[name].start
+        pairs = zip(block.entries(), block.fixed(), strict=True)
+        return [Parameter(k, i + first, power) for (k, i, power), held in pairs if math.isnan(held)]
 
     def family_parameters(self) -> list[Parameter]:
         """In a regression they hold where every column but the intercept is 0."""
-        shift, whole = self.shape_at - 1, self.location.names[0] == INTERCEPT
+        places = [self.at["location"].start, *range(self.at["shape"].start, self.at["shape"].stop)]
+        whole = self.location.names[0] == INTERCEPT
         return [
-            Parameter(name, index + shift if index else 0, power)
-            for name, index, power in self.family.parameters
-            if index or whole
+            Parameter(k, places[i], power) for k, i, power in self.family.parameters if i or whole
         ]
-
-    def coefficients(self) -> list[Parameter]:
-        """But for offsets."""
-        return [Parameter(k, i) for i, k in enumerate(self.location.names) if not is_offset(k)]
-
-    def never_coefficients(self) -> list[Parameter]:
-        """Those that are estimated."""
-        named = enumerate(self.never.names if self.never else (), self.never_at)
-        return [Parameter(f"never[{name}]", i) for i, name in named if np.isnan(self.fixed[i])]
-
-    def recall_parameters(self) -> list[Parameter]:
-        return self.recall.parameters(self.recall_at)
 
     def estimated(self) -> list[Parameter]:
         """Every estimated parameter, once."""
         first = self.family_parameters()
         if not self.location.plain:
-            first = self.coefficients() + [p for p in first if p.index]
-        return first + self.never_coefficients() + self.recall_parameters()
+            first = self.entries("location") + [p for p in first if p.index]
+        others = (name for name in self.blocks if name not in ("location", "shape"))
+        return first + [p for name in others for p in self.entries(name)]
 
     def bind(self, data: Survey | Intervals, center: bool = True) -> BoundModel:
         table = data._used_covariates()
@@ -173,9 +191,11 @@ class BoundModel:
     @cached_property
     def transform(self) -> Floats:
         model = self.model
-        matrix, blocks = np.eye(len(model.fixed)), {0: self.location, model.never_at: self.never}
+        matrix, blocks = np.eye(len(model.fixed)), {model.at["location"].start: self.location}
+        if self.never:
+            blocks[model.at["never"].start] = self.never
         if len(self.odds) > 1:
-            labels = range(model.recall_at, len(matrix), len(self.odds) + 1)
+            labels = range(model.at["recall"].start, model.at["recall"].stop, len(self.odds) + 1)
             blocks.update(dict.fromkeys(labels, self.odds))
         for first, columns in blocks.items():
             for j, (_, center, extent) in enumerate(columns):
@@ -183,7 +203,7 @@ class BoundModel:
                 if center:
                     matrix[first, first + j] = -center / extent
         if (own := model.family.from_kernel()) is not None:
-            at = [0, *range(model.shape_at, model.never_at)]
+            at = [model.at["location"].start, *np.flatnonzero(model.within("shape"))]
             matrix[np.ix_(at, at)] = own
         return matrix
 
@@ -209,6 +229,13 @@ class BoundModel:
             if values is not None:  # a centre is the unweighted mean already
                 means[j] = (weights is None and center) or np.average(values, weights=weights)
         return means
+
+
+def _in_blocks(state: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a model, from those that release 0.2.0 pickled."""
+    first = Location(state["location"]), Shape(state["family"])
+    never = state["never"] and Never(state["never"], state["fixed"][len(Model.of(*first).fixed)])
+    return {**vars(Model.of(*first, never, Recall(state["recall"]))), "fixed": state["fixed"]}
 
 
 def _finite(parameters: Floats) -> Floats:
@@ -248,9 +275,8 @@ def build(
     if isinstance(data, Survey):
         warn_of_misspelling(recall, data._labels)
         terms = RecallTerms.resolve(recall or LogisticRecall(), data, weights, odds)
-    model = Model.of(chosen, location, shares, terms)
-    if share and not math.isnan(share):
-        model = model.holding(model.never_at, math.log(share / (1 - share)))
+    block = Never(shares, math.log(share / (1 - share))) if shares else None
+    model = Model.of(Location(location), Shape(chosen), block, Recall(terms))
     return BoundModel(model, data, location_columns, share_columns, odds_columns)
 
 

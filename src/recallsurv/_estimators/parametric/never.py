@@ -35,19 +35,19 @@ class NeverShare(ParametricCurves):
         model = self._model
         if model.never is None:
             return 0.0
-        if self._unidentified[model.never_at] or model.never.names[0] != INTERCEPT:
+        if self._unidentified[model.at["never"].start] or model.never.names[0] != INTERCEPT:
             return math.nan
-        return float(LOGISTIC.cdf(self._point[model.never_at]))
+        return float(LOGISTIC.cdf(self._point[model.at["never"].start]))
 
     @property
     def never_coef(self) -> dict[str, float]:
         """The coefficients of the log-odds of never having the event, by column."""
-        return _by_column(self._estimates.values(self._model.never_coefficients()))
+        return _by_column(self._estimates.values(self._model.entries("never")))
 
     @property
     def never_coef_stderr(self) -> dict[str, float]:
         """The standard errors of `never_coef`."""
-        return _by_column(self._estimates.errors(self._model.never_coefficients()))
+        return _by_column(self._estimates.errors(self._model.entries("never")))
 
     def never_ci(self, level: float = 0.95, *, covariates: Any = None) -> Interval:
         """Confidence limits for the share who never have the event.
@@ -77,11 +77,10 @@ class NeverShare(ParametricCurves):
         0.07 to 0.14
         """
         model = self._model
-        if model.never is None or not model.never_coefficients():
+        if model.never is None or not model.entries("never"):
             raise ValueError("this fit has not estimated a share: fit again with never=True")
         if self._never_profile is None:
-            rows = self._design_rows(None if model.never.plain else covariates, model.never)
-            rows = np.concatenate([np.zeros((*rows.shape[:-1], model.shape_at)), rows], axis=-1)
+            rows = self._rows_of("never", None if model.never.plain else covariates)
             middle, stderr = self._with_error(lambda point: point[-1], rows)
             margin = critical_value(level, self._df) * stderr
             return Interval(*(scalar_or_array(LOGISTIC.cdf(middle + s * margin)) for s in (-1, 1)))
@@ -105,7 +104,7 @@ class NeverShare(ParametricCurves):
     @cached_property
     def _never_profile(self) -> Floats | None:
         """The signed roots of the deviance, and under them the shares that they belong to."""
-        model, at = self._model, self._model.never_at
+        model, at = self._model, self._model.at.get("never", slice(0, 0)).start
         if not (model.never and model.never.plain and np.isnan(model.fixed[at]) and self.converged):
             return None
         stderr = math.sqrt(abs(self._covariance[at, at]))
@@ -134,7 +133,7 @@ class NeverShare(ParametricCurves):
 
     def _never_contains(self, nested: Any) -> bool:
         large, small = self._model, nested._model
-        if not large.never_coefficients():
+        if not large.entries("never"):
             return _held(large) == _held(small)
         assert large.never is not None
         if small.never is None and not large.never.plain:
@@ -145,7 +144,7 @@ class NeverShare(ParametricCurves):
         return small.never is None or self._spans(large.never, nested, small.never)
 
     def _on_boundary(self, nested: Any) -> bool:
-        return bool(self._model.never_coefficients()) and nested._model.never is None
+        return bool(self._model.entries("never")) and nested._model.never is None
 
     def _ratio_test(self, statistic: float, nested: Any) -> TestResult:
         """Self and Liang (1987, Journal of the American Statistical Association), case 6."""
@@ -171,7 +170,7 @@ class NeverShare(ParametricCurves):
 
 
 def _held(model: Model) -> list[float]:
-    return model.fixed[model.never_at : model.recall_at].tolist()
+    return model.fixed[model.within("never")].tolist()
 
 
 def _by_column(values: dict[str, float]) -> dict[str, float]:

@@ -77,7 +77,7 @@ class ParametricEstimates(NeverShare):
     def _parameter_rows(self, level: float) -> dict[str, Row]:
         model = self._model
         rows = self._estimates.rows(model.family_parameters(), level)
-        if model.never and model.never.plain and model.never_coefficients():
+        if model.never and model.never.plain and model.entries("never"):
             stderr = self.never * (1 - self.never) * self.never_coef_stderr[INTERCEPT]
             rows["never"] = Row(self.never, stderr, *self.never_ci(level))
         return rows
@@ -85,20 +85,20 @@ class ParametricEstimates(NeverShare):
     @cached_property
     def recall(self) -> RecallModel | None:  # type: ignore[override]
         """The fitted model of memory, at covariates of 0; None for `Intervals`."""
-        return self._model.recall.fitted(self._point[self._model.recall_at :])
+        return self._model.recall.fitted(self._point[self._model.at["recall"]])
 
     @property
     def recall_params(self) -> dict[str, float]:
         """The estimated parameters of the recall model, by name."""
-        return self._estimates.values(self._model.recall_parameters())
+        return self._estimates.values(self._model.entries("recall"))
 
     @property
     def recall_stderr(self) -> dict[str, float]:
         """The standard errors of `recall_params`."""
-        return self._estimates.errors(self._model.recall_parameters())
+        return self._estimates.errors(self._model.entries("recall"))
 
     def _recall_rows(self, level: float) -> dict[str, Row]:
-        return self._estimates.rows(self._model.recall_parameters(), level)
+        return self._estimates.rows(self._model.entries("recall"), level)
 
     def recall_at(self, covariates: Any) -> RecallModel | None:
         """The model of memory of one person, in a fit with a `recall_formula`.
@@ -125,7 +125,7 @@ class ParametricEstimates(NeverShare):
         """
         terms = self._model.recall
         row = None if terms.odds.plain else self._one_row(covariates, terms.odds)
-        return terms.fitted(self._point[self._model.recall_at :], row)
+        return terms.fitted(self._point[self._model.at["recall"]], row)
 
     @property
     def cov_names(self) -> list[str]:
@@ -141,8 +141,8 @@ class ParametricEstimates(NeverShare):
     def n_params(self) -> int:
         """The degrees of freedom of the model, those of recall included."""
         model = self._model
-        recall = model.recall.count_free(self._point[model.recall_at :])
-        return int(np.isnan(model.fixed[: model.recall_at]).sum()) + recall
+        recall = model.recall.count_free(self._point[model.at["recall"]])
+        return int(np.isnan(model.fixed[~model.within("recall")]).sum()) + recall
 
     @property
     def aic(self) -> float:
@@ -159,12 +159,12 @@ class ParametricEstimates(NeverShare):
         return self.n_params * float(np.log(self._people)) - 2 * self.loglik
 
     def _log_ratios(self) -> dict[str, tuple[Floats, Floats]]:
-        model, at = self._model, self._model.shape_at
+        model, at = self._model, self._model.at["shape"]
         listed = [p.index for p in self._coefficients()]
         coef = np.where(self._unidentified[listed], np.nan, self._point[listed])
-        theta = [coef, *self._point[at : model.never_at]]
+        theta = [coef, *self._point[at]]
         entries = np.array(
-            [listed, *([i] * len(listed) for i in range(at, model.never_at))], dtype=int
+            [listed, *([i] * len(listed) for i in range(at.start, at.stop))], dtype=int
         )
         covariance = self._covariance[entries[:, None], entries]
         return {
@@ -172,16 +172,22 @@ class ParametricEstimates(NeverShare):
             for name in model.family.log_ratios(np.zeros(len(theta)).tolist())
         }
 
+    def _all_coefficients(self) -> list[Parameter]:
+        model = self._model
+        formulas = {**model.linear, "recall": model.recall.odds}
+        shown = [name for name, p in formulas.items() if name == "location" or not p.plain]
+        return [p for name in shown for p in model.entries(name)]
+
     def _testable(self) -> list[Parameter]:
         """Names may be those of `coef`, of `never_coef` or of `recall_params`."""
         model = self._model
-        listed = model.coefficients() + model.never_coefficients() + model.recall_parameters()
+        listed = [p for name in model.blocks if name != "shape" for p in model.entries(name)]
         return [p for p in listed if p.power == 0]
 
     def _test_zero(self, parameters: list[Parameter]) -> TestResult:
         model = self._model
         if model.recall.kind is Kind.PIECEWISE and any(
-            p.index >= model.recall_at for p in parameters
+            model.within("recall")[p.index] for p in parameters
         ):
             raise ValueError("a recall probability of 0 is a boundary, where the Wald test fails")
         return super()._test_zero(parameters)

@@ -26,16 +26,16 @@ def design_covariance(
 
 def degenerate(bound: BoundModel, covariance: Floats, naive: Floats) -> bool:
     """Whether the clusters are too few for the coefficients and shapes."""
-    rows = bound.transform[: bound.model.never_at]
+    rows = bound.transform[bound.model.within("location", "shape")]
     by_design, plain = (rows @ matrix @ rows.T for matrix in (covariance, naive))
-    return too_few_clusters(bound.data, bound.model.shape_at, by_design, plain)
+    return too_few_clusters(bound.data, len(bound.model.location.names), by_design, plain)
 
 
 def _near(bound: BoundModel, refits: Floats, estimate: Floats) -> Floats:
     """A replicate's never share may be 0, so its log-odds are taken along their tangent."""
     model = bound.model
     if model.never and model.never.plain:
-        at = model.never_at
+        at = model.at["never"].start
         share, others = LOGISTIC.cdf(estimate[at]), LOGISTIC.cdf(refits[:, at])
         change = (others - share) / (share * (1 - share)) if estimate[at] > NO_SHARE else 0
         refits[:, at] = estimate[at] + change

@@ -21,10 +21,13 @@ _RUNS_OFF, _UNREACHED, _AT_ZERO = 1, 2, 3
 def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
     """The fields of a `ParametricFit`."""
     model, design, weights = bound.model, bound.data.design, bound.data._weights()
-    shapes = slice(model.shape_at, model.never_at)
     found = bound.kernel.fit(weights, bound.fixed, workers)
     runs = found["unidentified"].tolist()
-    if not model.location.plain and any(runs[: model.shape_at]) and not any(runs[shapes]):
+    if (
+        not model.location.plain
+        and any(runs[model.at["location"]])
+        and not any(runs[model.at["shape"]])
+    ):
         causes.refuse_collinear(bound, weights)
         # Centring ties the intercept to a coefficient that runs off; without it, that runs alone.
         bound = model.bind(bound.data, center=False)
@@ -34,12 +37,12 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
     if found["loglik"] == -np.inf:
         causes.refuse_impossible_rows(bound, point, weights)
     converged, unidentified = found["converged"], marks.astype(bool)
-    share = slice(model.never_at, model.recall_at)
+    share = model.at.get("never", slice(0))
     troubled = not converged or any(marks.tolist())
     notes = _problems(bound, found, weights) if troubled else []
     if troubled:
         unidentified &= np.isnan(model.fixed) & (marks != _AT_ZERO)
-        converged = converged and not unidentified[: model.curve_end].any()
+        converged = converged and not unidentified[model.essential].any()
     if converged:
         notes += causes.cautions(bound, point, covariance, found["on_edge"])
 
@@ -63,15 +66,14 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
         )
     if troubled:
         # Where one group's share runs to 0 or 1, every curve and its error are still of use.
-        lost = unidentified & ~(converged & np.isin(np.arange(len(point)), np.r_[share]))
+        lost = unidentified & ~(converged & model.within("never"))
         covariance[lost] = covariance[:, lost] = np.nan
         point[marks == _AT_ZERO] = -np.inf
         point[marks == _UNREACHED] = np.nan
         # With settled shapes, one runaway coefficient leaves the other groups' curves usable.
-        if unidentified[model.shape_at : model.curve_end].any() or (
-            unidentified[0] and model.location.plain
-        ):
-            point[: model.recall_at][np.isnan(model.fixed[: model.recall_at])] = np.nan
+        by_group = model.within("location") & (not model.location.plain)
+        if unidentified[model.essential & ~by_group].any():
+            point[model.in_distribution & np.isnan(model.fixed)] = np.nan
     return {
         "loglik": found["loglik"],
         "converged": converged,
@@ -116,15 +118,15 @@ def _problems(bound: BoundModel, found: dict[str, Any], weights: Floats | None) 
     model, marks = bound.model, found["unidentified"]
     causes.refuse_collinear(bound, weights)
     runs = marks == _RUNS_OFF
-    if runs[: model.curve_end].any():
+    if runs[model.essential].any():
         return [warned(causes.distribution_cause(bound, runs), NO_ESTIMATE, IdentifiabilityWarning)]
     said = {}
-    if runs[model.never_at : model.recall_at].any():
+    if runs[model.within("never")].any():
         said["unidentified_never"] = causes.never_cause(bound, runs)
-    if runs[model.recall_at :].any():
+    if runs[model.at["recall"]].any():
         said["unidentified_recall"] = causes.recall_cause(bound, runs, weights)
     if model.recall.table is not None:
-        reached = np.where(marks[model.recall_at :] == _UNREACHED, np.nan, 0.0)
+        reached = np.where(marks[model.at["recall"]] == _UNREACHED, np.nan, 0.0)
         said["unreached_piece"] = model.recall.table.unreached(reached) or ""
     notes = [warned(text, code, IdentifiabilityWarning) for code, text in said.items() if text]
     if not found["converged"]:

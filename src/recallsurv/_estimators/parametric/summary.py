@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._base.report import Summary, number, summarize
 from ..._models.recall_terms import Kind
-from ..._models.table import recall_table
 from ..._results.estimates import Row, estimates_table
 from ..._results.fit import QUARTILES, Document
 from .parameters import ParametricEstimates
@@ -40,24 +39,11 @@ def summary(fit: ParametricEstimates, level: float) -> Summary:
         tables = fit._coef_tables(caption, level, {k: v for k, v in rows.items() if k not in own})
 
     notes = fit._remarks()
-    if model.never is not None and not model.never.plain:
-        caption = f"Coefficients of the log odds of never having the event, {limits}"
-        tables += fit._coef_tables(caption, level, {}, model.never_coefficients())
-    elif model.never is not None and not model.never_coefficients():
-        notes.append(f"The share who never have the event was held at {number(fit.never)}.")
-    estimated = fit._recall_rows(level)
-    if model.recall.table is not None:
-        tables += recall_table(model.recall.table.fitted(fit._point[model.recall_at :]))
-        if len(model.recall.labels) > 1 and any(row[0] in (0, 1) for row in estimated.values()):
-            notes.append(
-                "Recall probabilities of 0 or 1 are on a boundary; errors take them as known."
-            )
-    elif estimated:
-        against = f"log-odds against {model.recall.labels[0]}"
-        what = against if model.recall.kind is Kind.LOGISTIC else "time to forget"
-        tables.append(estimates_table(f"Recall: {what}", estimated))
-    if model.recall.table is None and len(estimated) < len(model.recall.fixed):
-        notes.append(f"Some recall parameters were held fixed: {fit.recall!r}.")
+    for name, block in model.blocks.items():
+        at = model.at[name]
+        free = [p._replace(index=p.index - at.start) for p in model.entries(name)]
+        more, remarks = block.shown(fit._estimates.part(at), free, level)
+        tables, notes = tables + more, notes + remarks
     return summarize(title, facts, tables, notes)
 
 
@@ -80,7 +66,7 @@ def report(fit: ParametricEstimates, level: float) -> Document:
     if model.recall.kind is not Kind.NONE and fit.recall is not None:
         recall = {"model": model.recall.kind.name.lower(), **fit.recall._arguments()}
         recall["params"] = {name: row._asdict() for name, row in fit._recall_rows(level).items()}
-    shares = fit._estimates.rows(model.never_coefficients(), level).values()
+    shares = fit._estimates.rows(model.entries("never"), level).values()
     never = {name: row._asdict() for name, row in zip(fit.never_coef, shares, strict=True)}
     return {
         "aic": fit.aic,
