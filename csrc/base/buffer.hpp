@@ -18,8 +18,10 @@ struct BufferAllocator {
   template <class U>
   BufferAllocator(const BufferAllocator<U>&) {}
 
-  T* allocate(std::size_t n) { return static_cast<T*>(take_memory(n * sizeof(T))); }
-  void deallocate(T* memory, std::size_t n) { give_back_memory(memory, n * sizeof(T)); }
+  T* allocate(std::size_t n) {
+    return static_cast<T*>(allocate_scratch(n * sizeof(T), alignof(T)));
+  }
+  void deallocate(T* memory, std::size_t n) { free_scratch(memory, n * sizeof(T), alignof(T)); }
 
   template <class U>
   void construct(U* place) {

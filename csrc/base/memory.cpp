@@ -2,8 +2,6 @@
 
 #include <new>
 
-#include "base/lending.hpp"
-
 // AddressSanitizer finds overruns only in memory that it has handed out itself.
 #if defined(__SANITIZE_ADDRESS__)
 #define RECALLSURV_PLAIN_MEMORY
@@ -12,6 +10,23 @@
 #define RECALLSURV_PLAIN_MEMORY
 #endif
 #endif
+
+namespace recallsurv {
+namespace {
+
+// The aligned operators are slower, so they serve only the types that need them.
+void* from_heap(std::size_t bytes, std::size_t alignment) {
+  if (alignment <= __STDCPP_DEFAULT_NEW_ALIGNMENT__) return ::operator new(bytes);
+  return ::operator new(bytes, std::align_val_t{alignment});
+}
+
+void to_heap(void* memory, std::size_t alignment) noexcept {
+  if (alignment <= __STDCPP_DEFAULT_NEW_ALIGNMENT__) return ::operator delete(memory);
+  ::operator delete(memory, std::align_val_t{alignment});
+}
+
+}  // namespace
+}  // namespace recallsurv
 
 #if defined(__linux__) && !defined(RECALLSURV_PLAIN_MEMORY)
 
@@ -49,8 +64,7 @@ class Pages {
   // Never destroyed, since other threads may still be at work when the process exits.
   static Pages& shared() { return *shared_; }
 
-  void* take(std::size_t bytes, bool lent) {
-    if (bytes < kLarge) return ::operator new(bytes);
+  void* take(std::size_t bytes, bool result) {
     const std::size_t size = padded(bytes);
     const std::lock_guard<std::mutex> lock(mutex_);
     auto best = kept_.end();
@@ -63,17 +77,16 @@ class Pages {
     rest.key() += size;
     if ((rest.mapped() -= size) > 0) kept_.insert(std::move(rest));
     kept_bytes_ -= size;
-    if (!lent) used_ += size;
+    if (!result) used_ += size;
     line_ = (line_ + 5 * kLine) % kStagger;
     return pointer(start + line_);
   }
 
-  void give_back(void* memory, std::size_t bytes, bool lent) noexcept {
-    if (bytes < kLarge) return ::operator delete(memory);
+  void give_back(void* memory, std::size_t bytes, bool result) noexcept {
     const Address start = reinterpret_cast<Address>(memory) / page_ * page_;
     const std::size_t size = padded(bytes);
     const std::lock_guard<std::mutex> lock(mutex_);
-    if (!lent) used_ -= size;
+    if (!result) used_ -= size;
     peak_ = std::max(peak_, used_ + size);
     try {
       keep(start, size);
@@ -176,15 +189,20 @@ Pages* const Pages::shared_ = new Pages;
 
 }  // namespace
 
-void* take_memory(std::size_t bytes) { return Pages::shared().take(bytes, false); }
-void* lend_memory(std::size_t bytes) { return Pages::shared().take(bytes, true); }
-
-void give_back_memory(void* memory, std::size_t bytes) noexcept {
-  Pages::shared().give_back(memory, bytes, false);
+void* allocate_scratch(std::size_t bytes, std::size_t alignment) {
+  return bytes < kLarge ? from_heap(bytes, alignment) : Pages::shared().take(bytes, false);
 }
 
-void take_back_memory(void* memory, std::size_t bytes) noexcept {
-  Pages::shared().give_back(memory, bytes, true);
+void free_scratch(void* memory, std::size_t bytes, std::size_t alignment) noexcept {
+  bytes < kLarge ? to_heap(memory, alignment) : Pages::shared().give_back(memory, bytes, false);
+}
+
+void* allocate_result(std::size_t bytes) {
+  return bytes < kLarge ? ::operator new(bytes) : Pages::shared().take(bytes, true);
+}
+
+void free_result(void* memory, std::size_t bytes) noexcept {
+  bytes < kLarge ? ::operator delete(memory) : Pages::shared().give_back(memory, bytes, true);
 }
 
 std::size_t release_kept_memory() { return Pages::shared().release(); }
@@ -195,10 +213,14 @@ std::size_t release_kept_memory() { return Pages::shared().release(); }
 
 namespace recallsurv {
 
-void* take_memory(std::size_t bytes) { return ::operator new(bytes); }
-void give_back_memory(void* memory, std::size_t) noexcept { ::operator delete(memory); }
-void* lend_memory(std::size_t bytes) { return ::operator new(bytes); }
-void take_back_memory(void* memory, std::size_t) noexcept { ::operator delete(memory); }
+void* allocate_scratch(std::size_t bytes, std::size_t alignment) {
+  return from_heap(bytes, alignment);
+}
+void free_scratch(void* memory, std::size_t, std::size_t alignment) noexcept {
+  to_heap(memory, alignment);
+}
+void* allocate_result(std::size_t bytes) { return ::operator new(bytes); }
+void free_result(void* memory, std::size_t) noexcept { ::operator delete(memory); }
 std::size_t release_kept_memory() { return 0; }
 
 }  // namespace recallsurv

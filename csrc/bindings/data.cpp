@@ -1,7 +1,6 @@
 #include <memory>
 #include <vector>
 
-#include "base/lending.hpp"
 #include "base/memory.hpp"
 #include "bindings/common.hpp"
 #include "data/answers.hpp"
@@ -33,17 +32,18 @@ HeldRows make_rows(const py::dict& columns) {
 // A column on pages that are reused, where NumPy's own would often be fresh from the system.
 template <class T>
 Array<T> new_column(std::size_t size) {
-  struct Loan {
-    explicit Loan(std::size_t size) : bytes(size), memory(lend_memory(size)) {}
-    Loan(const Loan&) = delete;
-    ~Loan() { take_back_memory(memory, bytes); }
+  struct Allocation {
+    explicit Allocation(std::size_t size) : bytes(size), memory(allocate_result(size)) {}
+    Allocation(const Allocation&) = delete;
+    ~Allocation() { free_result(memory, bytes); }
     std::size_t bytes;
     void* memory;
   };
   if (size * sizeof(T) < 1 << 17) return Array<T>(size);
-  auto loan = std::make_unique<Loan>(size * sizeof(T));
-  const py::capsule owner(loan.get(), [](void* held) { delete static_cast<Loan*>(held); });
-  return Array<T>(size, static_cast<T*>(loan.release()->memory), owner);
+  auto allocation = std::make_unique<Allocation>(size * sizeof(T));
+  const py::capsule owner(allocation.get(),
+                          [](void* held) { delete static_cast<Allocation*>(held); });
+  return Array<T>(size, static_cast<T*>(allocation.release()->memory), owner);
 }
 
 py::tuple copy_column(const Array<double>& column, double limit, int workers) {

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "recall/table_step.hpp"
-#include "vecmath/isa.hpp"
+#include "vecmath/simd.hpp"
 
 #ifdef RECALLSURV_AVX
 #include <immintrin.h>
@@ -18,7 +18,7 @@
 namespace recallsurv::lanes {
 namespace {
 // clang-format off
-#include "lanes/eight.hpp"
+#include "lanes/operations.hpp"
 #include "lanes/likelihood.hpp"
 #include "lanes/newton.hpp"
 // clang-format on

@@ -28,7 +28,7 @@ template <bool kInward, class State, class Step>
 void Chain::sweep(State& lower, State& upper, Step step) const {
   const std::size_t n = n_, middle = n / 2;
   const auto run = [&](auto with_lower, auto with_upper) {
-    wide([=, &lower, &upper] {
+    vectorized([=, &lower, &upper] {
       State below = with_lower ? lower : State{}, above = with_upper ? upper : State{};
       if (with_upper && !kInward && n % 2) step(Place<false>{middle}, above);
       for (std::size_t k = 0; k < middle; ++k) {
@@ -95,19 +95,19 @@ void Chain::add_bounded_step(const double* slopes, double* step) {
       const double held = pinned[j];
       const double shift = at.kInward * held * (least[j] - (step[j + 1] - step[j]));
       const double own = (1 - held) / (so_far.stiffness + tie[j]), next = tie[j] * own + held;
-      links[j].own.lanes[0] = own;
-      links[j].next.lanes[0] = next;
-      parts[j].lanes[0] = own * so_far.load - shift;
+      links[j].own.set(0, own);
+      links[j].next.set(0, next);
+      parts[j].set(0, own * so_far.load - shift);
       so_far.load = next * so_far.load + (so_far.stiffness * shift + slopes[at.inner()]);
       so_far.stiffness = so_far.stiffness * next + diagonal[at.inner()];
     });
-    middle_own_.lanes[0] = 1 / (lower.stiffness + (upper.stiffness - diagonal[middle]));
+    middle_own_.set(0, 1 / (lower.stiffness + (upper.stiffness - diagonal[middle])));
     middle_x = middle_own_[0] * (lower.load + (upper.load - slopes[middle]));
     Outward below{middle_x, false}, above = below;
     sweep<false>(below, above, [=](auto at, Outward& so_far) {
       const std::size_t j = at.cell;
       const double x = parts[j][0] + links[j].next[0] * so_far.x;
-      parts[j].lanes[0] = x;
+      parts[j].set(0, x);
       const double change = at.kInward * ((step[at.inner()] + so_far.x) - (step[at.outer()] + x));
       so_far.x = x;
       if ((change - least[j]) * (1 - pinned[j]) < 0) pinned[j] = so_far.violated = true;
@@ -147,11 +147,11 @@ void Chain::prepare_smooth() {
     const std::size_t j = at.cell;
     const double give = (1 - pinned[j]) * mass[j] * (exposure ? kShare / exposure[j] : common);
     const double next = outside / (outside + give);
-    links[j].own.lanes[1] = give * next;
-    links[j].next.lanes[1] = next;
+    links[j].own.set(1, give * next);
+    links[j].next.set(1, next);
     outside += give;
   });
-  middle_own_.lanes[1] = lower * (upper / (lower + upper));
+  middle_own_.set(1, lower * (upper / (lower + upper)));
   smooth_ready_ = true;
 }
 

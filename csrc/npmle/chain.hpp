@@ -9,7 +9,7 @@
 
 #include "base/buffer.hpp"
 #include "npmle/likelihood.hpp"
-#include "vecmath/wide.hpp"
+#include "vecmath/simd.hpp"
 
 namespace recallsurv {
 
@@ -39,7 +39,7 @@ class Chain {
   void add_preconditioned(double keep, double* direction);
 
  private:
-  using Both = Pack<2>;  // a lane for ICM and one for EM
+  using Both = Simd<double, 2>;  // a lane for ICM and one for EM
   // Eliminating a cell's outer node leaves x[outer] = own * (its load) + next * x[inner].
   struct Link {
     Both own, next;

@@ -55,7 +55,7 @@ void Likelihood::accumulate_mass() {
   const std::size_t n = problem_->n_cells;
   const double* mass = point_->mass.data();
   Prefix* prefix = renew(prefix_, n + 1);
-  wide([=] {
+  vectorized([=] {
     prefix[0] = {};
     double sum = 0, error = 0;
     for (std::size_t j = 0; j < n; ++j) {
@@ -87,7 +87,7 @@ void Likelihood::add_runs(std::size_t half, Sums sums) {
   };
   // Only the whole support, which needs no curvature, has far ends that outgrow the cache.
   if (kCurvature || problem_->n_cells < kCachedCells) {
-    return wide([=] { interleaved<4>(first, last, add); });
+    return vectorized([=] { interleaved<4>(first, last, add); });
   }
   interleaved<4>(first, last, [=](std::size_t i) {
     const Index later = runs[std::min(i + kLookAhead, last - 1)].hi;
@@ -254,7 +254,7 @@ void Likelihood::hessian_product(const Direction& direction, Direction& product)
   const Problem::Run* runs = problem_->runs.data();
   const double* ties = run_tie_.data();
   add_rows({y, product.table.data(), nullptr, nullptr}, [&](std::size_t half, Sums into) {
-    wide([=, first = first_run(half), last = first_run(half + 1)] {
+    vectorized([=, first = first_run(half), last = first_run(half + 1)] {
       interleaved<4>(first, last, [&](std::size_t i) {
         const Problem::Run run = runs[i];
         const double pull = ties[i] * (x[run.hi] - x[run.lo]);

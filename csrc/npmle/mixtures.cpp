@@ -10,7 +10,7 @@ namespace {
 
 constexpr std::size_t kSpread = 512;  // rows
 
-using Four = Pack<4>;
+using Four = Simd<double, 4>;
 using Nodes = std::array<Index, 4>;
 
 RECALLSURV_INLINE Four gather(const double* values, const Nodes& nodes) {
@@ -63,7 +63,7 @@ void Mixtures::arrange(const Problem& problem, bool halved) {
     if (alike == count) {
       Block& block = blocks_[slot.block];
       const Index lane = slot.rows++;
-      block.weight.lanes[lane] = row.weight;
+      block.weight.set(lane, row.weight);
       block.start[lane] = start;
       for (Index i = 0; i < count; ++i) links_[block.first + i].end[lane] = steps[i].end;
       return;
@@ -71,7 +71,7 @@ void Mixtures::arrange(const Problem& problem, bool halved) {
     slot = {static_cast<Index>(blocks_.size()), 1};
     const auto first = static_cast<Index>(links_.size());
     blocks_.push_back({Four{}, Four{}, {start, start, start, start}, first, first + count});
-    blocks_.back().weight.lanes[0] = row.weight;
+    blocks_.back().weight.set(0, row.weight);
     for (Index i = 0; i < count; ++i) {
       const Index node = steps[i].end;
       links_.push_back({{node, node, node, node}, steps[i].entry});
@@ -87,8 +87,8 @@ void Mixtures::arrange(const Problem& problem, bool halved) {
 
 void Mixtures::evaluate(std::size_t half, const Prefix* prefix, const double* table, Sums sums) {
   if (blocks_.empty()) return;
-  if (sums.diagonal) return wide([=] { evaluate_blocks<true>(half, prefix, table, sums); });
-  wide([=] { evaluate_blocks<false>(half, prefix, table, sums); });
+  if (sums.diagonal) return vectorized([=] { evaluate_blocks<true>(half, prefix, table, sums); });
+  vectorized([=] { evaluate_blocks<false>(half, prefix, table, sums); });
 }
 
 template <bool kCurvature>
@@ -153,7 +153,7 @@ void Mixtures::multiply(std::size_t half, const double* table, const Direction& 
                         Sums sums) {
   if (blocks_.empty()) return;
   const double *x = direction.cdf.data(), *dt = direction.table.data();
-  wide([=] {
+  vectorized([=] {
     Four* moves = scratch_[half].data();
     for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
       const Block& block = blocks_[b];
@@ -194,7 +194,7 @@ double Mixtures::remainder(std::size_t half, const double* table, const Directio
                            double length) const {
   if (blocks_.empty()) return 0;
   const double *x = step.cdf.data(), *dt = step.table.data();
-  return wide([=] {
+  return vectorized([=] {
     double sum = 0;
     for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
       const Block& block = blocks_[b];

@@ -8,7 +8,7 @@
 
 #include "npmle/terms.hpp"
 #include "support/problem.hpp"
-#include "vecmath/wide.hpp"
+#include "vecmath/simd.hpp"
 
 namespace recallsurv {
 
@@ -29,7 +29,7 @@ class Mixtures {
 
  private:
   static constexpr std::size_t kRows = 4;
-  using Four = Pack<kRows>;
+  using Four = Simd<double, kRows>;
   using Nodes = std::array<Index, kRows>;
   // The stretch from the end of the link before to `end`. Between pieces that do not meet there is
   // a link whose entry is kGap.

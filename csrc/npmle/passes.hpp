@@ -7,7 +7,7 @@
 #include <functional>
 
 #include "threads/team.hpp"
-#include "vecmath/wide.hpp"
+#include "vecmath/simd.hpp"
 
 namespace recallsurv {
 
@@ -32,7 +32,7 @@ double in_halves(Team& team, std::size_t n, Join join, Pass pass) {
   double results[2] = {0, 0};
   team.run(1 + halved, [&](std::size_t half, std::size_t) {
     const std::size_t begin = half * (n / 2), end = halved && half == 0 ? n / 2 : n;
-    results[half] = wide([=] { return pass(begin, end); });
+    results[half] = vectorized([=] { return pass(begin, end); });
   });
   return join(results[0], results[1]);
 }

@@ -16,7 +16,7 @@
 #include "parametric/model.hpp"
 #include "parametric/patches.hpp"
 #include "threads/team.hpp"
-#include "vecmath/isa.hpp"
+#include "vecmath/simd.hpp"
 
 #ifdef RECALLSURV_VECTORS
 #define RECALLSURV_APART __attribute__((noinline))  // compiled once, which keeps the build short

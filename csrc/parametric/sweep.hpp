@@ -3,7 +3,6 @@
 // Included once for each instruction set, inside a namespace; it brings in the rest of the kernel.
 
 // clang-format off
-#include "vecmath/lanes.hpp"
 #include "vecmath/functions.hpp"
 #include "parametric/terms.hpp"
 #include "families/table.hpp"

@@ -1,6 +1,68 @@
-// exp, log and the normal tail for a vector, to within a few units in the last place and over the
-// whole range of doubles. The scalar kernel takes them from the C library instead, which makes it
-// the reference for the others. Included once for each instruction set, inside a namespace.
+// Functions of `V`, a register of RECALLSURV_LANES doubles. Included once for each instruction set,
+// inside a namespace.
+//
+// exp, log and the normal tail are within a few units in the last place over the whole range of
+// doubles. The scalar kernel takes them from the C library, which makes it the others' reference.
+
+constexpr std::size_t kLanes = RECALLSURV_LANES;
+using V = Register<double, kLanes>;
+using Mask = decltype(V{} < V{});
+
+#if RECALLSURV_LANES == 1
+
+RECALLSURV_INLINE double get(V x, std::size_t) { return x; }
+RECALLSURV_INLINE bool any(Mask mask) { return mask; }
+RECALLSURV_INLINE V gather(const double* values, const Index* rows) { return values[*rows]; }
+RECALLSURV_INLINE V load(const double* values) { return *values; }
+
+#else
+
+using Bits = Register<std::uint64_t, kLanes>;
+
+RECALLSURV_INLINE double get(V x, std::size_t lane) { return x[lane]; }
+
+RECALLSURV_INLINE bool any(Mask mask) {
+  auto all = mask[0];
+  for (std::size_t lane = 1; lane < kLanes; ++lane) all |= mask[lane];
+  return all != 0;
+}
+
+RECALLSURV_INLINE V gather(const double* values, const Index* rows) {
+  V x{};
+  for (std::size_t lane = 0; lane < kLanes; ++lane) x[lane] = values[rows[lane]];
+  return x;
+}
+
+RECALLSURV_INLINE V load(const double* values) {
+  V x;
+  __builtin_memcpy(&x, values, sizeof x);
+  return x;
+}
+
+#endif
+
+RECALLSURV_INLINE V splat(double x) { return x - V{}; }
+// Each of these gives NaN if `x` is NaN.
+RECALLSURV_INLINE V max(V x, V bound) { return x < bound ? bound : x; }
+RECALLSURV_INLINE V min(V x, V bound) { return x > bound ? bound : x; }
+#if RECALLSURV_LANES > 1
+RECALLSURV_INLINE V max(V x, double bound) { return max(x, splat(bound)); }
+RECALLSURV_INLINE V min(V x, double bound) { return min(x, splat(bound)); }
+#endif
+RECALLSURV_INLINE V abs(V x) { return max(x, -x); }
+
+RECALLSURV_INLINE double sum(V x) {
+  double total = get(x, 0);
+  for (std::size_t lane = 1; lane < kLanes; ++lane) total += get(x, lane);
+  return total;
+}
+
+RECALLSURV_INLINE double largest(V x) {
+  double most = get(x, 0);
+  for (std::size_t lane = 1; lane < kLanes; ++lane)
+    most = get(x, lane) > most ? get(x, lane) : most;
+  return most;
+}
 
 struct Exponential {
   V value, minus_one;
