@@ -7,6 +7,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <initializer_list>
 #include <optional>
 #include <stdexcept>
 #include <utility>
@@ -40,6 +41,16 @@ const T* view(const Optional<T>& array, std::size_t size) {
 template <class Values>
 auto to_array(const Values& values) {
   return Array<typename Values::value_type>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+// Makes an enum of the kernels an IntEnum of the module, which NumPy takes for a plain integer.
+template <class Enum>
+void export_enum(py::module_& module, const char* name,
+                 std::initializer_list<std::pair<const char*, Enum>> members) {
+  py::dict values;
+  for (const auto& [member, value] : members) values[member] = static_cast<int>(value);
+  module.attr(name) = py::module_::import("enum").attr("IntEnum")(
+      name, values, py::arg("module") = module.attr("__name__"));
 }
 
 // Runs work(team) with the GIL released. Signal handlers, and then `tick`, run meanwhile.

@@ -58,10 +58,10 @@ py::dict fit_model(const HeldModel& model, const Optional<double>& weights,
   const std::vector<double> held = parameters_of(model, fixed);
   const Isa isa = chosen_isa();
   const ParametricFit fit = without_gil(workers, [&](Team& team) {
-    const DistinctRows distinct(model.rows, model, team);
+    const DistinctModel distinct(model.rows, model, team);
     Buffer<double> merged;
     return ParametricSolver(distinct.rows(), distinct.model(), held, isa)
-        .fit(distinct.merge(by_row, merged), from, team);
+        .fit(distinct.distinct().merge(by_row, merged, team), from, team);
   });
   return py::dict(
       "parameters"_a = to_array(fit.parameters), "covariance"_a = to_array(fit.covariance),
@@ -90,9 +90,9 @@ Array<double> by_row(const HeldModel& model, const Array<double>& parameters, st
   double* out = values.mutable_data();
   const Isa chosen = isa_or_chosen(isa);
   without_gil(workers, [&](Team& team) {
-    const DistinctRows distinct(model.rows, model, first, last, team);
+    const DistinctModel distinct(model.rows, model, first, last, team);
     ParametricLikelihood(distinct.rows(), chosen).by_row(distinct.model(), point, out, team);
-    distinct.spread(1 + model.size(), out);
+    distinct.distinct().expand(1 + model.size(), out);
   });
   return values;
 }
@@ -126,6 +126,22 @@ std::vector<std::string> isa_names() {
 }  // namespace
 
 void bind_parametric(py::module_& module) {
+  export_enum<RecallKind>(module, "RecallKind",
+                          {{"NONE", RecallKind::kNone},
+                           {"LOGISTIC", RecallKind::kLogistic},
+                           {"EXPONENTIAL", RecallKind::kExponential},
+                           {"PIECEWISE", RecallKind::kPiecewise}});
+  export_enum<Mark>(module, "Mark",
+                    {{"NONE", kNoMark},
+                     {"DIVERGES", kDiverges},
+                     {"UNREACHED", kUnreached},
+                     {"AT_ZERO", kAtZero}});
+  export_enum<Obstacle>(module, "Obstacle",
+                        {{"NONE", Obstacle::kNone},
+                         {"NO_EVENTS", Obstacle::kNoEvents},
+                         {"NO_SURVIVORS", Obstacle::kNoSurvivors},
+                         {"ONE_TIME", Obstacle::kOneTime}});
+  module.attr("ZERO_LOG_ODDS") = kZeroLogOdds;
   py::class_<HeldModel>(module, "Model")
       .def(py::init(&make_model))
       .def("fit", &fit_model, "weights"_a, "fixed"_a, "workers"_a, "start"_a = py::none())

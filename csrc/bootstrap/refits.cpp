@@ -109,7 +109,7 @@ void refit_competing(const Refits& refits, const CauseLine& line, const NpmleOpt
 void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,
                       const std::vector<double>& fixed, const double* start, Team& team) {
   const Isa isa = chosen_isa();
-  const DistinctRows distinct(rows, model, team);
+  const DistinctModel distinct(rows, model, team);
   const RefitPlan plan(distinct.rows(), distinct.model(), fixed, start, isa, team);
   struct Worker {
     ParametricSolver solver;
@@ -117,7 +117,8 @@ void refit_parametric(const Refits& refits, const Rows& rows, const Model& model
   };
   const auto make = [&] { return Worker{{distinct.rows(), distinct.model(), fixed, isa}, {}}; };
   const auto refit = [&](Worker& own, const double* weights, Team& alone, double* out) {
-    const ParametricFit fit = own.solver.refit(distinct.merge(weights, own.merged), plan, alone);
+    weights = distinct.distinct().merge(weights, own.merged, alone);
+    const ParametricFit fit = own.solver.refit(weights, plan, alone);
     std::copy(fit.parameters.begin(), fit.parameters.end(), out);
     return own.solver.found_distribution(fit);
   };

@@ -1,106 +1,91 @@
 #include "data/merged.hpp"
 
 #include <algorithm>
-#include <atomic>
 
-#include "base/buffer.hpp"
-#include "base/hash.hpp"
+#include "data/key_table.hpp"
 
 namespace recallsurv {
 namespace {
 
-constexpr std::size_t kLeastRows = 1 << 12, kLeastRepeats = 16, kMostDistinct = 1 << 12;
-constexpr std::size_t kLeastShare = 1 << 14, kMostShares = 64;
+// The search ends once the distinct rows are this many more than a quarter of those read.
+constexpr std::size_t kAllowance = 4096;
+// For MergedRows.
+constexpr std::size_t kLeastRows = 4096, kLeastRepeats = 16;
 
-// Open addressing, at most an eighth full, so that a lookup nearly always hits at once.
-class Tally {
- public:
-  struct Key {
-    std::uint64_t lower, upper, age, label;
-  };
-  struct Entry {
-    Key key;
-    double weight;
-    std::size_t row;  // the first
-  };
-
-  explicit Tally(std::size_t capacity)
-      : shift_(64 - bits_for(8 * capacity)), slots_(std::size_t{1} << (64 - shift_), 0) {
-    entries.reserve(capacity_ = capacity);
-  }
-
-  // Returns false if there is no room.
-  bool add(const Key& key, double weight, std::size_t row) {
-    const std::uint64_t hash = hash_step(hash_step(key.label, key.lower), key.upper);
-    std::size_t at = hash_step(hash_step(hash, key.age), 0) >> shift_;
-    for (; slots_[at] != 0; at = (at + 1) & (slots_.size() - 1)) {
-      Entry& entry = entries[slots_[at] - 1];
-      const Key& own = entry.key;
-      if ((own.lower ^ key.lower) | (own.upper ^ key.upper) | (own.age ^ key.age) |
-          (own.label ^ key.label)) {
-        continue;
-      }
-      entry.weight += weight;
-      return true;
-    }
-    if (entries.size() == capacity_) return false;
-    entries.push_back({key, weight, row});
-    slots_[at] = static_cast<std::uint16_t>(entries.size());
-    return true;
-  }
-
-  Buffer<Entry> entries;
-
- private:
-  std::size_t capacity_;
-  int shift_;
-  Buffer<std::uint16_t> slots_;  // 1 + an entry
-};
+std::size_t most_to_merge(const Rows& rows) {
+  return rows.size < kLeastRows || rows.entry ? 0 : std::min(rows.size / kLeastRepeats, kAllowance);
+}
 
 }  // namespace
 
-MergedRows::MergedRows(const Rows& rows, const double* weights, bool answers, Team& team) {
-  if (rows.size < kLeastRows || rows.entry) return;
-  const std::size_t capacity = std::min(rows.size / kLeastRepeats, kMostDistinct);
-  const std::size_t share = std::max(kLeastShare, rows.size / kMostShares);
-  std::vector<Buffer<Tally::Entry>> found(Team::count_chunks(rows.size, share));
-  std::atomic<bool> few{true};
-  team.run_chunks(rows.size, share, [&](std::size_t begin, std::size_t end) {
-    if (!few) return;
-    const Rows given = rows;
-    Tally tally(capacity);
-    for (std::size_t i = begin; i < end; ++i) {
-      const Tally::Key key{bits_of(given.lower[i]), bits_of(given.upper[i]),
-                           answers ? bits_of(given.age[i]) : 0, answers ? given.label[i] : 0u};
-      if (tally.add(key, weight_of(weights, i), i)) continue;
-      few = false;
-      return;
-    }
-    found[begin / share].swap(tally.entries);
-  });
-  if (!few) return;
-  Tally all(capacity);
-  for (const Buffer<Tally::Entry>& entries : found) {
-    for (const Tally::Entry& entry : entries) {
-      if (!all.add(entry.key, entry.weight, entry.row)) return;
-    }
+Rows slice(Rows rows, std::size_t first, std::size_t last) {
+  rows.size = last - first;
+  for (const RowColumn& column : kRowColumns) {
+    if (rows.*column.values) rows.*column.values += first;
   }
-  for (const Tally::Entry& entry : all.entries) {
-    lower_.push_back(rows.lower[entry.row]);
-    upper_.push_back(rows.upper[entry.row]);
-    weights_.push_back(entry.weight);
-    if (!answers) continue;
-    age_.push_back(rows.age[entry.row]);
-    label_.push_back(rows.label[entry.row]);
+  if (rows.label) rows.label += first;
+  return rows;
+}
+
+DistinctRows::DistinctRows(const Rows& rows, std::vector<const double**> columns, std::size_t most,
+                           Team& team)
+    : rows_(rows) {
+  if (most == 0) return;
+  for (const RowColumn& column : kRowColumns) {
+    if (rows_.*column.values) columns.push_back(&(rows_.*column.values));
+  }
+  std::vector<const double*> values;
+  for (const double** column : columns) values.push_back(*column);
+  const auto word = [values = values.data(), label = rows.label](std::size_t row, std::size_t k) {
+    return k > 0 ? bits_of(values[k - 1][row]) : std::uint64_t{label ? label[row] : 0u};
+  };
+  const auto too_many = [most](std::size_t distinct, std::size_t read) {
+    return distinct > std::min(most, kAllowance + read / 4);
+  };
+  const std::vector<Index> firsts =
+      number_rows(rows.size, 1 + values.size(), word, too_many, renew(numbers_, rows.size), team);
+  if (firsts.empty()) {
+    release(numbers_);
+    return;
+  }
+  rows_.size = firsts.size();
+  for (const double** column : columns) {
+    std::vector<double>& kept = columns_.emplace_back(firsts.size());
+    for (std::size_t i = 0; i < kept.size(); ++i) kept[i] = (*column)[firsts[i]];
+    *column = kept.data();
+  }
+  if (!rows.label) return;
+  for (const Index row : firsts) labels_.push_back(rows.label[row]);
+  rows_.label = labels_.data();
+}
+
+const double* DistinctRows::merge(const double* weights, Buffer<double>& sums, Team& team) const {
+  if (!merged()) return weights;
+  // Each chunk has sums of its own, which must be few beside its rows.
+  const std::size_t n = numbers_.size(), size = rows_.size;
+  const std::size_t chunk = std::max<std::size_t>(1 << 16, 32 * size);
+  sums.assign(Team::count_chunks(n, chunk) * size, 0.0);
+  team.run_chunks(n, chunk, [&](std::size_t begin, std::size_t end) {
+    double* own = &sums[begin / chunk * size];
+    const Index* numbers = numbers_.data();
+    for (std::size_t row = begin; row < end; ++row) own[numbers[row]] += weight_of(weights, row);
+  });
+  for (std::size_t first = size; first < sums.size(); first += size) {
+    for (std::size_t i = 0; i < size; ++i) sums[i] += sums[first + i];
+  }
+  return sums.data();
+}
+
+// No row's number is above its own index, so going backwards overwrites nothing that is needed.
+void DistinctRows::expand(std::size_t width, double* table) const {
+  for (std::size_t row = numbers_.size(); row-- > 0;) {
+    if (numbers_[row] < row) std::copy_n(table + numbers_[row] * width, width, table + row * width);
   }
 }
 
-Rows MergedRows::rows() const {
-  Rows rows{weights_.size(), lower_.data(), upper_.data()};
-  if (age_.empty()) return rows;
-  rows.age = age_.data();
-  rows.label = label_.data();
-  return rows;
+MergedRows::MergedRows(const Rows& rows, const double* weights, bool answers, Team& team)
+    : distinct_(answers ? rows : without_interview(rows), {}, most_to_merge(rows), team) {
+  distinct_.merge(weights, weights_, team);
 }
 
 }  // namespace recallsurv

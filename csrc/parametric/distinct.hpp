@@ -1,41 +1,49 @@
-// Rows that are equal, covariates and all, listed once. Whole years leave a survey of any size with
-// about a thousand.
+// A model on the distinct ones among its rows, covariates and all.
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
+#include <utility>
 #include <vector>
 
-#include "base/buffer.hpp"
-#include "data/rows.hpp"
+#include "data/merged.hpp"
 #include "parametric/model.hpp"
-#include "threads/team.hpp"
 
 namespace recallsurv {
 
-class DistinctRows {
+class DistinctModel {
  public:
-  // Of the rows first .. last - 1. Unless many repeat another, they are left as they are.
-  DistinctRows(const Rows& rows, const Model& model, std::size_t first, std::size_t last,
-               Team& team);
-  DistinctRows(const Rows& rows, const Model& model, Team& team)
-      : DistinctRows(rows, model, 0, rows.size, team) {}
-  DistinctRows(const DistinctRows&) = delete;
-  DistinctRows& operator=(const DistinctRows&) = delete;
+  // Of the rows first .. last - 1.
+  DistinctModel(const Rows& rows, const Model& model, std::size_t first, std::size_t last,
+                Team& team)
+      : model_(model),
+        distinct_(needed(slice(rows, first, last), model), covariates(model_, first),
+                  3 * (last - first) / 4, team) {}
+  DistinctModel(const Rows& rows, const Model& model, Team& team)
+      : DistinctModel(rows, model, 0, rows.size, team) {}
 
-  const Rows& rows() const { return rows_; }
   const Model& model() const { return model_; }
-  // The weights of `rows()`, from those of the original rows.
-  const double* merge(const double* weights, Buffer<double>& merged) const;
-  // From `width` numbers for each of `rows()` to as many for each original row, in place.
-  void spread(std::size_t width, double* table) const;
+  const Rows& rows() const { return distinct_.rows(); }
+  const DistinctRows& distinct() const { return distinct_; }
 
  private:
-  Rows rows_;
+  // Columns that the likelihood ignores must not keep rows apart.
+  static Rows needed(Rows rows, const Model& model) {
+    if (model.recall != RecallKind::kNone) return rows;
+    rows.label = nullptr;
+    return rows.age_width ? rows : without_interview(rows);
+  }
+
+  static std::vector<const double**> covariates(Model& model, std::size_t first) {
+    std::vector<const double**> columns;
+    for (std::vector<Column>* design : {&model.location, &model.never, &model.odds}) {
+      for (Column& column : *design) {
+        if (column.values) columns.push_back(&(column.values += first));
+      }
+    }
+    return columns;
+  }
+
   Model model_;
-  Buffer<Index> places_;  // of each original row; empty if they are left as they are
-  std::vector<std::vector<double>> columns_;
-  std::vector<std::uint8_t> labels_;
+  DistinctRows distinct_;
 };
 
 }  // namespace recallsurv

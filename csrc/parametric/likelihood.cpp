@@ -71,10 +71,10 @@ void ParametricLikelihood::by_row(const Model& model, const double* parameters, 
 
 Derivatives evaluate_once(const Rows& rows, const double* weights, const Model& model,
                           const double* parameters, Isa isa, Team& team) {
-  const DistinctRows distinct(rows, model, team);
+  const DistinctModel distinct(rows, model, team);
   Buffer<double> merged;
   ParametricLikelihood likelihood(distinct.rows(), isa);
-  likelihood.use(distinct.model(), distinct.merge(weights, merged), 1, team);
+  likelihood.use(distinct.model(), distinct.distinct().merge(weights, merged, team), 1, team);
   Derivatives sums;
   likelihood.evaluate(parameters, sums, team);
   return sums;

@@ -88,7 +88,7 @@ bool Newton::hold_no_share(bool level, ParametricFit& fit) {
                least = std::max(1e-3 / likelihood_.total(), 1e-8);
   if (here_.gradient[i] > 0 || share > (level ? 1e3 * least : least)) return false;
   std::vector<double> point = fit.parameters;
-  point[i] = kNoShare;
+  point[i] = kZeroLogOdds;
   if (!evaluate(point, there_) ||
       there_.value < here_.value - likelihood_.noise() * likelihood_.total())
     return false;
@@ -225,7 +225,7 @@ bool Newton::move(double gain, std::vector<double>& point) {
 // shapes have collapsed or outgrown the data, which nothing can mend.
 bool Newton::hold_runaways(ParametricFit& fit) {
   const auto hold = [&](std::size_t i) {
-    if (!held_[i]) held_[i] = fit.unidentified[i] = kRunsOff;
+    if (!held_[i]) held_[i] = fit.unidentified[i] = kDiverges;
   };
   const std::vector<double>& point = fit.parameters;
   for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
@@ -350,16 +350,16 @@ void Newton::run(double tolerance, Goal goal, ParametricFit& fit) {
                                        : kEndlessInflation;
     const bool pinned = fit.on_edge && i < model_.never_at();  // by the barrier's own curvature
     if (variance(i) > kEndlessVariance || (inflation > limit && !pinned))
-      fit.unidentified[i] = kRunsOff;
-    all_identified = all_identified && fit.unidentified[i] != kRunsOff;
+      fit.unidentified[i] = kDiverges;
+    all_identified = all_identified && fit.unidentified[i] != kDiverges;
   }
   // An intercept follows its slope, and the predictor its shapes.
   for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
     fit.unidentified[model_.odds_at(k)] |= fit.unidentified[model_.slope_at(k)];
   }
   const auto marks = fit.unidentified.begin();
-  if (std::count(marks + model_.shape_at(), marks + model_.never_at(), kRunsOff))
-    std::fill_n(marks, model_.shape_at(), kRunsOff);
+  if (std::count(marks + model_.shape_at(), marks + model_.never_at(), kDiverges))
+    std::fill_n(marks, model_.shape_at(), kDiverges);
   // The last step is too small to be worth another pass, and the quadratic model is exact for it,
   // unless it empties an entry of the table: rows of next to no weight may need that entry.
   bool empties = false;

@@ -13,10 +13,14 @@
 
 namespace recallsurv {
 
-// Marks on a parameter: it runs off without limit, or the data leave it free; it is an entry of a
-// recall piece that holds no answer; it is the log-odds of a never share whose estimate is 0.
-constexpr std::uint8_t kRunsOff = 1, kUnreached = 2, kAtZero = 3;
-constexpr double kNoShare = -50;  // the log-odds that stand for that
+// Why a parameter has no ordinary estimate.
+enum Mark : std::uint8_t {
+  kNoMark,
+  kDiverges,   // its estimate is infinite, or the data leave it free
+  kUnreached,  // it is an entry of a recall piece that holds no answer
+  kAtZero,     // it is the log-odds of a never share whose estimate is 0
+};
+constexpr double kZeroLogOdds = -50;  // they stand for a probability of 0
 
 struct ParametricFit {
   std::vector<double> parameters;

@@ -47,7 +47,7 @@ double rough_tolerance(double people) { return std::max(kRoughTolerance / people
 
 // Only the rows themselves may say that there is no estimate.
 bool regular(const ParametricFit& fit) {
-  return fit.converged && !std::count(fit.unidentified.begin(), fit.unidentified.end(), kRunsOff);
+  return fit.converged && !std::count(fit.unidentified.begin(), fit.unidentified.end(), kDiverges);
 }
 
 // The first prime from n on, or 1.
@@ -65,7 +65,7 @@ bool ParametricSolver::found_distribution(const ParametricFit& fit) const {
   const std::size_t own = model_.never_varies() ? model_.never_at() : model_.recall_at();
   const auto last = fit.unidentified.begin() + static_cast<std::ptrdiff_t>(own);
   return fit.converged &&
-         std::none_of(fit.unidentified.begin(), last, [](auto flag) { return flag == kRunsOff; });
+         std::none_of(fit.unidentified.begin(), last, [](auto flag) { return flag == kDiverges; });
 }
 
 bool ParametricSolver::all_fixed() const {
@@ -79,7 +79,7 @@ bool ParametricSolver::obstructed(const double* weights, ParametricFit& fit) con
   if (fit.obstacle == Obstacle::kNone) return false;
   fit.parameters = fixed_;
   fit.covariance.assign(model_.size() * model_.size(), kNaN);
-  fit.unidentified.assign(model_.size(), kRunsOff);
+  fit.unidentified.assign(model_.size(), kDiverges);
   return true;
 }
 

@@ -1,10 +1,10 @@
-"""A recall model as a stretch of the parametric kernel's parameters."""
+"""A recall model as a block of the parametric kernel's parameters."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -20,14 +20,7 @@ from .recall import ExponentialRecall, LogisticRecall, PiecewiseRecall, RecallMo
 from .table import TableSpec, piece_names
 from .variables import INTERCEPT, is_offset
 
-
-class Kind(IntEnum):
-    """Numbered as in the kernels."""
-
-    NONE = 0
-    LOGISTIC = 1
-    EXPONENTIAL = 2
-    PIECEWISE = 3
+Kind: TypeAlias = _core.RecallKind  # old pickles know it by this name
 
 
 @dataclass(frozen=True)
@@ -105,7 +98,7 @@ class RecallTerms:
         return _core.RecallTable() if self.table is None else self.table.kernel()
 
     def parameters(self, first: int) -> list[Parameter]:
-        """Those that are estimated, if this stretch begins at `first`."""
+        """Those that are estimated, if this block begins at `first`."""
         if self.kind is Kind.LOGISTIC:
             names = [f"{term}[{label}]" for label in self.labels[1:] for term in self.terms]
         elif self.table is not None:
