@@ -20,10 +20,11 @@ from .model import NO_SHARE, BoundModel
 
 # By the kernel's number for each.
 OBSTACLES = {
-    1: "Nobody has had the event, so there is no finite estimate.",
-    2: "Everybody has had the event and no answer says how late, so there is no finite estimate.",
-    3: "One time fits every answer (status data that separate perfectly do this), so the spread "
-    "runs to 0 and there is no estimate.",
+    _core.Obstacle.NO_EVENTS: "Nobody has had the event, so there is no finite estimate.",
+    _core.Obstacle.NO_SURVIVORS: "Everybody has had the event and no answer says how late, so "
+    "there is no finite estimate.",
+    _core.Obstacle.ONE_TIME: "One time fits every answer (status data that separate perfectly do "
+    "this), so the spread runs to 0 and there is no estimate.",
 }
 _STEEPEST = 1e4  # change in log-odds over the oldest age
 _BLOCK = 2**16

@@ -30,7 +30,7 @@ from ..._results.fit import check_data
 from .blocks import Block, Location, Never, Recall, Shape
 from .knots import default_knots
 
-NO_SHARE = -50.0  # the log-odds that stand for a never share of 0 in the kernel
+NO_SHARE = _core.ZERO_LOG_ODDS
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,12 @@ import numpy as np
 
 from ..._base.columns import Floats
 from ..._base.errors import ConvergenceWarning, IdentifiabilityWarning, Note, plural, warned
+from ..._core import Mark
 from ..._data.design_variance import degrees_of_freedom
 from ..._results.fit import NO_ESTIMATE
 from . import causes
 from .model import BoundModel
 from .sandwich import degenerate, design_covariance
-
-# The kernel's marks on a parameter.
-_RUNS_OFF, _UNREACHED, _AT_ZERO = 1, 2, 3
 
 
 def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
@@ -41,7 +39,7 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
     troubled = not converged or any(marks.tolist())
     notes = _problems(bound, found, weights) if troubled else []
     if troubled:
-        unidentified &= np.isnan(model.fixed) & (marks != _AT_ZERO)
+        unidentified &= np.isnan(model.fixed) & (marks != Mark.AT_ZERO)
         converged = converged and not unidentified[model.essential].any()
     if converged:
         notes += causes.cautions(bound, point, covariance, found["on_edge"])
@@ -68,8 +66,8 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
         # Where one group's share runs to 0 or 1, every curve and its error are still of use.
         lost = unidentified & ~(converged & model.within("never"))
         covariance[lost] = covariance[:, lost] = np.nan
-        point[marks == _AT_ZERO] = -np.inf
-        point[marks == _UNREACHED] = np.nan
+        point[marks == Mark.AT_ZERO] = -np.inf
+        point[marks == Mark.UNREACHED] = np.nan
         # With settled shapes, one runaway coefficient leaves the other groups' curves usable.
         by_group = model.within("location") & (not model.location.plain)
         if unidentified[model.essential & ~by_group].any():
@@ -117,7 +115,7 @@ def _problems(bound: BoundModel, found: dict[str, Any], weights: Floats | None) 
         return [warned(causes.OBSTACLES[found["obstacle"]], NO_ESTIMATE, IdentifiabilityWarning)]
     model, marks = bound.model, found["unidentified"]
     causes.refuse_collinear(bound, weights)
-    runs = marks == _RUNS_OFF
+    runs = marks == Mark.DIVERGES
     if runs[model.essential].any():
         return [warned(causes.distribution_cause(bound, runs), NO_ESTIMATE, IdentifiabilityWarning)]
     said = {}
@@ -126,7 +124,7 @@ def _problems(bound: BoundModel, found: dict[str, Any], weights: Floats | None) 
     if runs[model.at["recall"]].any():
         said["unidentified_recall"] = causes.recall_cause(bound, runs, weights)
     if model.recall.table is not None:
-        reached = np.where(marks[model.at["recall"]] == _UNREACHED, np.nan, 0.0)
+        reached = np.where(marks[model.at["recall"]] == Mark.UNREACHED, np.nan, 0.0)
         said["unreached_piece"] = model.recall.table.unreached(reached) or ""
     notes = [warned(text, code, IdentifiabilityWarning) for code, text in said.items() if text]
     if not found["converged"]:
