@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,6 +14,7 @@ from .. import _core
 from .arguments import count_workers
 from .errors import DataError, refuse
 from .limits import MAX_MAGNITUDE, MAX_ROWS, MAX_TOTAL_COUNT, check_limit
+from .precision import as_typed
 from .wording import worded
 
 Floats = NDArray[np.float64]
@@ -45,7 +47,8 @@ def _from_container(name: str, values: Any) -> NDArray[Any]:
         if values.dtype.kind in "mM":
             return values.filled(np.array("NaT", values.dtype).flat[0])
         numeric = values.dtype.kind in "biuf"
-        column = np.array(values.data, dtype=float if numeric else object)
+        dtype = values.dtype if values.dtype.kind == "f" else float if numeric else object
+        column = np.array(values.data, dtype=dtype)
         column[np.ma.getmaskarray(values)] = np.nan if numeric else None
         return column
     if isinstance(values, Iterator):
@@ -53,12 +56,61 @@ def _from_container(name: str, values: Any) -> NDArray[Any]:
     elif hasattr(values, "__len__") and getattr(values, "ndim", 1) != 0:
         check_limit(len(values), MAX_ROWS, "rows", name)
     try:
-        column = np.asarray(values)
+        column = np.asarray(_decoded(values))
     except (TypeError, ValueError) as error:
         raise DataError(f"must be one value a row ({error})", name) from None
     if column.dtype.kind in "US" and isinstance(values, list | tuple):
         return np.array(values, dtype=object)  # or NumPy would spell a NaN among strings "nan"
     return column
+
+
+def _decoded(values: Any) -> Any:
+    """Arrow and Polars values in a type that NumPy reads faithfully. From an Arrow dictionary, it
+    would read a null as one of the other values."""
+    arrow, polars = sys.modules.get("pyarrow"), sys.modules.get("polars")
+    if polars is not None and isinstance(values, polars.Series):
+        wide = values.dtype.is_integer() and "128" in str(values.dtype)  # NumPy has none
+        return values.to_list() if wide else values
+    if arrow is None:
+        return values
+    held = getattr(getattr(values, "dtype", None), "pyarrow_dtype", None)
+    if held is not None and arrow.types.is_dictionary(held):
+        values = arrow.array(values)
+    if not isinstance(values, arrow.Array | arrow.ChunkedArray):
+        return values
+    if arrow.types.is_run_end_encoded(values.type):
+        from pyarrow.compute import run_end_decode
+
+        values = run_end_decode(values)
+    if arrow.types.is_dictionary(values.type):
+        values = values.cast(values.type.value_type)
+    return values
+
+
+def as_plain(name: str, values: Any) -> NDArray[Any]:
+    """A fresh column on which arithmetic does not depend on how the values were stored.
+
+    Numbers are bool, int64 or float64, and with gaps float64. Dates and fixed-width text stay as
+    they are. Anything else is objects, with None for a gap.
+    """
+    column = as_column(name, values)
+    if column.dtype.kind in "OT":
+        column = column.astype(object, copy=False)
+        absent = missing_entries(column)
+        types = set(map(type, column[~absent]))
+        if not all(issubclass(t, numbers.Number) and t not in (bool, complex) for t in types):
+            return np.where(absent, None, column)  # type: ignore[call-overload]
+        column = np.array(np.where(absent, np.nan, column).tolist())
+        if types == {np.float32}:
+            column = column.astype(np.float32)
+    kind = column.dtype.kind
+    if kind in "iu" and (column.dtype != np.uint64 or column.max(initial=0) < 2**63):
+        return column.astype(np.int64)
+    if kind == "f" and column.dtype.itemsize < 8:
+        return as_typed(column)
+    if kind in "fO" and column.dtype != _FLOAT:
+        return as_floats(name, column)
+    return column.copy()
 
 
 def missing_entries(column: NDArray[Any]) -> Bools:
@@ -101,7 +153,7 @@ def as_floats(name: str, values: Any) -> Floats:
 
 def as_times(t: Any) -> Floats:
     """The times at which to read a curve, in any shape."""
-    values = np.asarray(t)
+    values = np.asarray(_decoded(t))
     if values.dtype.kind in "biuf":
         return values.astype(np.float64, copy=False)
     return as_floats("t", values.ravel()).reshape(values.shape)
@@ -196,6 +248,16 @@ def as_mask(mask: Any, size: int) -> Bools:
     if not column.any():
         raise DataError("selects no rows", "mask")
     return column
+
+
+def plain_label(label: Any) -> Any:
+    """The code 2.0 is 2, whether or not its column had to be floats."""
+    if isinstance(label, np.generic) and label.dtype.kind not in "mM":
+        label = label.item()
+    if isinstance(label, numbers.Number) and not isinstance(label, numbers.Complex):
+        label = float(label)  # type: ignore[arg-type]  # a Decimal
+    whole = isinstance(label, float) and label.is_integer() and abs(label) < 2**53
+    return int(label) if whole else label
 
 
 def factorize(name: str, values: Any) -> tuple[NDArray[np.uint32], list[Any]]:

@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.columns import (
-    as_column,
     as_floats,
+    as_plain,
     is_pandas,
-    missing_entries,
     pandas_index,
     shared_index,
     shared_length,
@@ -45,10 +44,10 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
         levels = dict(table._levels) if isinstance(table, Covariates) else {}
         columns = {}
         for name, values in named.items():
-            single = broadcast and np.ndim(values) == 0
-            columns[name] = _copied(name, [values] if single else values)
+            single = broadcast and is_one_value(values)
+            columns[name] = as_plain(name, [values] if single else values)
             if is_pandas(getattr(values, "dtype", None), "CategoricalDtype"):
-                levels[name] = values.dtype.categories.tolist()
+                levels[name] = levels_of(name, values)
         if broadcast:
             size = max(len(column) for column in columns.values())
             columns = {k: v.repeat(size) if len(v) == 1 else v for k, v in columns.items()}
@@ -120,6 +119,12 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
         return self._replace(_columns=columns, _index=index)
 
 
+def is_one_value(values: Any) -> bool:
+    """Whether `values` is a single value rather than a column, without converting a column."""
+    sized = hasattr(values, "__len__") and getattr(values, "ndim", 1) != 0
+    return isinstance(values, str | bytes) or not (sized or isinstance(values, Iterator))
+
+
 def _plain_value(cell: NDArray[Any]) -> Any:
     """A date stays NumPy's, in its shortest form; `tolist` could make it a count of nanoseconds."""
     if cell.dtype.kind == "M":
@@ -156,15 +161,14 @@ def _matrix_columns(table: Any) -> dict[str, Any]:
         raise DataError("must be a data frame, a dict of columns or a matrix", "covariates")
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     check_limit(matrix.shape[1], MAX_COLUMNS, "columns", "covariates")
-    return {f"x{j}": as_floats(f"x{j}", matrix[:, j]) for j in range(matrix.shape[1])}
+    return {
+        f"x{j}": column if column.dtype.kind == "f" else as_floats(f"x{j}", column)
+        for j, column in enumerate(matrix.T)
+    }
 
 
-def _copied(name: str, values: Any) -> NDArray[Any]:
-    column = as_column(name, values)
-    if column.dtype.kind != "O":
-        return column.copy()
-    # Numbers with gaps arrive as objects from nullable columns; they stay numbers.
-    absent = missing_entries(column)
-    if set(map(type, column[~absent])) <= {int, float, np.int64, np.float64}:
-        return as_floats(name, column)
-    return np.where(absent, None, column)  # type: ignore[call-overload]
+def levels_of(name: str, values: Any) -> list[Any]:
+    """The categories of a pandas column in their order, as `as_plain` gives its values."""
+    categories = values.dtype.categories
+    plain = as_plain(name, categories)
+    return (plain if plain.dtype.kind in "iuf" else categories).tolist()

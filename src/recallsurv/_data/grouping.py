@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.columns import factorize, shared_length
+from .._base.columns import factorize, plain_label, shared_length
 from .._base.errors import DataError, refuse
 from .._base.limits import check_limit
 from .sample import Sample
@@ -38,7 +38,7 @@ def number_groups(data: Sample, by: Any, name: str) -> tuple[NDArray[np.intp], t
     if len(found) < 2:
         raise DataError("there is only one group", name)
     order = levels or sorted(found, key=lambda group: (isinstance(group, str), group))
-    kept = tuple(group for group in order if group in found)
+    kept = tuple(plain_label(group) for group in order if group in found)
     place = np.full(len(groups), -1, dtype=np.intp)
     place[[found[group] for group in kept]] = np.arange(len(kept))
     return place[codes], kept

@@ -11,6 +11,7 @@ from .. import _core
 from .._base.arguments import count_workers
 from .._base.columns import (
     Floats,
+    as_column,
     as_counts,
     as_finite,
     as_flags,
@@ -19,6 +20,7 @@ from .._base.columns import (
     shared_length,
 )
 from .._base.errors import refuse
+from .._base.precision import any_single, with_ties
 from .answers import IMPOSSIBLE
 from .design import Design
 from .rows import Rows
@@ -65,8 +67,11 @@ class Intervals(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> None:
-        low, high = as_floats("lower", lower), as_floats("upper", upper)
+        ends = as_column("lower", lower), as_column("upper", upper)
+        low, high = as_floats("lower", ends[0]), as_floats("upper", ends[1])
         shared_length({"lower": low, "upper": high})
+        if any_single(*ends):
+            low, high = with_ties(low, high)
         given = _core.Rows({"lower": low, "upper": high})
         low, high, sound = _core.open_windows(given, count_workers(None))
         self._attach(Rows(low, high), {"lower": lower, "upper": upper}, counts, design, covariates)

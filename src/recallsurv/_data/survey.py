@@ -10,8 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _core
 from .._base.arguments import count_workers
-from .._base.columns import Bools, Floats, as_finite, as_floats, shared_index, shared_length
+from .._base.columns import (
+    Bools,
+    Floats,
+    as_column,
+    as_finite,
+    as_floats,
+    shared_index,
+    shared_length,
+)
 from .._base.errors import refuse
+from .._base.precision import any_single, with_ties
 from . import answers as _answers
 from .codes import code_hint
 from .design import Design
@@ -83,13 +92,17 @@ class Survey(Sample):
         design: Design | None = None,
         covariates: Any = None,
     ) -> None:
-        ages = as_finite("age", age)
+        given = {"age": age, "recall": recall, "lower": lower, "upper": upper}
+        times = {k: as_column(k, given[k]) for k in ("lower", "upper") if given[k] is not None}
+        times["age"] = as_column("age", age)
+        ages = as_finite("age", times["age"])
         refuse(ages < 0, "age", "negative age", ages, code=_answers.IMPOSSIBLE)
         codes, labels = encode(recall)
-        low = None if lower is None else as_floats("lower", lower)
-        high = None if upper is None else as_floats("upper", upper)
+        low = None if lower is None else as_floats("lower", times["lower"])
+        high = None if upper is None else as_floats("upper", times["upper"])
         size = shared_length({"age": ages, "recall": codes, "lower": low, "upper": high})
-        given = {"age": age, "recall": recall, "lower": lower, "upper": upper}
+        if any_single(*times.values()):
+            ages, low, high = with_ties(ages, low, high)
         low, high = (np.full(size, np.nan) if end is None else end for end in (low, high))
         start, end, sound = _core.answer_windows(
             _core.Rows({"lower": low, "upper": high, "age": ages, "label": codes}),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.columns import factorize, shared_index, shared_length
+from ..._base.columns import factorize, plain_label, shared_index, shared_length
 from ..._base.errors import DataError, refuse
 from ..._base.limits import check_limit
 from ..._data.sample import Sample
@@ -62,10 +62,7 @@ def _column(data: Sample, cause: Any) -> tuple[str, Any, Any]:
 
 def _plain(label: Any) -> Any:
     """A label that a saved file can hold. A blank is missing, and the code 2.0 is 2."""
-    if isinstance(label, np.generic):
-        label = label.item()
-    if isinstance(label, float):
-        return int(label) if label.is_integer() else label
-    if label is None or isinstance(label, int):
+    label = plain_label(label)
+    if label is None or isinstance(label, int | float):
         return label
     return (label.decode() if isinstance(label, bytes) else str(label)).strip() or None
