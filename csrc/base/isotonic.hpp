@@ -8,28 +8,30 @@
 
 namespace recallsurv {
 
-// Writes the non-decreasing shares that best fit `hits` out of `hits + misses` trials. A place
-// without trials joins its neighbour; with no trials at all the shares are 1/2.
-inline void isotonic_shares(const double* hits, const double* misses, std::size_t n,
-                            double* shares) {
+// Writes the non-decreasing proportions that best fit `successes` out of `successes + failures`
+// trials. A place without trials joins its neighbour; with no trials at all the proportions are
+// 1/2.
+inline void isotonic_proportions(const double* successes, const double* failures, std::size_t n,
+                                 double* proportions) {
   struct Pool {
-    double hits, misses;
+    double successes, failures;
     std::size_t first;
   };
   Buffer<Pool> pools(n);
   std::size_t size = 0;
   for (std::size_t i = 0; i < n; ++i) {
-    Pool pool{hits[i], misses[i], i};
-    while (size > 0 && pools[size - 1].hits * pool.misses >= pool.hits * pools[size - 1].misses) {
+    Pool pool{successes[i], failures[i], i};
+    while (size > 0 &&
+           pools[size - 1].successes * pool.failures >= pool.successes * pools[size - 1].failures) {
       const Pool& last = pools[--size];
-      pool = {last.hits + pool.hits, last.misses + pool.misses, last.first};
+      pool = {last.successes + pool.successes, last.failures + pool.failures, last.first};
     }
     pools[size++] = pool;
   }
   for (std::size_t end = n; size-- > 0; end = pools[size].first) {
-    const double trials = pools[size].hits + pools[size].misses;
-    std::fill(shares + pools[size].first, shares + end,
-              trials > 0 ? pools[size].hits / trials : 0.5);
+    const double trials = pools[size].successes + pools[size].failures;
+    std::fill(proportions + pools[size].first, proportions + end,
+              trials > 0 ? pools[size].successes / trials : 0.5);
   }
 }
 

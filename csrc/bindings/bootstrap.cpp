@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "base/counters.hpp"
 #include "bindings/common.hpp"
 
 namespace recallsurv::bindings {
@@ -48,6 +49,15 @@ Array<double> draw(const HeldResampler& resampler, std::size_t number) {
   return Array<double>(resampler.n_rows, resampler.draw(number, row_weights, unit_weights));
 }
 
+py::dict take_counters() {
+  using namespace py::literals;
+  return py::dict("lane_starts"_a = counters::lane_starts.exchange(0),
+                  "lane_starts_used"_a = counters::lane_starts_used.exchange(0),
+                  "steps_after_lanes"_a = counters::steps_after_lanes.exchange(0),
+                  "task_nanoseconds"_a = counters::task_nanoseconds.exchange(0),
+                  "makespan_nanoseconds"_a = counters::makespan_nanoseconds.exchange(0));
+}
+
 }  // namespace
 
 Array<double> run_refits(const HeldResampler& resampler, std::size_t n_rows, std::size_t first,
@@ -69,6 +79,8 @@ Array<double> run_refits(const HeldResampler& resampler, std::size_t n_rows, std
 
 void bind_bootstrap(py::module_& module) {
   py::class_<HeldResampler>(module, "Resampler").def(py::init(&make_resampler)).def("draw", &draw);
+  module.def("take_counters", &take_counters);
+  module.def("simulate_workers", [](bool on) { counters::simulate_workers = on; });
 }
 
 }  // namespace recallsurv::bindings

@@ -1,5 +1,5 @@
 #include "bindings/common.hpp"
-#include "competing/line.hpp"
+#include "competing/stacked_axes.hpp"
 
 namespace recallsurv::bindings {
 namespace {
@@ -22,9 +22,9 @@ py::dict fit_causes(const HeldRows& rows, const Array<std::int32_t>& causes, std
   const double* by_row = view(weights, rows.size);
   std::vector<CauseCell> cells;
   NpmleFit fit = without_gil(workers, [&](Team& team) {
-    CauseLine line(rows, cause, static_cast<Index>(n_causes), table, team);
-    NpmleFit found = NpmleSolver(line.table(), options).fit(line.take_layout(), by_row, team);
-    cells = line.cells(found, by_row);
+    StackedAxes axes(rows, cause, static_cast<Index>(n_causes), table, team);
+    NpmleFit found = NpmleSolver(axes.table(), options).fit(axes.take_layout(), by_row, team);
+    cells = axes.cells(found, by_row);
     return found;
   });
   fit.table.resize(table.size());
@@ -54,8 +54,8 @@ Array<double> refit_causes(const HeldRows& rows, const Array<std::int32_t>& caus
   const std::size_t width = (n + 1) * times.size() + probabilities.size() + table.size();
   return run_refits(resampler, rows.size, first, count, width, workers, progress,
                     [&](const Refits& refits, Team& team) {
-                      const CauseLine line(rows, cause, n, table, team);
-                      refit_competing(refits, line, options, times, probabilities, width, team);
+                      const StackedAxes axes(rows, cause, n, table, team);
+                      refit_competing(refits, axes, options, times, probabilities, width, team);
                     });
 }
 

@@ -35,13 +35,13 @@ py::dict fit(const HeldRows& rows, const Optional<double>& weights, const Recall
 }
 
 Array<double> refit(const HeldRows& rows, const RecallTable& table, const NpmleOptions& options,
-                    const Readings& readings, const HeldResampler& resampler, std::size_t first,
-                    std::size_t count, int workers, const py::object& progress) {
+                    const CurveSummaries& summaries, const HeldResampler& resampler,
+                    std::size_t first, std::size_t count, int workers, const py::object& progress) {
   check_labels(rows, table);
-  const std::size_t width = readings.size() + table.size();
+  const std::size_t width = summaries.size() + table.size();
   return run_refits(resampler, rows.size, first, count, width, workers, progress,
                     [&](const Refits& refits, Team& team) {
-                      refit_npmle(refits, rows, table, options, readings, team);
+                      refit_npmle(refits, rows, table, options, summaries, team);
                     });
 }
 
@@ -83,7 +83,7 @@ Array<double> cuts(const RecallTable& table, const Array<double>& ages) {
 
 void bind_npmle(py::module_& module) {
   py::class_<NpmleOptions>(module, "NpmleOptions").def(py::init<double, std::size_t, bool>());
-  py::class_<Readings>(module, "Readings")
+  py::class_<CurveSummaries>(module, "Readings")
       .def(py::init<Numbers, Numbers, Numbers, Numbers, Numbers, double>());
   module.def("on_grid", &RecallTable::on_grid);
   module.def("recall_cuts", &cuts);

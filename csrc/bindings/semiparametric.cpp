@@ -56,10 +56,10 @@ Estimate estimate_of(const HeldRegression& model, const Start& start) {
 
 // `profile` is None, or says whether to take it in the trend of the effects.
 py::dict fit_regression(const HeldRegression& model, const Optional<double>& weights,
-                        const std::optional<Start>& start, const std::vector<std::uint8_t>& held,
+                        const std::optional<Start>& start, const std::vector<std::uint8_t>& fixed,
                         std::optional<bool> profile, bool with_scores, int workers) {
   const std::size_t n = model.rows.size, p = model.columns.size();
-  if (held.size() != p) throw std::invalid_argument("each column is held or not");
+  if (fixed.size() != p) throw std::invalid_argument("each column is fixed or not");
   const double* by_row = view(weights, n);
   Estimate found = start ? estimate_of(model, *start) : Estimate{}, again;
   Array<double> scores({with_scores ? n : 0, p});
@@ -78,8 +78,8 @@ py::dict fit_regression(const HeldRegression& model, const Optional<double>& wei
       solver.shrink(with_scores);
       found = {};
     }
-    outcome = solver.maximize(held, team);
-    n_cells = solver.cohort().n_cells() + solver.cohort().walls.size();
+    outcome = solver.maximize(fixed, team);
+    n_cells = solver.cohort().n_cells() + solver.cohort().absorbing.size();
     around = {std::vector<double>(p, kNaN), std::vector<double>(p * p, kNaN)};
     if (out) std::fill_n(out, n * p, 0.0);
     if (profile && outcome.loglik > -kInf) around = solver.profile(*profile, out, team);
@@ -92,11 +92,11 @@ py::dict fit_regression(const HeldRegression& model, const Optional<double>& wei
       "cumulative"_a = to_array(found.cumulative), "coefficients"_a = to_array(found.coefficients),
       "table"_a = to_array(found.table), "loglik"_a = outcome.loglik, "gap"_a = outcome.gap,
       "iterations"_a = outcome.iterations, "converged"_a = outcome.converged,
-      "runs_off"_a = to_array(outcome.runs_off), "slopes"_a = to_array(around.slopes),
+      "runs_off"_a = to_array(outcome.diverges), "slopes"_a = to_array(around.gradient),
       "information"_a = to_array(around.information), "scores"_a = scores,
       "start"_a = py::make_tuple(to_array(again.upper), to_array(again.cumulative),
                                  to_array(again.coefficients), to_array(again.table),
-                                 to_array(again.walls)),
+                                 to_array(again.absorbing)),
       "support_size"_a = n_cells, "impossible_rows"_a = impossible);
 }
 

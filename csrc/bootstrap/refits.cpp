@@ -1,75 +1,27 @@
 #include "bootstrap/refits.hpp"
 
 #include <algorithm>
-#include <array>
 #include <memory>
 
 #include "lanes/solver.hpp"
 #include "parametric/distinct.hpp"
 
 namespace recallsurv {
-namespace {
-
-// `make()` gives each worker its solver. It sees the weights of `kBatch` resamples in
-// prepare(solver, weights, team), and then refit(solver, place in the batch, weights, team, row)
-// says of each whether it succeeded. Batches start at multiples of their size and are drawn whole,
-// so a resample has the same companions however the work is divided.
-template <std::size_t kBatch, class Make, class Prepare, class Refit>
-void run_batches(const Refits& refits, std::size_t width, Team& team, Make make, Prepare prepare,
-                 Refit refit) {
-  if (refits.count == 0) return;
-  struct Workspace {
-    decltype(make()) solver;
-    std::array<Buffer<double>, kBatch> row_weights, unit_weights;
-  };
-  const Resampler& resampler = refits.resampler;
-  const std::size_t end = refits.first + refits.count, begin = refits.first / kBatch * kBatch;
-  const std::size_t last = resampler.replicates ? resampler.n_replicates - 1 : end + kBatch;
-  const std::size_t n_batches = Team::count_chunks(end - begin, kBatch);
-  std::vector<std::unique_ptr<Workspace>> workspaces(std::min(team.workers(), n_batches));
-  team.run(n_batches, [&](std::size_t b, std::size_t worker) {
-    if (!workspaces[worker]) workspaces[worker].reset(new Workspace{make(), {}, {}});
-    Workspace& own = *workspaces[worker];
-    Team alone(&team);
-    const std::size_t first = begin + b * kBatch;
-    std::array<const double*, kBatch> weights;
-    for (std::size_t k = 0; k < kBatch; ++k) {
-      weights[k] =
-          resampler.draw(std::min(first + k, last), own.row_weights[k], own.unit_weights[k]);
-    }
-    prepare(own.solver, weights, alone);
-    for (std::size_t i = std::max(first, refits.first); i < std::min(first + kBatch, end); ++i) {
-      double* row = refits.values + (i - refits.first) * width;
-      if (!refit(own.solver, i - first, weights[i - first], alone, row))
-        std::fill_n(row, width, kNaN);
-      ++refits.done;
-    }
-  });
-}
-
-// One at a time: refit(solver, weights, team, row).
-template <class Make, class Refit>
-void run(const Refits& refits, std::size_t width, Team& team, Make make, Refit refit) {
-  run_batches<1>(
-      refits, width, team, make, [](auto&&...) {},
-      [&](auto& solver, std::size_t, auto&&... rest) { return refit(solver, rest...); });
-}
-
-}  // namespace
 
 void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& table,
-                 const NpmleOptions& options, const Readings& readings, Team& team) {
+                 const NpmleOptions& options, const CurveSummaries& summaries, Team& team) {
   const Layout layout = lay_out_with_limits(rows, table, team);
-  const std::size_t width = readings.size() + table.size();
+  const std::size_t width = summaries.size() + table.size();
   const auto write = [&](const NpmleFit& fit, double* out) {
     if (!fit.converged || fit.total == 0) return false;
-    std::copy(fit.table.begin(), fit.table.end(), readings.write(fit, out));
+    std::copy(fit.table.begin(), fit.table.end(), summaries.write(fit, out));
     return true;
   };
   std::optional<SharedCells> shared;
-  if (LaneSolver::available() && !options.exact_support) shared = share_cells(layout, table, team);
+  if (LaneSolver::available() && !options.exact_support)
+    shared = find_shared_cells(layout, table, team);
   if (!shared) {
-    return run(
+    return run_each(
         refits, width, team, [&] { return NpmleSolver(table, options); },
         [&](NpmleSolver& solver, const double* weights, Team& alone, double* out) {
           return write(solver.refit(layout, weights, alone), out);
@@ -94,16 +46,16 @@ void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& tabl
       });
 }
 
-void refit_competing(const Refits& refits, const CauseLine& line, const NpmleOptions& options,
+void refit_competing(const Refits& refits, const StackedAxes& axes, const NpmleOptions& options,
                      const std::vector<double>& times, const std::vector<double>& probabilities,
                      std::size_t width, Team& team) {
   const auto refit = [&](NpmleSolver& solver, const double* weights, Team& alone, double* out) {
-    const NpmleFit& fit = solver.refit(line.layout(), weights, alone);
+    const NpmleFit& fit = solver.refit(axes.layout(), weights, alone);
     if (!fit.converged || fit.total == 0) return false;
-    line.describe(fit, weights, times, probabilities, out);
+    axes.summarize(fit, weights, times, probabilities, out);
     return true;
   };
-  run(refits, width, team, [&] { return NpmleSolver(line.table(), options); }, refit);
+  run_each(refits, width, team, [&] { return NpmleSolver(axes.table(), options); }, refit);
 }
 
 void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,
@@ -122,7 +74,7 @@ void refit_parametric(const Refits& refits, const Rows& rows, const Model& model
     std::copy(fit.parameters.begin(), fit.parameters.end(), out);
     return own.solver.found_distribution(fit);
   };
-  run(refits, model.size(), team, make, refit);
+  run_each(refits, model.size(), team, make, refit);
 }
 
 }  // namespace recallsurv

@@ -15,7 +15,8 @@ constexpr std::size_t kMostRowsPerCell = 10, kMostCellsPerSingle = 4;
 
 }  // namespace
 
-std::optional<SharedCells> share_cells(const Layout& layout, const RecallTable& table, Team& team) {
+std::optional<SharedCells> find_shared_cells(const Layout& layout, const RecallTable& table,
+                                             Team& team) {
   const std::size_t n_rows = layout.plain.size() + layout.split.size();
   if (!layout.limits.empty() || n_rows > kMostRowsPerCell * kMostCells) return std::nullopt;
   ProblemBuilder builder;

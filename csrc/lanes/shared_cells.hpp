@@ -1,4 +1,4 @@
-// One line of cells for every resample of a layout. Each cell of a resample holds at least one cell
+// One set of cells for every resample of a layout. Each cell of a resample holds at least one cell
 // of all the rows, so those can carry the mass of any resample.
 #pragma once
 
@@ -15,8 +15,8 @@ struct SharedCells {
   struct Span {
     Index lo, hi;
   };
-  std::vector<Index> ends;  // the rank at which each cell ends
-  std::vector<Span> runs;   // of cells; after the first `n_closed`, each reaches an end of the line
+  std::vector<Index> ends;     // the rank at which each cell ends
+  std::vector<Span> runs;      // of cells; after the first `n_closed`, each is open at one end
   std::vector<Span> mixtures;  // of `pieces`
   std::vector<Piece> pieces;
   std::size_t n_closed = 0, n_entries = 0;
@@ -33,8 +33,9 @@ struct SharedCells {
   std::size_t n_terms() const { return first_entry() + n_entries; }
 };
 
-// Nothing unless resamples are best solved side by side on these cells: that takes many cells, of
-// which a good share must have mass, as exact times give.
-std::optional<SharedCells> share_cells(const Layout& layout, const RecallTable& table, Team& team);
+// Empty unless resamples are best solved side by side on these cells. That takes many cells, of
+// which a good part must have mass, as exact times give.
+std::optional<SharedCells> find_shared_cells(const Layout& layout, const RecallTable& table,
+                                             Team& team);
 
 }  // namespace recallsurv

@@ -23,7 +23,7 @@ namespace {
 #include "lanes/newton.hpp"
 // clang-format on
 
-constexpr int kEmSteps = 5, kRoughSteps = 3, kMostSteps = 10;
+constexpr int kEmSteps = 5, kSinglePrecisionSteps = 3, kMaxSteps = 10;
 // Single precision solves the Newton equations to about this.
 constexpr double kBestAccuracy = 2e-4;
 
@@ -37,18 +37,20 @@ class Solver final : public LaneSolver {
     em_steps();
     Floats live = all(1);
     // One lane that lags is cheaper to finish on its own.
-    for (int step = 0; step < kMostSteps && count(live) > 1; ++step) {
+    for (int step = 0; step < kMaxSteps && count(live) > 1; ++step) {
       team.checkpoint();
-      const bool rough = step < kRoughSteps;
-      const Floats gaps = rough ? at_.evaluate<true>(at_.rough) : at_.evaluate<true>(at_.fine);
+      const bool early = step < kSinglePrecisionSteps;
+      const Floats gaps =
+          early ? at_.evaluate<true>(at_.in_single) : at_.evaluate<true>(at_.in_double);
       Floats accuracy{}, last{};
       for (std::size_t k = 0; k < kLanes; ++k) {
         const Table& table = at_.tables[k];
-        const double gap = std::max(gaps[k], table_.gap(table.values.data(), table.slopes.data()));
-        if (!(gap < 1e3) || (!rough && gap <= 0.9 * tolerance_)) live.set(k, 0);
+        const double gap =
+            std::max(gaps[k], table_.gap(table.values.data(), table.gradient.data()));
+        if (!(gap < 1e3) || (!early && gap <= 0.9 * tolerance_)) live.set(k, 0);
         const double wanted = std::max(newton_accuracy(gap, tolerance_), kBestAccuracy);
         accuracy.set(k, wanted);
-        last.set(k, !rough && should_converge(gap, wanted, tolerance_));
+        last.set(k, !early && should_converge(gap, wanted, tolerance_));
       }
       if (any(live)) live = live * (1 - last * (1 - newton_.take(live, accuracy, team)));
     }
@@ -58,30 +60,30 @@ class Solver final : public LaneSolver {
 
  private:
   void em_steps() {
-    Floats* mass = at_.rough.mass.data();
-    const Floats *single = at_.rough.weight.data(), *excess = at_.excess.data();
+    Floats* mass = at_.in_single.mass.data();
+    const Floats *single = at_.in_single.weight.data(), *excess = at_.excess.data();
     const std::size_t n = at_.excess.size();
-    // Every cell starts with a trace of mass, and keeps it if it is steep, as it is where some row
-    // has no other.
+    // Every cell starts with a little mass. It keeps that if its gradient is large, as it is where
+    // some row has no other cell.
     for (std::size_t j = 0; j < n; ++j) mass[j] = single[j] + 1e-6f;
     fit_tables([&](std::size_t k, std::size_t e) {
-      return at_.rough.weight[at_.shared.first_entry() + e][k] + 1e-3;
+      return at_.in_single.weight[at_.shared.first_entry() + e][k] + 1e-3;
     });
     for (int step = 0; step < kEmSteps; ++step) {
-      at_.evaluate<false>(at_.rough);
-      const Floats sum = at_.rough.prefix[n], scale = 1 / sum;
+      at_.evaluate<false>(at_.in_single);
+      const Floats sum = at_.in_single.prefix[n], scale = 1 / sum;
       for (std::size_t j = 0; j < n; ++j) {
         const Floats factor = max(excess[j] * sum + 1, all(1e-6f));
         Floats next = mass[j] * scale * factor;
         if (step == 0) next = where(single[j] + less(all(1.2f), factor), next);
-        if (step % 2 == 1) next = next * min(max(factor, all(0.25f)), all(1.25f));  // a bold step
+        if (step % 2 == 1) next = next * min(max(factor, all(0.25f)), all(1.25f));  // overrelaxed
         mass[j] = next;
       }
       fit_tables([&](std::size_t k, std::size_t e) {
-        return at_.tables[k].slopes[e] * at_.tables[k].values[e];
+        return at_.tables[k].gradient[e] * at_.tables[k].values[e];
       });
     }
-    for (std::size_t j = 0; j < n; ++j) at_.fine.mass[j] = widen(mass[j]);
+    for (std::size_t j = 0; j < n; ++j) at_.in_double.mass[j] = widen(mass[j]);
   }
 
   template <class Count>
@@ -96,7 +98,7 @@ class Solver final : public LaneSolver {
   void report() {
     const std::size_t n = at_.excess.size();
     const Index* ends = at_.shared.ends.data();
-    const Doubles* mass = at_.fine.mass.data();
+    const Doubles* mass = at_.in_double.mass.data();
     for (std::size_t k = 0; k < kLanes; ++k) {
       NpmleStart::Atom* atoms = renew(starts_[k].atoms, n);
       std::size_t live = 0;

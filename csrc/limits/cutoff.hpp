@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "limits/tally.hpp"
+#include "limits/frequencies.hpp"
 
 namespace recallsurv {
 
@@ -15,6 +15,6 @@ struct Cutoffs {
 };
 
 // A value between the two, for rows whose estimate at each rank is `cdf`.
-double choose_cutoff(const Tally& tally, const std::vector<double>& cdf, Cutoffs cutoffs);
+double choose_cutoff(const Frequencies& data, const std::vector<double>& cdf, Cutoffs cutoffs);
 
 }  // namespace recallsurv

@@ -1,4 +1,9 @@
 // Confidence limits for the NPMLE's cdf and quantiles, by inverting the likelihood ratio.
+//
+// The profile log-likelihood p(v) is the maximum over curves with F(t) = v. The limits for F(t) are
+// the ends of the set where 2 (max p - p(v)) is at most a cut-off (cutoff.hpp). Each is the largest
+// mass that one side of t can have (profile.hpp). The limits for a quantile are the first and last
+// times whose limits for F hold its probability, found by bisection over the ranks.
 #pragma once
 
 #include <vector>

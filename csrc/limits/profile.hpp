@@ -4,7 +4,7 @@
 #include <memory>
 #include <vector>
 
-#include "limits/tally.hpp"
+#include "limits/frequencies.hpp"
 #include "npmle/solver.hpp"
 
 namespace recallsurv {
@@ -16,8 +16,8 @@ enum class Side { kBefore, kAfter };
 // What one search may carry from a rank to the next, and what it has to report.
 struct Search {
   Team& team;
-  double cutoff;    // for twice the log of the likelihood ratio
-  double pull = 0;  // the weight of the last added row, or 0
+  double cutoff;          // for twice the log of the likelihood ratio
+  double multiplier = 0;  // the weight of the last added row, or 0
   bool converged = true;
 };
 
@@ -28,22 +28,22 @@ class Profile {
 
   // The estimate at each rank.
   const std::vector<double>& cdf() const { return cdf_; }
-  double share(Index rank, Side side) const {
+  double estimate_at(Index rank, Side side) const {
     return side == Side::kBefore ? cdf_[rank] : 1 - cdf_[rank];
   }
 
   // The largest mass on that side that the likelihood ratio does not reject. Given a `target`, it
   // may be any value that lies on the same side of the target as that mass.
-  virtual double most(Index rank, Side side, Search& search, double target = kNaN) const = 0;
+  virtual double upper_limit(Index rank, Side side, Search& search, double target = kNaN) const = 0;
 
  protected:
   std::vector<double> cdf_;
 };
 
 // For status data, from isotonic regressions.
-std::unique_ptr<Profile> status_profile(const Tally& tally);
+std::unique_ptr<Profile> status_profile(const Frequencies& data);
 // For any data, from refits. Its arguments must outlive it.
-std::unique_ptr<Profile> refit_profile(const Tally& tally, const RecallTable& table,
+std::unique_ptr<Profile> refit_profile(const Frequencies& data, const RecallTable& table,
                                        const NpmleOptions& options, Search& search);
 
 }  // namespace recallsurv

@@ -32,11 +32,11 @@ void Likelihood::attach(const Problem& problem, Team& team) {
 template <class Pass>
 void Likelihood::add_rows(Sums sums, Pass pass) {
   if (!halved_) return pass(0, sums);
-  const bool curved = sums.diagonal;
-  const std::size_t nodes = problem_->n_cells + 1, entries = table_slopes_.size();
-  const std::size_t pairs = curved * table_curvature_.size();
-  double* spare = renew(spare_, (1 + curved) * nodes + entries + pairs);
-  const Sums other{spare, spare + nodes, curved ? spare + nodes + entries : nullptr,
+  const bool with_curvature = sums.diagonal;
+  const std::size_t nodes = problem_->n_cells + 1, entries = table_gradient_.size();
+  const std::size_t pairs = with_curvature * table_curvature_.size();
+  double* spare = renew(spare_, (1 + with_curvature) * nodes + entries + pairs);
+  const Sums other{spare, spare + nodes, with_curvature ? spare + nodes + entries : nullptr,
                    spare + spare_.size() - pairs};
   team_->run(2, [&](std::size_t half, std::size_t) {
     if (half == 1) std::fill(spare_.begin(), spare_.end(), 0.0);
@@ -47,7 +47,7 @@ void Likelihood::add_rows(Sums sums, Pass pass) {
   };
   add(sums.nodes, other.nodes, nodes);
   add(sums.entries, other.entries, entries);
-  add(sums.diagonal, other.diagonal, curved * nodes);
+  add(sums.diagonal, other.diagonal, with_curvature * nodes);
   add(sums.pairs, other.pairs, pairs);
 }
 
@@ -59,7 +59,8 @@ void Likelihood::accumulate_mass() {
     prefix[0] = {};
     double sum = 0, error = 0;
     for (std::size_t j = 0; j < n; ++j) {
-      // Exact unless this cell outweighs all before it, and then it outweighs the error too.
+      // Exact unless this mass exceeds the sum before it, and then the error is negligible beside
+      // it.
       const double next = sum + mass[j];
       error += mass[j] - (next - sum);
       prefix[j + 1] = {sum = next, error};
@@ -70,20 +71,20 @@ void Likelihood::accumulate_mass() {
 template <bool kCurvature>
 void Likelihood::add_runs(std::size_t half, Sums sums) {
   const Prefix* prefix = prefix_.data();
-  double *inverses = run_inverse_.data(), *ties = run_tie_.data();
+  double *inverses = run_inverse_.data(), *curvatures = run_curvature_.data();
   const Problem::Run* runs = problem_->runs.data();
   const std::size_t first = first_run(half), last = first_run(half + 1);
   const auto add = [=](std::size_t i) {
     const Problem::Run run = runs[i];
     const double inverse = 1 / between(prefix[run.lo], prefix[run.hi]);
-    const double slope = run.weight * inverse, tie = slope * inverse;
-    sums.nodes[run.lo] += slope;
-    sums.nodes[run.hi] -= slope;
+    const double score = run.weight * inverse, curvature = score * inverse;
+    sums.nodes[run.lo] += score;
+    sums.nodes[run.hi] -= score;
     if (!kCurvature) return;
     inverses[i] = inverse;
-    ties[i] = tie;
-    sums.diagonal[run.lo] += tie;
-    sums.diagonal[run.hi] += tie;
+    curvatures[i] = curvature;
+    sums.diagonal[run.lo] += curvature;
+    sums.diagonal[run.hi] += curvature;
   };
   // Only the whole support, which needs no curvature, has far ends that outgrow the cache.
   if (kCurvature || problem_->n_cells < kCachedCells) {
@@ -98,55 +99,56 @@ void Likelihood::add_runs(std::size_t half, Sums sums) {
 }
 
 template <bool kCurvature>
-void Likelihood::evaluate_own() {
+void Likelihood::evaluate_terms() {
   const std::size_t n = problem_->n_cells, entries = point_->table.size();
   const std::size_t width = problem_->n_pieces;
-  table_slopes_.resize(entries);
+  table_gradient_.resize(entries);
   entry_curvature_.resize(entries);
   for (std::size_t e = 0; e < entries; ++e) {
-    table_slopes_[e] = problem_->entry_weight[e] / (point_->table[e] + kTiny);
-    entry_curvature_[e] = table_slopes_[e] / (point_->table[e] + kTiny);
+    table_gradient_[e] = problem_->entry_weight[e] / (point_->table[e] + kTiny);
+    entry_curvature_[e] = table_gradient_[e] / (point_->table[e] + kTiny);
   }
   if (kCurvature) table_curvature_.assign(entries * width, 0.0);
 
   accumulate_mass();
-  double *slopes = renew(slopes_, n + 1), *diagonal = nullptr, *open = nullptr, *tie = nullptr;
+  double *gradient = renew(gradient_, n + 1), *diagonal = nullptr, *open = nullptr,
+         *off_diagonal = nullptr;
   if (kCurvature) {
     diagonal = renew(diagonal_, n + 1);
     open = renew(open_diagonal_, n + 1);
-    tie = renew(tie_, n);
+    off_diagonal = renew(off_diagonal_, n);
     renew(run_inverse_, problem_->runs.size());
-    renew(run_tie_, problem_->runs.size());
+    renew(run_curvature_, problem_->runs.size());
     mixtures_.make_room_for_curvature();
   }
-  // `slopes` starts as the change of slope at each node, and `level` as the slope before the first.
+  // `gradient` first holds its differences at the nodes, and `running` its value before the first.
   const double *below = problem_->below.data(), *above = problem_->above.data();
   const Prefix* prefix = prefix_.data();
   const Prefix top = prefix[n];
-  double level = sum_of(*team_, n + 1, [=](std::size_t j) {
+  double running = sum_of(*team_, n + 1, [=](std::size_t j) {
     const double before = 1 / (prefix[j].sum + kTiny);
     const double after = 1 / (between(prefix[j], top) + kTiny);
-    const double falls = below[j] * before, rises = above[j] * after;
-    slopes[j] = rises - falls;
-    if (kCurvature) diagonal[j] = open[j] = falls * before + rises * after;
-    return falls;
+    const double from_below = below[j] * before, from_above = above[j] * after;
+    gradient[j] = from_above - from_below;
+    if (kCurvature) diagonal[j] = open[j] = from_below * before + from_above * after;
+    return from_below;
   });
-  add_rows({slopes, table_slopes_.data(), diagonal, table_curvature_.data()},
+  add_rows({gradient, table_gradient_.data(), diagonal, table_curvature_.data()},
            [&](std::size_t half, Sums into) {
              add_runs<kCurvature>(half, into);
              mixtures_.evaluate(half, prefix, point_->table.data(), into);
            });
-  for (std::size_t j = 0; j < n; ++j) slopes[j] = level += slopes[j];
+  for (std::size_t j = 0; j < n; ++j) gradient[j] = running += gradient[j];
 
   const double *single = problem_->single.data(), *mass = point_->mass.data();
   const double ridge = subtracted_ ? 0 : kRidge * problem_->total;
-  const double steepest = most_of(*team_, n, [=](std::size_t j) {
-    const double inverse = 1 / (mass[j] + kTiny), own = single[j] * inverse;
-    if (kCurvature) tie[j] = own * inverse + ridge;
-    return slopes[j] += own;
+  const double largest = max_of(*team_, n, [=](std::size_t j) {
+    const double inverse = 1 / (mass[j] + kTiny), term = single[j] * inverse;
+    if (kCurvature) off_diagonal[j] = term * inverse + ridge;
+    return gradient[j] += term;
   });
-  slopes_.pop_back();
-  gap_ = std::isfinite(level) ? std::max(steepest - problem_->total, 0.0) : kInf;
+  gradient_.pop_back();
+  gap_ = std::isfinite(running) ? std::max(largest - problem_->total, 0.0) : kInf;
 
   for (std::size_t e = 0; kCurvature && e < entries; ++e) {
     const std::size_t l = e % width;
@@ -160,31 +162,32 @@ void Likelihood::evaluate_own() {
 void Likelihood::evaluate(const Estimate& point, bool with_curvature) {
   point_ = &point;
   damping_ = 0;
-  with_curvature ? evaluate_own<true>() : evaluate_own<false>();
+  with_curvature ? evaluate_terms<true>() : evaluate_terms<false>();
   if (truncated()) subtract_limits(with_curvature);
 }
 
-// `tie_` and `diagonal_` stay those of the rows' own probabilities, which are never negative.
+// `off_diagonal_` and `diagonal_` stay those of the windows, which are never negative.
 void Likelihood::subtract_limits(bool with_curvature) {
   limits_->evaluate(*point_, with_curvature);
   const std::size_t n = problem_->n_cells;
   const double total = problem_->total, least = 0.5 * problem_->lightest;
-  own_slopes_.swap(slopes_);
-  const double* own = own_slopes_.data();
-  double *exposure = limits_->slopes_.data(), *net = renew(slopes_, n), *ratios = renew(ratios_, n);
-  double steepest = 0;
+  window_gradient_.swap(gradient_);
+  const double* term = window_gradient_.data();
+  double *exposure = limits_->gradient_.data(), *net = renew(gradient_, n),
+         *ratios = renew(ratios_, n);
+  double largest = 0;
   for (std::size_t j = 0; j < n; ++j) {
     exposure[j] = std::max(exposure[j], least);  // true of any cell in a window, but for rounding
-    net[j] = (own[j] - exposure[j]) + total;
-    ratios[j] = total * own[j] / exposure[j];
-    steepest = std::max(steepest, ratios[j]);
+    net[j] = (term[j] - exposure[j]) + total;
+    ratios[j] = total * term[j] / exposure[j];
+    largest = std::max(largest, ratios[j]);
   }
   if (!std::isfinite(gap_ + limits_->gap_)) {
     gap_ = kInf;
   } else if (problem_->concave) {
     gap_ = hazard_gap(*problem_, net, point_->mass, work_);
   } else {
-    gap_ = std::max(steepest - total, 0.0);
+    gap_ = std::max(largest - total, 0.0);
   }
 }
 
@@ -220,17 +223,19 @@ double Likelihood::value() const {
 void Likelihood::damp(double damping) {
   const double added = damping - std::exchange(damping_, damping);
   if (added == 0) return;
-  // An empty cell or entry counts as holding a little, or it could never gain any.
+  // An empty cell or entry has infinite complete-data information, so a little is added to each.
   const std::size_t n = problem_->n_cells, width = problem_->n_pieces;
-  const double little = 1 / static_cast<double>(n);
+  const double least_mass = 1 / static_cast<double>(n);
   const double total = problem_->total, *exposed = exposure();
   for (std::size_t j = 0; j < n; ++j) {
-    const double share = exposed ? exposed[j] / total : 1;
-    tie_[j] += added * total * share / (point_->mass[j] + little / std::max(share, 1.0));
+    const double fraction = exposed ? exposed[j] / total : 1;
+    off_diagonal_[j] +=
+        added * total * fraction / (point_->mass[j] + least_mass / std::max(fraction, 1.0));
   }
   std::vector<double> answers(width, 0.01 * problem_->total / static_cast<double>(width + 1));
   const std::vector<double>& table = point_->table;
-  for (std::size_t e = 0; e < table.size(); ++e) answers[e % width] += table[e] * table_slopes_[e];
+  for (std::size_t e = 0; e < table.size(); ++e)
+    answers[e % width] += table[e] * table_gradient_[e];
   for (std::size_t e = 0; e < table.size(); ++e) {
     const double more = added * answers[e % width] / (table[e] + 0.1);
     entry_curvature_[e] += more;
@@ -238,41 +243,42 @@ void Likelihood::damp(double damping) {
   }
 }
 
-void Likelihood::hessian_product(const Direction& direction, Direction& product) {
+void Likelihood::curvature_product(const Direction& direction, Direction& product) {
   const std::size_t n = problem_->n_cells, entries = direction.table.size();
-  const double *x = direction.cdf.data(), *tie = tie_.data(), *open = open_diagonal_.data();
+  const double *x = direction.cdf.data(), *off_diagonal = off_diagonal_.data(),
+               *open = open_diagonal_.data();
   double* y = renew(product.cdf, n + 1);
   y[0] = y[n] = 0;
   each(*team_, n - 1, [=](std::size_t j) {
-    y[j + 1] =
-        open[j + 1] * x[j + 1] + tie[j] * (x[j + 1] - x[j]) - tie[j + 1] * (x[j + 2] - x[j + 1]);
+    y[j + 1] = open[j + 1] * x[j + 1] + off_diagonal[j] * (x[j + 1] - x[j]) -
+               off_diagonal[j + 1] * (x[j + 2] - x[j + 1]);
   });
   product.table.resize(entries);
   for (std::size_t e = 0; e < entries; ++e) {
     product.table[e] = entry_curvature_[e] * direction.table[e];
   }
   const Problem::Run* runs = problem_->runs.data();
-  const double* ties = run_tie_.data();
+  const double* curvatures = run_curvature_.data();
   add_rows({y, product.table.data(), nullptr, nullptr}, [&](std::size_t half, Sums into) {
     vectorized([=, first = first_run(half), last = first_run(half + 1)] {
       interleaved<4>(first, last, [&](std::size_t i) {
         const Problem::Run run = runs[i];
-        const double pull = ties[i] * (x[run.hi] - x[run.lo]);
-        into.nodes[run.hi] += pull;
-        into.nodes[run.lo] -= pull;
+        const double weighted = curvatures[i] * (x[run.hi] - x[run.lo]);
+        into.nodes[run.hi] += weighted;
+        into.nodes[run.lo] -= weighted;
       });
     });
     mixtures_.multiply(half, point_->table.data(), direction, into);
   });
   y[0] = y[n] = 0;
   if (!truncated()) return;
-  limits_->hessian_product(direction, limits_product_);
+  limits_->curvature_product(direction, limits_product_);
   for (std::size_t j = 1; j < n; ++j) y[j] -= limits_product_.cdf[j];
 }
 
 template <class Remainder>
-double Likelihood::own_remainder(const Direction& step, const double* mass_step,
-                                 double length) const {
+double Likelihood::terms_remainder(const Direction& step, const double* mass_step,
+                                   double length) const {
   const Problem& problem = *problem_;
   const std::size_t n = problem.n_cells;
   // A term without weight is given a change of zero, whatever happens to its probability.
@@ -303,9 +309,9 @@ double Likelihood::own_remainder(const Direction& step, const double* mass_step,
 }
 
 double Likelihood::remainder(const Direction& step, const double* mass_step, double length) const {
-  if (!truncated()) return own_remainder<LogRemainder::Bound>(step, mass_step, length);
-  return own_remainder<LogRemainder::Close>(step, mass_step, length) -
-         limits_->own_remainder<LogRemainder::Close>(step, mass_step, length);
+  if (!truncated()) return terms_remainder<LogRemainder::Bound>(step, mass_step, length);
+  return terms_remainder<LogRemainder::Accurate>(step, mass_step, length) -
+         limits_->terms_remainder<LogRemainder::Accurate>(step, mass_step, length);
 }
 
 }  // namespace recallsurv

@@ -27,11 +27,11 @@ void Mixtures::arrange(const Problem& problem, bool halved) {
   width_ = static_cast<Index>(problem.n_pieces);
   cached_ = problem.n_cells < kCachedCells;
   blocks_.clear();
-  links_.clear();
+  segments_.clear();
   halved_ = halved;
   if (problem.mixtures.empty()) return;
   blocks_.reserve(problem.mixtures.size() / 3);
-  links_.reserve(problem.pieces.size() / 3);
+  segments_.reserve(problem.pieces.size() / 3);
   // The last block with each hash of its entries. Alike rows are near each other, so few are open.
   struct Open {
     Index block, rows;
@@ -57,24 +57,24 @@ void Mixtures::arrange(const Problem& problem, bool halved) {
     Open& slot = open[hash_step(count, key) >> 57];
     Index alike = 0;
     if (slot.rows < kRows && blocks_[slot.block].last - blocks_[slot.block].first == count) {
-      const Link* links = &links_[blocks_[slot.block].first];
-      while (alike < count && links[alike].entry == steps[alike].entry) ++alike;
+      const Segment* segments = &segments_[blocks_[slot.block].first];
+      while (alike < count && segments[alike].entry == steps[alike].entry) ++alike;
     }
     if (alike == count) {
       Block& block = blocks_[slot.block];
       const Index lane = slot.rows++;
       block.weight.set(lane, row.weight);
       block.start[lane] = start;
-      for (Index i = 0; i < count; ++i) links_[block.first + i].end[lane] = steps[i].end;
+      for (Index i = 0; i < count; ++i) segments_[block.first + i].end[lane] = steps[i].end;
       return;
     }
     slot = {static_cast<Index>(blocks_.size()), 1};
-    const auto first = static_cast<Index>(links_.size());
+    const auto first = static_cast<Index>(segments_.size());
     blocks_.push_back({Four{}, Four{}, {start, start, start, start}, first, first + count});
     blocks_.back().weight.set(0, row.weight);
     for (Index i = 0; i < count; ++i) {
       const Index node = steps[i].end;
-      links_.push_back({{node, node, node, node}, steps[i].entry});
+      segments_.push_back({{node, node, node, node}, steps[i].entry});
     }
   };
   // Neighbouring rows share nodes, and in one block each would wait for the last to add to them.
@@ -97,43 +97,43 @@ void Mixtures::evaluate_blocks(std::size_t half, const Prefix* prefix, const dou
   const Index width = width_;
   for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
     Block& block = blocks_[b];
-    const Link* links = &links_[block.first];
+    const Segment* segments = &segments_[block.first];
     const Index count = block.last - block.first;
     Four* masses = kCurvature ? &masses_[block.first] : scratch_[half].data();
     Four probability{};
     const Nodes* from = &block.start;
-    for (Index i = 0; i < count; from = &links[i++].end) {
-      expect(block.first + i, prefix, sums.nodes);
-      if (kCurvature) expect(block.first + i, sums.diagonal);
-      const Nodes &lo = *from, &hi = links[i].end;
+    for (Index i = 0; i < count; from = &segments[i++].end) {
+      prefetch_nodes(block.first + i, prefix, sums.nodes);
+      if (kCurvature) prefetch_nodes(block.first + i, sums.diagonal);
+      const Nodes &lo = *from, &hi = segments[i].end;
       const Four mass =
           Four::of([&](std::size_t k) { return between(prefix[lo[k]], prefix[hi[k]]); });
       masses[i] = mass;
-      if (links[i].entry != kGap) probability += table[links[i].entry] * mass;
+      if (segments[i].entry != kGap) probability += table[segments[i].entry] * mass;
     }
     const Four inverse = block.inverse = 1 / probability;
-    const Four slope = block.weight * inverse, second = slope * inverse;
-    const auto add_node = [&](const Nodes& nodes, double rise) {
-      scatter(sums.nodes, nodes, slope * rise);
-      if (kCurvature) scatter(sums.diagonal, nodes, second * (rise * rise));
+    const Four score = block.weight * inverse, curvature = score * inverse;
+    const auto add_node = [&](const Nodes& nodes, double jump) {
+      scatter(sums.nodes, nodes, score * jump);
+      if (kCurvature) scatter(sums.diagonal, nodes, curvature * (jump * jump));
     };
-    const Index label_entry = kCurvature ? links[0].entry / width * width : 0;
+    const Index label_entry = kCurvature ? segments[0].entry / width * width : 0;
     double before = 0;
     from = &block.start;
-    for (Index i = 0; i < count; from = &links[i++].end) {
-      const Index entry = links[i].entry;
+    for (Index i = 0; i < count; from = &segments[i++].end) {
+      const Index entry = segments[i].entry;
       const double factor = entry == kGap ? 0 : table[entry];
       add_node(*from, factor - before);
       before = factor;
       if (entry == kGap) continue;
-      sums.entries[entry] += (slope * masses[i]).sum();
+      sums.entries[entry] += (score * masses[i]).sum();
       if (!kCurvature) continue;
       // Later pieces have lower entries, so this fills the lower triangle of the label's block.
       double* pairs = sums.pairs + (std::size_t{entry} * width - label_entry);
-      const Four own = second * masses[i];
+      const Four own = curvature * masses[i];
       pairs[entry] += (own * masses[i]).sum();
       for (Index k = i + 1; k < count; ++k) {
-        const Index other = links[k].entry;
+        const Index other = segments[k].entry;
         if (other == kGap) continue;
         const double both = (own * masses[k]).sum();
         pairs[other] += other == entry ? 2 * both : both;
@@ -157,29 +157,28 @@ void Mixtures::multiply(std::size_t half, const double* table, const Direction& 
     Four* moves = scratch_[half].data();
     for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
       const Block& block = blocks_[b];
-      const Link* links = &links_[block.first];
+      const Segment* segments = &segments_[block.first];
       const Four* masses = &masses_[block.first];
       const Index count = block.last - block.first;
       Four at = gather(x, block.start), by_mass{}, by_table{};
       for (Index i = 0; i < count; ++i) {
-        expect(block.first + i, x, sums.nodes);
-        const Four next = gather(x, links[i].end), move = moves[i] = next - at;
+        prefetch_nodes(block.first + i, x, sums.nodes);
+        const Four next = gather(x, segments[i].end), move = moves[i] = next - at;
         at = next;
-        if (links[i].entry == kGap) continue;
-        by_mass += table[links[i].entry] * move;
-        by_table += dt[links[i].entry] * masses[i];
+        if (segments[i].entry == kGap) continue;
+        by_mass += table[segments[i].entry] * move;
+        by_table += dt[segments[i].entry] * masses[i];
       }
-      const Four slope = block.weight * block.inverse;
-      const Four pull = slope * block.inverse * (by_mass + by_table);
+      const Four score = block.weight * block.inverse;
+      const Four weighted = score * block.inverse * (by_mass + by_table);
       Four before{};
       const Nodes* from = &block.start;
-      for (Index i = 0; i < count; from = &links[i++].end) {
-        // The terms in `slope` come from the product of table and mass; they are why the likelihood
-        // is not concave in the two together.
+      for (Index i = 0; i < count; from = &segments[i++].end) {
+        // The terms in `score` are those of P'', the mixed derivative in the cdf and the table.
         Four part{};
-        if (const Index entry = links[i].entry; entry != kGap) {
-          part = pull * table[entry] - slope * dt[entry];
-          sums.entries[entry] += (pull * masses[i] - slope * moves[i]).sum();
+        if (const Index entry = segments[i].entry; entry != kGap) {
+          part = weighted * table[entry] - score * dt[entry];
+          sums.entries[entry] += (weighted * masses[i] - score * moves[i]).sum();
         }
         scatter(sums.nodes, *from, before - part);
         before = part;
@@ -200,9 +199,9 @@ double Mixtures::remainder(std::size_t half, const double* table, const Directio
       const Block& block = blocks_[b];
       Four at = gather(x, block.start), linear{}, crossed{};
       for (Index i = block.first; i < block.last; ++i) {
-        const Four next = gather(x, links_[i].end), move = next - at;
+        const Four next = gather(x, segments_[i].end), move = next - at;
         at = next;
-        const Index entry = links_[i].entry;
+        const Index entry = segments_[i].entry;
         if (entry == kGap) continue;
         linear += table[entry] * move + dt[entry] * masses_[i];
         crossed += dt[entry] * move;
@@ -220,7 +219,7 @@ double Mixtures::remainder(std::size_t half, const double* table, const Directio
 
 template double Mixtures::remainder<LogRemainder::Bound>(std::size_t, const double*,
                                                          const Direction&, double) const;
-template double Mixtures::remainder<LogRemainder::Close>(std::size_t, const double*,
-                                                         const Direction&, double) const;
+template double Mixtures::remainder<LogRemainder::Accurate>(std::size_t, const double*,
+                                                            const Direction&, double) const;
 
 }  // namespace recallsurv

@@ -17,7 +17,7 @@ class Mixtures {
  public:
   void arrange(const Problem& problem, bool halved);
 
-  void make_room_for_curvature() { renew(masses_, links_.size()); }
+  void make_room_for_curvature() { renew(masses_, segments_.size()); }
 
   // Adds to `sums`; to its diagonal and pairs only if it has them, which the last two methods need.
   void evaluate(std::size_t half, const Prefix* prefix, const double* table, Sums sums);
@@ -31,9 +31,9 @@ class Mixtures {
   static constexpr std::size_t kRows = 4;
   using Four = Simd<double, kRows>;
   using Nodes = std::array<Index, kRows>;
-  // The stretch from the end of the link before to `end`. Between pieces that do not meet there is
-  // a link whose entry is kGap.
-  struct Link {
+  // The interval from the end of the segment before to `end`. Between pieces that do not meet there
+  // is a segment whose entry is kGap.
+  struct Segment {
     Nodes end;
     Index entry;
   };
@@ -42,7 +42,7 @@ class Mixtures {
   struct Block {
     Four weight, inverse;  // 1 / probability
     Nodes start;
-    Index first, last;  // in `links_`
+    Index first, last;  // in `segments_`
   };
 
   // The halves take turns of this many blocks, since some kinds of row cost more than others.
@@ -50,19 +50,19 @@ class Mixtures {
   std::size_t after(std::size_t block) const {
     return block + 1 + (halved_ && (block + 1) % kTurn == 0 ? kTurn : 0);
   }
-  // Asks for the nodes of a later link in each of these arrays.
+  // Prefetches the nodes of a later segment in each of these arrays.
   template <class... Values>
-  RECALLSURV_INLINE void expect(std::size_t link, const Values*... arrays) const {
-    if (cached_ || link + kLookAhead / 2 >= links_.size()) return;
-    for (const Index node : links_[link + kLookAhead / 2].end) (prefetch(arrays + node), ...);
+  RECALLSURV_INLINE void prefetch_nodes(std::size_t segment, const Values*... arrays) const {
+    if (cached_ || segment + kLookAhead / 2 >= segments_.size()) return;
+    for (const Index node : segments_[segment + kLookAhead / 2].end) (prefetch(arrays + node), ...);
   }
 
   template <bool kCurvature>
   void evaluate_blocks(std::size_t half, const Prefix* prefix, const double* table, Sums sums);
 
   Buffer<Block> blocks_;
-  Buffer<Link> links_;
-  Buffer<Four> masses_;  // of each link
+  Buffer<Segment> segments_;
+  Buffer<Four> masses_;  // of each segment
   std::array<Buffer<Four>, 2> scratch_;
   Index width_ = 0;
   bool halved_ = false, cached_ = true;

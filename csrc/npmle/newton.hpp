@@ -1,23 +1,41 @@
-// One step uphill in mass and recall table together.
+// One constrained Newton step in the masses and the recall table together.
+//
+// With g the gradient and C the curvature (likelihood.hpp), the step x should maximise the
+// quadratic model g' x - x' C x / 2, while no mass falls below its bound and the table stays
+// feasible. C is never formed, since a product with it takes only one pass over the rows.
+//
+//   1. An ICM step in the cdf (preconditioner.hpp) and a Newton step in the table alone
+//      (recall/table_step.hpp) choose the active set: the masses and entries on their bounds.
+//   2. From there, preconditioned conjugate gradients maximise the model on that face. The
+//      preconditioner is block diagonal: M for the cdf, and the table's own block of C.
+//   3. If they end beyond a bound, step 1 is repeated from that point, which only adds to the
+//      active cells, and then step 2.
+//   4. A backtracking line search makes sure that the log-likelihood rises.
+//
+// C need not be positive definite, since masses and table entries multiply. If the step fails, a
+// multiple of the complete-data information is added to C (Levenberg-Marquardt damping).
 #pragma once
 
 #include <algorithm>
 #include <vector>
 
-#include "npmle/chain.hpp"
 #include "npmle/likelihood.hpp"
+#include "npmle/preconditioner.hpp"
 #include "recall/table_step.hpp"
 #include "threads/team.hpp"
 
 namespace recallsurv {
 
-// The self-consistency step: slow near the top, but sure, and quick to mend a mass that is wrong
-// by orders of magnitude. `likelihood` has been evaluated at `point`. A `bold` step moves the mass
-// about twice as far; it is not sure to gain, and serves only to find a start.
+// The EM (self-consistency) step. It converges slowly, but always gains, and quickly corrects a
+// mass that is wrong by orders of magnitude. `likelihood` has been evaluated at `point`. An
+// `overrelaxed` step moves the mass about twice as far; it may lose, and serves only to find a
+// start.
 void em_step(const RecallTable& table, const Likelihood& likelihood, Estimate& point,
-             bool bold = false);
+             bool overrelaxed = false);
 
-// How closely to solve the Newton equations at this gap. Both arguments are shares of the weight.
+// The relative accuracy for the Newton equations: proportional to the gap, for quadratic
+// convergence, but no finer than it takes to reach the tolerance. Both arguments are relative to
+// the total weight.
 inline double newton_accuracy(double gap, double tolerance) {
   return std::min(0.5, std::max(3 * gap, 0.4 * tolerance / gap));
 }
@@ -26,8 +44,6 @@ inline bool should_converge(double gap, double accuracy, double tolerance) {
   return accuracy < 0.5 && accuracy * gap <= 0.5 * tolerance;
 }
 
-// A constrained Newton step. The bounded ICM and table steps choose which cells and entries are
-// empty, conjugate gradients solve for the others, and a line search makes sure of a gain.
 class NewtonStep {
  public:
   explicit NewtonStep(const RecallTable& table) : table_(table), table_step_(table) {}
@@ -35,26 +51,28 @@ class NewtonStep {
   // `likelihood` has been evaluated at `point`, with curvature. The Newton equations are solved to
   // a relative `accuracy`, and the table to a gap of `tolerance`. Returns whether it moved.
   bool take(Likelihood& likelihood, double accuracy, double tolerance, Estimate& point);
-  // Whether the last step was the top of a concave model, with no bound met.
-  bool trusted() const { return trusted_; }
+  // Whether the last step maximised a concave model on the first face that it tried.
+  bool unconstrained() const { return unconstrained_; }
   // Forgets the damping that earlier steps needed.
   void reset() { damping_ = 0; }
 
  private:
   void begin(const Likelihood& likelihood, const Estimate& point);
-  void add_bounded_step(const Likelihood& likelihood, const Estimate& point, double tolerance);
-  bool refine(Likelihood& likelihood, double goal);
-  bool settle_table(const Estimate& point);
+  void choose_active_set(const Likelihood& likelihood, const Estimate& point, double tolerance);
+  bool conjugate_gradients(Likelihood& likelihood, double goal);
+  bool advance_table(const Estimate& point);
   double first_order_gain(const Likelihood& likelihood);
-  double search(const Likelihood& likelihood, double gain, double shortest, Estimate& point);
+  double line_search(const Likelihood& likelihood, double gain, double shortest, Estimate& point);
 
   const RecallTable& table_;
   double damping_ = 0;
-  bool trusted_ = false;
+  bool unconstrained_ = false;
   TableStep table_step_;
-  Chain chain_;
-  Direction step_, residual_, search_, product_;
-  std::vector<double> scaled_;
+  Preconditioner preconditioner_;
+  Direction step_;
+  Direction residual_;             // the gradient of the quadratic model at `step_`
+  Direction direction_, product_;  // the conjugate direction, and C times it
+  std::vector<double> preconditioned_table_;
   Buffer<double> mass_step_;
   std::vector<double> target_;  // the table at the end of the step, exact on its bounds
 };

@@ -18,11 +18,11 @@ constexpr std::size_t kHalvedPass = 12000;
 // turn from distant places.
 template <std::size_t kPlaces, class Visit>
 void interleaved(std::size_t first, std::size_t last, Visit visit) {
-  const std::size_t share = (last - first) / kPlaces;
-  for (std::size_t i = first; i < first + share; ++i) {
-    for (std::size_t k = 0; k < kPlaces; ++k) visit(i + k * share);
+  const std::size_t stride = (last - first) / kPlaces;
+  for (std::size_t i = first; i < first + stride; ++i) {
+    for (std::size_t k = 0; k < kPlaces; ++k) visit(i + k * stride);
   }
-  for (std::size_t i = first + kPlaces * share; i < last; ++i) visit(i);
+  for (std::size_t i = first + kPlaces * stride; i < last; ++i) visit(i);
 }
 
 // Joins pass(begin, end) over the halves of 0 .. n - 1.
@@ -47,18 +47,19 @@ void each(Team& team, std::size_t n, Visit visit) {
   });
 }
 
+constexpr std::size_t kFoldWidth = 64;
+
 // Joins 0 and every term(j). Running totals side by side are what lets the compiler widen the loop.
 template <class Join, class Term>
 double fold(Team& team, std::size_t n, Join join, Term term) {
   return in_halves(team, n, join, [=](std::size_t begin, std::size_t end) {
-    constexpr std::size_t kWidth = 64;
-    double totals[kWidth] = {};
-    for (; begin < end; begin += kWidth) {
-      const std::size_t count = std::min(kWidth, end - begin);
+    double totals[kFoldWidth] = {};
+    for (; begin < end; begin += kFoldWidth) {
+      const std::size_t count = std::min(kFoldWidth, end - begin);
       RECALLSURV_INDEPENDENT
       for (std::size_t k = 0; k < count; ++k) totals[k] = join(totals[k], term(begin + k));
     }
-    for (std::size_t width = kWidth / 2; width > 0; width /= 2) {
+    for (std::size_t width = kFoldWidth / 2; width > 0; width /= 2) {
       for (std::size_t k = 0; k < width; ++k) totals[k] = join(totals[k], totals[k + width]);
     }
     return totals[0];
@@ -72,7 +73,7 @@ double sum_of(Team& team, std::size_t n, Term term) {
 
 // The largest of 0 and the terms. NaN counts for nothing.
 template <class Term>
-double most_of(Team& team, std::size_t n, Term term) {
+double max_of(Team& team, std::size_t n, Term term) {
   return fold(team, n, [](double most, double next) { return next > most ? next : most; }, term);
 }
 

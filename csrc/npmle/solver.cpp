@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "base/counters.hpp"
 #include "npmle/passes.hpp"
 #include "npmle/start.hpp"
 #include "npmle/truncation.hpp"
@@ -11,19 +12,19 @@
 namespace recallsurv {
 namespace {
 
-// An empty cell joins the working set when its slope is within this share of the average.
-constexpr double kNearSlope = 0.1;
-// While cells are still being added, a working set is solved only to this share of their excess,
-// or further where its steps are cheap beside a pass over the whole support.
-constexpr double kPartway = 0.1;
+// An empty cell joins the working set when its gradient is within this fraction of the mean.
+constexpr double kNearGradient = 0.1;
+// While cells are still being added, a working set is solved only to this fraction of their excess
+// gradient, or further where its steps are cheap beside a pass over the whole support.
+constexpr double kInnerTolerance = 0.1;
 // Supports up to this size get a second search, which begins with so many EM steps.
 constexpr std::size_t kSmallSupport = 200;
 constexpr int kSecondEmSteps = 25;
-// A slope this far above average means that rounding has cost some row all its mass, which weights
-// too uneven for doubles can do. The fit then stops, unconverged.
-constexpr double kLostRow = 1e100;
-// A doubly truncated fit that takes this many steps may be chasing a maximum that is not there.
-constexpr std::size_t kStepsBetweenLooks = 100;
+// A gradient this many times the mean shows that rounding has cost some row all its mass, which
+// weights too uneven for doubles can do. The fit then stops, unconverged.
+constexpr double kLargestGap = 1e100;
+// A doubly truncated fit may have no maximum, which is checked after every so many steps.
+constexpr std::size_t kStepsBetweenChecks = 100;
 
 // The last time before a cell. That of a point is just short of it.
 double start_time(ProblemBuilder::Cell cell, const Buffer<double>& times) {
@@ -43,7 +44,7 @@ bool NpmleSolver::build(const Layout& layout, const double* weights, Team& team)
   fit_.impossible_rows = builder_.build(layout, weights, table_, whole_, team);
   if (!fit_.impossible_rows.empty()) return false;
   fit_.truncation = {whole_.truncated};
-  if (whole_.one_sided()) leave_out_late_rows(layout, weights, team);
+  if (whole_.one_sided()) drop_late_entrants(layout, weights, team);
   support_.clear();
   if (options_.exact_support) keep_exact_support(layout.times, team);
   fit_.support_size = whole_.n_cells;
@@ -53,20 +54,21 @@ bool NpmleSolver::build(const Layout& layout, const double* weights, Team& team)
 
 // Rows with an entry from this time on, or a limit up to it, come under observation beyond the
 // cell.
-double NpmleSolver::far_time(Index j, const Buffer<double>& times) const {
+double NpmleSolver::time_past(Index j, const Buffer<double>& times) const {
   const ProblemBuilder::Cell cell = builder_.cells()[j];
   return whole_.truncated == Problem::kLeft ? times[cell.hi] : start_time(cell, times);
 }
 
-// Once the risk set has emptied the curve is at its end, or can go no further, whatever the rows
-// that enter later say. They would need a share of no mass, so the rest are fitted without them.
-void NpmleSolver::leave_out_late_rows(const Layout& layout, const double* weights, Team& team) {
+// Once the risk set has emptied, the curve is at its end whatever the rows that enter later say.
+// Their likelihood would be conditional on an event of probability 0, so the rest are fitted
+// without them.
+void NpmleSolver::drop_late_entrants(const Layout& layout, const double* weights, Team& team) {
   const std::optional<EmptyRiskSet> empty = find_empty_risk_set(whole_);
   if (!empty) return;
   const bool forward = whole_.truncated == Problem::kLeft;
   const Index cut = forward ? builder_.cells()[empty->cell].hi : builder_.cells()[empty->cell].lo;
-  fit_.truncation.empties = far_time(empty->cell, layout.times);
-  fit_.truncation.resume = far_time(empty->resume, layout.times);
+  fit_.truncation.empties = time_past(empty->cell, layout.times);
+  fit_.truncation.resume = time_past(empty->resume, layout.times);
   Index last_row = 0;
   for (const Layout::Plain& row : layout.limits) last_row = std::max(last_row, row.row);
   early_weights_.assign(last_row + std::size_t{1}, 0.0);
@@ -80,21 +82,21 @@ void NpmleSolver::leave_out_late_rows(const Layout& layout, const double* weight
 }
 
 void NpmleSolver::examine_truncation(const Buffer<double>& times) {
-  TruncationFindings& findings = fit_.truncation;
+  TruncationDiagnostics& diagnostics = fit_.truncation;
   const Buffer<ProblemBuilder::Cell>& cells = builder_.cells();
-  findings.certified = whole_.concave;
+  diagnostics.certified = whole_.concave;
   if (whole_.one_sided()) {
     if (const std::optional<Index> j = find_thin_risk_set(whole_, whole_point_.mass)) {
-      findings.thin = far_time(*j, times);
+      diagnostics.thin = time_past(*j, times);
     }
   }
   if (whole_.concave) return;
-  const double* slopes = whole_likelihood_.own_slopes().data();
-  if (const auto run = find_isolated_cells(whole_, slopes, whole_point_.mass, fit_.gap)) {
+  const double* gradient = whole_likelihood_.window_gradient().data();
+  if (const auto run = find_isolated_cells(whole_, gradient, whole_point_.mass, fit_.gap)) {
     if (whole_.truncated == Problem::kBoth || 2 * run->weight > whole_.total)
-      findings.has_estimate = false;
-    findings.isolated_from = run->lo > 0 ? times[cells[run->lo - 1].hi] : -kInf;
-    findings.isolated_to = run->hi < cells.size() ? start_time(cells[run->hi], times) : kInf;
+      diagnostics.has_estimate = false;
+    diagnostics.isolated_from = run->lo > 0 ? times[cells[run->lo - 1].hi] : -kInf;
+    diagnostics.isolated_to = run->hi < cells.size() ? start_time(cells[run->hi], times) : kInf;
   }
 }
 
@@ -105,7 +107,7 @@ void NpmleSolver::keep_exact_support(const Buffer<double>& times, Team& team) {
     const ProblemBuilder::Cell cell = builder_.cells()[j];
     points[j + 1] = points[j] + (times[cell.lo] == times[cell.hi]);
   }
-  Buffer<Index> reach(n + 1, 0);  // the farthest end of a stretch from here that needs its cells
+  Buffer<Index> reach(n + 1, 0);  // the farthest end of an interval from here that needs its cells
   fit_.weight_off_exact = 0;
   const auto cover = [&](const Piece* first, const Piece* last, double weight) {
     const auto has_point = [&](const Piece& piece) { return points[piece.hi] > points[piece.lo]; };
@@ -136,24 +138,25 @@ void NpmleSolver::keep_exact_support(const Buffer<double>& times, Team& team) {
 
 bool NpmleSolver::has_no_maximum() const {
   return part_.truncated == Problem::kBoth &&
-         find_isolated_cells(part_, likelihood_.own_slopes().data(), point_.mass, 0).has_value();
+         find_isolated_cells(part_, likelihood_.window_gradient().data(), point_.mass, 0)
+             .has_value();
 }
 
 // Newton steps on the working set. Returns whether both gaps there are within `tolerance`, or
 // should be after the last step.
-bool NpmleSolver::ascend(double tolerance, Team& team) {
+bool NpmleSolver::solve_working_set(double tolerance, Team& team) {
   const double total = part_.total;
   for (bool moved = false, after_em = false;;) {
     team.checkpoint();
     likelihood_.evaluate(point_, true);
     const double gap = std::max(likelihood_.gap(), table_gap(likelihood_, point_));
     if (gap <= tolerance) return true;
-    if (!(gap < kLostRow * total)) {
+    if (!(gap < kLargestGap * total)) {
       if (moved) point_ = before_;
       return false;
     }
     if (fit_.iterations >= options_.max_iterations) return false;
-    if (++fit_.iterations % kStepsBetweenLooks == 0 && has_no_maximum()) return false;
+    if (++fit_.iterations % kStepsBetweenChecks == 0 && has_no_maximum()) return false;
     before_ = point_;
     moved = true;
     // Newton's method can no more than double a probability in one step.
@@ -166,44 +169,44 @@ bool NpmleSolver::ascend(double tolerance, Team& team) {
     const double accuracy = newton_accuracy(gap / total, tolerance / total);
     if (!newton_.take(likelihood_, accuracy, 0.1 * tolerance, point_)) {
       em_step(table_, likelihood_, point_);
-    } else if (newton_.trusted() && should_converge(gap, accuracy, tolerance)) {
-      return true;  // The pass over the whole support will tell.
+    } else if (newton_.unconstrained() && should_converge(gap, accuracy, tolerance)) {
+      return true;  // The pass over the whole support will check it.
     }
   }
 }
 
-// The next working set: the cells with mass, and the empty ones that are near to gaining some.
-// Where those are too many, it takes only the steepest between each two cells with mass, and
-// returns the largest excess slope among them; more will then have to follow.
-double NpmleSolver::widen() {
-  const double *slopes = whole_likelihood_.ratios().data(), *mass = whole_point_.mass.data();
+// The next working set: the cells with mass, and the empty ones whose gradient is near the mean or
+// above. If those are too many, it takes only the best between each two cells with mass, and
+// returns the largest excess gradient among them; more will then have to follow.
+double NpmleSolver::grow_working_set() {
+  const double *gradient = whole_likelihood_.ratios().data(), *mass = whole_point_.mass.data();
   const auto n = static_cast<Index>(whole_.n_cells);
-  const double total = whole_.total, close = (1 - kNearSlope) * total;
+  const double total = whole_.total, close = (1 - kNearGradient) * total;
   Team& team = whole_likelihood_.team();
-  const double live = sum_of(team, n, [=](std::size_t j) { return mass[j] > 0 ? 1.0 : 0.0; });
+  const double positive = sum_of(team, n, [=](std::size_t j) { return mass[j] > 0 ? 1.0 : 0.0; });
   const double near = sum_of(
-      team, n, [=](std::size_t j) { return ((mass[j] > 0) | (slopes[j] > close)) ? 1.0 : 0.0; });
+      team, n, [=](std::size_t j) { return ((mass[j] > 0) | (gradient[j] > close)) ? 1.0 : 0.0; });
   Index* out = renew(working_, n + 1);
   Index count = 0;
   double excess = 0;
   // Beside many pieces, which hardly merge, more cells cost little.
-  if (near <= 1.5 * live + 16 + 0.15 * static_cast<double>(whole_.pieces.size())) {
+  if (near <= 1.5 * positive + 16 + 0.15 * static_cast<double>(whole_.pieces.size())) {
     for (Index j = 0; j < n; ++j) {
       out[count] = j;
-      count += Index{mass[j] > 0} | Index{slopes[j] > close};
+      count += Index{mass[j] > 0} | Index{gradient[j] > close};
     }
   } else {
     const double least = std::max(close, total - whole_likelihood_.gap());
     for (Index j = 0; j < n; ++j) {
-      double steepest = least;
+      double largest = least;
       Index best = 0;
       for (; j < n && !(mass[j] > 0); ++j) {
-        best = slopes[j] > steepest ? j : best;
-        steepest = std::max(steepest, slopes[j]);
+        best = gradient[j] > largest ? j : best;
+        largest = std::max(largest, gradient[j]);
       }
       out[count] = best;
-      count += steepest > least;
-      excess = std::max(excess, steepest - total);
+      count += largest > least;
+      excess = std::max(excess, largest - total);
       if (j < n) out[count++] = j;
     }
   }
@@ -211,24 +214,24 @@ double NpmleSolver::widen() {
   return excess;
 }
 
-double NpmleSolver::partway() const {
+double NpmleSolver::inner_tolerance() const {
   const auto work = [](const Problem& problem) {
     return static_cast<double>(2 * problem.n_cells + problem.runs.size() + problem.pieces.size());
   };
-  const double share = std::min(5 * work(part_) / work(whole_), 1.0);
-  return kPartway * share * share;
+  const double fraction = std::min(5 * work(part_) / work(whole_), 1.0);
+  return kInnerTolerance * fraction * fraction;
 }
 
-void NpmleSolver::publish() {
+void NpmleSolver::copy_to_whole() {
   for (std::size_t j = 0; j < working_.size(); ++j) whole_point_.mass[working_[j]] = point_.mass[j];
   whole_point_.table = point_.table;
 }
 
-void NpmleSolver::em_steps(Likelihood& likelihood, Estimate& point, int count, bool bold) {
+void NpmleSolver::em_steps(Likelihood& likelihood, Estimate& point, int count, bool overrelaxed) {
   for (; count > 0 && fit_.iterations < options_.max_iterations; --count, ++fit_.iterations) {
     likelihood.evaluate(point, false);
-    if (!(likelihood.gap() < kLostRow * whole_.total)) return;
-    em_step(table_, likelihood, point, bold);
+    if (!(likelihood.gap() < kLargestGap * whole_.total)) return;
+    em_step(table_, likelihood, point, overrelaxed);
   }
 }
 
@@ -247,29 +250,29 @@ void NpmleSolver::start(Team& team) {
   Team alone(&team);
   (whole_.pieces.size() > kHalvedPass ? team : alone).run(2, [&](std::size_t task, std::size_t) {
     if (task == 0) return whole_likelihood_.attach(whole_, team);
-    whole_point_.table = point_.table = first_table(whole_, table_);
-    if (!status) first_cells(whole_, working_);
+    whole_point_.table = point_.table = initial_table(whole_, table_);
+    if (!status) initial_cells(whole_, working_);
   });
   if (status) return solve_current_status(whole_, whole_point_.mass);
   builder_.restrict(whole_, working_, part_, team);
   likelihood_.attach(part_, team);
-  first_mass(part_, point_.mass);
-  for (const bool bold : {false, true, false}) em_steps(likelihood_, point_, 1, bold);
+  initial_mass(part_, point_.mass);
+  for (const bool overrelaxed : {false, true, false}) em_steps(likelihood_, point_, 1, overrelaxed);
   // Steps on a small part cost little beside one pass over the whole.
   if (8 * part_.n_cells + part_.pieces.size() < whole_.n_cells)
-    ascend(std::max(0.1 * partway(), options_.tolerance) * whole_.total, team);
+    solve_working_set(std::max(0.1 * inner_tolerance(), options_.tolerance) * whole_.total, team);
   std::fill_n(renew(whole_point_.mass, whole_.n_cells), whole_.n_cells, 0.0);
-  publish();
+  copy_to_whole();
 }
 
 void NpmleSolver::maximize(Team& team) {
   const double tolerance = options_.tolerance * whole_.total;
-  for (bool stuck = false;;) {
+  for (bool stalled = false;;) {
     team.checkpoint();
-    if (certify() || stuck || fit_.iterations >= options_.max_iterations) return;
-    if (!(fit_.gap < kLostRow * whole_.total)) return;
+    if (certify() || stalled || fit_.iterations >= options_.max_iterations) return;
+    if (!(fit_.gap < kLargestGap * whole_.total)) return;
 
-    const double excess = widen();
+    const double excess = grow_working_set();
     builder_.restrict(whole_, working_, part_, team);
     likelihood_.attach(part_, team);
     renew(point_.mass, working_.size());
@@ -277,9 +280,11 @@ void NpmleSolver::maximize(Team& team) {
       point_.mass[j] = whole_point_.mass[working_[j]];
     point_.table = whole_point_.table;
     const std::size_t before = fit_.iterations;
-    stuck = !ascend(std::max(0.9 * tolerance, partway() * std::min(excess, whole_.total)), team) ||
-            fit_.iterations == before;
-    publish();
+    stalled =
+        !solve_working_set(
+            std::max(0.9 * tolerance, inner_tolerance() * std::min(excess, whole_.total)), team) ||
+        fit_.iterations == before;
+    copy_to_whole();
   }
 }
 
@@ -323,24 +328,24 @@ bool NpmleSolver::resume(const NpmleStart& start, Team& team) {
 
 void NpmleSolver::report(const Buffer<double>& times) {
   const Buffer<double>& mass = whole_point_.mass;
-  Index* live = renew(working_, mass.size());
+  Index* positive = renew(working_, mass.size());
   std::size_t count = 0;
   for (Index j = 0; j < mass.size(); ++j) {
-    live[count] = j;
+    positive[count] = j;
     count += mass[j] > 0;
   }
   renew(fit_.lower, count);
   renew(fit_.upper, count);
   renew(fit_.mass, count);
   for (std::size_t i = 0; i < count; ++i) {
-    const auto cell = builder_.cells()[support_.empty() ? live[i] : support_[live[i]]];
+    const auto cell = builder_.cells()[support_.empty() ? positive[i] : support_[positive[i]]];
     fit_.lower[i] = times[cell.lo];
     fit_.upper[i] = times[cell.hi];
-    fit_.mass[i] = mass[live[i]];
+    fit_.mass[i] = mass[positive[i]];
   }
   if (whole_.truncated) examine_truncation(times);
   fit_.table = whole_point_.table;
-  table_.blank_unreached(whole_likelihood_.table_slopes().data(), fit_.table.data());
+  table_.blank_unreached(whole_likelihood_.table_gradient().data(), fit_.table.data());
 }
 
 NpmleFit NpmleSolver::fit(Layout&& layout, const double* weights, Team& team) {
@@ -357,7 +362,13 @@ NpmleFit NpmleSolver::fit(Layout&& layout, const double* weights, Team& team) {
 const NpmleFit& NpmleSolver::refit(const Layout& layout, const double* weights, Team& team,
                                    const NpmleStart* start) {
   if (build(layout, weights, team)) {
-    if (!start || !resume(*start, team)) solve(team);
+    if (start) ++counters::lane_starts;
+    if (start && resume(*start, team)) {
+      ++counters::lane_starts_used;
+      counters::steps_after_lanes += fit_.iterations;
+    } else {
+      solve(team);
+    }
     report(layout.times);
     if (!fit_.truncation.has_estimate) fit_.converged = false;
   }

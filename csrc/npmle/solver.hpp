@@ -21,15 +21,15 @@ struct NpmleOptions {
   bool exact_support = false;
 };
 
-// What a reader must know of a truncated fit. A time is NaN if there is nothing of the kind.
-struct TruncationFindings {
+// What the caller should report of a truncated fit. A time is NaN if there is nothing of the kind.
+struct TruncationDiagnostics {
   Problem::Sides sides = Problem::kNeither;  // where the limits cut into the cells
-  bool certified = true;                     // whether the gap bounds the distance from the top
+  bool certified = true;                     // whether the gap bounds the distance from the maximum
   bool has_estimate = true;                  // not if most rows add nothing to the curve
   // The risk set empties by this time, and the rows that enter beyond it are left out. Most of them
   // enter beyond `resume`.
   double empties = kNaN, resume = kNaN;
-  double thin = kNaN;  // a handful at risk take a large step of the curve by this time
+  double thin = kNaN;  // few at risk make a large step of the curve by this time
   double isolated_from = kNaN, isolated_to = kNaN;  // see `find_isolated_cells`
 
   auto as_tuple() const {
@@ -47,7 +47,7 @@ struct NpmleFit {
   std::size_t support_size = 0, iterations = 0;
   bool converged = false;
   std::vector<Index> impossible_rows;  // those a given table forbids; with any, there is no fit
-  TruncationFindings truncation;
+  TruncationDiagnostics truncation;
 };
 
 // Where to begin, in the ranks of a layout. The masses need not sum to 1, nor be any good.
@@ -60,8 +60,14 @@ struct NpmleStart {
   std::vector<double> table;
 };
 
-// Most cells end with no mass, so Newton steps run on a working set of cells, on which many rows
-// merge. A pass over the whole support then either certifies the result or names cells to add.
+// Support reduction (Groeneboom, Jongbloed and Wellner 2008). Most cells end with no mass, so:
+//
+//   1. Restrict the problem to a working set of cells, on which many rows merge.
+//   2. Take Newton steps there (newton.hpp).
+//   3. Evaluate the gradient on the whole support. If no component exceeds the total weight by more
+//      than the tolerance, and the table's gap is as small, the optimality conditions hold.
+//   4. Otherwise the next working set is the cells with mass and those with a large gradient.
+//
 // A solver keeps its memory from one fit to the next.
 class NpmleSolver {
  public:
@@ -77,24 +83,24 @@ class NpmleSolver {
 
  private:
   bool build(const Layout& layout, const double* weights, Team& team);
-  double far_time(Index cell, const Buffer<double>& times) const;
-  void leave_out_late_rows(const Layout& layout, const double* weights, Team& team);
+  double time_past(Index cell, const Buffer<double>& times) const;
+  void drop_late_entrants(const Layout& layout, const double* weights, Team& team);
   void examine_truncation(const Buffer<double>& times);
   void keep_exact_support(const Buffer<double>& times, Team& team);
   void solve(Team& team);
   void start(Team& team);
   bool resume(const NpmleStart& start, Team& team);
   void maximize(Team& team);
-  bool ascend(double tolerance, Team& team);
+  bool solve_working_set(double tolerance, Team& team);
   bool has_no_maximum() const;
-  double widen();
-  double partway() const;
-  void publish();
-  void em_steps(Likelihood& likelihood, Estimate& point, int count, bool bold);
+  double grow_working_set();
+  double inner_tolerance() const;
+  void copy_to_whole();
+  void em_steps(Likelihood& likelihood, Estimate& point, int count, bool overrelaxed);
   bool certify();
   void report(const Buffer<double>& times);
   double table_gap(const Likelihood& likelihood, const Estimate& point) const {
-    return table_.gap(point.table.data(), likelihood.table_slopes().data());
+    return table_.gap(point.table.data(), likelihood.table_gradient().data());
   }
 
   const RecallTable& table_;

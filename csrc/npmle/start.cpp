@@ -20,16 +20,16 @@ void solve_current_status(const Problem& problem, Buffer<double>& mass) {
   Buffer<double> occurred = problem.below, pending = problem.above, cdf(n + 1);
   occurred[1] += problem.single[0];
   pending[n - 1] += problem.single[n - 1];
-  isotonic_shares(&occurred[1], &pending[1], n - 1, &cdf[1]);
+  isotonic_proportions(&occurred[1], &pending[1], n - 1, &cdf[1]);
   cdf[0] = 0;
   cdf[n] = 1;
   renew(mass, n);
   for (std::size_t j = 0; j < n; ++j) mass[j] = std::max(cdf[j + 1] - cdf[j], 0.0);
 }
 
-void first_cells(const Problem& problem, Buffer<Index>& cells) {
+void initial_cells(const Problem& problem, Buffer<Index>& cells) {
   const auto n = static_cast<Index>(problem.n_cells);
-  // latest[hi]: some stretch that ends at node hi needs a cell from this one on.
+  // latest[hi]: some interval that ends at node hi needs a cell from this one on.
   Buffer<Index> latest(n + 1, 0);
   const auto need = [&](Index lo, Index hi) { latest[hi] = std::max(latest[hi], lo + 1); };
   for (const Problem::Run& run : problem.runs) need(run.lo, run.hi);
@@ -48,24 +48,25 @@ void first_cells(const Problem& problem, Buffer<Index>& cells) {
   cells.resize(count);
 }
 
-void first_mass(const Problem& problem, Buffer<double>& mass) {
+void initial_mass(const Problem& problem, Buffer<double>& mass) {
   const std::size_t n = problem.n_cells;
-  double named = 0;
-  for (const double weight : problem.single) named += weight;
-  const double share = named > 0 ? std::min(0.9, 2 * named / problem.total) : 0;
-  const double each = (1 - share) / static_cast<double>(n), scale = named > 0 ? share / named : 0;
+  double in_one_cell = 0;
+  for (const double weight : problem.single) in_one_cell += weight;
+  const double fraction = in_one_cell > 0 ? std::min(0.9, 2 * in_one_cell / problem.total) : 0;
+  const double each = (1 - fraction) / static_cast<double>(n),
+               scale = in_one_cell > 0 ? fraction / in_one_cell : 0;
   renew(mass, n);
   for (std::size_t j = 0; j < n; ++j) mass[j] = each + scale * problem.single[j];
 }
 
-std::vector<double> first_table(const Problem& problem, const RecallTable& table) {
+std::vector<double> initial_table(const Problem& problem, const RecallTable& table) {
   std::vector<double> counts = problem.entry_weight, values(table.size());
   for (const Problem::Mixture& row : problem.mixtures) {
     const Piece *first = &problem.pieces[row.first], *last = first + (row.last - row.first);
     Index cells = 0;
     for (const Piece* piece = first; piece != last; ++piece) cells += piece->hi - piece->lo;
-    const double share = row.weight / cells;
-    for (; first != last; ++first) counts[first->entry] += share * (first->hi - first->lo);
+    const double fraction = row.weight / cells;
+    for (; first != last; ++first) counts[first->entry] += fraction * (first->hi - first->lo);
   }
   table.fit_counts(counts.data(), values.data());
   return values;

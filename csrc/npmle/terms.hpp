@@ -1,4 +1,4 @@
-// What the terms of the log-likelihood share, whatever the kind of row.
+// Types common to the terms of the log-likelihood, whatever the kind of row.
 #pragma once
 
 #include <cmath>
@@ -15,8 +15,8 @@ struct Estimate {
   std::vector<double> table;
 };
 
-// A direction, or a vector of slopes: one value for the cdf at each node, and one a table entry.
-// The first and last node cannot move.
+// A direction or a gradient: one value for the cdf at each node, and one for each table entry. The
+// first and last node cannot move.
 struct Direction {
   Buffer<double> cdf;
   std::vector<double> table;
@@ -34,16 +34,17 @@ inline double between(const Prefix& lo, const Prefix& hi) {
 // With more cells than this, a pass over rows asks for their nodes ahead of time.
 constexpr std::size_t kCachedCells = 40000;
 
-// What a pass over rows adds to: the change of slope and the curvature at each node, and the slopes
-// and curvature of the table. A product with the curvature uses `nodes` and `entries` alone.
+// What a pass over rows adds to: the gradient's difference and the curvature at each node, and the
+// gradient and curvature of the table. A product with the curvature uses `nodes` and `entries`
+// alone.
 struct Sums {
   double *nodes, *entries, *diagonal, *pairs;
 };
 
 // log(1 + x) - x, which is -x^2 over a concave function of x. It is -inf once nothing is left.
 struct LogRemainder {
-  // A lower bound without a branch. It is tight for small x, and wary of a fall to almost nothing,
-  // which Newton's method would need many steps to undo.
+  // A lower bound without a branch. It is tight for small x. It is pessimistic for a probability
+  // that falls nearly to 0, which Newton's method would need many steps to undo.
   struct Bound {
     double operator()(double x) const {
       const double square = x * x;
@@ -52,8 +53,8 @@ struct LogRemainder {
       return -2 * square / (best + std::abs(best));
     }
   };
-  // For where one sum of these is taken from another.
-  struct Close {
+  // For truncation, where one sum of these is subtracted from another and a bound will not do.
+  struct Accurate {
     double operator()(double x) const {
       if (std::abs(x) < 0.25) return x * x * (x * (1.0 / 3 - x * (1.0 / 3)) - 0.5);
       return x > -1 + 1e-9 ? std::log1p(x) - x : -kInf;

@@ -17,7 +17,7 @@ class Order {
       : last_(problem.n_cells - 1), forward_(problem.truncated == Problem::kLeft) {}
 
   std::size_t operator[](std::size_t i) const { return forward_ ? i : last_ - i; }
-  // The weight of the stretches that run from cell j to the far end, which j is not.
+  // The weight of the intervals that run from cell j to the far end, which j is not.
   double open_from(const Problem& problem, std::size_t j) const {
     return forward_ ? problem.above[j] : problem.below[j + 1] + (j == last_) * problem.above[0];
   }
@@ -32,7 +32,7 @@ class Order {
   bool forward_;
 };
 
-// The stretch of cells, from cell 1 on, whose `events` exceed by less than `least` the weight of
+// The interval of cells, from cell 1 on, whose `events` exceed by less than `least` the weight of
 // the `limits` within it. Those come in order of `hi`.
 //
 // For each end, the best start is the last of a list in which each beats the one before by `lead`.
@@ -86,11 +86,11 @@ std::optional<Problem::Run> find_inner(const Buffer<double>& events,
 
 }  // namespace
 
-void product_limit_step(const Problem& problem, const double* slopes, Buffer<double>& mass) {
+void product_limit_step(const Problem& problem, const double* gradient, Buffer<double>& mass) {
   const Order order(problem);
   Buffer<double> left(problem.n_cells + 1);
   order.mass_left(mass, left.data());
-  double at_risk = 0, censored_slope = 0, surviving = 1;
+  double at_risk = 0, censored_gradient = 0, surviving = 1;
   for (std::size_t i = 0; surviving > 0; ++i) {
     const std::size_t j = order[i];
     if (!(left[i + 1] > 0)) {
@@ -98,9 +98,9 @@ void product_limit_step(const Problem& problem, const double* slopes, Buffer<dou
       return;
     }
     const double censored = order.open_from(problem, j);
-    censored_slope += censored / left[i];
+    censored_gradient += censored / left[i];
     const double events =
-        mass[j] * std::max(slopes[j] - censored_slope, 1e-12 * std::abs(slopes[j]));
+        mass[j] * std::max(gradient[j] - censored_gradient, 1e-12 * std::abs(gradient[j]));
     at_risk += order.open_from(*problem.limits, j) - censored - events;
     // Rounding must not end the curve while rows still need the cells beyond.
     const double outlast = std::max({at_risk, problem.survivors[j], 1e-9 * problem.lightest});
@@ -111,49 +111,52 @@ void product_limit_step(const Problem& problem, const double* slopes, Buffer<dou
 
 // In the increments h of the cumulative hazard the log-likelihood is the concave
 //   sum over closed rows of weight x log(1 - exp(-(h summed over the window))) - sum of r h,
-// where r is `survivors`. With slopes s, its top h* is at most s . (h* - h) higher. The conditions
-// for a top give r . h* <= total and h* <= log(1 + total / r), and any split of s between these two
-// bounds s . h*. The second serves the few small risk sets, where rounding weighs most on s / r.
+// where r is `survivors`. With gradient g, its maximum h* is at most g . (h* - h) higher. The
+// optimality conditions give r . h* <= total and h* <= log(1 + total / r), and any split of g
+// between these two bounds g . h*. The second serves the few small risk sets, where rounding weighs
+// most on g / r.
 double hazard_gap(const Problem& problem, const double* net, const Buffer<double>& mass,
                   Buffer<double>& work) {
   const Order order(problem);
   const std::size_t n = problem.n_cells;
   const double total = problem.total, *survivors = problem.survivors.data();
-  double *left = renew(work, 2 * n + 1), *slope = left + n + 1;
+  double *left = renew(work, 2 * n + 1), *by_hazard = left + n + 1;
   order.mass_left(mass, left);
-  // Weighted by mass the net slopes sum to zero, so each partial sum is taken from its nearer end.
+  // Weighted by mass the net gradient sums to zero, so each partial sum is taken from its nearer
+  // end.
   std::size_t middle = 0;
   for (double sum = 0; middle + 1 < n && left[middle + 1] > 0.5; ++middle) {
     const std::size_t j = order[middle];
     sum += mass[j] * (net[j] - total);
-    slope[middle] = left[middle + 1] * (net[j] - total) + sum;
+    by_hazard[middle] = left[middle + 1] * (net[j] - total) + sum;
   }
   double later = 0;
   for (std::size_t i = n; i-- > middle;) {
     const std::size_t j = order[i];
-    slope[i] = left[i + 1] * (net[j] - total) - later;
+    by_hazard[i] = left[i + 1] * (net[j] - total) - later;
     later += mass[j] * (net[j] - total);
   }
-  double held = 0, steepest = 0, steepest_of_large = 0;
+  double at_point = 0, largest = 0, largest_of_large = 0;
   for (std::size_t i = 0; i + 1 < n; ++i) {
     const std::size_t j = order[i];
-    if (mass[j] > 0) held += slope[i] * std::log1p(mass[j] / left[i + 1]);
-    const double ratio = slope[i] / survivors[j];
-    steepest = std::max(steepest, ratio);
-    if (survivors[j] > 1e-3 * total) steepest_of_large = std::max(steepest_of_large, ratio);
+    if (mass[j] > 0) at_point += by_hazard[i] * std::log1p(mass[j] / left[i + 1]);
+    const double ratio = by_hazard[i] / survivors[j];
+    largest = std::max(largest, ratio);
+    if (survivors[j] > 1e-3 * total) largest_of_large = std::max(largest_of_large, ratio);
   }
-  double split = total * steepest_of_large;
-  for (std::size_t i = 0; i + 1 < n && steepest > steepest_of_large; ++i) {
-    const double r = survivors[order[i]], rest = slope[i] - steepest_of_large * r;
+  double split = total * largest_of_large;
+  for (std::size_t i = 0; i + 1 < n && largest > largest_of_large; ++i) {
+    const double r = survivors[order[i]], rest = by_hazard[i] - largest_of_large * r;
     if (rest > 0) split += rest * std::log1p(total / r);
   }
-  return std::isfinite(held) ? std::max(std::min(total * steepest, split) - held, 0.0) : kInf;
+  return std::isfinite(at_point) ? std::max(std::min(total * largest, split) - at_point, 0.0)
+                                 : kInf;
 }
 
 std::optional<EmptyRiskSet> find_empty_risk_set(const Problem& problem) {
   const Order order(problem);
   const std::size_t n = problem.n_cells;
-  // An answer that spans recall pieces may favour the later ones, and so keep the curve alive.
+  // An answer that spans recall pieces may favour the later ones, and so keep the risk set open.
   Buffer<Index> spans(problem.mixtures.empty() ? 0 : n + 1, 0);
   for (const Problem::Mixture& row : problem.mixtures) {
     ++spans[problem.pieces[row.first].lo];
@@ -190,16 +193,16 @@ std::optional<Index> find_thin_risk_set(const Problem& problem, const Buffer<dou
   return found;
 }
 
-std::optional<Problem::Run> find_isolated_cells(const Problem& problem, const double* slopes,
+std::optional<Problem::Run> find_isolated_cells(const Problem& problem, const double* gradient,
                                                 const Buffer<double>& mass, double gap) {
   const double least = std::clamp(3 * gap, 1e-3 * problem.lightest, 0.2 * problem.lightest);
-  // Only cells with events count, so a stretch that has no excess holds some row's limits.
+  // Only cells with events count, so an interval that has no excess holds some row's limits.
   Buffer<Index> cells, node(problem.n_cells + 1);
   Buffer<double> events;
   double unplaced = 0;
   for (Index j = 0; j < problem.n_cells; ++j) {
     node[j] = static_cast<Index>(cells.size());
-    const double expected = mass[j] * slopes[j];
+    const double expected = mass[j] * gradient[j];
     unplaced += expected;
     if (!(expected > 2 * least)) continue;
     cells.push_back(j);
@@ -211,7 +214,7 @@ std::optional<Problem::Run> find_isolated_cells(const Problem& problem, const do
   events.back() += unplaced;
   Buffer<Problem::Run> limits;
   Buffer<double> starting(n + 1, 0.0), ending(n + 1, 0.0);
-  each_stretch(*problem.limits, [&](Index lo, Index hi, double weight) {
+  each_interval(*problem.limits, [&](Index lo, Index hi, double weight) {
     starting[node[lo]] += weight;
     ending[node[hi]] += weight;
     if (problem.truncated == Problem::kBoth) limits.push_back({node[lo], node[hi], weight});

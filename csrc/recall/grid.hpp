@@ -8,7 +8,7 @@
 
 namespace recallsurv {
 
-// Within this share of a unit a time is on the grid, as months written to six decimals are.
+// Within this fraction of a unit a time is on the grid, as months written to six decimals are.
 constexpr double kGridTolerance = 1e-3;
 
 // Evenly spaced times from birth or before to past the last interview, a narrowest window apart,

@@ -17,8 +17,8 @@ constexpr double kRounding = 1e-13;
 
 }  // namespace
 
-RecallTable::RecallTable(std::vector<double> knots, std::vector<double> fixed, int rising)
-    : knots_(std::move(knots)), fixed_(std::move(fixed)), spare_(pieces(), 1.0) {
+RecallTable::RecallTable(std::vector<double> knots, std::vector<double> fixed, int increasing)
+    : knots_(std::move(knots)), fixed_(std::move(fixed)), remaining_(pieces(), 1.0) {
   if (knots_.empty() || size() % pieces() != 0) {
     throw std::invalid_argument("a recall table needs one value a label and piece");
   }
@@ -29,14 +29,14 @@ RecallTable::RecallTable(std::vector<double> knots, std::vector<double> fixed, i
       free_.push_back(label);
       continue;
     }
-    for (std::size_t l = 0; l < pieces(); ++l) spare_[l] -= fixed_[entry(label, l)];
+    for (std::size_t l = 0; l < pieces(); ++l) remaining_[l] -= fixed_[entry(label, l)];
   }
-  for (double& spare : spare_) spare = spare > kRounding ? spare : 0;
-  if (rising < 0 || !estimated()) return;
-  if (free_.size() * pieces() != size() || static_cast<std::size_t>(rising) >= free_.size()) {
+  for (double& remaining : remaining_) remaining = remaining > kRounding ? remaining : 0;
+  if (increasing < 0 || !estimated()) return;
+  if (free_.size() * pieces() != size() || static_cast<std::size_t>(increasing) >= free_.size()) {
     throw std::invalid_argument("a monotone recall table cannot have fixed labels");
   }
-  rising_ = rising;
+  increasing_ = increasing;
 }
 
 RecallTable RecallTable::with_certain_label() const {
@@ -48,7 +48,7 @@ RecallTable RecallTable::with_certain_label() const {
 }
 
 bool RecallTable::possible(std::size_t entry) const {
-  return (std::isnan(fixed_[entry]) ? spare_[entry % pieces()] : fixed_[entry]) > 0;
+  return (std::isnan(fixed_[entry]) ? remaining_[entry % pieces()] : fixed_[entry]) > 0;
 }
 
 RecallTable RecallTable::on_grid(std::vector<double> points) const {
@@ -75,25 +75,26 @@ std::size_t RecallTable::best_entry(std::size_t piece, const double* score) cons
   std::size_t best = size();
   for (const std::size_t label : free_) {
     const std::size_t e = entry(label, piece);
-    if (static_cast<int>(label) != rising_ && (best == size() || score[e] > score[best])) best = e;
+    if (static_cast<int>(label) != increasing_ && (best == size() || score[e] > score[best]))
+      best = e;
   }
   return best;
 }
 
 void RecallTable::fit_counts(const double* counts, double* values) const {
   std::copy(fixed_.begin(), fixed_.end(), values);
-  std::vector<double> others(pieces(), 0.0), room = spare_;
+  std::vector<double> others(pieces(), 0.0), room = remaining_;
   for (const std::size_t label : free_) {
-    if (static_cast<int>(label) == rising_) continue;
+    if (static_cast<int>(label) == increasing_) continue;
     for (std::size_t l = 0; l < pieces(); ++l) others[l] += counts[entry(label, l)];
   }
   if (monotone()) {
-    const std::size_t first = entry(rising_, 0);
-    isotonic_shares(counts + first, others.data(), pieces(), values + first);
+    const std::size_t first = entry(increasing_, 0);
+    isotonic_proportions(counts + first, others.data(), pieces(), values + first);
     for (std::size_t l = 0; l < pieces(); ++l) room[l] -= values[first + l];
   }
   for (const std::size_t label : free_) {
-    if (static_cast<int>(label) == rising_) continue;
+    if (static_cast<int>(label) == increasing_) continue;
     for (std::size_t l = 0; l < pieces(); ++l) {
       const std::size_t e = entry(label, l);
       values[e] = room[l] * (others[l] > 0 ? counts[e] / others[l]
@@ -102,34 +103,35 @@ void RecallTable::fit_counts(const double* counts, double* values) const {
   }
 }
 
-double RecallTable::gap(const double* values, const double* slopes, double* corner) const {
+double RecallTable::gap(const double* values, const double* gradient, double* vertex) const {
   if (!estimated()) return 0;
-  // A corner gives each piece to one label; the rising label takes all pieces from `turn` on.
-  std::size_t turn = pieces();
+  // A vertex gives each piece to one label; the increasing label takes all pieces from some one on.
+  std::size_t first_increasing = pieces();
   double gain = 0, best_gain = 0;
   for (std::size_t l = pieces(); monotone() && l-- > 0;) {
-    gain += slopes[entry(rising_, l)] - slopes[best_entry(l, slopes)];
-    if (gain > best_gain) best_gain = gain, turn = l;
+    gain += gradient[entry(increasing_, l)] - gradient[best_entry(l, gradient)];
+    if (gain > best_gain) best_gain = gain, first_increasing = l;
   }
-  if (corner) std::copy(values, values + size(), corner);
+  if (vertex) std::copy(values, values + size(), vertex);
   double total = 0;
   for (std::size_t l = 0; l < pieces(); ++l) {
-    const std::size_t best = l >= turn ? entry(rising_, l) : best_entry(l, slopes);
+    const std::size_t best =
+        l >= first_increasing ? entry(increasing_, l) : best_entry(l, gradient);
     for (const std::size_t label : free_) {
       const std::size_t e = entry(label, l);
-      total += values[e] * (slopes[best] - slopes[e]);
-      if (corner) corner[e] = e == best ? spare_[l] : 0;
+      total += values[e] * (gradient[best] - gradient[e]);
+      if (vertex) vertex[e] = e == best ? remaining_[l] : 0;
     }
   }
   return total;
 }
 
-double RecallTable::gain(const double* values, const double* slopes, const double* step) const {
+double RecallTable::gain(const double* values, const double* gradient, const double* step) const {
   double total = 0;
   for (std::size_t l = 0; estimated() && l < pieces(); ++l) {
-    const double level = slopes[best_entry(l, values)];
+    const double level = gradient[best_entry(l, values)];
     for (const std::size_t label : free_) {
-      total += (slopes[entry(label, l)] - level) * step[entry(label, l)];
+      total += (gradient[entry(label, l)] - level) * step[entry(label, l)];
     }
   }
   return total;
@@ -140,7 +142,7 @@ double RecallTable::advance(double* values, const double* step) const {
   for (std::size_t e = 0; e < size(); ++e) {
     if (values[e] + length * step[e] < 0) length = values[e] / -step[e];
   }
-  const std::size_t first = monotone() ? entry(rising_, 0) : 0;
+  const std::size_t first = monotone() ? entry(increasing_, 0) : 0;
   const std::size_t last = monotone() ? first + pieces() : 0;
   for (std::size_t e = first + 1; e < last; ++e) {
     const double rise = std::max(values[e] - values[e - 1], 0.0), closing = step[e - 1] - step[e];
@@ -157,14 +159,14 @@ double RecallTable::advance(double* values, const double* step) const {
   return length;
 }
 
-// A wild step sums to zero only within the rounding of its own size, which can be of any size.
+// A step sums to zero only within the rounding of its own length, which may be huge.
 void RecallTable::restore_sums(double* values) const {
   for (std::size_t l = 0; estimated() && l < pieces(); ++l) {
-    double room = spare_[l], others = 0;
+    double room = remaining_[l], others = 0;
     for (const std::size_t label : free_) {
       double& value = values[entry(label, l)];
-      if (static_cast<int>(label) == rising_) {
-        room -= value = std::min(value, spare_[l]);
+      if (static_cast<int>(label) == increasing_) {
+        room -= value = std::min(value, remaining_[l]);
       } else {
         others += value;
       }
@@ -173,19 +175,19 @@ void RecallTable::restore_sums(double* values) const {
     const auto n_others = static_cast<double>(free_.size() - monotone());
     for (const std::size_t label : free_) {
       double& value = values[entry(label, l)];
-      if (static_cast<int>(label) != rising_)
+      if (static_cast<int>(label) != increasing_)
         value = room * (others > 0 ? value / others : 1 / n_others);
     }
   }
 }
 
-void RecallTable::blank_unreached(const double* slopes, double* values) const {
+void RecallTable::blank_unreached(const double* gradient, double* values) const {
   if (!estimated()) return;
   std::vector<double> expected(pieces(), 0.0);
   double total = 0;
   for (std::size_t e = 0; e < size() - certain_; ++e) {
-    expected[e % pieces()] += values[e] * slopes[e];
-    total += values[e] * slopes[e];
+    expected[e % pieces()] += values[e] * gradient[e];
+    total += values[e] * gradient[e];
   }
   for (std::size_t l = 0; l < pieces(); ++l) {
     if (expected[l] > 1e-10 * total) continue;
@@ -206,18 +208,18 @@ bool RecallTable::face(const double* values, std::vector<Move>& moves) const {
     const std::size_t slack = best_entry(l, values);
     for (const std::size_t label : free_) {
       const std::size_t e = entry(label, l);
-      if (static_cast<int>(label) == rising_ || e == slack || values[e] == 0) continue;
+      if (static_cast<int>(label) == increasing_ || e == slack || values[e] == 0) continue;
       Move& move = next_move();
       move.up.push_back(e);
       move.down.push_back(slack);
     }
   }
   for (std::size_t l = 0; monotone() && l < pieces();) {
-    const double level = values[entry(rising_, l)];
+    const double level = values[entry(increasing_, l)];
     bool movable = level > 0;
     Move& move = next_move();
-    for (; l < pieces() && !(values[entry(rising_, l)] > level); ++l) {
-      move.up.push_back(entry(rising_, l));
+    for (; l < pieces() && !(values[entry(increasing_, l)] > level); ++l) {
+      move.up.push_back(entry(increasing_, l));
       move.down.push_back(best_entry(l, values));
       movable = movable && values[move.down.back()] > 0;
     }

@@ -12,9 +12,9 @@ namespace recallsurv {
 class RecallTable {
  public:
   RecallTable() = default;
-  // `fixed` has a value for each entry, NaN throughout the labels to estimate. `rising` is an
+  // `fixed` has a value for each entry, NaN throughout the labels to estimate. `increasing` is an
   // estimated label whose entries may not decrease, or -1; with one, no label may be fixed.
-  RecallTable(std::vector<double> knots, std::vector<double> fixed, int rising);
+  RecallTable(std::vector<double> knots, std::vector<double> fixed, int increasing);
 
   // With one more label, whose entries are 1 and count in no sum: the factor of a row without one.
   RecallTable with_certain_label() const;
@@ -23,7 +23,7 @@ class RecallTable {
   std::size_t pieces() const { return knots_.size(); }
   std::size_t size() const { return fixed_.size(); }
   bool estimated() const { return free_.size() > 1; }
-  bool monotone() const { return rising_ >= 0; }
+  bool monotone() const { return increasing_ >= 0; }
   bool unconstrained() const { return !monotone() && free_.size() * pieces() == size(); }
   // Whether the entry is, or may become, more than zero.
   bool possible(std::size_t entry) const;
@@ -46,40 +46,41 @@ class RecallTable {
   // The feasible table under which `counts` answers in each entry are most likely.
   void fit_counts(const double* counts, double* values) const;
 
-  // The most that the linear function with these `slopes` gains by leaving `values` for another
-  // feasible table. For a concave function this bounds the shortfall. `corner` gets that table.
-  double gap(const double* values, const double* slopes, double* corner = nullptr) const;
+  // The Frank-Wolfe gap: the most that the linear function with this `gradient` gains by leaving
+  // `values` for another feasible table. For a concave function this bounds the distance from the
+  // maximum. `vertex` gets that table.
+  double gap(const double* values, const double* gradient, double* vertex = nullptr) const;
 
-  // slopes . step, free of the rounding error that a step's failure to sum to zero would cause.
-  double gain(const double* values, const double* slopes, const double* step) const;
+  // gradient . step, free of the rounding error that a step's failure to sum to zero would cause.
+  double gain(const double* values, const double* gradient, const double* step) const;
 
   // Moves `values` along `step`, by at most its length, and lands exactly on any bound in the way.
   // Returns the fraction moved.
   double advance(double* values, const double* step) const;
 
-  // Sets to NaN the estimated entries of each piece in which, by the log-likelihood's `slopes`, no
-  // answer is expected to lie.
-  void blank_unreached(const double* slopes, double* values) const;
+  // Sets to NaN the estimated entries of each piece in which, by the log-likelihood's `gradient`,
+  // no answer is expected to lie.
+  void blank_unreached(const double* gradient, double* values) const;
 
   // A direction of movement: the entries in `up` gain what those in `down` lose.
   struct Move {
     std::vector<std::size_t> up, down;
   };
-  // A basis of the directions that keep zero entries zero and tied rising entries tied. Returns
-  // whether there was any such bound.
+  // A basis of the directions that keep zero entries zero and equal increasing entries equal.
+  // Returns whether there was any such bound.
   bool face(const double* values, std::vector<Move>& moves) const;
 
  private:
   std::size_t entry(std::size_t label, std::size_t piece) const { return label * pieces() + piece; }
   void restore_sums(double* values) const;
-  // Among the estimated labels other than the rising one, the entry with the largest `score`.
+  // Among the estimated labels other than the increasing one, the entry with the largest `score`.
   std::size_t best_entry(std::size_t piece, const double* score) const;
 
   std::size_t certain_ = 0;  // the entries of the label that `with_certain_label` added
   std::vector<double> knots_, fixed_;
-  std::vector<double> spare_;      // what the fixed labels leave in each piece
+  std::vector<double> remaining_;  // what the fixed labels leave in each piece
   std::vector<std::size_t> free_;  // the estimated labels
-  int rising_ = -1;
+  int increasing_ = -1;
   std::vector<double> grid_;
   std::vector<std::size_t> units_;  // each knot, on a grid
   double per_unit_ = 0;

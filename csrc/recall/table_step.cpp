@@ -4,7 +4,8 @@
 
 namespace recallsurv {
 
-void TableStep::hessian_product(const double* curvature, const double* step, double* change) const {
+void TableStep::curvature_product(const double* curvature, const double* step,
+                                  double* change) const {
   const std::size_t pieces = table_.pieces();
   for (std::size_t first = 0; first < table_.size(); first += pieces) {
     for (std::size_t e = first; e < first + pieces; ++e) {
@@ -34,40 +35,40 @@ bool TableStep::enter_face(const double* values, const double* curvature, double
   return bounded;
 }
 
-void TableStep::step_on_face(const double* slopes, double* step) {
+void TableStep::step_on_face(const double* gradient, double* step) {
   std::fill(step, step + table_.size(), 0.0);
   if (moves_.empty()) return;
   along_.resize(moves_.size());
-  for (std::size_t i = 0; i < moves_.size(); ++i) along_[i] = along(moves_[i], slopes);
+  for (std::size_t i = 0; i < moves_.size(); ++i) along_[i] = along(moves_[i], gradient);
   factor_.solve(along_.data());
   for (std::size_t i = 0; i < moves_.size(); ++i) add_move(moves_[i], along_[i], step);
 }
 
 // An active-set method whose active set is read off the point itself. A Newton step either reaches
-// the best point of its face or runs into a smaller face; a step towards the best corner leaves a
-// face that does not hold the maximum.
-void TableStep::maximize(const double* slopes, const double* curvature, double total,
+// the best point of its face or runs into a smaller face. A Frank-Wolfe step, towards the best
+// vertex, leaves a face that does not hold the maximum.
+void TableStep::maximize(const double* gradient, const double* curvature, double total,
                          double tolerance, double* values, Team& team) {
   const std::size_t size = table_.size();
-  slopes_.assign(slopes, slopes + size);
+  gradient_.assign(gradient, gradient + size);
   step_.resize(size);
   const auto take_step = [&] {
     const double length = table_.advance(values, step_.data());
-    hessian_product(curvature, step_.data(), change_.data());
-    for (std::size_t e = 0; e < size; ++e) slopes_[e] -= length * change_[e];
+    curvature_product(curvature, step_.data(), change_.data());
+    for (std::size_t e = 0; e < size; ++e) gradient_[e] -= length * change_[e];
     return length;
   };
   for (std::size_t round = 0; round < 10 + 4 * size; ++round) {
     if (round > 0) team.checkpoint();
     const bool bounded = enter_face(values, curvature, total);
     change_.resize(size);
-    step_on_face(slopes_.data(), step_.data());
+    step_on_face(gradient_.data(), step_.data());
     if (take_step() < 1) continue;
     if (!bounded) return;
-    const double gap = table_.gap(values, slopes_.data(), step_.data());
+    const double gap = table_.gap(values, gradient_.data(), step_.data());
     if (!(gap > tolerance)) return;
     for (std::size_t e = 0; e < size; ++e) step_[e] -= values[e];
-    hessian_product(curvature, step_.data(), change_.data());
+    curvature_product(curvature, step_.data(), change_.data());
     const double length = gap / std::max(gap, dot(step_, change_));
     for (double& part : step_) part *= length;
     take_step();

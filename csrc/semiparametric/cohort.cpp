@@ -25,7 +25,7 @@ std::size_t Cohort::place_of(const Layout& layout, double time) const {
   return place(static_cast<Index>(rank)) + (stride_ > 1 && times[rank] < time);
 }
 
-// Leaves places where the nodes will be, and marks those at which a stretch starts or ends.
+// Leaves places where the nodes will be, and marks those at which an interval starts or ends.
 void Cohort::list_rows(const Regression& model, const Layout& layout, const double* weights,
                        Team& team) {
   const std::size_t most = layout.plain.size() + layout.split.size(), size = model.table.size();
@@ -48,7 +48,7 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
       if (unseen) return;  // censored at entry
       const std::size_t at = std::min(place_of(layout, entry[source]), place(piece->lo));
       entered[n] = static_cast<Index>(at);
-      if (at > 0) marks_[at] |= kEnd;
+      if (at > 0) flags_[at] |= kEnd;
     }
     row[n] = source;
     if (weights) weights_[n] = own;
@@ -60,8 +60,8 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
       const bool factor = piece->entry < size;
       *out++ = {static_cast<Index>(place(piece->lo)), factor ? offset + piece->entry : none};
       if (piece->lo == piece->hi || (factor && !model.table.possible(piece->entry))) continue;
-      marks_[place(piece->lo)] |= kStart;
-      marks_[place(piece->hi)] |= kEnd;
+      flags_[place(piece->lo)] |= kStart;
+      flags_[place(piece->hi)] |= kEnd;
     }
     *out++ = {static_cast<Index>(place(end[-1].hi)), none};
   };
@@ -76,8 +76,8 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
     if (n > this->size()) split_cuts_.push_back(static_cast<Index>(out - cuts.data()));
   }
   cuts.resize(out - cuts.data());
-  across.assign(none + 1, 0);
-  for (std::size_t c = 2 * n_plain; c < cuts.size(); ++c) across[cuts[c].entry] = 1;
+  in_split_row.assign(none + 1, 0);
+  for (std::size_t c = 2 * n_plain; c < cuts.size(); ++c) in_split_row[cuts[c].entry] = 1;
   row.resize(n);
   weights_.resize(weights ? n : 0);
   entered.resize(entry ? n : 0);
@@ -85,13 +85,13 @@ void Cohort::list_rows(const Regression& model, const Layout& layout, const doub
 
 // A cell is a start followed by an end with nothing between.
 void Cohort::find_cells(const Layout& layout) {
-  Index* nodes = renew(nodes_, marks_.size());
-  const std::size_t most = std::min(marks_.size(), cuts.size() + 2) + 1;
+  Index* nodes = renew(nodes_, flags_.size());
+  const std::size_t most = std::min(flags_.size(), cuts.size() + 2) + 1;
   Buffer<Index> ends(2 * most);
   Index count = 0, start = 0, open = 0;
-  for (Index at = 0; at < marks_.size(); ++at) {
-    const Index starts_here = marks_[at] & kStart, ends_here = marks_[at] / kEnd;
-    marks_[at] |= static_cast<std::uint8_t>(open * kOpen);
+  for (Index at = 0; at < flags_.size(); ++at) {
+    const Index starts_here = flags_[at] & kStart, ends_here = flags_[at] / kEnd;
+    flags_[at] |= static_cast<std::uint8_t>(open * kOpen);
     ends[2 * count] = start;
     ends[2 * count + 1] = at;
     nodes[at] = count += open & ends_here;
@@ -108,7 +108,7 @@ void Cohort::find_cells(const Layout& layout) {
   }
 }
 
-void Cohort::find_walls() {
+void Cohort::find_absorbing() {
   const std::size_t top = n_cells();
   // Changes in the counts of rows that surely outlast a cell, that may, and that may end in it.
   Buffer<Index> sure(top + 1, 0), perhaps(top + 1, 0), inside(top + 1, 0);
@@ -122,18 +122,19 @@ void Cohort::find_walls() {
     std::partial_sum(counts->begin(), counts->end(), counts->begin());
   }
   Buffer<std::uint8_t> removed(top, 0);
-  doubtful.assign(top, 0);
+  may_absorb.assign(top, 0);
   for (std::size_t j = 0; j + 1 < top; ++j) {
-    doubtful[j] = sure[j] == 0;
+    may_absorb[j] = sure[j] == 0;
     removed[j] = perhaps[j] == 0;
-    if (removed[j] && inside[j] > 0) walls.push_back({lower[j], upper[j]});
+    if (removed[j] && inside[j] > 0) absorbing.push_back({lower[j], upper[j]});
   }
   remove(removed);
 }
 
-void Cohort::make_wall(Index cell) {
-  const auto later = [&](const Wall& wall) { return wall.upper > upper[cell]; };
-  walls.insert(std::find_if(walls.begin(), walls.end(), later), {lower[cell], upper[cell]});
+void Cohort::make_absorbing(Index cell) {
+  const auto later = [&](const AbsorbingCell& gone) { return gone.upper > upper[cell]; };
+  absorbing.insert(std::find_if(absorbing.begin(), absorbing.end(), later),
+                   {lower[cell], upper[cell]});
   Buffer<std::uint8_t> removed(n_cells(), 0);
   removed[cell] = 1;
   remove(removed);
@@ -145,13 +146,13 @@ void Cohort::remove(const Buffer<std::uint8_t>& removed) {
   for (std::size_t j = 0; j < top; ++j) {
     lower[kept[j]] = lower[j];
     upper[kept[j]] = upper[j];
-    doubtful[kept[j]] = doubtful[j];
+    may_absorb[kept[j]] = may_absorb[j];
     kept[j + 1] = kept[j] + !removed[j];
   }
   if (kept[top] == top) return;
   lower.resize(kept[top]);
   upper.resize(kept[top]);
-  doubtful.resize(kept[top]);
+  may_absorb.resize(kept[top]);
   for (std::size_t i = 0; i < size(); ++i) {
     const Index from = std::exchange(entered[i], kept[entered[i]]);
     for (std::size_t c = first_cut(i); c < first_cut(i + 1); ++c) {
@@ -168,11 +169,11 @@ void Cohort::build(const Regression& model, const Layout& layout, const double* 
   stride_ = entry ? 2 : 1;
   const std::size_t top = place(static_cast<Index>(layout.times.size() - 1));
   if (top >= ~Index{0}) throw std::length_error("the rows have too many distinct times");
-  std::fill_n(renew(marks_, top + 1), top + 1, 0);
+  std::fill_n(renew(flags_, top + 1), top + 1, 0);
   list_rows(model, layout, weights, team);
   // Odds, unlike hazards, depend on how many had the event before anyone entered.
-  if (size() == 0 || (entry && model.odds)) marks_[0] |= kStart;
-  marks_[top] |= kEnd;
+  if (size() == 0 || (entry && model.odds)) flags_[0] |= kStart;
+  flags_[top] |= kEnd;
   find_cells(layout);
   team.checkpoint();
 
@@ -181,9 +182,9 @@ void Cohort::build(const Regression& model, const Layout& layout, const double* 
     const Index node = entered[i] = nodes_[entered[i]];
     if (node > 0) upper[node - 1] = std::min(upper[node - 1], entry[row[i]]);
   }
-  walls.clear();
-  doubtful.clear();
-  if (entry && !model.odds) find_walls();
+  absorbing.clear();
+  may_absorb.clear();
+  if (entry && !model.odds) find_absorbing();
   const std::size_t n = size();
   renew(design, n * model.columns.size());
   team.run(model.columns.size(), [&](std::size_t c, std::size_t) {
@@ -197,13 +198,13 @@ void Cohort::build(const Regression& model, const Layout& layout, const double* 
 Index Cohort::cell_for(const Layout& layout, double time) const {
   const std::size_t at = std::max<std::size_t>(place_of(layout, time), 1);
   const Index before = nodes_[at - 1];
-  const Index cell = (marks_[at] & kOpen) || before == 0 ? before : before - 1;
+  const Index cell = (flags_[at] & kOpen) || before == 0 ? before : before - 1;
   return std::min(cell, static_cast<Index>(n_cells() - 1));
 }
 
 void Cohort::shrink(bool for_scores) {
   if (!for_scores) release(row);
-  release(marks_);
+  release(flags_);
   release(nodes_);
 }
 

@@ -1,4 +1,4 @@
-// The weighted rows of a regression, on the line of cells where its baseline may rise.
+// The weighted rows of a regression, on the cells where its baseline may rise.
 #pragma once
 
 #include <cstddef>
@@ -47,7 +47,7 @@ class Cohort {
   void build(const Regression& model, const Layout& layout, const double* weights, Team& team);
   // A cell that lies in every window which holds `time`. It needs the layout of `build`.
   Index cell_for(const Layout& layout, double time) const;
-  void make_wall(Index cell);
+  void make_absorbing(Index cell);
   // Frees what only `build` and `cell_for` need, and the rows' places unless `for_scores`.
   void shrink(bool for_scores);
 
@@ -62,38 +62,38 @@ class Cohort {
 
   Buffer<double> lower, upper;  // of each cell
   // Under proportional hazards with delayed entry, a cell that nobody is known to outlast has an
-  // infinite hazard. It is left out, and the windows that hold it are open above.
-  struct Wall {
+  // infinite hazard: it is absorbing. It is left out, and the windows that hold it are open above.
+  struct AbsorbingCell {
     double lower, upper;
   };
-  std::vector<Wall> walls;
-  // The cells that only rows across a knot may have outlasted. The fit decides if they are walls.
-  Buffer<std::uint8_t> doubtful;
+  std::vector<AbsorbingCell> absorbing;
+  // The cells that only rows across a knot may have outlasted. The fit decides if they absorb.
+  Buffer<std::uint8_t> may_absorb;
   double total = 0;         // the weight of the rows
   std::size_t n_plain = 0;  // the first rows, which have two cuts each
   std::size_t n_pairs = 0;  // of cuts within a row
   // The entries that answer some row across a knot.
-  std::vector<std::uint8_t> across;
+  std::vector<std::uint8_t> in_split_row;
   Buffer<Cut> cuts;
   Buffer<Index> row;      // its place in the data
   Buffer<Index> entered;  // the node of its entry; empty without delayed entry
   Buffer<double> design;  // column by column
 
  private:
-  enum Mark : std::uint8_t { kStart = 1, kEnd = 2, kOpen = 4 };
+  enum Flag : std::uint8_t { kStart = 1, kEnd = 2, kOpen = 4 };
 
   // Places are ranks, with room before and between them for times of entry.
   std::size_t place(Index rank) const { return stride_ * (std::size_t{rank} + 1); }
   std::size_t place_of(const Layout& layout, double time) const;
   void list_rows(const Regression& model, const Layout& layout, const double* weights, Team& team);
   void find_cells(const Layout& layout);
-  void find_walls();
+  void find_absorbing();
   void remove(const Buffer<std::uint8_t>& removed);
 
   Buffer<double> weights_;          // empty if all are 1
   Buffer<Index> split_cuts_ = {0};  // the first cuts of the rows that are not plain
   std::size_t stride_ = 1;
-  Buffer<std::uint8_t> marks_;
+  Buffer<std::uint8_t> flags_;
   Buffer<Index> nodes_;  // of each place
 };
 

@@ -24,8 +24,7 @@ double small_expm1(double x) {
 
 }  // namespace
 
-// The slopes of one row's log-likelihood in the nodes of its cuts, and what follows from them.
-// Minus its Hessian there is slope x slope' - diag(slope x bend).
+// One row's terms at the last point evaluated.
 class Likelihood::Row {
  public:
   Row(const Likelihood& owner, std::size_t first, std::size_t size)
@@ -40,16 +39,16 @@ class Likelihood::Row {
 
   Index node(std::size_t j) const { return owner_.working_[cuts_[j].node]; }
   double density(std::size_t j) const { return terms_[j].density; }
-  double bend(std::size_t j) const { return terms_[j].bend; }
-  double slope(std::size_t j) const {
+  double log_derivative(std::size_t j) const { return terms_[j].log_derivative; }
+  double derivative(std::size_t j) const {
     const double* table = owner_.table_.data();
     const double before = j > 0 ? table[cuts_[j - 1].entry] : 0;
     return (before - (j + 1 < size ? table[cuts_[j].entry] : 0)) * density(j);
   }
-  // The slope along a vector of the nodes.
+  // The directional derivative along a vector of the nodes.
   double along(const double* x) const {
     double sum = 0;
-    for (std::size_t j = 0; j < size; ++j) sum += slope(j) * x[node(j)];
+    for (std::size_t j = 0; j < size; ++j) sum += derivative(j) * x[node(j)];
     return sum;
   }
 
@@ -58,9 +57,10 @@ class Likelihood::Row {
     return !owner_.estimated_ || cuts_[0].entry + 1 == owner_.table_.size() ? 0 : size - 1;
   }
   std::size_t other(std::size_t l) const { return owner_.model_.columns.size() + cuts_[l].entry; }
-  double share(std::size_t l) const {
+  double piece_score(std::size_t l) const {
     const std::size_t plain = 2 * owner_.cohort_.n_plain;
-    return first < plain ? 1 / owner_.table_[cuts_[l].entry] : owner_.shares_[first - plain + l];
+    return first < plain ? 1 / owner_.table_[cuts_[l].entry]
+                         : owner_.piece_scores_[first - plain + l];
   }
 
   const std::size_t first, size;  // its cuts
@@ -94,34 +94,35 @@ void Likelihood::use_cells(const Buffer<Index>& cells) {
 }
 
 void Likelihood::accumulate(const Point& point) {
-  Level* levels = renew(levels_, top_ + 1);
-  levels[0] = {0, 0};
-  levels[1] = {std::exp(point.base), 0};
+  Cumulative* cumulative = renew(cumulative_, top_ + 1);
+  cumulative[0] = {0, 0};
+  cumulative[1] = {std::exp(point.base), 0};
   for (Index k = 1; k + 1 < top_; ++k) {
-    const Level last = levels[k];
-    const double rise = point.rise[k];
-    const double gain = last.sum * (rise < kSmall ? small_expm1(rise) : std::expm1(rise));
+    const Cumulative last = cumulative[k];
+    const double increment = point.increment[k];
+    const double gain =
+        last.sum * (increment < kSmall ? small_expm1(increment) : std::expm1(increment));
     const double sum = last.sum + gain, taken = sum - last.sum;
-    levels[k + 1] = {sum, last.error + ((last.sum - (sum - taken)) + (gain - taken))};
+    cumulative[k + 1] = {sum, last.error + ((last.sum - (sum - taken)) + (gain - taken))};
   }
-  probe_below_ = top_ > 1 ? levels[1].sum / 4 : 0.25;
-  probe_above_ = top_ > 1 ? levels[top_ - 1].sum * (model_.odds ? 4 : 1.5) : 1;
-  levels[top_] = {kInf, 0};
+  trial_below_ = top_ > 1 ? cumulative[1].sum / 4 : 0.25;
+  trial_above_ = top_ > 1 ? cumulative[top_ - 1].sum * (model_.odds ? 4 : 1.5) : 1;
+  cumulative[top_] = {kInf, 0};
 }
 
-// `work` brings each row's relative risk, and takes away its weighted slope in the log of that.
-// Survival is reckoned from the row's first cut, so that it underflows no sooner than it must.
+// `work` holds each row's relative risk, and gets the row's weighted derivative in the log of that.
+// Survival is relative to the row's first cut, so that it underflows no sooner than it must.
 template <bool kOdds, bool kPlain>
 double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work) {
-  const Level* levels = levels_.data();
+  const Cumulative* cumulative = cumulative_.data();
   const double* table = table_.data();
   const Index *working = working_.data(), top = top_;
   const auto last_node = static_cast<Index>(cohort_.n_cells());
   const bool estimated = estimated_, delayed = !cohort_.entered.empty();
-  double *node_slopes = node_slopes_.data(), value = 0;
-  double* table_slopes = other_slopes_.data() + model_.columns.size();
+  double *node_gradient = node_gradient_.data(), value = 0;
+  double* table_gradient = other_gradient_.data() + model_.columns.size();
   const auto between = [&](Index a, Index b) {
-    return (levels[b].sum - levels[a].sum) + (levels[b].error - levels[a].error);
+    return (cumulative[b].sum - cumulative[a].sum) + (cumulative[b].error - cumulative[a].error);
   };
   for (std::size_t i = begin; i < end; ++i) {
     const std::size_t first = kPlain ? 2 * i : cohort_.first_cut(i);
@@ -131,15 +132,16 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work) {
     for (std::size_t j = 0; j < size && last_node > kCachedCells; ++j) {
       if (first + j + 2 * kLookAhead >= cohort_.cuts.size()) break;
       prefetch(working + cuts[j + 2 * kLookAhead].node);
-      prefetch(levels + working[cuts[j + kLookAhead].node]);
-      prefetch(node_slopes + cuts[j + kLookAhead].node);
+      prefetch(cumulative + working[cuts[j + kLookAhead].node]);
+      prefetch(node_gradient + cuts[j + kLookAhead].node);
     }
-    double lone = 0, *shares = kPlain || !estimated ? &lone : &shares_[first - 2 * cohort_.n_plain];
+    double lone = 0, *piece_scores =
+                         kPlain || !estimated ? &lone : &piece_scores_[first - 2 * cohort_.n_plain];
     const double risk = work[i - begin], weight = cohort_.weight(i);
     const Index start = working[cuts[0].node];
     if (start == top) return -kInf;
 
-    double u = risk * levels[start].sum, left = kOdds ? 1 / (1 + u) : 1;
+    double u = risk * cumulative[start].sum, left = kOdds ? 1 / (1 + u) : 1;
     const double first_left = left;
     double survival = 1, chance = 0;
     const auto term = [&] {
@@ -159,7 +161,7 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work) {
         if (kOdds) {
           const double next = 1 / (1 + u);
           within *= gain * next;
-          survival *= (1 + risk * levels[a].sum) * next;
+          survival *= (1 + risk * cumulative[a].sum) * next;
           left = next;
         } else if (gain < kSmall) {
           within *= -small_expm1(-gain);
@@ -171,48 +173,48 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work) {
         terms[j] = term();
       }
       chance += table[cuts[j - 1].entry] * within;
-      if (estimated) shares[j - 1] = within;
+      if (estimated) piece_scores[j - 1] = within;
       a = b;
     }
 
     const double inverse = 1 / chance;
-    double slope = 0, before = 0;
+    double derivative = 0, before = 0;
     for (std::size_t j = 0; j < size; ++j) {
       const Index node = cuts[j].node;
       const double after = j + 1 < size ? table[cuts[j].entry] : 0;
       const double jump = weight * (before - after) * inverse;
       double own = jump * terms[j].density;
-      slope += own;
+      derivative += own;
       terms[j].density *= inverse;
       before = after;
       if (estimated && j + 1 < size) {
-        table_slopes[cuts[j].entry] += weight * (shares[j] *= inverse);
+        table_gradient[cuts[j].entry] += weight * (piece_scores[j] *= inverse);
       }
       if (node == 0 || node == last_node) continue;
       if (working[node] == 0) {
-        own = jump * risk * probe_below_;
+        own = jump * risk * trial_below_;
       } else if (working[node] == top) {
-        own = -jump * (kOdds ? 1 / (first_left * (1 + risk * probe_above_))
-                             : std::exp(risk * (levels[start].sum - probe_above_)));
+        own = -jump * (kOdds ? 1 / (first_left * (1 + risk * trial_above_))
+                             : std::exp(risk * (cumulative[start].sum - trial_above_)));
       }
-      node_slopes[node] += own;
+      node_gradient[node] += own;
     }
 
     Index entered = 0;
     double at_entry = 1;
     if (delayed) {
       entered = working[cohort_.entered[i]];
-      const double before_entry = risk * levels[entered].sum;
+      const double before_entry = risk * cumulative[entered].sum;
       at_entry = kOdds ? 1 + before_entry : 1;
       const double hazard = before_entry / at_entry;
       entries_[i] = {hazard, -hazard / at_entry};
-      slope += weight * hazard;
-      node_slopes[cohort_.entered[i]] += weight * (entered > 0 ? hazard : risk * probe_below_);
+      derivative += weight * hazard;
+      node_gradient[cohort_.entered[i]] += weight * (entered > 0 ? hazard : risk * trial_below_);
     }
     value +=
         weight * (kOdds ? std::log(chance * first_left * at_entry)
                         : (chance == 1 ? 0 : std::log(chance)) - risk * between(entered, start));
-    work[i - begin] = slope;
+    work[i - begin] = derivative;
   }
   return value;
 }
@@ -221,10 +223,10 @@ double Likelihood::evaluate(const Point& point, Team& team) {
   const std::size_t p = model_.columns.size(), n_nodes = cohort_.n_cells() + 1;
   accumulate(point);
   table_ = point.table;
-  other_slopes_.assign(p + table_.size(), 0.0);
-  std::fill_n(renew(node_slopes_, n_nodes), n_nodes, 0.0);
+  other_gradient_.assign(p + table_.size(), 0.0);
+  std::fill_n(renew(node_gradient_, n_nodes), n_nodes, 0.0);
   renew(terms_, cohort_.cuts.size());
-  renew(shares_, estimated_ ? cohort_.cuts.size() - 2 * cohort_.n_plain : 0);
+  renew(piece_scores_, estimated_ ? cohort_.cuts.size() - 2 * cohort_.n_plain : 0);
   renew(entries_, cohort_.entered.size());
   double value = 0;
   each_block(team, [&](std::size_t begin, std::size_t end, auto plain) {
@@ -239,25 +241,26 @@ double Likelihood::evaluate(const Point& point, Team& team) {
     constexpr bool kPlain = decltype(plain)::value;
     value += model_.odds ? add_rows<true, kPlain>(begin, end, work)
                          : add_rows<false, kPlain>(begin, end, work);
-    for (std::size_t c = 0; c < p; ++c) other_slopes_[c] += dot(cohort_.column(c) + begin, work, n);
+    for (std::size_t c = 0; c < p; ++c)
+      other_gradient_[c] += dot(cohort_.column(c) + begin, work, n);
   });
-  const bool finite = std::all_of(other_slopes_.begin(), other_slopes_.end(),
-                                  [](double slope) { return std::isfinite(slope); });
+  const bool finite = std::all_of(other_gradient_.begin(), other_gradient_.end(),
+                                  [](double derivative) { return std::isfinite(derivative); });
   return finite && value < kInf ? value : -kInf;
 }
 
-// A row's risk moves all its nodes alike, so the sums of the rows of its Hessian are both what the
-// diagonal keeps and its curvature with the coefficients. `work` takes away their total.
+// A row's linear predictor moves all its nodes alike, so the row sums of its Hessian are both its
+// diagonal terms and its curvature with the coefficients. `work` gets their total.
 template <bool kPlain>
-void Likelihood::bend_rows(std::size_t begin, std::size_t end, Curvature& curvature,
-                           std::uint8_t* sole, double* work) const {
+void Likelihood::add_curvature(std::size_t begin, std::size_t end, Curvature& curvature,
+                               std::uint8_t* required, double* work) const {
   const std::size_t p = model_.columns.size(), n = cohort_.size();
   const Buffer<Cohort::Cut>& cuts = cohort_.cuts;
   const std::size_t n_columns = kPlain ? p : curvature.width();
   const bool far_apart = cohort_.n_cells() > kCachedCells;
   struct End {
     Index node;
-    double slope;
+    double derivative;
   };
   End pair[2];
   std::vector<End> run(kPlain ? 0 : model_.table.pieces() + 1);
@@ -275,7 +278,7 @@ void Likelihood::bend_rows(std::size_t begin, std::size_t end, Curvature& curvat
       prefetch(curvature.border(node) + n_columns);
     }
     const double weight = cohort_.weight(i), *x = cohort_.design.data() + (p ? i : 0);
-    double total = 0, slope = 0;
+    double total = 0, derivative = 0;
     const auto add = [&](Index node, double own) {
       curvature.diagonal(node) += own;
       double* border = curvature.border(node);
@@ -283,17 +286,17 @@ void Likelihood::bend_rows(std::size_t begin, std::size_t end, Curvature& curvat
       total += own;
     };
     for (std::size_t j = 0; j < size; ++j) {
-      ends[j] = {row.node(j), row.slope(j)};
-      slope += ends[j].slope;
+      ends[j] = {row.node(j), row.derivative(j)};
+      derivative += ends[j].derivative;
     }
     for (std::size_t j = 0; j < size; ++j) {
-      const double own = weight * ends[j].slope;
+      const double own = weight * ends[j].derivative;
       if (own == 0) continue;
-      add(ends[j].node, own * (slope - row.bend(j)));
+      add(ends[j].node, own * (derivative - row.log_derivative(j)));
       for (std::size_t k = 0; k < j; ++k) {
-        const double link = -own * ends[k].slope;
-        if (link == 0 || ends[k].node == ends[j].node) continue;
-        curvature.link(ends[k].node, ends[j].node, link);
+        const double edge = -own * ends[k].derivative;
+        if (edge == 0 || ends[k].node == ends[j].node) continue;
+        curvature.add_edge(ends[k].node, ends[j].node, edge);
       }
     }
     if (!entries_.empty()) add(working_[cohort_.entered[i]], weight * entries_[i].curvature);
@@ -301,32 +304,32 @@ void Likelihood::bend_rows(std::size_t begin, std::size_t end, Curvature& curvat
 
     for (std::size_t l = 0; l < row.estimated(); ++l) {
       const std::size_t e = row.other(l);
-      const double share = weight * row.share(l);
+      const double piece_score = weight * row.piece_score(l);
       // Later pieces are of less elapsed time, and so come first in the table.
       for (std::size_t k = 0; k <= l; ++k)
-        curvature.corner(row.other(k), e) += share * row.share(k);
+        curvature.corner(row.other(k), e) += piece_score * row.piece_score(k);
       if (kPlain) break;  // a lone factor has no curvature with anything else
       const std::size_t column = curvature.column(e);
       for (std::size_t j = 0; j < size; ++j) {
-        curvature.border(ends[j].node)[column] += share * ends[j].slope;
+        curvature.border(ends[j].node)[column] += piece_score * ends[j].derivative;
       }
       const double from = weight * row.density(l), to = weight * row.density(l + 1);
       curvature.border(ends[l].node)[column] += from;
       curvature.border(ends[l + 1].node)[column] -= to;
-      const double with_risk = share * slope + (from - to);
+      const double with_risk = piece_score * derivative + (from - to);
       for (std::size_t c = 0; c < p; ++c) curvature.corner(e, c) += with_risk * x[c * n];
     }
-    if (ends[size - 1].node == ends[0].node + 1) sole[ends[0].node] = 1;
+    if (ends[size - 1].node == ends[0].node + 1) required[ends[0].node] = 1;
   }
 }
 
-void Likelihood::find_curvature(Curvature& curvature, Buffer<std::uint8_t>& sole,
+void Likelihood::find_curvature(Curvature& curvature, Buffer<std::uint8_t>& required,
                                 Team& team) const {
   curvature.clear(top_, model_, cohort_);
-  std::fill_n(renew(sole, top_), top_, 0);
+  std::fill_n(renew(required, top_), top_, 0);
   each_block(team, [&](std::size_t begin, std::size_t end, auto plain) {
     double work[kBlock], scaled[kBlock];
-    bend_rows<decltype(plain)::value>(begin, end, curvature, sole.data(), work);
+    add_curvature<decltype(plain)::value>(begin, end, curvature, required.data(), work);
     for (std::size_t c = 0; c < model_.columns.size(); ++c) {
       const double* x = cohort_.column(c) + begin;
       for (std::size_t i = 0; i < end - begin; ++i) scaled[i] = work[i] * x[i];
@@ -346,11 +349,11 @@ Effects Likelihood::find_effects(const Shape& shape, Team& team) const {
   Effects effects{std::vector<double>(p), std::vector<double>(p * p),
                   std::vector<Vector>(p, Vector(n_nodes + model_.n_others(), 0.0))};
   each_block(team, [&](std::size_t begin, std::size_t end, auto) {
-    double slopes[kBlock], with_risk[kBlock], with_self[kBlock], scaled[kBlock];
+    double gradient[kBlock], with_risk[kBlock], with_self[kBlock], scaled[kBlock];
     const std::size_t n = end - begin;
     for (std::size_t i = begin; i < end; ++i) {
       const Row row(*this, i);
-      const double weight = cohort_.weight(i), slope = row.along(profile.data());
+      const double weight = cohort_.weight(i), derivative = row.along(profile.data());
       const auto cross = [&](std::size_t place, double value) {
         for (std::size_t c = 0; c < p; ++c)
           effects.crossed[c][place] += value * cohort_.column(c)[i];
@@ -359,30 +362,31 @@ Effects Likelihood::find_effects(const Shape& shape, Team& team) const {
       const auto add = [&](Index node, double own_slope, double value) {
         if (own_slope == 0) return;
         value *= weight;
-        cross(node, value - weight * own_slope * shape.slope[node]);
+        cross(node, value - weight * own_slope * shape.derivative[node]);
         sum += value;
         square += value * profile[node];
       };
       for (std::size_t j = 0; j < row.size; ++j) {
-        add(row.node(j), row.slope(j), row.slope(j) * (slope - row.bend(j) * profile[row.node(j)]));
+        add(row.node(j), row.derivative(j),
+            row.derivative(j) * (derivative - row.log_derivative(j) * profile[row.node(j)]));
       }
-      slopes[i - begin] = weight * slope;
+      gradient[i - begin] = weight * derivative;
       if (!entries_.empty()) {
         const Index node = working_[cohort_.entered[i]];
-        add(node, entries_[i].slope, entries_[i].curvature * profile[node]);
-        slopes[i - begin] += weight * entries_[i].slope * profile[node];
+        add(node, entries_[i].derivative, entries_[i].curvature * profile[node]);
+        gradient[i - begin] += weight * entries_[i].derivative * profile[node];
       }
       with_risk[i - begin] = sum;
       with_self[i - begin] = square;
       for (std::size_t l = 0; row.size > 2 && l < row.estimated(); ++l) {
         const double ends =
             row.density(l) * profile[row.node(l)] - row.density(l + 1) * profile[row.node(l + 1)];
-        cross(n_nodes + row.other(l), weight * (row.share(l) * slope + ends));
+        cross(n_nodes + row.other(l), weight * (row.piece_score(l) * derivative + ends));
       }
     }
     for (std::size_t c = 0; c < p; ++c) {
       const double* x = cohort_.column(c) + begin;
-      effects.slopes[c] += dot(slopes, x, n);
+      effects.gradient[c] += dot(gradient, x, n);
       const auto add_products = [&](const double* values, double* to) {
         for (std::size_t i = 0; i < n; ++i) scaled[i] = values[i] * x[i];
         for (std::size_t d = 0; d < p; ++d) to[d] += dot(scaled, cohort_.column(d) + begin, n);
@@ -403,7 +407,8 @@ void Likelihood::find_scores(const Vector& profile, const std::vector<Vector>& n
       const Row row(*this, i);
       const auto along = [&](const Vector& x) {
         const double own = row.along(x.data());
-        return entries_.empty() ? own : own + entries_[i].slope * x[working_[cohort_.entered[i]]];
+        return entries_.empty() ? own
+                                : own + entries_[i].derivative * x[working_[cohort_.entered[i]]];
       };
       const double effect = along(profile), risk = along(ones);
       for (std::size_t c = 0; c < p; ++c) {
@@ -411,7 +416,7 @@ void Likelihood::find_scores(const Vector& profile, const std::vector<Vector>& n
         double score = effect * cohort_.column(c)[i] - along(nuisance[c]);
         for (std::size_t d = 0; d < p; ++d) score -= risk * cohort_.column(d)[i] * others[d];
         for (std::size_t l = 0; l < row.estimated(); ++l) {
-          score -= row.share(l) * others[row.other(l)];
+          score -= row.piece_score(l) * others[row.other(l)];
         }
         scores[cohort_.row[i] * p + c] = score;
       }

@@ -1,4 +1,4 @@
-// One step uphill in the baseline, the coefficients and the recall tables together.
+// One constrained Newton step in the baseline, the coefficients and the recall tables together.
 #pragma once
 
 #include <cstdint>
@@ -11,8 +11,8 @@
 
 namespace recallsurv::semiparametric {
 
-// The coefficients that are not `held`, and the moves that keep each table on its face.
-void list_moves(const Regression& model, const std::vector<std::uint8_t>& held,
+// The coefficients that are not `fixed`, and the moves that keep each table on its face.
+void list_moves(const Regression& model, const std::vector<std::uint8_t>& fixed,
                 const std::vector<double>& table, std::vector<RecallTable::Move>& moves);
 
 // Newton's method under the bounds, by an active set, with Levenberg's damping where recall or
@@ -25,25 +25,25 @@ class Newton {
   void reset() { damping_ = 0; }
   // `likelihood` has been evaluated at `point` to `value`, and is again afterwards. The equations
   // are solved to a relative `accuracy`. Returns whether it moved.
-  bool take(const std::vector<std::uint8_t>& held, double accuracy, Point& point, double& value,
+  bool take(const std::vector<std::uint8_t>& fixed, double accuracy, Point& point, double& value,
             Team& team);
 
   // Of the last step: the change of the log baseline at each working node, and then of the others.
   const Vector& step() const { return step_; }
-  const Buffer<std::uint8_t>& sole() const { return sole_; }
+  const Buffer<std::uint8_t>& required() const { return required_; }
   // Frees the rest of its memory, for when the steps are over.
   Curvature& keep_only_curvature();
 
  private:
-  void gather_slopes(const Point& point);
+  void gather_gradient(const Point& point);
   void step_tables(const Point& point, Team& team);
-  bool find_step(const std::vector<std::uint8_t>& held, const Point& point, bool bold,
+  bool find_step(const std::vector<std::uint8_t>& fixed, const Point& point, bool projected,
                  double accuracy, Team& team);
-  bool approach(const Point& point, bool bold);
-  void close_pinned(const Point& point, Vector& x) const;
+  bool step_to_bounds(const Point& point, bool projected);
+  void close_active(const Point& point, Vector& x) const;
   bool too_long(const Point& point) const;
   void move(const Point& from, double length, Point& to) const;
-  bool search(Point& point, double& value, Team& team);
+  bool line_search(Point& point, double& value, Team& team);
 
   const Regression& model_;
   const Cohort& cohort_;
@@ -52,8 +52,8 @@ class Newton {
   Curvature curvature_;
   Face face_;
   double damping_ = 0;
-  Buffer<std::uint8_t> sole_;
-  Vector slopes_, step_, aim_;
+  Buffer<std::uint8_t> required_;
+  Vector gradient_, step_, solution_;
   std::vector<double> target_;  // the tables at the end of the step, exact on their bounds
   Point trial_;
 };

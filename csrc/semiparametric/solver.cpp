@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <memory>
 #include <utility>
 
 #include "npmle/solver.hpp"
@@ -12,7 +11,7 @@ namespace {
 
 constexpr double kTolerance = 1e-9;  // on the gap, relative to the total weight
 constexpr std::size_t kMaxIterations = 500;
-// A coefficient runs off if it keeps taking steps this long while the likelihood gains nothing, or
+// A coefficient diverges if it keeps taking steps this long while the likelihood gains nothing, or
 // if the steps end with it this large. A column spans a range of 1.
 constexpr double kLongStep = 1e-3, kNoGain = 1e-9, kHuge = 40;
 constexpr int kIdleSteps = 3;
@@ -20,20 +19,20 @@ constexpr int kIdleSteps = 3;
 constexpr double kEndGain = 1e-5;
 constexpr int kEndTrials = 6;
 // A cumulative mass this near a probability has reached it. Python's `quantile` uses the same.
-constexpr double kQuantileSlack = 1e-8;
+constexpr double kQuantileTolerance = 1e-8;
 // The hazard that stands for an infinite one. It leaves digits for the curves of later entrants.
-constexpr double kWall = 1e6, kLargeHazard = 3;
+constexpr double kInfiniteHazard = 1e6, kLargeHazard = 3;
 
 double cdf_of(bool odds, double u) { return odds ? 1 / (1 + 1 / u) : -std::expm1(-u); }
 
-// For a point whose `rise` holds the cumulative baseline after each cell.
+// For a point whose `increment` holds the cumulative baseline after each cell.
 void take_logs(Point& point) {
-  Buffer<double>& rise = point.rise;
-  point.base = rise.size() > 1 ? std::log(rise[0]) : 0;
-  for (std::size_t k = rise.size() - 1; k-- > 1;) {
-    rise[k] = std::max(std::log(rise[k] / rise[k - 1]), 1e-15);
+  Buffer<double>& increment = point.increment;
+  point.base = increment.size() > 1 ? std::log(increment[0]) : 0;
+  for (std::size_t k = increment.size() - 1; k-- > 1;) {
+    increment[k] = std::max(std::log(increment[k] / increment[k - 1]), 1e-15);
   }
-  rise.front() = rise.back() = 0;
+  increment.front() = increment.back() = 0;
 }
 
 }  // namespace
@@ -66,22 +65,23 @@ Estimate pooled_start(const Regression& model, const Layout& layout, const doubl
 void Solver::prepare(const Layout& layout, const double* weights, const Estimate& start,
                      Team& team) {
   cohort_.build(model_, layout, weights, team);
-  for (const double time : start.walls) {
+  for (const double time : start.absorbing) {
     const Index cell = cohort_.cell_for(layout, time);
     const bool there = cohort_.lower[cell] <= time && time <= cohort_.upper[cell];
-    if (there && !cohort_.doubtful.empty() && cohort_.doubtful[cell]) cohort_.make_wall(cell);
+    if (there && !cohort_.may_absorb.empty() && cohort_.may_absorb[cell])
+      cohort_.make_absorbing(cell);
   }
   Buffer<Index>& cells = point_.cells;
-  Buffer<double>& rise = point_.rise;
+  Buffer<double>& increment = point_.increment;
   cells.clear();
-  rise.clear();
+  increment.clear();
   for (std::size_t j = 0; j < start.upper.size(); ++j) {
     const Index cell = cohort_.cell_for(layout, start.upper[j]);
     if (cells.empty() || cell > cells.back()) {
       cells.push_back(cell);
-      rise.push_back(0);
+      increment.push_back(0);
     }
-    rise.back() = start.cumulative[j];
+    increment.back() = start.cumulative[j];
   }
   take_logs(point_);
   point_.coefficients = start.coefficients;
@@ -98,16 +98,16 @@ void Solver::drop_empty_cells() {
   std::size_t kept = 0;
   for (std::size_t k = 0; k < top; ++k) {
     point_.cells[kept] = point_.cells[k];
-    point_.rise[kept] = point_.rise[k];
-    kept += k == 0 || k + 1 == top || point_.rise[k] > 0;
+    point_.increment[kept] = point_.increment[k];
+    kept += k == 0 || k + 1 == top || point_.increment[k] > 0;
   }
   point_.cells.resize(kept);
-  point_.rise.resize(kept);
+  point_.increment.resize(kept);
 }
 
 // Returns the gap, and puts into `wider_` and `ends_` the cells that might close it.
-double Solver::survey(const std::vector<std::uint8_t>& held, double tolerance) {
-  const double* nodes = likelihood_.node_slopes().data();
+double Solver::check_optimality(const std::vector<std::uint8_t>& fixed, double tolerance) {
+  const double* nodes = likelihood_.node_gradient().data();
   const Buffer<Index>& cells = point_.cells;
   const Index first = cells.front(), last = cells.back();
   ends_[0] = ends_[1] = {};
@@ -120,40 +120,40 @@ double Solver::survey(const std::vector<std::uint8_t>& held, double tolerance) {
     if ((sum += nodes[j]) > ends_[1].gain) ends_[1] = {j, sum};
   }
 
-  // A rise in one cell lifts every later node, so the slopes are summed from the top.
+  // An increment in one cell raises every later node, so the gradient is summed from the last.
   double gap = 0, at_b = 0;
   wider_.cells.assign(1, last);
-  wider_.rise.assign(1, point_.rise.back());
+  wider_.increment.assign(1, point_.increment.back());
   for (std::size_t k = cells.size() - 1; k-- > 0;) {
     const Index a = cells[k], b = cells[k + 1];
     double at_a = at_b;
     for (Index j = b; j > a; --j) at_a += nodes[j];
     gap = std::max(gap, std::abs(at_a));
-    // The step will bring the slopes at both ends to 0, and those between along with them.
-    const double tilt = (at_b - at_a) / (b - a);
-    double steepest = at_a + tolerance / 4, slope = std::exchange(at_b, at_a);
+    // The step will bring the gradient at both ends to 0, so their linear trend is taken out.
+    const double trend = (at_b - at_a) / (b - a);
+    double largest = at_a + tolerance / 4, derivative = std::exchange(at_b, at_a);
     Index best = a;
     for (Index j = b - 1; j > a; --j) {
-      gap = std::max(gap, slope += nodes[j + 1]);
-      const double level = slope - tilt * (j - a);
-      if (level >= steepest) steepest = level, best = j;
+      gap = std::max(gap, derivative += nodes[j + 1]);
+      const double level = derivative - trend * (j - a);
+      if (level >= largest) largest = level, best = j;
     }
     if (best != a) {
       wider_.cells.push_back(best);
-      wider_.rise.push_back(0);
+      wider_.increment.push_back(0);
     }
     wider_.cells.push_back(a);
-    wider_.rise.push_back(point_.rise[k]);
+    wider_.increment.push_back(point_.increment[k]);
   }
   std::reverse(wider_.cells.begin(), wider_.cells.end());
-  std::reverse(wider_.rise.begin(), wider_.rise.end());
+  std::reverse(wider_.increment.begin(), wider_.increment.end());
 
-  const double* others = likelihood_.other_slopes().data();
-  for (std::size_t c = 0; c < held.size(); ++c) {
-    if (!held[c]) gap = std::max(gap, std::abs(others[c]));
+  const double* others = likelihood_.other_gradient().data();
+  for (std::size_t c = 0; c < fixed.size(); ++c) {
+    if (!fixed[c]) gap = std::max(gap, std::abs(others[c]));
   }
   for (std::size_t e = 0; e < model_.n_entries(); e += model_.table.size()) {
-    gap = std::max(gap, model_.table.gap(&point_.table[e], others + held.size() + e));
+    gap = std::max(gap, model_.table.gap(&point_.table[e], others + fixed.size() + e));
   }
   return gap;
 }
@@ -173,14 +173,14 @@ bool Solver::try_point(Point& trial, Team& team) {
 bool Solver::extend(bool above, Team& team) {
   const std::size_t top = point_.cells.size();
   double edge = point_.base;
-  for (std::size_t k = 1; above && k + 1 < top; ++k) edge += point_.rise[k];
-  double level = std::log(above ? likelihood_.probe_above() : likelihood_.probe_below());
+  for (std::size_t k = 1; above && k + 1 < top; ++k) edge += point_.increment[k];
+  double level = std::log(above ? likelihood_.trial_above() : likelihood_.trial_below());
   Point trial = point_;
   trial.cells.insert(above ? trial.cells.end() : trial.cells.begin(), ends_[above].cell);
-  trial.rise.insert(above ? trial.rise.end() : trial.rise.begin(), 0.0);
+  trial.increment.insert(above ? trial.increment.end() : trial.increment.begin(), 0.0);
   for (int attempt = 0; attempt < kEndTrials; ++attempt) {
     if (!above || top == 1) trial.base = level;
-    if (top > 1) trial.rise[above ? top - 1 : 1] = std::abs(level - edge);
+    if (top > 1) trial.increment[above ? top - 1 : 1] = std::abs(level - edge);
     if (try_point(trial, team)) return true;
     level += !above ? -2 : model_.odds ? 2 : 0.5;
   }
@@ -192,29 +192,29 @@ bool Solver::extend(bool above, Team& team) {
 bool Solver::trim(bool above, Team& team) {
   if (point_.cells.size() < 2) return false;
   Point trial = point_;
-  if (!above) trial.base += trial.rise[1];
+  if (!above) trial.base += trial.increment[1];
   trial.cells.erase(above ? trial.cells.end() - 1 : trial.cells.begin());
-  trial.rise.erase(above ? trial.rise.end() - 1 : trial.rise.begin());
-  trial.rise.front() = trial.rise.back() = 0;
+  trial.increment.erase(above ? trial.increment.end() - 1 : trial.increment.begin());
+  trial.increment.front() = trial.increment.back() = 0;
   if (try_point(trial, team)) return true;
   likelihood_.use_cells(point_.cells);
   likelihood_.evaluate(point_, team);
   return false;
 }
 
-// Makes a wall of a doubtful cell whose hazard has grown large, if an infinite one does better.
-void Solver::raise_wall(Team& team) {
+// Makes a cell absorbing if it may be, its hazard has grown large, and an infinite one does better.
+void Solver::try_absorbing(Team& team) {
   const std::size_t top = point_.cells.size();
   double level = point_.base, before = 0;
   for (std::size_t k = 0; k + 1 < top; ++k) {
-    const double after = std::exp(level += point_.rise[k]);
+    const double after = std::exp(level += point_.increment[k]);
     const double hazard = after - std::exchange(before, after);
-    if (!cohort_.doubtful[point_.cells[k]] || hazard < kLargeHazard) continue;
+    if (!cohort_.may_absorb[point_.cells[k]] || hazard < kLargeHazard) continue;
     const auto with_hazard = [&](double other) {
       Point changed = point_;
       double sum = point_.base;
       for (std::size_t j = 0; j < top; ++j) {
-        changed.rise[j] = std::exp(sum += point_.rise[j]) + (j < k ? 0 : other - hazard);
+        changed.increment[j] = std::exp(sum += point_.increment[j]) + (j < k ? 0 : other - hazard);
       }
       return changed;
     };
@@ -222,10 +222,10 @@ void Solver::raise_wall(Team& team) {
     take_logs(trial);
     likelihood_.use_cells(trial.cells);
     if (likelihood_.evaluate(trial, team) > value_) {
-      cohort_.make_wall(point_.cells[k]);
+      cohort_.make_absorbing(point_.cells[k]);
       point_ = with_hazard(0);
       point_.cells.erase(point_.cells.begin() + k);
-      point_.rise.erase(point_.rise.begin() + k);
+      point_.increment.erase(point_.increment.begin() + k);
       for (std::size_t j = k; j + 1 < top; ++j) --point_.cells[j];
       take_logs(point_);
     }
@@ -235,47 +235,47 @@ void Solver::raise_wall(Team& team) {
   }
 }
 
-Outcome Solver::maximize(const std::vector<std::uint8_t>& held, Team& team) {
-  const std::size_t p = held.size();
+Outcome Solver::maximize(const std::vector<std::uint8_t>& fixed, Team& team) {
+  const std::size_t p = fixed.size();
   const double tolerance = kTolerance * cohort_.total;
   Outcome outcome;
-  outcome.runs_off.assign(p, 0);
+  outcome.diverges.assign(p, 0);
   newton_.reset();
   likelihood_.use_cells(point_.cells);
   value_ = likelihood_.evaluate(point_, team);
   std::vector<std::uint8_t> moving(p, 0);
-  bool refused[2] = {false, false};  // since the last time that all else was at its top
+  bool refused[2] = {false, false};  // since the last time that the point was stationary
   for (int idle = 0; std::isfinite(value_); ++outcome.iterations) {
     team.checkpoint();
-    outcome.gap = survey(held, tolerance);
-    const bool restless = std::count(moving.begin(), moving.end(), 1) > 0;
-    const bool level = outcome.gap <= tolerance && (!restless || idle >= kIdleSteps);
+    outcome.gap = check_optimality(fixed, tolerance);
+    const bool still_moving = std::count(moving.begin(), moving.end(), 1) > 0;
+    const bool stationary = outcome.gap <= tolerance && (!still_moving || idle >= kIdleSteps);
     if (outcome.iterations >= kMaxIterations) break;
     bool extended = false;
     for (const bool above : {false, true}) {
-      const bool due = level || (!refused[above] && outcome.gap < 1e-2 * cohort_.total);
+      const bool due = stationary || (!refused[above] && outcome.gap < 1e-2 * cohort_.total);
       if (extended || !due || !(ends_[above].gain > kEndGain)) continue;
       refused[above] = !(extended = extend(above, team));
     }
     if (extended) {
-      survey(held, tolerance);
-    } else if (level) {
+      check_optimality(fixed, tolerance);
+    } else if (stationary) {
       outcome.converged = true;
       break;
     }
 
     point_.cells.swap(wider_.cells);
-    point_.rise.swap(wider_.rise);
+    point_.increment.swap(wider_.increment);
     likelihood_.use_cells(point_.cells);
-    const double before = value_, share = outcome.gap / cohort_.total;
-    const double accuracy = std::min(0.1, std::max(share, 0.03 * kTolerance / share));
-    const bool moved = newton_.take(held, accuracy, point_, value_, team);
+    const double before = value_, relative_gap = outcome.gap / cohort_.total;
+    const double accuracy = std::min(0.1, std::max(relative_gap, 0.03 * kTolerance / relative_gap));
+    const bool moved = newton_.take(fixed, accuracy, point_, value_, team);
     const Vector& step = newton_.step();
     const std::size_t top = point_.cells.size();
     // An outermost cell on its way out loses about a factor e of its mass in each step.
     const double reach = model_.odds ? 1 : std::max(likelihood_.level(top - 1), 10.0);
-    const bool leaving[] = {!newton_.sole().front() && step[1] < -0.3,
-                            !newton_.sole().back() && step[top - 1] * reach > 0.3};
+    const bool leaving[] = {!newton_.required().front() && step[1] < -0.3,
+                            !newton_.required().back() && step[top - 1] * reach > 0.3};
     drop_empty_cells();
     if (!moved) break;
     for (std::size_t c = 0; c < p; ++c) moving[c] = std::abs(step[top + 1 + c]) > kLongStep;
@@ -283,18 +283,18 @@ Outcome Solver::maximize(const std::vector<std::uint8_t>& held, Team& team) {
     for (const bool above : {false, true}) {
       if (leaving[above]) trim(above, team);
     }
-    if (!cohort_.doubtful.empty()) raise_wall(team);
+    if (!cohort_.may_absorb.empty()) try_absorbing(team);
     if (idle > 10 * kIdleSteps) break;
   }
   for (std::size_t c = 0; c < p; ++c) {
-    const bool huge = !held[c] && std::abs(point_.coefficients[c]) > kHuge;
-    outcome.runs_off[c] = outcome.converged ? moving[c] : huge;
+    const bool huge = !fixed[c] && std::abs(point_.coefficients[c]) > kHuge;
+    outcome.diverges[c] = outcome.converged ? moving[c] : huge;
   }
   outcome.loglik = value_;
   return outcome;
 }
 
-Estimate Solver::estimate(bool with_walls) const {
+Estimate Solver::estimate(bool with_absorbing) const {
   Estimate found;
   const std::size_t top = point_.cells.size(), p = point_.coefficients.size();
   const auto add = [&](double lower, double upper, double cumulative) {
@@ -302,105 +302,94 @@ Estimate Solver::estimate(bool with_walls) const {
     found.upper.push_back(upper);
     found.cumulative.push_back(cumulative);
   };
-  const std::vector<Cohort::Wall>& walls = cohort_.walls;
+  const std::vector<Cohort::AbsorbingCell>& absorbing = cohort_.absorbing;
   double level = point_.base, reached = 0;
   for (std::size_t k = 0, passed = 0; k < top; ++k) {
     const Index cell = point_.cells[k];
-    for (; with_walls && passed < walls.size() && walls[passed].upper < cohort_.upper[cell];) {
-      const Cohort::Wall wall = walls[passed++];
-      add(wall.lower, wall.upper, reached + kWall * static_cast<double>(passed));
+    for (; with_absorbing && passed < absorbing.size() &&
+           absorbing[passed].upper < cohort_.upper[cell];) {
+      const Cohort::AbsorbingCell gone = absorbing[passed++];
+      add(gone.lower, gone.upper, reached + kInfiniteHazard * static_cast<double>(passed));
     }
-    reached = k + 1 < top ? std::exp(level += point_.rise[k]) : kInf;
-    add(cohort_.lower[cell], cohort_.upper[cell], reached + kWall * static_cast<double>(passed));
+    reached = k + 1 < top ? std::exp(level += point_.increment[k]) : kInf;
+    add(cohort_.lower[cell], cohort_.upper[cell],
+        reached + kInfiniteHazard * static_cast<double>(passed));
   }
-  for (const Cohort::Wall& wall : walls) found.walls.push_back(wall.upper);
+  for (const Cohort::AbsorbingCell& gone : absorbing) found.absorbing.push_back(gone.upper);
   found.coefficients = point_.coefficients;
   found.table.assign(point_.table.begin(), point_.table.end() - 1);
   for (std::size_t e = 0; e < model_.n_entries(); e += model_.table.size()) {
-    model_.table.blank_unreached(&likelihood_.other_slopes()[p + e], &found.table[e]);
+    model_.table.blank_unreached(&likelihood_.other_gradient()[p + e], &found.table[e]);
   }
   return found;
 }
 
-// The information is what is left of the effects' own curvature once the other parameters have
-// followed them (a Schur complement). Empty cells and entries on a bound stay as they are.
+// The information of the profile is a Schur complement: the effects' own curvature, less the part
+// that the other parameters explain. Empty cells and entries on a bound stay as they are.
 Profile Solver::profile(bool trend, double* scores, Team& team) {
   const std::size_t p = model_.columns.size(), top = point_.cells.size();
   wider_ = {};
   Curvature& curvature = newton_.keep_only_curvature();
   Face face;
   likelihood_.use_cells(point_.cells);
-  likelihood_.find_curvature(curvature, face.pinned, team);
-  curvature.turn_down(100 * kTolerance * cohort_.total);  // as far as the gap can explain
-  std::fill(face.pinned.begin(), face.pinned.end(), 0);
+  likelihood_.find_curvature(curvature, face.active, team);
+  curvature.reflect_negative_diagonal(100 * kTolerance *
+                                      cohort_.total);  // as far as the gap can explain
+  std::fill(face.active.begin(), face.active.end(), 0);
   list_moves(model_, std::vector<std::uint8_t>(p, !trend), point_.table, face.moves);
   Shape shape{Vector(top + 1, 1.0), Vector(top + 1, 0.0)};
   double level = point_.base;
-  for (std::size_t k = 1; trend && k < top; level += point_.rise[k++]) {
+  for (std::size_t k = 1; trend && k < top; level += point_.increment[k++]) {
     const double u = std::exp(level), cdf = shape.value[k] = cdf_of(model_.odds, u);
-    shape.slope[k] = (1 - cdf) * (model_.odds ? cdf : u);
+    shape.derivative[k] = (1 - cdf) * (model_.odds ? cdf : u);
   }
   Effects effects = likelihood_.find_effects(shape, team);
   if (!scores) likelihood_.forget_rows();
 
-  std::vector<Vector> followed(p);
-  const auto follow = [&](double damping) {
-    if (!curvature.factor(face, point_.rise, damping)) return false;
+  std::vector<Vector> nuisance(p);
+  const auto solve_nuisance = [&](double damping) {
+    if (!curvature.factor(face, point_.increment, damping)) return false;
     for (std::size_t c = 0; c < p; ++c) {
-      followed[c].assign(curvature.size(), 0.0);
-      if (!curvature.solve(effects.crossed[c], 1e-5, followed[c], team)) return false;
+      nuisance[c].assign(curvature.size(), 0.0);
+      if (!curvature.solve(effects.crossed[c], 1e-5, nuisance[c], team)) return false;
     }
     return true;
   };
-  // In a level direction, what is left of the gap can make the curvature slightly negative.
-  if (!follow(0) && !follow(kTolerance) && !follow(100 * kTolerance)) {
-    return {effects.slopes, std::vector<double>(p * p, kNaN)};
+  // In a flat direction, what is left of the gap can make the curvature slightly negative.
+  if (!solve_nuisance(0) && !solve_nuisance(kTolerance) && !solve_nuisance(100 * kTolerance)) {
+    return {effects.gradient, std::vector<double>(p * p, kNaN)};
   }
-  Profile found{effects.slopes, effects.curvature};
+  Profile found{effects.gradient, effects.curvature};
   Vector product;
   for (std::size_t c = 0; c < p; ++c) {
-    curvature.multiply(followed[c], product);
+    curvature.multiply(nuisance[c], product);
     for (std::size_t d = 0; d <= c; ++d) {  // in this form an error of the solutions is squared
       found.information[d * p + c] = found.information[c * p + d] +=
-          dot(followed[d], product) - dot(followed[d], effects.crossed[c]) -
-          dot(followed[c], effects.crossed[d]);
+          dot(nuisance[d], product) - dot(nuisance[d], effects.crossed[c]) -
+          dot(nuisance[c], effects.crossed[d]);
     }
   }
-  if (scores) likelihood_.find_scores(shape.value, followed, scores, team);
+  if (scores) likelihood_.find_scores(shape.value, nuisance, scores, team);
   return found;
 }
 
 void refit(const Refits& refits, const Regression& model, const Estimate& start,
            const std::vector<double>& person, const std::vector<double>& times,
            const std::vector<double>& probabilities, Team& team) {
-  struct Workspace {
-    explicit Workspace(const Regression& model) : solver(model) {}
-    Solver solver;
-    Buffer<double> row_weights, unit_weights;
-  };
   const Layout layout = lay_out_windows(model, team);
   const std::size_t p = person.size(), width = p + times.size() + probabilities.size();
   const std::vector<std::uint8_t> none(p, 0);
-  std::vector<std::unique_ptr<Workspace>> workspaces(std::min(team.workers(), refits.count));
-  team.run(refits.count, [&](std::size_t i, std::size_t worker) {
-    if (!workspaces[worker]) workspaces[worker] = std::make_unique<Workspace>(model);
-    Workspace& own = *workspaces[worker];
-    Team alone(&team);
-    const double* weights =
-        refits.resampler.draw(refits.first + i, own.row_weights, own.unit_weights);
-    own.solver.prepare(layout, weights, start, alone);
-    Outcome outcome = own.solver.maximize(none, alone);
+  const auto refit_one = [&](Solver& solver, const double* weights, Team& alone, double* out) {
+    solver.prepare(layout, weights, start, alone);
+    Outcome outcome = solver.maximize(none, alone);
     if (outcome.loglik == -kInf) {  // replicate weights may bring in rows that the fit left out
       std::vector<Index> impossible;
       const Estimate fresh = pooled_start(model, layout, weights, impossible, alone);
-      if (impossible.empty()) own.solver.prepare(layout, weights, fresh, alone);
-      outcome = own.solver.maximize(none, alone);
+      if (impossible.empty()) solver.prepare(layout, weights, fresh, alone);
+      outcome = solver.maximize(none, alone);
     }
-    double* out = refits.values + i * width;
-    std::fill_n(out, width, kNaN);
-    ++refits.done;
-    if (!outcome.converged || outcome.runs_off != none || !own.solver.informs()) return;
-    const Estimate found = own.solver.estimate(true);
+    if (!outcome.converged || outcome.diverges != none || !solver.identified()) return false;
+    const Estimate found = solver.estimate(true);
     out = std::copy(found.coefficients.begin(), found.coefficients.end(), out);
     const double risk = std::exp(dot(person, found.coefficients));
     const auto cdf = [&](std::size_t k) { return cdf_of(model.odds, risk * found.cumulative[k]); };
@@ -412,14 +401,16 @@ void refit(const Refits& refits, const Regression& model, const Estimate& start,
     k = 0;
     for (const double probability : probabilities) {
       while (k + 1 < found.upper.size() &&
-             (cdf(k) < probability - kQuantileSlack || probability == 1))
+             (cdf(k) < probability - kQuantileTolerance || probability == 1))
         ++k;
       *out++ = found.upper[k];
     }
-  });
+    return true;
+  };
+  run_each(refits, width, team, [&] { return Solver(model); }, refit_one);
 }
 
-bool Solver::informs() const {
+bool Solver::identified() const {
   for (std::size_t c = 0; c < model_.columns.size(); ++c) {
     const double *x = cohort_.column(c), *end = x + cohort_.size();
     if (std::all_of(x, end, [&](double value) { return value == *x; })) return false;

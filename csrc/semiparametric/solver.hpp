@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "bootstrap/refits.hpp"
+#include "bootstrap/loop.hpp"
 #include "semiparametric/cohort.hpp"
 #include "semiparametric/likelihood.hpp"
 #include "semiparametric/newton.hpp"
@@ -19,23 +19,23 @@ struct Estimate {
   std::vector<double> lower, upper;  // the cells in which the baseline rises
   std::vector<double> cumulative;    // its value after each, infinite after the last
   std::vector<double> coefficients;
-  std::vector<double> table;  // group by group; NaN where a piece holds no answer
-  std::vector<double> walls;  // the upper end of each
+  std::vector<double> table;      // group by group; NaN where a piece holds no answer
+  std::vector<double> absorbing;  // the upper end of each absorbing cell
 };
 
 struct Outcome {
   double loglik = 0;
-  // The steepest slope of the log-likelihood in any direction that the bounds allow: in the rise
-  // of the log baseline in a cell, in a coefficient, or towards a corner of a recall table.
+  // The largest derivative of the log-likelihood in any direction that the bounds allow: in a
+  // cell's increment of the log baseline, in a coefficient, or towards a vertex of a recall table.
   double gap = 0;
   std::size_t iterations = 0;
   bool converged = false;
-  std::vector<std::uint8_t> runs_off;  // the coefficients that grow without end
+  std::vector<std::uint8_t> diverges;  // the coefficients that grow without end
 };
 
-// The slope and the curvature of the profile log-likelihood. The curvature is NaN at a saddle.
+// The gradient and the curvature of the profile log-likelihood. The curvature is NaN at a saddle.
 struct Profile {
-  std::vector<double> slopes, information;
+  std::vector<double> gradient, information;
 };
 
 // The estimate without covariates, which ignores delayed entry. If the table gives some rows no
@@ -43,8 +43,9 @@ struct Profile {
 Estimate pooled_start(const Regression& model, const Layout& layout, const double* weights,
                       std::vector<Index>& impossible, Team& team);
 
-// Most cells end empty, so each Newton step takes those in which the baseline rises and the
-// steepest between each two of them (as in Wang 2008). A solver keeps its memory between fits.
+// Most cells end empty, so each Newton step takes those in which the baseline rises and the one
+// with the largest gradient between each two of them (as in Wang 2008). A solver keeps its memory
+// between fits.
 class Solver {
  public:
   explicit Solver(const Regression& model)
@@ -53,14 +54,14 @@ class Solver {
   // `start` must give every row a chance. The layout is not needed afterwards.
   void prepare(const Layout& layout, const double* weights, const Estimate& start, Team& team);
   void shrink(bool for_scores) { cohort_.shrink(for_scores); }
-  // The coefficients that are `held` keep their starting values.
-  Outcome maximize(const std::vector<std::uint8_t>& held, Team& team);
-  // Without the walls it can start another fit. With them it is the curve.
-  Estimate estimate(bool with_walls) const;
+  // The coefficients that are `fixed` keep their starting values.
+  Outcome maximize(const std::vector<std::uint8_t>& fixed, Team& team);
+  // Without the absorbing cells it can start another fit. With them it is the curve.
+  Estimate estimate(bool with_absorbing) const;
   const Cohort& cohort() const { return cohort_; }
   // Whether the rows differ in every column and the baseline has a value to estimate. If not, the
-  // likelihood is level in some coefficient.
-  bool informs() const;
+  // likelihood is flat in some coefficient.
+  bool identified() const;
 
   // Once, after `maximize`: the profile in the coefficients. With `trend`, that in further
   // coefficients, at 0, of each column times the baseline's cdf. `scores`, if not null, gets the
@@ -73,12 +74,12 @@ class Solver {
     double gain = 0;
   };
 
-  double survey(const std::vector<std::uint8_t>& held, double tolerance);
+  double check_optimality(const std::vector<std::uint8_t>& fixed, double tolerance);
   void drop_empty_cells();
   bool try_point(Point& trial, Team& team);
   bool extend(bool above, Team& team);
   bool trim(bool above, Team& team);
-  void raise_wall(Team& team);
+  void try_absorbing(Team& team);
 
   const Regression& model_;
   Cohort cohort_;

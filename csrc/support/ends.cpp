@@ -9,7 +9,7 @@ namespace {
 constexpr std::size_t kChunk = 1 << 13;
 
 constexpr std::size_t kSpanSample = 256;
-constexpr double kShareOfSpan = 1e-9;
+constexpr double kFractionOfSpan = 1e-9;
 
 struct Crossing {
   Index row;
@@ -100,7 +100,7 @@ Rounding::Rounding(const Rows& rows) {
   }
   if (!(least < most)) return;
   const double size = std::max(-least, most), span = most / size - least / size;
-  tolerance_ = std::clamp(kShareOfSpan * span, 2 * DBL_EPSILON, kCutTolerance);
+  tolerance_ = std::clamp(kFractionOfSpan * span, 2 * DBL_EPSILON, kCutTolerance);
 }
 
 Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& team)
@@ -148,7 +148,7 @@ const std::uint16_t* Ends::entries(std::size_t row) const {
   return entries_.empty() ? kWithoutTable : entries_.data() + row;
 }
 
-void Ends::raise_floor(Team& team) {
+void Ends::find_floor(Team& team) {
   if (table_.size() > 0 || rows_.size == 0) return;
   std::vector<double> starts(Team::count_chunks(rows_.size, kChunk)), ends(starts.size());
   team.run_chunks(rows_.size, kChunk, [&](std::size_t begin, std::size_t end) {

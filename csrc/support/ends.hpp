@@ -70,7 +70,7 @@ class Ends {
   const std::uint16_t* entries(std::size_t row) const;
   // A start before every end, such as 0 for the left-censored, is as good as an open one. This
   // looks for such a time, which then belongs to rank 0 and is no longer listed.
-  void raise_floor(Team& team);
+  void find_floor(Team& team);
   double floor() const { return floor_; }
   // The largest knot that made a cut, or 0.
   double reach() const { return reach_; }
@@ -88,7 +88,8 @@ class Ends {
       visit(batch, list_split(s, chunk.last_split, batch));
     }
   }
-  // Threads share the chunks in parts. Part after part, the chunks come in the order of the rows.
+  // Each thread takes a part of the chunks. Part after part, the chunks come in the order of the
+  // rows.
   std::size_t parts(const Team& team) const { return std::min(team.workers(), chunks_.size()); }
   template <class Task>
   void each_chunk(std::size_t part, std::size_t parts, Team& team, Task task) const {

@@ -4,8 +4,8 @@
 #include <vector>
 
 #include "support/ends.hpp"
+#include "support/partition.hpp"
 #include "support/ranks.hpp"
-#include "support/shares.hpp"
 #include "support/sort.hpp"
 
 namespace recallsurv {
@@ -22,7 +22,7 @@ FirstCuts rank(Ends ends, Layout& layout, Team& team) {
   if (looks_tied(sample())) {
     if (std::optional<FirstCuts> cuts = rank_tied(ends, layout, team)) return std::move(*cuts);
   }
-  ends.raise_floor(team);
+  ends.find_floor(team);
   return rank_sorted(ends, sort_endpoints(ends, sample(), stride, team), layout, team);
 }
 
@@ -33,12 +33,12 @@ void order_splits(const FirstCuts& first_cuts, std::size_t n_entries, Layout& la
     Index split = 0, piece = 0;
   };
   const std::size_t n = layout.split.size();
-  const Shares shares(n, layout.pieces.size());
+  const Partition parts(n, layout.pieces.size());
   Buffer<Layout::Split> by_cut(n);
-  std::vector<std::vector<Place>> next(shares.size());
-  team.run(shares.size(), [&](std::size_t s, std::size_t) {
+  std::vector<std::vector<Place>> next(parts.size());
+  team.run(parts.size(), [&](std::size_t s, std::size_t) {
     next[s].resize(n_entries);
-    for (std::size_t i = shares.begin(s), end = shares.end(s); i < end; ++i) {
+    for (std::size_t i = parts.begin(s), end = parts.end(s); i < end; ++i) {
       if (i + kLookAhead < end) prefetch(&layout.split[first_cuts[i + kLookAhead].split]);
       const Layout::Split row = by_cut[i] = layout.split[first_cuts[i].split];
       Place& count = next[s][first_cuts[i].entry];
@@ -53,8 +53,8 @@ void order_splits(const FirstCuts& first_cuts, std::size_t n_entries, Layout& la
     }
   }
   Buffer<Piece> pieces(layout.pieces.size());
-  team.run(shares.size(), [&](std::size_t s, std::size_t) {
-    for (std::size_t i = shares.begin(s), end = shares.end(s); i < end; ++i) {
+  team.run(parts.size(), [&](std::size_t s, std::size_t) {
+    for (std::size_t i = parts.begin(s), end = parts.end(s); i < end; ++i) {
       if (i + kLookAhead < end) prefetch(&layout.pieces[by_cut[i + kLookAhead].first]);
       const Layout::Split row = by_cut[i];
       const Index count = row.last - row.first;

@@ -11,7 +11,7 @@
 
 namespace recallsurv {
 
-// A stretch (lo, hi] that is answered with one entry of the recall table.
+// An interval (lo, hi] that is answered with one entry of the recall table.
 struct Piece {
   Index lo, hi, entry;
 };
@@ -27,7 +27,7 @@ struct Layout {
   };
 
   // The time of each rank, from before every end to inf. A time that is some row's exact time has
-  // two ranks, so that the point is a stretch like any other.
+  // two ranks, so that the point is an interval like any other.
   Buffer<double> times;
   Buffer<Plain> plain;  // points, rows open below, rows open above, then the rest in order of `lo`
   Buffer<Split> split;

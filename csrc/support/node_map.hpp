@@ -19,7 +19,7 @@ class NodeMap {
     const std::uint8_t* steps;
 
     Index operator[](Index old) const { return bases[old / kBlock] + steps[old]; }
-    void expect(Index old) const { prefetch(steps + old); }
+    void prefetch_node(Index old) const { prefetch(steps + old); }
   };
   View view() const { return {bases_.data(), steps_.data()}; }
 

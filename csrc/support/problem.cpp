@@ -4,8 +4,8 @@
 #include <type_traits>
 #include <utility>
 
-#include "support/marks.hpp"
-#include "support/shares.hpp"
+#include "support/endpoint_sets.hpp"
+#include "support/partition.hpp"
 #include "support/truncated.hpp"
 #include "support/writer.hpp"
 
@@ -13,12 +13,12 @@ namespace recallsurv {
 namespace {
 
 // Less than this is done before another thread could take a part of it.
-constexpr std::size_t kLeastShared = 1 << 14;
-constexpr std::size_t kMostMarkers = 8;  // threads, each with marks of its own
+constexpr std::size_t kMinParallelWork = 1 << 14;
+constexpr std::size_t kMaxEndpointSets = 8;  // threads, each with sets of its own
 
 Problem::Sides sides_of(const Problem& limits) {
   bool left = false, right = false;
-  each_stretch(limits, [&](Index lo, Index hi, double) {
+  each_interval(limits, [&](Index lo, Index hi, double) {
     left |= lo > 0;
     right |= hi < limits.n_cells;
   });
@@ -31,13 +31,13 @@ void count_survivors(Problem& problem) {
   const bool forward = problem.truncated == Problem::kLeft;
   problem.survivors.assign(n, 0.0);
   double* survivors = problem.survivors.data();
-  each_stretch(*problem.limits, [&](Index lo, Index hi, double weight) {
+  each_interval(*problem.limits, [&](Index lo, Index hi, double weight) {
     survivors[forward ? lo : hi - 1] += weight;
   });
-  each_stretch(problem, [&](Index lo, Index hi, double weight) {
+  each_interval(problem, [&](Index lo, Index hi, double weight) {
     survivors[forward ? lo : hi - 1] -= weight;
   });
-  // Less than the lightest row is what rounding has left of nobody.
+  // A risk set lighter than the lightest row is rounding error.
   const double nobody = std::max(0.5 * problem.lightest, 1e-13 * problem.total);
   double at_risk = 0;
   for (std::size_t i = 0; i < n; ++i) {
@@ -49,8 +49,8 @@ void count_survivors(Problem& problem) {
 double weight_of_row(const Layout::Plain&) { return 1; }
 double weight_of_row(const Problem::Run& row) { return row.weight; }
 
-// A share of the plain rows with weight. A layout lists them by kind, which spares each row the
-// question. Any that are out of that order count among the rest, which may be of all kinds.
+// A part of the plain rows with weight. A layout lists them by kind, which saves a branch for each
+// row. Any that are out of that order count among the rest, which may be of all kinds.
 template <class Row>
 struct Sections {
   const Row *points, *open_below, *open_above, *rest, *end;
@@ -62,7 +62,7 @@ struct Sections {
     rest = std::find_if(open_above, last, [&](const Row& row) { return row.hi != top; });
   }
 
-  // Leaves the marks at the two ends of the line as they are.
+  // Leaves the bits of the first and the last rank as they are.
   void mark(Word* starts, Word* ends, Index top) const {
     const bool first_marked = has_bit(starts, 0), last_marked = has_bit(ends, top);
     for (const Row* row = open_below; row != open_above; ++row) set_bit(ends, row->hi);
@@ -96,77 +96,77 @@ Sections<Row> draw(const Buffer<Layout::Plain>& rows, std::size_t begin, std::si
   }
 }
 
-// The tasks that file plain rows. Other shares may follow theirs.
+// The tasks that write plain rows. Other parts may follow theirs.
 template <class Row>
-Filing filing_of(const std::vector<Sections<Row>>& shares, NodeMap::View node, Team& team) {
+WritePlan plan_for(const std::vector<Sections<Row>>& parts, NodeMap::View node, Team& team) {
   using Bound = const Row* Sections<Row>::*;
-  const auto sum = [&shares, node, &team](Bound first, Bound last, Index Row::* end) {
-    return [=, &shares, &team](double* sums) {
-      for (const Sections<Row>& share : shares) {
-        if (shares.size() > 1) team.checkpoint();
-        for (const Row *row = share.*first, *stop = share.*last; row != stop; ++row) {
+  const auto sum = [&parts, node, &team](Bound first, Bound last, Index Row::* end) {
+    return [=, &parts, &team](double* sums) {
+      for (const Sections<Row>& part : parts) {
+        if (parts.size() > 1) team.checkpoint();
+        for (const Row *row = part.*first, *stop = part.*last; row != stop; ++row) {
           sums[node[row->*end]] += weight_of_row(*row);
         }
       }
     };
   };
-  Filing filing;
-  filing.single = sum(&Sections<Row>::points, &Sections<Row>::open_below, &Row::lo);
-  filing.below = sum(&Sections<Row>::open_below, &Sections<Row>::open_above, &Row::hi);
-  filing.above = sum(&Sections<Row>::open_above, &Sections<Row>::rest, &Row::lo);
-  for (const Sections<Row>& share : shares) {
-    filing.rooms.push_back({static_cast<std::size_t>(share.end - share.rest)});
+  WritePlan plan;
+  plan.single = sum(&Sections<Row>::points, &Sections<Row>::open_below, &Row::lo);
+  plan.below = sum(&Sections<Row>::open_below, &Sections<Row>::open_above, &Row::hi);
+  plan.above = sum(&Sections<Row>::open_above, &Sections<Row>::rest, &Row::lo);
+  for (const Sections<Row>& part : parts) {
+    plan.capacities.push_back({static_cast<std::size_t>(part.end - part.rest)});
   }
-  filing.write = [&shares](std::size_t s, Writer& writer) {
-    writer.add_runs(shares[s].rest, static_cast<std::size_t>(shares[s].end - shares[s].rest),
+  plan.write = [&parts](std::size_t s, Writer& writer) {
+    writer.add_runs(parts[s].rest, static_cast<std::size_t>(parts[s].end - parts[s].rest),
                     [](const Row& row) { return weight_of_row(row); });
   };
-  return filing;
+  return plan;
 }
 
-// Adds the shares of a list of rows with pieces to those of `filing`.
+// Adds to `plan` the parts of a list of rows with pieces.
 template <class Row, class Weight, class Possible>
 void add_mixtures(const Buffer<Row>& rows, const Buffer<Piece>& pieces, Weight weight,
-                  Possible possible, Filing& filing) {
+                  Possible possible, WritePlan& plan) {
   if (rows.empty()) return;
-  const Shares shares(rows.size(), pieces.size());
-  const std::size_t before = filing.rooms.size();
-  for (std::size_t s = 0; s < shares.size(); ++s) {
-    const std::size_t begin = shares.begin(s), end = shares.end(s);
+  const Partition parts(rows.size(), pieces.size());
+  const std::size_t before = plan.capacities.size();
+  for (std::size_t s = 0; s < parts.size(); ++s) {
+    const std::size_t begin = parts.begin(s), end = parts.end(s);
     std::size_t n_pieces = 0;
     for (std::size_t i = begin; i < end; ++i) n_pieces += rows[i].last - rows[i].first;
-    filing.rooms.push_back({end - begin, end - begin, n_pieces});
+    plan.capacities.push_back({end - begin, end - begin, n_pieces});
   }
-  filing.write = [=, &rows, &pieces, others = std::move(filing.write)](std::size_t s, Writer& own) {
+  plan.write = [=, &rows, &pieces, others = std::move(plan.write)](std::size_t s, Writer& own) {
     if (s < before) return others(s, own);
-    const std::size_t begin = shares.begin(s - before), end = shares.end(s - before);
+    const std::size_t begin = parts.begin(s - before), end = parts.end(s - before);
     own.add_mixtures(rows.data() + begin, end - begin, pieces.data(), weight, possible);
   };
 }
 
 // The first pass over the rows of a layout, which finds what the cells depend on.
 template <class Row>
-struct Census {
+struct RowScan {
   std::vector<Sections<Row>> plain;
-  Marks marks;
+  EndpointSets endpoints;
   std::vector<double> entry_weight;  // of the plain rows
   double total = 0;
   std::vector<Index> impossible;
 
-  Census(const Layout& layout, const double* weights, const std::vector<std::uint8_t>& possible,
-         Problem::Run* drawn, Team& team);
+  RowScan(const Layout& layout, const double* weights, const std::vector<std::uint8_t>& possible,
+          Problem::Run* drawn, Team& team);
 };
 
 template <class Row>
-Census<Row>::Census(const Layout& layout, const double* weights,
-                    const std::vector<std::uint8_t>& possible, Problem::Run* drawn, Team& team) {
+RowScan<Row>::RowScan(const Layout& layout, const double* weights,
+                      const std::vector<std::uint8_t>& possible, Problem::Run* drawn, Team& team) {
   struct Found {
     std::vector<double> entry_weight;
     double total = 0;
     std::vector<Index> impossible;
   };
-  const Shares rows(layout.plain.size(), layout.plain.size());
-  const Shares splits(layout.split.size(), layout.pieces.size());
+  const Partition rows(layout.plain.size(), layout.plain.size());
+  const Partition splits(layout.split.size(), layout.pieces.size());
   const std::size_t n_entries = possible.size();
   const auto top = static_cast<Index>(layout.times.size() - 1);
   plain.resize(rows.size());
@@ -209,8 +209,8 @@ Census<Row>::Census(const Layout& layout, const double* weights,
   };
 
   std::vector<Found> found(rows.size() + splits.size());
-  std::vector<Marks> own(
-      std::clamp<std::size_t>(found.size(), 1, std::min(team.workers(), kMostMarkers)));
+  std::vector<EndpointSets> own(
+      std::clamp<std::size_t>(found.size(), 1, std::min(team.workers(), kMaxEndpointSets)));
   team.run(own.size(), [&](std::size_t m, std::size_t) {
     own[m].clear(layout.times.size());
     Word *starts = own[m].starts.data(), *ends = own[m].ends.data();
@@ -220,8 +220,8 @@ Census<Row>::Census(const Layout& layout, const double* weights,
           s < rows.size() ? of_plain(s, starts, ends) : of_splits(s - rows.size(), starts, ends);
     }
   });
-  marks = std::move(own[0]);
-  for (std::size_t m = 1; m < own.size(); ++m) marks.add(own[m]);
+  endpoints = std::move(own[0]);
+  for (std::size_t m = 1; m < own.size(); ++m) endpoints.add(own[m]);
   entry_weight.assign(n_entries, 0.0);
   for (const Found& some : found) {
     for (std::size_t e = 0; e < some.entry_weight.size(); ++e) {
@@ -232,10 +232,10 @@ Census<Row>::Census(const Layout& layout, const double* weights,
   }
 }
 
-// Marks the limits and the two ends of the line. Returns whether any row with weight is truncated.
-bool mark_limits(const Layout& layout, const double* weights, Marks& marks) {
+// Adds the limits, and the first and last rank. Returns whether any row with weight is truncated.
+bool mark_limits(const Layout& layout, const double* weights, EndpointSets& endpoints) {
   const auto top = static_cast<Index>(layout.times.size() - 1);
-  Word *starts = marks.starts.data(), *ends = marks.ends.data();
+  Word *starts = endpoints.starts.data(), *ends = endpoints.ends.data();
   bool truncated = false;
   for (const Layout::Plain& row : layout.limits) {
     if ((row.lo == 0 && row.hi == top) || !(weight_of(weights, row.row) > 0)) continue;
@@ -243,8 +243,8 @@ bool mark_limits(const Layout& layout, const double* weights, Marks& marks) {
     set_bit(starts, row.hi);
     truncated = true;
   }
-  // Without limits the whole line is a stretch, so that there is always a cell. With them it must
-  // not be, as no row could be seen in the cells that it would add.
+  // Without limits the whole time axis is an interval, so that there is always a cell. With them it
+  // must not be, as no row could be seen in the cells that it would add.
   bool first = !truncated, last = !truncated;
   for (std::size_t i = 0; truncated && i < layout.plain.size(); ++i) {
     const Layout::Plain row = layout.plain[i];
@@ -268,27 +268,27 @@ void with_row_type(const double* weights, Task task) {
 std::vector<Index> ProblemBuilder::build(const Layout& layout, const double* weights,
                                          const RecallTable& table, Problem& problem, Team& whole) {
   Team alone(&whole);
-  Team& team = layout.plain.size() + layout.pieces.size() < kLeastShared ? alone : whole;
+  Team& team = layout.plain.size() + layout.pieces.size() < kMinParallelWork ? alone : whole;
   std::vector<std::uint8_t> possible(table.size());
   for (std::size_t e = 0; e < table.size(); ++e) possible[e] = table.possible(e);
   renew(drawn_, weights ? std::max(layout.plain.size(), layout.limits.size()) : 0);
 
   std::vector<Index> impossible;
   with_row_type(weights, [&](auto row) {
-    Census<decltype(row)> census(layout, weights, possible, drawn_.data(), team);
-    impossible = std::move(census.impossible);
+    RowScan<decltype(row)> scan(layout, weights, possible, drawn_.data(), team);
+    impossible = std::move(scan.impossible);
     if (!impossible.empty()) return;
-    const bool truncated = mark_limits(layout, weights, census.marks);
-    census.marks.find_cells(cells_, nodes_, team);
+    const bool truncated = mark_limits(layout, weights, scan.endpoints);
+    scan.endpoints.find_cells(cells_, nodes_, team);
 
-    Filing filing = filing_of(census.plain, nodes_.view(), team);
+    WritePlan plan = plan_for(scan.plain, nodes_.view(), team);
     add_mixtures(
         layout.split, layout.pieces,
         [weights](const Layout::Split& split) { return weight_of(weights, split.row); },
-        [can = possible.data()](Index entry) { return can[entry] != 0; }, filing);
-    problem.entry_weight = std::move(census.entry_weight);
-    filing.into(problem, cells_.size(), nodes_.view(), team);
-    problem.total = census.total;
+        [can = possible.data()](Index entry) { return can[entry] != 0; }, plan);
+    problem.entry_weight = std::move(scan.entry_weight);
+    plan.into(problem, cells_.size(), nodes_.view(), team);
+    problem.total = scan.total;
     problem.n_pieces = table.pieces();
     problem.truncated = Problem::kNeither;
     if (truncated) add_limits(layout, weights, problem, team);
@@ -304,18 +304,17 @@ void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Pro
   problem.lightest = kInf;
   with_row_type(weights, [&](auto row) {
     using Row = decltype(row);
-    const Shares shares(layout.limits.size(), layout.limits.size());
-    std::vector<Sections<Row>> rows(shares.size());
+    const Partition parts(layout.limits.size(), layout.limits.size());
+    std::vector<Sections<Row>> rows(parts.size());
     team.run(rows.size(), [&](std::size_t s, std::size_t) {
-      rows[s] =
-          draw<Row>(layout.limits, shares.begin(s), shares.end(s), weights, drawn_.data(), top);
+      rows[s] = draw<Row>(layout.limits, parts.begin(s), parts.end(s), weights, drawn_.data(), top);
     });
-    for (const Sections<Row>& share : rows) {
-      for (const Row* at = share.points; at != share.end; ++at) {
+    for (const Sections<Row>& part : rows) {
+      for (const Row* at = part.points; at != part.end; ++at) {
         problem.lightest = std::min(problem.lightest, weight_of_row(*at));
       }
     }
-    filing_of(rows, nodes_.view(), team).into(limits, problem.n_cells, nodes_.view(), team);
+    plan_for(rows, nodes_.view(), team).into(limits, problem.n_cells, nodes_.view(), team);
   });
   limits.total = problem.total;
   limits.n_pieces = problem.n_pieces;
@@ -324,7 +323,7 @@ void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Pro
   problem.concave = false;
   problem.survivors.clear();
   if (problem.truncated == Problem::kBoth) {
-    drop_bare_cells(problem, team);
+    drop_uncovered_cells(problem, team);
     problem.truncated = sides_of(*problem.limits);
   }
   if (!problem.one_sided()) return;
@@ -333,10 +332,10 @@ void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Pro
 }
 
 // A cell from one row's upper limit to another's entry may lie in no window.
-void ProblemBuilder::drop_bare_cells(Problem& problem, Team& team) {
+void ProblemBuilder::drop_uncovered_cells(Problem& problem, Team& team) {
   const auto n = static_cast<Index>(problem.n_cells);
   Buffer<Index> reach(n, 0), kept;
-  each_stretch(problem, [&](Index lo, Index hi, double) {
+  each_interval(problem, [&](Index lo, Index hi, double) {
     if (hi - lo < n) reach[lo] = std::max(reach[lo], hi);
   });
   // A row that spans every cell tells them apart only if it is a mixture.
@@ -357,7 +356,8 @@ void ProblemBuilder::drop_bare_cells(Problem& problem, Team& team) {
 void ProblemBuilder::restrict(const Problem& whole, const Buffer<Index>& kept, Problem& part,
                               Team& all) {
   Team alone(&all);
-  Team& team = whole.n_cells + whole.runs.size() + whole.pieces.size() < kLeastShared ? alone : all;
+  Team& team =
+      whole.n_cells + whole.runs.size() + whole.pieces.size() < kMinParallelWork ? alone : all;
   nodes_.keep(kept, whole.n_cells, team);
   restrict_rows(whole, kept, part, team);
   part.truncated = whole.truncated;
@@ -391,23 +391,23 @@ void ProblemBuilder::restrict_rows(const Problem& whole, const Buffer<Index>& ke
     };
   };
   const auto weight = [](const auto& row) { return row.weight; };
-  const Shares runs(whole.runs.size(), whole.runs.size());
-  Filing filing;
-  filing.single = [&](double* single) {
+  const Partition runs(whole.runs.size(), whole.runs.size());
+  WritePlan plan;
+  plan.single = [&](double* single) {
     for (std::size_t j = 0; j < kept.size(); ++j) single[j] = whole.single[kept[j]];
   };
-  filing.below = sum(whole.below);
-  filing.above = sum(whole.above);
+  plan.below = sum(whole.below);
+  plan.above = sum(whole.above);
   for (std::size_t s = 0; s < runs.size(); ++s)
-    filing.rooms.push_back({runs.end(s) - runs.begin(s)});
-  filing.write = [&](std::size_t s, Writer& writer) {
+    plan.capacities.push_back({runs.end(s) - runs.begin(s)});
+  plan.write = [&](std::size_t s, Writer& writer) {
     writer.add_runs(whole.runs.data() + runs.begin(s), runs.end(s) - runs.begin(s), weight);
   };
-  add_mixtures(whole.mixtures, whole.pieces, weight, [](Index) { return true; }, filing);
+  add_mixtures(whole.mixtures, whole.pieces, weight, [](Index) { return true; }, plan);
   part.total = whole.total;
   part.n_pieces = whole.n_pieces;
   part.entry_weight = whole.entry_weight;
-  filing.into(part, kept.size(), node, team);
+  plan.into(part, kept.size(), node, team);
 }
 
 void ProblemBuilder::shrink() {

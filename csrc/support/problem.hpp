@@ -1,4 +1,4 @@
-// The likelihood of weighted rows as a function of the mass in a line of cells.
+// The likelihood of weighted rows as a function of the masses of consecutive cells.
 #pragma once
 
 #include <cstddef>
@@ -14,9 +14,10 @@
 
 namespace recallsurv {
 
-// Cell j lies between nodes j and j + 1; a stretch (lo, hi] holds the cells lo .. hi - 1.
+// Cell j lies between nodes j and j + 1; an interval (lo, hi] holds the cells lo .. hi - 1.
 // The log-likelihood is the sum, over every field below, of weight x log(probability).
 struct Problem {
+  // A row whose interval is a run of consecutive cells.
   struct Run {
     Index lo, hi;
     double weight;
@@ -30,15 +31,15 @@ struct Problem {
   std::size_t n_cells = 0;
   std::size_t n_pieces = 0;  // of the recall table
   double total = 0;          // the weight of all rows
-  Buffer<double> single;     // [j]: rows whose stretch is cell j alone
-  Buffer<double> below;      // [j]: rows whose stretch is every cell before node j
-  Buffer<double> above;      // [j]: rows whose stretch is every cell after node j
+  Buffer<double> single;     // [j]: rows whose interval is cell j alone
+  Buffer<double> below;      // [j]: rows whose interval is every cell before node j
+  Buffer<double> above;      // [j]: rows whose interval is every cell after node j
   Buffer<Run> runs;          // all other rows within one recall piece, mostly in order of `lo`
   Buffer<Mixture> mixtures;
   Buffer<Piece> pieces;
   std::vector<double> entry_weight;  // the recall factors of the rows that are not mixtures
 
-  // Truncation subtracts the log-likelihood of a second problem, whose stretches are the limits.
+  // Truncation subtracts the log-likelihood of a second problem, whose intervals are the limits.
   enum Sides { kNeither, kLeft, kRight, kBoth };
   Sides truncated = kNeither;
   std::unique_ptr<Problem> limits;  // meaningful only if truncated
@@ -52,7 +53,7 @@ struct Problem {
 
 // Calls visit(lo, hi, weight) for every row; a mixture counts from its first cell to its last.
 template <class Visit>
-void each_stretch(const Problem& problem, Visit visit) {
+void each_interval(const Problem& problem, Visit visit) {
   const auto n = static_cast<Index>(problem.n_cells);
   for (Index j = 0; j < n; ++j) {
     if (problem.single[j] > 0) visit(j, j + 1, problem.single[j]);
@@ -91,7 +92,7 @@ class ProblemBuilder {
 
  private:
   void add_limits(const Layout& layout, const double* weights, Problem& problem, Team& team);
-  void drop_bare_cells(Problem& problem, Team& team);
+  void drop_uncovered_cells(Problem& problem, Team& team);
   void restrict_rows(const Problem& whole, const Buffer<Index>& kept, Problem& part, Team& team);
 
   Buffer<Cell> cells_;

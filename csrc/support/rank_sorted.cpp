@@ -14,7 +14,7 @@ constexpr std::size_t kChunk = 1 << 13;
 // `layout.plain`, the others into the result. `starts` gets the place of each role in either.
 Buffer<Layout::Plain> rank(Buffer<Endpoint>& sorted, const Ends& ends, Layout& layout,
                            std::array<std::size_t, kRoles + 1>& starts, Team& team) {
-  struct Tally {
+  struct Counts {
     std::size_t ranks = 0;
     std::array<std::size_t, kRoles> roles{};
   };
@@ -24,20 +24,20 @@ Buffer<Layout::Plain> rank(Buffer<Endpoint>& sorted, const Ends& ends, Layout& l
   for (std::size_t c = 1; c <= n_chunks; ++c) {
     edges[c] = ties.boundary(std::max(c * kChunk, edges[c - 1]));
   }
-  std::vector<Tally> tallies(n_chunks);
+  std::vector<Counts> counts(n_chunks);
   team.run(n_chunks, [&](std::size_t c, std::size_t) {
-    Tally tally;
-    tally.ranks =
-        ties.join(edges[c], edges[c + 1], [&](const Endpoint& end) { ++tally.roles[end.role]; });
-    tallies[c] = tally;
+    Counts count;
+    count.ranks =
+        ties.join(edges[c], edges[c + 1], [&](const Endpoint& end) { ++count.roles[end.role]; });
+    counts[c] = count;
   });
 
   std::size_t n_ranks = 1, place = 0;
-  for (Tally& tally : tallies) n_ranks += std::exchange(tally.ranks, n_ranks);
+  for (Counts& count : counts) n_ranks += std::exchange(count.ranks, n_ranks);
   for (std::size_t role = 0; role < kRoles; ++role) {
     if (role == kEnd) layout.plain.resize(std::exchange(place, 0));
     starts[role] = place;
-    for (Tally& tally : tallies) place += std::exchange(tally.roles[role], place);
+    for (Counts& count : counts) place += std::exchange(count.roles[role], place);
   }
   starts[kRoles] = place;
   Buffer<Layout::Plain> others(place);
@@ -47,7 +47,7 @@ Buffer<Layout::Plain> rank(Buffer<Endpoint>& sorted, const Ends& ends, Layout& l
   team.run(n_chunks, [&](std::size_t c, std::size_t) {
     Layout::Plain* out[kRoles];
     for (std::size_t role = 0; role < kRoles; ++role) {
-      out[role] = (role < kEnd ? layout.plain : others).data() + tallies[c].roles[role];
+      out[role] = (role < kEnd ? layout.plain : others).data() + counts[c].roles[role];
     }
     double* times = layout.times.data();
     // A point starts a rank earlier, and an open end is the first or the last rank.
@@ -56,7 +56,7 @@ Buffer<Layout::Plain> rank(Buffer<Endpoint>& sorted, const Ends& ends, Layout& l
     back[kPoint] = 1;
     keep[kOnlyEnd] = 0;
     least[kOnlyStart] = static_cast<Index>(n_ranks);
-    auto here = static_cast<Index>(tallies[c].ranks - 1);
+    auto here = static_cast<Index>(counts[c].ranks - 1);
     for (const Endpoint *at = sorted.data() + edges[c], *stop = sorted.data() + edges[c + 1];
          at != stop; ++at) {
       const std::size_t role = at->role;

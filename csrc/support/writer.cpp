@@ -12,24 +12,25 @@ T* move_down(const T* first, const T* last, T* out) {
 
 }  // namespace
 
-void Filing::into(Problem& problem, std::size_t n_cells, NodeMap::View node, Team& team) const {
-  Writer::Room all;
-  for (const Writer::Room& room : rooms) {
-    all = {all.rows + room.rows, all.mixtures + room.mixtures, all.pieces + room.pieces};
+void WritePlan::into(Problem& problem, std::size_t n_cells, NodeMap::View node, Team& team) const {
+  Writer::Capacity all;
+  for (const Writer::Capacity& capacity : capacities) {
+    all = {all.rows + capacity.rows, all.mixtures + capacity.mixtures,
+           all.pieces + capacity.pieces};
   }
   problem.n_cells = n_cells;
-  Problem::Run* runs = renew(problem.runs, all.rows + rooms.size());
+  Problem::Run* runs = renew(problem.runs, all.rows + capacities.size());
   Problem::Mixture* mixtures = renew(problem.mixtures, all.mixtures);
   Piece* pieces = renew(problem.pieces, all.pieces);
-  std::vector<Writer> writers(rooms.size());
-  for (std::size_t s = 0; s < rooms.size(); ++s) {
+  std::vector<Writer> writers(capacities.size());
+  for (std::size_t s = 0; s < capacities.size(); ++s) {
     Writer& writer = writers[s];
     writer.node_ = node;
     writer.first_run_ = runs;
-    writer.end_of_runs_ = runs += rooms[s].rows + 1;
+    writer.end_of_runs_ = runs += capacities[s].rows + 1;
     writer.cursor_ = {writer.first_run_, runs, static_cast<Index>(n_cells)};
-    writer.mixtures_ = std::exchange(mixtures, mixtures + rooms[s].mixtures);
-    writer.pieces_ = std::exchange(pieces, pieces + rooms[s].pieces);
+    writer.mixtures_ = std::exchange(mixtures, mixtures + capacities[s].mixtures);
+    writer.pieces_ = std::exchange(pieces, pieces + capacities[s].pieces);
     writer.n_entries_ = problem.entry_weight.size();
     // Looking for equal runs pays only when there are many more runs than cells.
     writer.merge_runs_ = 4 * n_cells < all.rows - all.mixtures;
@@ -47,11 +48,11 @@ void Filing::into(Problem& problem, std::size_t n_cells, NodeMap::View node, Tea
     writers[task - 3] = std::move(own);
   });
   team.run(all.mixtures > 0 ? 2 : 1, [&](std::size_t task, std::size_t) {
-    task == 0 ? close_runs(writers, problem) : close_mixtures(writers, problem);
+    task == 0 ? gather_runs(writers, problem) : gather_mixtures(writers, problem);
   });
 }
 
-void Filing::close_runs(const std::vector<Writer>& writers, Problem& problem) {
+void WritePlan::gather_runs(const std::vector<Writer>& writers, Problem& problem) {
   const auto top = static_cast<Index>(problem.n_cells);
   double *single = problem.single.data(), *below = problem.below.data();
   double* above = problem.above.data();
@@ -65,13 +66,13 @@ void Filing::close_runs(const std::vector<Writer>& writers, Problem& problem) {
     out = move_down(writer.first_run_, writer.cursor_.front, out);
   }
   problem.runs.resize(static_cast<std::size_t>(out - problem.runs.data()));
-  // Each stretch has one place: the whole line is above node 0, and one cell is single.
+  // Each interval has one place: the interval of all cells is above node 0, and one cell is single.
   above[0] += std::exchange(below[top], 0.0);
   single[0] += std::exchange(below[1], 0.0);
   single[top - 1] += std::exchange(above[top - 1], 0.0);
 }
 
-void Filing::close_mixtures(const std::vector<Writer>& writers, Problem& problem) {
+void WritePlan::gather_mixtures(const std::vector<Writer>& writers, Problem& problem) {
   Index n_mixtures = 0, n_pieces = 0;
   for (const Writer& writer : writers) {
     for (Index i = 0; i < writer.n_mixtures_; ++i) {

@@ -1,4 +1,4 @@
-// Files stretches, given in old nodes, under the right fields of a problem.
+// Maps intervals from old nodes to new ones, and writes each to its field of a problem.
 #pragma once
 
 #include <algorithm>
@@ -14,10 +14,10 @@
 
 namespace recallsurv {
 
-// Writes one share of the rows, to a room of its own in each list of the problem.
+// Writes one part of the rows, to a slice of its own in each list of the problem.
 class Writer {
  public:
-  struct Room {
+  struct Capacity {
     std::size_t rows = 0, mixtures = 0, pieces = 0;  // `rows` includes the mixtures
   };
 
@@ -32,15 +32,15 @@ class Writer {
                     Possible possible);
 
  private:
-  friend struct Filing;
+  friend struct WritePlan;
 
-  // Runs fill the room from its front. Stretches that are open or of one cell belong in arrays that
-  // all shares have in common, so they wait at its back.
+  // Runs fill the slice from its front. Intervals that are open or of one cell belong in arrays
+  // that all parts have in common, so they wait at its back.
   struct Cursor {
     Problem::Run *front, *back;
     Index top;
 
-    // Both ends are always written, so the room has a place to spare.
+    // Both ends are always written, so the slice has a place to spare.
     void place(Index lo, Index hi, double weight, unsigned counts = 1) {
       const unsigned run = unsigned{lo != 0} & unsigned{hi != top} & unsigned{hi - lo != 1};
       *front = {lo, hi, weight};
@@ -62,9 +62,9 @@ class Writer {
 };
 
 // All that goes into a problem, as tasks for a team.
-struct Filing {
-  std::vector<Writer::Room> rooms;
-  std::function<void(std::size_t share, Writer&)> write;
+struct WritePlan {
+  std::vector<Writer::Capacity> capacities;
+  std::function<void(std::size_t part, Writer&)> write;
   // Each is given its array of the problem, full of zeros.
   std::function<void(double*)> single, below, above;
 
@@ -72,8 +72,8 @@ struct Filing {
   void into(Problem& problem, std::size_t n_cells, NodeMap::View node, Team& team) const;
 
  private:
-  static void close_runs(const std::vector<Writer>& writers, Problem& problem);
-  static void close_mixtures(const std::vector<Writer>& writers, Problem& problem);
+  static void gather_runs(const std::vector<Writer>& writers, Problem& problem);
+  static void gather_mixtures(const std::vector<Writer>& writers, Problem& problem);
 };
 
 template <class Row, class Weight>
@@ -82,7 +82,7 @@ void Writer::add_runs(const Row* rows, std::size_t n, Weight weight) {
   Cursor cursor = cursor_;
   if (!merge_runs_) {
     for (std::size_t i = 0; i < n; ++i) {
-      if (i + kLookAhead < n) node.expect(rows[i + kLookAhead].hi);
+      if (i + kLookAhead < n) node.prefetch_node(rows[i + kLookAhead].hi);
       cursor.place(node[rows[i].lo], node[rows[i].hi], weight(rows[i]));
     }
     cursor_ = cursor;
@@ -96,7 +96,7 @@ void Writer::add_runs(const Row* rows, std::size_t n, Weight weight) {
   for (const Row *row = rows, *end = rows + n; row != end;) {
     const Index lo = node[row->lo];
     const auto add = [&] {
-      if (static_cast<std::size_t>(end - row) > kLookAhead) node.expect(row[kLookAhead].hi);
+      if (static_cast<std::size_t>(end - row) > kLookAhead) node.prefetch_node(row[kLookAhead].hi);
       const Index hi = node[row->hi];
       sums[hi] += weight(*row++);
       return hi;

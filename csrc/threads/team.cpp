@@ -3,6 +3,8 @@
 #include <system_error>
 #include <utility>
 
+#include "base/counters.hpp"
+
 namespace recallsurv {
 namespace {
 
@@ -32,6 +34,20 @@ bool spin(Done done) {
   return false;
 }
 
+// See `counters::simulate_workers`.
+template <class Job>
+void simulate(std::size_t n_tasks, std::size_t workers, const Job& job) {
+  std::vector<std::uint64_t> busy(std::min(workers, n_tasks), 0);
+  for (std::size_t i = 0; i < n_tasks; ++i) {
+    const auto first_free = std::min_element(busy.begin(), busy.end());
+    const Clock::time_point start = Clock::now();
+    job(i, static_cast<std::size_t>(first_free - busy.begin()));
+    *first_free += std::chrono::nanoseconds(Clock::now() - start).count();
+  }
+  for (const std::uint64_t time : busy) counters::task_nanoseconds += time;
+  counters::makespan_nanoseconds += *std::max_element(busy.begin(), busy.end());
+}
+
 }  // namespace
 
 Team::Team(int workers, std::function<void()> poll)
@@ -59,6 +75,7 @@ void Team::checkpoint() {
 }
 
 void Team::share(std::size_t n_tasks, const Job& job) {
+  if (counters::simulate_workers) return simulate(n_tasks, workers_, job);
   try {
     while (threads_.size() + 1 < std::min(workers_, n_tasks)) {
       threads_.emplace_back(&Team::serve, this, threads_.size() + 1);

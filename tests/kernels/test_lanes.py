@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from surveys import KNOTS, rebuilt
 
 import recallsurv as rs
+from recallsurv import _core
 from recallsurv._base.arguments import draw_seed
 from recallsurv._data.resampling import make_resampler
 
@@ -36,6 +37,24 @@ def test_a_resample_is_a_fresh_fit_of_its_rows(kind):
     assert boot.quantile_ci(0.5, 0.8) == pytest.approx(np.quantile(medians, [0.1, 0.9]))
     for label, chances in boot.params.items():
         assert_allclose(chances, [f.recall.probabilities[label] for f in fresh], atol=1e-5)
+
+
+@pytest.mark.skipif(_core.chosen_isa() not in ("avx2", "avx512"), reason="the lanes need AVX2")
+@pytest.mark.parametrize("kind", ["turnbull", "npmle", "one piece"])
+def test_the_lanes_run_and_leave_the_solver_little_to_do(kind):
+    """The solver begins again from a useless start, so the results alone would not show one."""
+    fit = FITS[kind](DATA)
+    _core.take_counters()
+    rs.bootstrap(fit, 40, rng=2, workers=1)
+    counts = _core.take_counters()
+    assert counts["lane_starts"] == counts["lane_starts_used"] == 40
+    assert counts["steps_after_lanes"] < 40 < 10 * fit.n_iter
+
+
+def test_the_lanes_stay_out_where_the_maximum_may_depend_on_the_start():
+    _core.take_counters()
+    rs.bootstrap(FITS["monotone"](DATA), 8, rng=2, workers=1)
+    assert _core.take_counters()["lane_starts"] == 0
 
 
 @pytest.mark.parametrize("spread", [1, 12])

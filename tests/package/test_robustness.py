@@ -150,7 +150,7 @@ def use(fit, **at):
         for copy in (rs.load(Path(folder, "fit.json")), pickle.loads(pickle.dumps(fit))):
             np.testing.assert_array_equal(copy.cdf(times, **at), cdf)
     with refusals("bootstrap"):
-        boot = rs.bootstrap(fit, 4, rng=0, workers=2)
+        boot = rs.bootstrap(fit, 4, rng=0, workers=2, **at)
         assert boot.summary()
         boot.to_frame()
     for check in (
@@ -193,6 +193,45 @@ def test_parametric_fits_on_threads(data, family, recall, formula, never):
         at = {"covariates": {"x": 1, "g": 0}} if formula else {}
         fit.quantile_ci(0.5, **at)
         use(fit, **at)
+
+
+COVARIATES = {"x": np.arange(60) % 7, "g": np.arange(60) % 2}
+
+
+@example(surveys.rebuilt(surveys.survey(60), covariates=COVARIATES), "x", None, "hazards", None)
+@settings(max_examples=FITS)
+@given(
+    samples(),
+    st.sampled_from(["x", "C(g)", "x + g"]),
+    st.one_of(piecewise, fixed_table),
+    st.sampled_from(["hazards", "odds"]),
+    st.sampled_from([None, None, "g"]),
+)
+def test_semiparametric_fits_on_threads(data, formula, recall, model, by):
+    recall, by = (recall, by) if isinstance(data, rs.Survey) else (None, None)
+    with refusals():
+        fit = rs.fit_semiparametric(data, formula, recall, model=model, recall_by=by, workers=2)
+        assert not fit.converged or np.isfinite([fit.loglik, *fit.coef.values()]).all()
+        use(fit, covariates={"x": 1, "g": 0})
+        with refusals("proportionality"):
+            assert repr(fit.proportionality_test())
+
+
+@example(surveys.survey(60), None, [1, 2])
+@settings(max_examples=FITS)
+@given(
+    samples(),
+    st.one_of(piecewise, fixed_table),
+    st.lists(st.sampled_from([1, 2, 3, np.nan]), min_size=2, max_size=5),
+)
+def test_competing_fits_on_threads(data, recall, causes):
+    windows = data.as_intervals() if isinstance(data, rs.Survey) else data
+    cause = np.where(windows.upper < np.inf, np.resize(causes, len(data)), np.nan)
+    with refusals():
+        fit = rs.fit_competing(data, cause, None if data is windows else recall, workers=2)
+        assert fit.mass.sum() == pytest.approx(1)
+        assert not fit.converged or np.isfinite(fit.loglik)
+        use(fit)
 
 
 @given(samples(), families, st.one_of(st.none(), piecewise, smooth), st.data())

@@ -13,13 +13,14 @@ struct NpmleFit;
 //   the restricted means at `horizons`;
 //   the least, and the most, that the cdf can be at `times`;
 //   the end, the start, and the interpolated quantile of the cell at each of `probabilities`;
-//   the interpolated cdf at `marks`.
-struct Readings {
-  std::vector<double> times, probabilities, horizons, marks, grid;
+//   the interpolated cdf at `interpolated_times`.
+struct CurveSummaries {
+  std::vector<double> times, probabilities, horizons, interpolated_times, grid;
   double origin;  // no cell starts before it
 
   std::size_t size() const {
-    return 3 * times.size() + 4 * probabilities.size() + horizons.size() + marks.size();
+    return 3 * times.size() + 4 * probabilities.size() + horizons.size() +
+           interpolated_times.size();
   }
   // Returns the end of what it wrote.
   double* write(const NpmleFit& fit, double* out) const;

@@ -1,4 +1,4 @@
-// The ranks at which stretches start and end, and the cells that these make.
+// The ranks at which intervals start and end, and the cells that these make.
 #pragma once
 
 #include "base/bits.hpp"
@@ -7,13 +7,13 @@
 
 namespace recallsurv {
 
-struct Marks {
+struct EndpointSets {
   Buffer<Word> starts, ends;
 
   void clear(std::size_t n_ranks);
-  void add(const Marks& other);
+  void add(const EndpointSets& other);
 
-  // A cell is a start followed by an end with nothing between. This uses up the marks.
+  // A cell is a start followed by an end with nothing between. This overwrites `ends`.
   void find_cells(Buffer<ProblemBuilder::Cell>& cells, NodeMap& nodes, Team& team);
 };
 

@@ -1,4 +1,4 @@
-#include "limits/tally.hpp"
+#include "limits/frequencies.hpp"
 
 #include <algorithm>
 #include <cstdint>
@@ -48,21 +48,22 @@ bool same(const Piece& a, const Piece& b) {
 
 }  // namespace
 
-Tally tally_rows(const Rows& rows, const double* weights, const RecallTable& table, Team& team) {
+Frequencies count_rows(const Rows& rows, const double* weights, const RecallTable& table,
+                       Team& team) {
   const Layout whole = lay_out(rows, table, team);
-  Tally tally;
-  Layout& layout = tally.layout;
+  Frequencies data;
+  Layout& layout = data.layout;
   const std::vector<Index> ranks = renumber(whole, weights, layout.times);
-  tally.ends.assign(layout.times.size(), 0.0);
-  tally.status = table.size() == 0;
+  data.ends.assign(layout.times.size(), 0.0);
+  data.status = table.size() == 0;
   const auto count = [&](Index lo, Index hi, Index row, double weight) {
-    if (row == tally.weights.size()) tally.weights.push_back(0);
-    tally.weights[row] += weight;
-    tally.total += weight;
-    tally.ends[lo] += weight;
-    tally.ends[hi] += weight;
+    if (row == data.weights.size()) data.weights.push_back(0);
+    data.weights[row] += weight;
+    data.total += weight;
+    data.ends[lo] += weight;
+    data.ends[hi] += weight;
   };
-  const auto next_row = [&] { return static_cast<Index>(tally.weights.size()); };
+  const auto next_row = [&] { return static_cast<Index>(data.weights.size()); };
 
   // The last row with each hash. A miss only leaves a repeat unmerged.
   std::vector<Index> seen(std::size_t{1} << kHashBits, kNobody);
@@ -72,7 +73,7 @@ Tally tally_rows(const Rows& rows, const double* weights, const RecallTable& tab
     const double weight = weight_of(weights, row.row);
     const Piece piece{ranks[row.lo], ranks[row.hi], row.entry};
     if (!(weight > 0)) continue;
-    tally.status &= piece.lo == 0 || piece.hi == tally.top();
+    data.status &= piece.lo == 0 || piece.hi == data.top();
     Index& at = seen[hash_of(0, piece) >> (64 - kHashBits)];
     if (at == kNobody ||
         !same(piece, {layout.plain[at].lo, layout.plain[at].hi, layout.plain[at].entry})) {
@@ -107,7 +108,7 @@ Tally tally_rows(const Rows& rows, const double* weights, const RecallTable& tab
     }
     count(own.front().lo, own.back().hi, layout.split[at].row, weight);
   }
-  return tally;
+  return data;
 }
 
 }  // namespace recallsurv

@@ -1,4 +1,4 @@
-#include "support/marks.hpp"
+#include "support/endpoint_sets.hpp"
 
 namespace recallsurv {
 namespace {
@@ -7,20 +7,21 @@ constexpr std::size_t kChunk = 1 << 9;  // words
 
 }  // namespace
 
-void Marks::clear(std::size_t n_ranks) {
+void EndpointSets::clear(std::size_t n_ranks) {
   starts.assign(Team::count_chunks(n_ranks, kWordBits), 0);
   ends.assign(starts.size(), 0);
 }
 
-void Marks::add(const Marks& other) {
+void EndpointSets::add(const EndpointSets& other) {
   for (std::size_t w = 0; w < starts.size(); ++w) {
     starts[w] |= other.starts[w];
     ends[w] |= other.ends[w];
   }
 }
 
-void Marks::find_cells(Buffer<ProblemBuilder::Cell>& cells, NodeMap& nodes, Team& team) {
-  // A start travels up to the next end as a carry does through a sum. Ends that none reaches go.
+void EndpointSets::find_cells(Buffer<ProblemBuilder::Cell>& cells, NodeMap& nodes, Team& team) {
+  // Keeps the ends that follow a start, by letting each start propagate like the carry of an
+  // addition.
   Word carry = 0;
   for (std::size_t w = 0; w < starts.size(); ++w) {
     const Word start = starts[w], passes = start | ~ends[w];

@@ -1,4 +1,4 @@
-// The rows with weight, each kind once, on only the ranks that they use.
+// A frequency table of the rows with weight, on only the ranks that they use.
 #pragma once
 
 #include <vector>
@@ -8,9 +8,9 @@
 
 namespace recallsurv {
 
-// The cdf at a rank is the mass of the stretches up to it. Nothing lies before rank 0, whose time
+// The cdf at a rank is the mass of the intervals up to it. Nothing lies before rank 0, whose time
 // is the earliest start if that comes before every end.
-struct Tally {
+struct Frequencies {
   Layout layout;
   std::vector<double> weights;  // by the `row` of each entry of the layout
   std::vector<double> ends;     // the weight of the windows that start or end at each rank
@@ -20,6 +20,7 @@ struct Tally {
   Index top() const { return static_cast<Index>(layout.times.size() - 1); }
 };
 
-Tally tally_rows(const Rows& rows, const double* weights, const RecallTable& table, Team& team);
+Frequencies count_rows(const Rows& rows, const double* weights, const RecallTable& table,
+                       Team& team);
 
 }  // namespace recallsurv

@@ -1,4 +1,4 @@
-#include "bootstrap/readings.hpp"
+#include "bootstrap/summaries.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -10,18 +10,18 @@ namespace recallsurv {
 namespace {
 
 // A cumulative mass this near a probability has reached it. Python's `quantile` uses the same.
-constexpr double kQuantileSlack = 1e-8;
+constexpr double kQuantileTolerance = 1e-8;
 
 // Walks along the cells, and stops at the first that ends after each time.
-class Walk {
+class Cursor {
  public:
-  Walk(const NpmleFit& fit, double origin) : fit_(fit), origin_(origin) {}
+  Cursor(const NpmleFit& fit, double origin) : fit_(fit), origin_(origin) {}
 
   void to(double time) {
     for (; !done() && upper() <= time; ++cell_) below_ += mass();
   }
   void to_probability(double probability) {
-    for (; !last() && below_ + mass() < probability - kQuantileSlack; ++cell_) below_ += mass();
+    for (; !last() && below_ + mass() < probability - kQuantileTolerance; ++cell_) below_ += mass();
   }
   void step() { below_ += fit_.mass[cell_++]; }
 
@@ -43,87 +43,89 @@ class Walk {
 NpmleFit in_whole_units(const NpmleFit& fit, const std::vector<double>& grid, double origin) {
   NpmleFit whole;
   const double last = fit.upper.back() == kInf ? fit.lower.back() : kInf;
-  for (Walk walk(fit, origin); !walk.done(); walk.step()) {
-    double lower = walk.lower(), upper = walk.upper();
-    if (walk.closed() && lower < upper) {
+  for (Cursor cursor(fit, origin); !cursor.done(); cursor.step()) {
+    double lower = cursor.lower(), upper = cursor.upper();
+    if (cursor.closed() && lower < upper) {
       lower = std::max(point_before(grid, lower), origin);
       upper = std::min(point_after(grid, upper), last);
     }
     if (!whole.mass.empty() && lower < whole.upper.back()) {
       whole.upper.back() = upper;
-      whole.mass.back() += walk.mass();
+      whole.mass.back() += cursor.mass();
       continue;
     }
     whole.lower.push_back(lower);
     whole.upper.push_back(upper);
-    whole.mass.push_back(walk.mass());
+    whole.mass.push_back(cursor.mass());
   }
   return whole;
 }
 
-double* write_cdf(Walk walk, const std::vector<double>& times, double* out) {
+double* write_cdf(Cursor cursor, const std::vector<double>& times, double* out) {
   for (const double time : times) {
-    walk.to(time);
-    *out++ = walk.below();
+    cursor.to(time);
+    *out++ = cursor.below();
   }
   return out;
 }
 
-double* write_quantiles(Walk walk, const std::vector<double>& probabilities, double* out) {
+double* write_quantiles(Cursor cursor, const std::vector<double>& probabilities, double* out) {
   for (const double probability : probabilities) {
-    walk.to_probability(probability);
-    *out++ = walk.upper();
+    cursor.to_probability(probability);
+    *out++ = cursor.upper();
   }
   return out;
 }
 
-double* write_bounds(Walk walk, const std::vector<double>& times, double* out) {
+double* write_bounds(Cursor cursor, const std::vector<double>& times, double* out) {
   for (const double time : times) {
-    walk.to(time);
-    const bool begun = !walk.done() && walk.lower() < time - kCutTolerance * std::abs(time);
-    out[times.size()] = begun ? std::min(walk.below() + walk.mass(), 1.0) : walk.below();
-    *out++ = walk.below();
+    cursor.to(time);
+    const bool begun = !cursor.done() && cursor.lower() < time - kCutTolerance * std::abs(time);
+    out[times.size()] = begun ? std::min(cursor.below() + cursor.mass(), 1.0) : cursor.below();
+    *out++ = cursor.below();
   }
   return out + times.size();
 }
 
-double* write_cells(Walk walk, const std::vector<double>& probabilities, double* out) {
+double* write_cells(Cursor cursor, const std::vector<double>& probabilities, double* out) {
   const std::size_t n = probabilities.size();
   for (const double probability : probabilities) {
-    walk.to_probability(probability);
-    const double lower = walk.lower(), upper = walk.upper();
-    const double share = std::clamp((probability - walk.below()) / walk.mass(), 0.0, 1.0);
+    cursor.to_probability(probability);
+    const double lower = cursor.lower(), upper = cursor.upper();
+    const double fraction = std::clamp((probability - cursor.below()) / cursor.mass(), 0.0, 1.0);
     out[n] = lower;
-    out[2 * n] = walk.closed() ? lower + share * (upper - lower) : upper;
+    out[2 * n] = cursor.closed() ? lower + fraction * (upper - lower) : upper;
     *out++ = upper;
   }
   return out + 2 * n;
 }
 
-double* write_interpolated(Walk walk, const std::vector<double>& times, double* out) {
+double* write_interpolated(Cursor cursor, const std::vector<double>& times, double* out) {
   for (const double time : times) {
-    walk.to(time);
-    *out = walk.below();
-    if (!walk.done() && walk.closed() && walk.lower() < time) {
-      *out += walk.mass() * (time - walk.lower()) / (walk.upper() - walk.lower());
+    cursor.to(time);
+    *out = cursor.below();
+    if (!cursor.done() && cursor.closed() && cursor.lower() < time) {
+      *out += cursor.mass() * (time - cursor.lower()) / (cursor.upper() - cursor.lower());
     }
     ++out;
   }
   return out;
 }
 
-double* write_means(Walk walk, const std::vector<double>& horizons, double* out) {
+double* write_means(Cursor cursor, const std::vector<double>& horizons, double* out) {
   // A cell that is open below starts at 0, if it reaches past that.
-  const auto start = [&] { return walk.lower() == -kInf && walk.upper() > 0 ? 0 : walk.lower(); };
+  const auto start = [&] {
+    return cursor.lower() == -kInf && cursor.upper() > 0 ? 0 : cursor.lower();
+  };
   double sum = 0;
   for (const double horizon : horizons) {
-    for (; !walk.done() && walk.upper() <= horizon; walk.step()) {
-      sum += walk.mass() * (start() / 2 + walk.upper() / 2);
+    for (; !cursor.done() && cursor.upper() <= horizon; cursor.step()) {
+      sum += cursor.mass() * (start() / 2 + cursor.upper() / 2);
     }
-    *out = sum + (1 - walk.below()) * horizon;
-    if (!walk.done() && start() < horizon) {
+    *out = sum + (1 - cursor.below()) * horizon;
+    if (!cursor.done() && start() < horizon) {
       const double inside = horizon - start();
-      *out -= walk.mass() * inside * (inside / (walk.upper() - start())) / 2;
+      *out -= cursor.mass() * inside * (inside / (cursor.upper() - start())) / 2;
     }
     ++out;
   }
@@ -132,16 +134,17 @@ double* write_means(Walk walk, const std::vector<double>& horizons, double* out)
 
 }  // namespace
 
-double* Readings::write(const NpmleFit& fit, double* out) const {
+double* CurveSummaries::write(const NpmleFit& fit, double* out) const {
   const NpmleFit widened = grid.empty() ? NpmleFit() : in_whole_units(fit, grid, origin);
-  const Walk walk(fit, origin), whole(grid.empty() ? fit : widened, origin);
+  const Cursor cursor(fit, origin), whole(grid.empty() ? fit : widened, origin);
   double* bounds = write_means(whole, horizons, out + times.size() + probabilities.size());
   double* cells = write_bounds(whole, times, bounds);
-  double* end = write_interpolated(whole, marks, write_cells(whole, probabilities, cells));
+  double* end =
+      write_interpolated(whole, interpolated_times, write_cells(whole, probabilities, cells));
   if (grid.empty()) {
     std::copy_n(cells, probabilities.size(), std::copy_n(bounds, times.size(), out));
   } else {
-    write_quantiles(walk, probabilities, write_cdf(walk, times, out));
+    write_quantiles(cursor, probabilities, write_cdf(cursor, times, out));
   }
   return end;
 }

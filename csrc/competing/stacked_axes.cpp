@@ -1,4 +1,4 @@
-#include "competing/line.hpp"
+#include "competing/stacked_axes.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -8,12 +8,12 @@ namespace recallsurv {
 namespace {
 
 constexpr std::size_t kChunk = 1 << 18;
-constexpr double kQuantileSlack = 1e-8;  // as in CompetingFit.quantile
+constexpr double kQuantileTolerance = 1e-8;  // as in CompetingFit.quantile
 
 }  // namespace
 
-CauseLine::CauseLine(const Rows& rows, const std::int32_t* causes, Index n_causes,
-                     const RecallTable& table, Team& team)
+StackedAxes::StackedAxes(const Rows& rows, const std::int32_t* causes, Index n_causes,
+                         const RecallTable& table, Team& team)
     : table_(table.with_certain_label()),
       n_causes_(n_causes),
       n_entries_(static_cast<Index>(table.size())) {
@@ -26,7 +26,7 @@ CauseLine::CauseLine(const Rows& rows, const std::int32_t* causes, Index n_cause
   for (std::size_t i = 0; i < rows.size; ++i) {
     any_unknown_ |= causes[i] == kNoCause && rows.upper[i] < kInf;
   }
-  line_.plain.reserve(layout.plain.size());
+  stacked_.plain.reserve(layout.plain.size());
   for (std::size_t i = 0; i < layout.plain.size(); ++i) {
     if (i % kChunk == 0) team.checkpoint();
     if (i + kLookAhead < layout.plain.size()) prefetch(causes + layout.plain[i + kLookAhead].row);
@@ -37,7 +37,7 @@ CauseLine::CauseLine(const Rows& rows, const std::int32_t* causes, Index n_cause
       add_row(&piece, &piece + 1, row.row, cause);
     } else {
       const Piece placed = on_axis(static_cast<Index>(cause), piece);
-      line_.plain.push_back({placed.lo, placed.hi, row.entry, row.row});
+      stacked_.plain.push_back({placed.lo, placed.hi, row.entry, row.row});
     }
   }
   for (const Layout::Split& row : layout.split) {
@@ -45,18 +45,18 @@ CauseLine::CauseLine(const Rows& rows, const std::int32_t* causes, Index n_cause
   }
   layout = Layout{};
   team.checkpoint();
-  line_.times.resize(std::size_t{top_} * n_causes + 1);
-  std::iota(line_.times.begin(), line_.times.end(), 0.0);
+  stacked_.times.resize(std::size_t{top_} * n_causes + 1);
+  std::iota(stacked_.times.begin(), stacked_.times.end(), 0.0);
   order_plain();
 }
 
-Piece CauseLine::on_axis(Index cause, Piece piece) const {
+Piece StackedAxes::on_axis(Index cause, Piece piece) const {
   if (cause % 2 == 0) return {cause * top_ + piece.lo, cause * top_ + piece.hi, piece.entry};
   return {(cause + 1) * top_ - piece.hi, (cause + 1) * top_ - piece.lo, piece.entry};
 }
 
-void CauseLine::add_row(const Piece* piece, const Piece* end, Index row, std::int32_t cause) {
-  Buffer<Piece>& pieces = line_.pieces;
+void StackedAxes::add_row(const Piece* piece, const Piece* end, Index row, std::int32_t cause) {
+  Buffer<Piece>& pieces = stacked_.pieces;
   const auto first = static_cast<Index>(pieces.size());
   for (; piece != end; ++piece) {
     if (cause != kNoCause) {
@@ -73,24 +73,24 @@ void CauseLine::add_row(const Piece* piece, const Piece* end, Index row, std::in
     }
   }
   if (pieces.size() > first + 1) {
-    line_.split.push_back({first, static_cast<Index>(pieces.size()), row});
+    stacked_.split.push_back({first, static_cast<Index>(pieces.size()), row});
     return;
   }
-  line_.plain.push_back({pieces.back().lo, pieces.back().hi, pieces.back().entry, row});
+  stacked_.plain.push_back({pieces.back().lo, pieces.back().hi, pieces.back().entry, row});
   pieces.pop_back();
 }
 
-// Equal stretches are merged only if they come in order of `lo`.
-void CauseLine::order_plain() {
-  Buffer<Index> next(line_.times.size() + 1, 0);
-  for (const Layout::Plain& row : line_.plain) ++next[row.lo + 1];
+// Equal intervals are merged only if they come in order of `lo`.
+void StackedAxes::order_plain() {
+  Buffer<Index> next(stacked_.times.size() + 1, 0);
+  for (const Layout::Plain& row : stacked_.plain) ++next[row.lo + 1];
   std::partial_sum(next.begin(), next.end(), next.begin());
-  Buffer<Layout::Plain> ordered(line_.plain.size());
-  for (const Layout::Plain& row : line_.plain) ordered[next[row.lo]++] = row;
-  line_.plain.swap(ordered);
+  Buffer<Layout::Plain> ordered(stacked_.plain.size());
+  for (const Layout::Plain& row : stacked_.plain) ordered[next[row.lo]++] = row;
+  stacked_.plain.swap(ordered);
 }
 
-std::vector<CauseCell> CauseLine::cells(const NpmleFit& fit, const double* weights) const {
+std::vector<CauseCell> StackedAxes::cells(const NpmleFit& fit, const double* weights) const {
   Buffer<Index> covering(any_unknown_ ? std::size_t{top_} * n_causes_ + 1 : 0, 0);
   for (const Layout::Plain& row : known_) {
     if (weight_of(weights, row.row) > 0) ++covering[row.lo], --covering[row.hi];
@@ -129,9 +129,9 @@ std::vector<CauseCell> CauseLine::cells(const NpmleFit& fit, const double* weigh
   return cells;
 }
 
-void CauseLine::describe(const NpmleFit& fit, const double* weights,
-                         const std::vector<double>& times, const std::vector<double>& probabilities,
-                         double* out) const {
+void StackedAxes::summarize(const NpmleFit& fit, const double* weights,
+                            const std::vector<double>& times,
+                            const std::vector<double>& probabilities, double* out) const {
   const std::vector<CauseCell> found = cells(fit, weights);
   const std::size_t n = found.size();
   double *quantiles = out + times.size(), *incidence = quantiles + probabilities.size();
@@ -147,7 +147,7 @@ void CauseLine::describe(const NpmleFit& fit, const double* weights,
   }
   below = found[0].mass;
   for (std::size_t i = 0, j = 0; i < probabilities.size(); ++i) {
-    while (j + 1 < n && below < probabilities[i] - kQuantileSlack) below += found[++j].mass;
+    while (j + 1 < n && below < probabilities[i] - kQuantileTolerance) below += found[++j].mass;
     quantiles[i] = found[j].upper;
   }
   std::copy_n(fit.table.begin(), n_entries_, incidence + n_causes_ * times.size());

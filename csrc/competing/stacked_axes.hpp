@@ -1,8 +1,8 @@
 // Competing events as one ordinary problem: the causes' time axes laid end to end.
 //
-// A row with a known cause is a stretch of that cause's axis, and any other row is a mixture of one
-// stretch a cause. Every second axis runs backwards, so that the stretches of a "not yet" join in
-// pairs. With two causes it is then a single stretch, and the problem is Turnbull's.
+// A row with a known cause is an interval of that cause's axis, and any other row is a mixture of
+// one interval a cause. Every second axis runs backwards, so that the intervals of a "not yet" join
+// in pairs. With two causes it is then a single interval, and the problem is Turnbull's.
 #pragma once
 
 #include <cstdint>
@@ -21,23 +21,23 @@ struct CauseCell {
   std::int32_t cause;
 };
 
-class CauseLine {
+class StackedAxes {
  public:
   // `causes` has a number below `n_causes`, or kNoCause, for each row.
-  CauseLine(const Rows& rows, const std::int32_t* causes, Index n_causes, const RecallTable& table,
-            Team& team);
+  StackedAxes(const Rows& rows, const std::int32_t* causes, Index n_causes,
+              const RecallTable& table, Team& team);
 
-  // The problem to solve. The times of the layout are places on the line.
+  // The problem to solve. The times of the layout are positions on the stacked axis.
   const RecallTable& table() const { return table_; }
-  const Layout& layout() const { return line_; }
-  Layout take_layout() { return std::move(line_); }
+  const Layout& layout() const { return stacked_; }
+  Layout take_layout() { return std::move(stacked_); }
 
   // The cells of a fit with these `weights`, in order of their upper ends.
   std::vector<CauseCell> cells(const NpmleFit& fit, const double* weights) const;
   // Writes the cdf at `times`, the quantiles at `probabilities` (both increasing), each cause's
   // incidence at `times`, and the recall table.
-  void describe(const NpmleFit& fit, const double* weights, const std::vector<double>& times,
-                const std::vector<double>& probabilities, double* out) const;
+  void summarize(const NpmleFit& fit, const double* weights, const std::vector<double>& times,
+                 const std::vector<double>& probabilities, double* out) const;
 
  private:
   Piece on_axis(Index cause, Piece piece) const;
@@ -47,9 +47,9 @@ class CauseLine {
   RecallTable table_;
   Index n_causes_, n_entries_, top_ = 0;
   Buffer<double> times_;
-  Layout line_;
+  Layout stacked_;
   bool any_unknown_ = false;
-  Buffer<Layout::Plain> known_;  // the stretches with a cause, kept only if some cause is unknown
+  Buffer<Layout::Plain> known_;  // the intervals with a cause, kept only if some cause is unknown
 };
 
 }  // namespace recallsurv

@@ -1,0 +1,81 @@
+// Two tridiagonal approximations to the curvature in the cdf (see likelihood.hpp). They give the
+// iterative convex minorant (ICM) step, and the preconditioner of the conjugate gradients.
+//
+// The unknown x[j] is the change of the cdf at node j, with x[0] = x[n] = 0, so that the mass of
+// cell j changes by x[j + 1] - x[j]. The approximations are the quadratic forms
+//
+//   x' A x = sum over cells j of t[j] (x[j + 1] - x[j])^2 + sum over nodes j of d[j] x[j]^2,
+//   x' B x = sum over cells j of (total weight / mass[j]) (x[j + 1] - x[j])^2.
+//
+// A has the exact terms of the rows that lie in one cell (t is `Likelihood::off_diagonal`) and only
+// the diagonal terms of the others (d is `Likelihood::diagonal`). With g the gradient, the maximum
+// of g' x - x' A x / 2 under lower bounds on the masses is the ICM step (Groeneboom and Wellner
+// 1992). B is the information of the complete data, and B^-1 g is the EM step; under truncation a
+// cell's exposure replaces the total weight.
+//
+// A is close to the curvature for an x that oscillates from node to node, and B for a smooth x, so
+// the preconditioner is the sum
+//
+//   M^-1 = kIcmWeight A^-1 + kEmWeight B^-1.
+//
+// A cell is active if its bound holds with equality. Its two nodes then move together, as if its
+// coefficient in A and in B were infinite.
+#pragma once
+
+#include "base/buffer.hpp"
+#include "npmle/likelihood.hpp"
+#include "vecmath/simd.hpp"
+
+namespace recallsurv {
+
+// A cell that is some row's whole interval must keep mass. A step leaves it this fraction or more.
+constexpr double kMinMassFraction = 0.3;
+// Each of the two steps alone is nearly a Newton step in some directions, so both are shortened.
+constexpr double kIcmWeight = 0.6, kEmWeight = 0.9;
+
+class Preconditioner {
+ public:
+  // Sets the bounds, and makes the empty cells active. Of each run of empty cells, the one with the
+  // largest gradient stays free if that exceeds the mean. If more were free, most would only become
+  // active again, at the cost of a solve each time.
+  void reset(const Buffer<double>& mass, const Likelihood& likelihood);
+
+  // Adds to `step` the ICM step for `gradient`, the gradient of the quadratic model at `step`.
+  // Cells that reach their bound become active. It leaves A factored for the new active set.
+  void add_icm_step(const double* gradient, double* step);
+  // Whether `step` takes no free cell below its bound.
+  bool feasible(const double* step) const;
+  // Writes the change of mass that `step` makes, exact in the active cells, and returns its gain to
+  // first order.
+  double mass_step(const double* step, double* change) const;
+
+  // z = M^-1 residual, in two calls, because conjugate gradients need residual . z before they can
+  // use z. The first eliminates, and returns that product.
+  double precondition(const double* residual);
+  // The second substitutes back, and sets direction = beta x direction + z.
+  void add_preconditioned(double beta, double* direction);
+
+ private:
+  using Pair = Simd<double, 2>;  // lane 0 is for A, and lane 1 for B
+  // Eliminating a cell's outer node leaves x[outer] = inverse_pivot * rhs + multiplier * x[inner],
+  // where rhs is the right-hand side of that node after the earlier eliminations.
+  struct Elimination {
+    Pair inverse_pivot, multiplier;
+  };
+
+  template <bool kInward, class State, class Step>
+  void sweep(State& lower, State& upper, Step step) const;
+  void factor_em();
+
+  const Likelihood* likelihood_ = nullptr;
+  std::size_t n_ = 0;
+  const double* mass_ = nullptr;
+  Buffer<double> min_change_;  // the bound on the change of each mass; not positive
+  Buffer<double> active_;      // 1 or 0, so that no sweep has to branch
+  Buffer<Elimination> factors_;
+  Buffer<Pair> partial_;                    // inverse_pivot * rhs of each cell's outer node
+  Pair middle_inverse_pivot_{}, middle_{};  // of the middle node, and the solution there
+  bool em_factored_ = false;
+};
+
+}  // namespace recallsurv
