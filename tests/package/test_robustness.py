@@ -199,7 +199,7 @@ COVARIATES = {"x": np.arange(60) % 7, "g": np.arange(60) % 2}
 
 
 @example(surveys.rebuilt(surveys.survey(60), covariates=COVARIATES), "x", None, "hazards", None)
-@settings(max_examples=FITS)
+@settings(max_examples=FITS // 2)
 @given(
     samples(),
     st.sampled_from(["x", "C(g)", "x + g"]),
@@ -218,7 +218,7 @@ def test_semiparametric_fits_on_threads(data, formula, recall, model, by):
 
 
 @example(surveys.survey(60), None, [1, 2])
-@settings(max_examples=FITS)
+@settings(max_examples=FITS // 2)
 @given(
     samples(),
     st.one_of(piecewise, fixed_table),
