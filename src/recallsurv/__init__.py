@@ -34,6 +34,7 @@ _HOMES = {
     "Note": "_base.errors",
     "Design": "_data.design",
     "Intervals": "_data.intervals",
+    "pool": "_data.pool",
     "Survey": "_data.survey",
     "fit_competing": "_estimators.competing.estimate",
     "CompetingFit": "_estimators.competing.fit",

@@ -9,6 +9,7 @@ from ._base.errors import IdentifiabilityWarning as IdentifiabilityWarning
 from ._base.errors import Note as Note
 from ._data.design import Design as Design
 from ._data.intervals import Intervals as Intervals
+from ._data.pool import pool as pool
 from ._data.survey import Survey as Survey
 from ._estimators.competing.estimate import fit_competing as fit_competing
 from ._estimators.competing.fit import CompetingFit as CompetingFit

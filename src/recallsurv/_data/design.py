@@ -45,7 +45,7 @@ class Design(Frozen):
         with replacement, unless there is an `fpc`. Without `psu`, every respondent is a cluster.
     fpc : array_like, optional
         For a finite-population correction, the number of clusters in the population of each row's
-        stratum, or the share of them that was sampled if no value is above 1.
+        stratum, or the fraction of them that was sampled if no value is above 1.
     replicate_weights : array_like, optional
         A table of full weights with a column for each replicate, in place of `strata` and `psu`.
     replicate_scale : float or array_like, optional
@@ -79,6 +79,9 @@ class Design(Frozen):
     # Clusters in each stratum of the whole sample. A subset keeps it, as a domain analysis must.
     _sampled: Floats | None
     _stratum_fpc: Floats | None = None
+    # The variables that a reader took them from; several only where pooled surveys differ.
+    _strata_from: tuple[str, ...] = ()
+    _psu_from: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -100,13 +103,13 @@ class Design(Frozen):
         if replicate_weights is not None and (strata is not None or psu is not None):
             raise DataError("give replicate_weights or strata and psu, not both")
         if replicate_weights is not None and fpc is not None:
-            hint = f"Multiply {option('replicate_scale')} by 1 less the share sampled"
+            hint = f"Multiply {option('replicate_scale')} by 1 less the sampling fraction"
             raise DataError("does not go with replicate weights", "fpc", hint=hint)
         if replicate_weights is None and replicate_scale is not None:
             raise DataError("there are no replicate_weights to scale", "replicate_scale")
         replicates = None if replicate_weights is None else _replicates(replicate_weights)
         columns = {
-            "weights": None if weights is None else _weights("weights", weights),
+            "weights": None if weights is None else as_weights("weights", weights),
             "strata": None if strata is None else as_column("strata", strata).copy(),
             "psu": None if psu is None else as_column("psu", psu).copy(),
             "replicate_weights": replicates,
@@ -151,9 +154,11 @@ class Design(Frozen):
     def _describe(self) -> str:
         parts = ["unweighted" if self.weights is None else "weighted"]
         if self.strata is not None:
-            parts.append(f"{len(self._stratum_names):,} strata")
+            count = len(self._stratum_names)
+            strata = "1 stratum" if count == 1 else f"{count:,} strata"
+            parts.append(strata + _named(self._strata_from))
         if self._cluster_stratum is not None:
-            parts.append(plural(len(self._cluster_stratum), "cluster"))
+            parts.append(plural(len(self._cluster_stratum), "cluster") + _named(self._psu_from))
         if self.fpc is not None:
             parts.append("finite population")
         if self.replicate_weights is not None:
@@ -176,7 +181,7 @@ class Design(Frozen):
         return design
 
     def _sampled_shares(self) -> Floats:
-        """The share of each stratum's clusters that is in the sample; 0 without an `fpc`."""
+        """The sampling fraction of each stratum's clusters; 0 without an `fpc`."""
         assert self._sampled is not None
         fpc = self._stratum_fpc
         if fpc is None:
@@ -189,10 +194,13 @@ class Design(Frozen):
         kept = {name: column[rows] for name, column in columns.items() if column is not None}
         return self._replace(**kept, _size=len(rows))
 
+    def _lonely_strata(self) -> NDArray[np.intp]:
+        return np.flatnonzero((self._sampled == 1) & (self._sampled_shares() < 1))
+
     def _stratum_sizes(self) -> Floats:
         """Clusters a stratum, for a variance: a lonely cluster is refused here if it must be."""
         assert self._sampled is not None
-        lonely = np.flatnonzero((self._sampled == 1) & (self._sampled_shares() < 1))
+        lonely = self._lonely_strata()
         if len(lonely) and self.lonely_psu == "error":
             names = ", ".join(show(self._stratum_names[h]) for h in lonely[:5])
             where = "the sample" if self.strata is None else f"stratum {names}"
@@ -207,7 +215,11 @@ class Design(Frozen):
         return self._sampled
 
 
-def _weights(name: str, values: Any, if_negative: str | None = None) -> Floats:
+def _named(variables: tuple[str, ...]) -> str:
+    return f" ({' or '.join(variables)})" if variables else ""
+
+
+def as_weights(name: str, values: Any, if_negative: str | None = None) -> Floats:
     weights = as_finite(name, values, np.inf)
     refuse(weights < 0, name, "negative weight", weights, if_negative)
     if len(weights) and not weights.any():
@@ -234,21 +246,21 @@ def _replicates(table: Any) -> Floats:
         "A likelihood cannot take one. Calibration leaves a few among the replicates of some "
         "files, such as the American Community Survey's: set those to 0"
     )
-    return np.array([_weights(f"replicate_weights[{k}]", v, hint) for k, v in columns.items()]).T
+    return np.array([as_weights(f"replicate_weights[{k}]", v, hint) for k, v in columns.items()]).T
 
 
 def _compare_replicates(weights: Floats | None, replicates: Floats) -> None:
     """Replicates scatter around the full weights. If not, the distance passes for variance."""
     size, count = replicates.shape
     full = np.ones(size) if weights is None else weights / weights.max()
-    top, mean, squares = replicates.max(), np.zeros(size), 0.0
+    largest, mean, squares = replicates.max(), np.zeros(size), 0.0
     for column in replicates.T:
-        mean += column / top / count
-        squares += float(np.square(column / top).sum()) / count
+        mean += column / largest / count
+        squares += float(np.square(column / largest).sum()) / count
     full = full * (mean.sum() / full.sum())
     distance = np.square(mean - full).sum()
     by_chance = (squares - np.square(mean).sum()) / (count - 1)
-    factors = 0.7 < mean.mean() * top < 1.3
+    factors = 0.7 < mean.mean() * largest < 1.3
     # Few replicates hide a distance, but not a change of scale as well.
     other_scale = factors != (weights is None or 0.5 < np.mean(weights / size) * size < 2)
     if distance > (0 if other_scale else 6 * by_chance) + 1e-3 * np.square(full).sum():

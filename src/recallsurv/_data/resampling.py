@@ -44,16 +44,16 @@ def make_resampler(data: Sample, seed: int, domain: Bools | None = None) -> _cor
     return _core.Resampler(size, weights, unit, copies, table, seed, None)
 
 
-def _rao_wu(sampled: Floats, shares: Floats, lonely_psu: str) -> Floats:
+def _rao_wu(sampled: Floats, fractions: Floats, lonely_psu: str) -> Floats:
     """(size, draws) a stratum: one draw fewer than there are clusters (Rao and Wu 1988).
 
-    An adjusted lonely cluster gets an empty twin, so its weight is doubled or dropped, which has
-    the variance of a cluster measured from zero. The variance is inversely proportional to the
-    draws, so a finite population takes more of them (McCarthy and Snowden 1985).
+    An adjusted lonely cluster is paired with an empty one, so its weight is doubled or dropped,
+    which has the variance of a cluster measured from zero. The variance is inversely proportional
+    to the draws, so a finite population takes more of them (McCarthy and Snowden 1985).
     """
     sizes = np.maximum(sampled, 2 if lonely_psu == "adjust" else 1)
     with np.errstate(divide="ignore"):
-        return np.column_stack([sizes, np.maximum(sizes - 1, 1) / (1 - shares)])
+        return np.column_stack([sizes, np.maximum(sizes - 1, 1) / (1 - fractions)])
 
 
 def _product(first: Floats | None, second: Floats | None) -> Floats | None:
