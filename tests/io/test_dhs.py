@@ -1,5 +1,6 @@
-"""read_dhs, on small simulated recodes and on the DHS Program's practice files."""
+"""read_dhs of women's and men's files, on small simulated recodes and DHS's practice files."""
 
+import io
 import pickle
 import zipfile
 
@@ -77,9 +78,10 @@ def test_first_sex():
     survey = rs.read_dhs(SEX, "first_sex")
     assert " ".join(survey.recall) == "not_yet age age year none none none"
     assert in_months(survey)[1:4] == [[180, 192], [228, 240], [224.5, 236.5]]
-    with pytest.warns(DataWarning, match="v531: left out.* row 2"):
-        survey = rs.read_dhs(women(v531=[0, NAN, NAN], v211=[NAN, 1230, NAN]), "first_sex")
-    assert list(survey.recall) == ["not_yet", "none"]
+    unanswered = women(v531=[0, NAN, 99, 99, 99], v536=[0, NAN, NAN, 0, 3], v201=[0, 2, 0, 0, 0])
+    with pytest.warns(DataWarning, match="v531: left out.* 2 rows: row 1, row 2$"):
+        survey = rs.read_dhs(unanswered, "first_sex")
+    assert list(survey.recall) == ["not_yet", "not_yet", "none"]
 
 
 @pytest.mark.parametrize(("frame", "event"), [(UNIONS, "first_union"), (SEX, "first_sex")])
@@ -115,7 +117,12 @@ def test_all_women_factors_give_back_all_women():
     assert "50 clusters" in repr(fits[1].data)
     assert not fits[1].notes
     for ages in ("v011", ["V011", "v012"]):  # the factors are by age, so these do not warn
-        rs.read_dhs(married.assign(v012=30), "first_union", imputed=True, covariates=ages)
+        rs.read_dhs(
+            married.assign(v012=(1400 - married.v011) // 12),
+            "first_union",
+            imputed=True,
+            covariates=ages,
+        )
     with pytest.warns(DataWarning, match="not for groups"):
         rs.read_dhs(married, "first_union", imputed=True, covariates=["v011", "v022"])
 
@@ -192,7 +199,7 @@ def test_the_practice_file():
     assert_allclose(fit.cdf(before), [0.129, 0.415, 0.575, 0.786, 0.882, 0.961], atol=5e-4)
     reported = repr(rs.read_dhs(path, "first_union"))
     assert "not_yet 2,488, month 2,241, year 2,053, age 1,451, none 115" in reported
-    assert "27 strata, 217 clusters" in reported
+    assert "27 strata (v022), 217 clusters (v021)" in reported
 
 
 def test_the_practice_file_of_ever_married_women():
@@ -222,3 +229,241 @@ def test_first_sex_in_the_practice_file_is_barely_settled():
     assert [note.code for note in by_age.notes] == ["vague_recall"]
     assert not plain.notes
     assert np.ptp(by_age.quantile_ci(0.5)) > 5 * np.ptp(plain.quantile_ci(0.5))
+
+
+def simulated(size=1200, seed=5):
+    """A survey in which every variable agrees with the others."""
+    rng, row = np.random.default_rng(seed), np.arange(size)
+    born = 1400 - rng.integers(180, 600, size)
+    sex = born + np.round(12 * rng.lognormal(np.log(17), 0.12, size))
+    union, birth = (sex + rng.integers(10, 60, size) for _ in range(2))
+    frame = women(v011=born, v021=row % 40 + 1, v022=row % 4, v005=500_000 + 9000 * (row % 40))
+    return frame.assign(
+        v501=1 * (union < 1400),
+        v509=np.where(union < 1400, union, NAN),
+        v510=np.where(union < 1400, 1, NAN),
+        v201=np.where(birth < 1400, rng.integers(1, 4, size), 0),
+        v211=np.where(birth < 1400, birth, NAN),
+        v212=np.where(birth < 1400, (birth - born) // 12, NAN),
+        b10_first=np.where(birth < 1400, 1, NAN),
+        v531=np.where(sex < 1400, (sex - born) // 12, 0),
+    )
+
+
+@pytest.fixture(params=["simulated", "practice"])
+def frame(request):
+    if request.param == "simulated":
+        return simulated()
+    return real_data.frame("dhs_model_women").dropna(subset="v531").reset_index(drop=True)
+
+
+def assert_same_rows(found, expected):
+    for name in ("age", "recall", "lower", "upper"):
+        assert_array_equal(getattr(found, name), getattr(expected, name))
+    assert_array_equal(found.design.weights, expected.design.weights)
+
+
+@pytest.mark.parametrize("flags", [{}, {"v020": 0}, {"v020": 0, "awfactt": 100}])
+@pytest.mark.parametrize("event", ["first_union", "first_birth"])
+def test_a_file_of_the_married_is_noticed_whatever_its_flags(frame, event, flags):
+    with pytest.warns(DataWarning, match="every woman has been married"):
+        survey = rs.read_dhs(frame[frame.v501 > 0].assign(**flags), event)
+    assert [note.code for note in survey._notes] == ["ever_married"]
+
+
+def test_other_selections_on_an_event_are_noticed(frame):
+    for rows, event, words, code in (
+        (frame.v201 > 0, "first_birth", "has had a child", "ever_married"),
+        (frame.v201 > 0, "first_union", "has had a child", "selected_sample"),
+        (frame.v531 > 0, "first_sex", "has had the event", "ever_married"),
+    ):
+        with pytest.warns(DataWarning, match=words):
+            assert [note.code for note in rs.read_dhs(frame[rows], event)._notes] == [code]
+    with pytest.warns(DataWarning, match="awfactt: adds never-married women to a sample that has"):
+        rs.read_dhs(frame.assign(awfactt=150), "first_union")
+
+
+@pytest.mark.parametrize("code", [9999, 9998, 0, -1])
+@pytest.mark.parametrize(("event", "date"), [("first_birth", "v211"), ("first_union", "v509")])
+def test_a_code_in_the_empty_dates_changes_nothing(frame, event, date, code):
+    assert_same_rows(rs.read_dhs(frame.fillna({date: code}), event), rs.read_dhs(frame, event))
+
+
+@pytest.mark.parametrize(
+    ("event", "date", "status"),
+    [("first_union", "v509", "v501"), ("first_birth", "v211", "v201")],
+)
+def test_variables_that_disagree_on_the_event(frame, event, date, status):
+    whole, wrong = rs.read_dhs(frame, event), frame.assign(**{status: 0})
+    with pytest.raises(DataError, match=f'{date}: contradicts {status} .*"{status}": None'):
+        rs.read_dhs(wrong, event)
+    assert_same_rows(rs.read_dhs(wrong, event, columns={status: None}), whole)
+    one = frame.index == frame[date].first_valid_index()
+    with pytest.warns(DataWarning, match=r"in 1 row.*left out") as caught:
+        survey = rs.read_dhs(frame.assign(**{status: frame[status] * ~one}), event)
+    assert caught[0].message.rows.tolist() == np.flatnonzero(one).tolist()
+    assert_same_rows(survey, whole.subset(~one))
+    blank_for_no = frame.assign(**{status: frame[status].replace(0, NAN)})
+    assert_same_rows(rs.read_dhs(blank_for_no, event), whole)
+
+
+def test_mothers_who_have_not_had_sex_and_ages_that_the_dates_do_not_give(frame):
+    with pytest.raises(DataError, match="v531: contradicts v211"):
+        rs.read_dhs(frame.assign(v531=0, v525=0), "first_sex")
+    with pytest.warns(DataWarning, match="v212: is not the age that v211 and v011 give"):
+        rs.read_dhs(frame.assign(v212=frame.v212 + 5), "first_birth")
+
+
+def test_labels_in_another_language(frame):
+    whole, married = rs.read_dhs(frame, "first_union"), frame.v501 > 0
+    french = np.where(married, np.where(frame.index % 2, "Mariée", "Divorcée"), "Célibataire")
+    with pytest.warns(DataWarning, match="v501: not a code or a label.*is not used"):
+        assert_same_rows(rs.read_dhs(frame.assign(v501=french), "first_union"), whole)
+    for words in (["0. Célibataire", "1. Mariée"], ["Never in union", "Living with partner"]):
+        labelled = frame.assign(v501=np.take(words, 1 * married))
+        assert_same_rows(rs.read_dhs(labelled, "first_union"), whole)
+
+
+@pytest.mark.parametrize(
+    ("event", "variables"),
+    [
+        ("first_sex", ["v525", "v531", "v532"]),
+        ("first_union", ["v501", "v509", "v510", "v511"]),
+        ("first_birth", ["v201", "v211", "v212"]),
+    ],
+)
+def test_a_subsample_is_those_who_were_asked(frame, event, variables):
+    asked = np.random.default_rng(1).random(len(frame)) < 0.15
+    part = frame.assign(**{k: frame[k].where(asked) for k in variables if k in frame})
+    with pytest.warns(DataWarning, match="left out"):
+        survey = rs.read_dhs(part, event)
+    expected = rs.read_dhs(frame, event).subset(asked)
+    assert_same_rows(survey, expected)
+    assert repr(survey) == repr(expected)  # no cluster is lost
+
+
+@pytest.mark.parametrize("event", ["first_union", "first_birth", "first_sex"])
+def test_a_file_in_which_mothers_repeat_is_refused(frame, event):
+    children = frame.loc[frame.index.repeat(frame.v201.clip(upper=2))].sample(
+        frac=1, random_state=1
+    )
+    with pytest.raises(DataError, match=r"rows repeat a respondent.*named IR"):
+        rs.read_dhs(children, event)
+
+
+def test_a_design_variable_with_one_value_is_passed_over(frame):
+    expected = repr(rs.read_dhs(frame, "first_union").design)
+    moved = frame.assign(v001=frame.v021, v021=0, v023=frame.v022, v022=0)
+    found = repr(rs.read_dhs(moved, "first_union").design)
+    assert found == expected.replace("v021", "v001").replace("v022", "v023")
+    with pytest.warns(DataWarning, match="v021: has one value"):
+        rs.read_dhs(frame.assign(v021=0), "first_union")
+
+
+def interval(survey):
+    return rs.fit_parametric(survey.as_intervals(), "lognormal", workers=1).quantile_ci(0.5)
+
+
+def redesigned(survey, strata, psu):
+    design = rs.Design(survey.design.weights, strata=strata, psu=psu, lonely_psu="adjust")
+    return rs.Survey(survey.age, survey.recall, survey.lower, survey.upper, design=design)
+
+
+def test_the_user_can_name_the_strata_and_clusters(frame):
+    frame = frame.assign(v024=frame.v021 % 3, v025=np.take(["urban", "rural"], frame.v021 % 2))
+    frame["area"] = frame.v021 % 30
+    survey = rs.read_dhs(frame, "first_union", strata=["v024", "v025"], psu="area")
+    summary = rs.fit_parametric(survey.as_intervals(), "lognormal", workers=1).summary()
+    assert "6 strata (v024 by v025), 30 clusters (area)" in " ".join(summary.split())
+    assert_allclose(interval(survey), interval(redesigned(survey, frame.v021 % 6, frame.area)))
+    with pytest.raises(DataError, match="v024: missing value in 1 row: row 7"):
+        rs.read_dhs(frame.assign(v024=frame.v024.drop(7)), "first_union", strata=["v025", "v024"])
+    with pytest.raises(DataError, match="v027: there is no such column"):
+        rs.read_dhs(frame, "first_union", strata="v027")
+
+
+@pytest.mark.parametrize("codes", [["AA6", "BB7"], ["AA6", "AA6"], None])
+def test_stacked_surveys_stay_apart(frame, codes):
+    later = frame.assign(**{k: frame[k] + 60 for k in ("v008", "v011", "v509", "v211")})
+    stacked = pd.concat([frame.assign(round=0), later.assign(round=1)], ignore_index=True)
+    stacked = stacked.sample(frac=1, random_state=1)
+    if codes:
+        stacked["v000"] = np.take(codes, stacked["round"])
+    survey = rs.read_dhs(stacked, "first_union", covariates="round", lonely_psu="adjust")
+    sizes = 2 * frame.v022.nunique(), 2 * frame.v021.nunique()
+    assert "{} strata (v022), {} clusters (v021)".format(*sizes) in repr(survey)
+    assert_array_equal(survey.covariates["round"], stacked["round"])
+    assert len(set(zip(survey.covariates["survey"], stacked["round"], strict=True))) == 2
+    by_hand = redesigned(survey, stacked.v022 + 100 * stacked["round"], stacked.v021)
+    assert_allclose(interval(survey), interval(by_hand))
+
+
+def test_a_pause_in_fieldwork_is_no_new_survey():
+    frame = simulated()
+    paused = frame.assign(v008=np.where(frame.v021 > 20, 1412, 1400))
+    assert rs.read_dhs(paused, "first_union").covariates is None
+
+
+def test_each_stacked_survey_is_checked_by_itself():
+    everyone = simulated().assign(v000="AA6")
+    married = everyone[everyone.v501 > 0].assign(v000="BB6", v023=everyone.v022, v022=NAN)
+    with pytest.warns(DataWarning, match="^BB6: In this file every woman has been married"):
+        survey = rs.read_dhs(pd.concat([everyone, married]), "first_union")
+    assert "8 strata (v022 or v023)" in repr(survey)
+    assert survey._notes[0].startswith("BB6: In")
+    stacked = pd.concat([married.assign(awfactt=120), everyone], ignore_index=True)
+    survey = rs.read_dhs(stacked, "first_union")
+    assert survey.covariates["survey"].tolist() == [*stacked.v000, *married.v000]
+    assert set(survey.recall[len(stacked) :]) == {"not_yet"}
+    stacked.loc[len(stacked) - 1, "v011"] = NAN
+    with pytest.raises(DataError, match=rf"\(survey AA6\) in 1 row: row {len(stacked) - 1} "):
+        rs.read_dhs(stacked, "first_union")
+
+
+@pytest.mark.parametrize("event", ["first_union", "first_sex"])
+def test_a_mens_file(event, tmp_path):
+    frame = simulated()
+    men, path = frame.drop(columns=["v211", "b10_first"]).add_prefix("m"), tmp_path / "MR.dta"
+    men.to_stata(path)
+    couples = pd.concat([simulated(seed=6), men], axis=1)
+    by_hand = {k: f"m{k}" for k in ("v005", "v008", "v011", "v021", "v509", "v510")}
+    for source, columns in (
+        (path, None),
+        (io.StringIO(men.to_csv()), None),
+        (men, by_hand),
+        (couples, {"v011": "mv011"}),
+    ):
+        survey = rs.read_dhs(source, event, columns=columns)
+        assert_same_rows(survey, rs.read_dhs(frame, event))
+        assert "4 strata (mv022), 40 clusters (mv021)" in repr(survey)
+    with pytest.raises(DataError, match="mv011: there is no such column"):
+        rs.read_dhs(men.drop(columns="mv011"), event)
+    with pytest.warns(DataWarning, match="every man has been married"):
+        rs.read_dhs(men[men.mv501 > 0], event)
+
+
+def test_a_couples_file_in_which_husbands_repeat_is_refused():
+    wives = simulated().query("v501 > 0").reset_index(drop=True)
+    husbands = wives.iloc[wives.index // 2].reset_index(drop=True).drop(columns=["v201", "v211"])
+    couples = pd.concat([wives, husbands.add_prefix("m")], axis=1)
+    with pytest.raises(DataError, match=r"repeat a respondent.*named MR"):
+        rs.read_dhs(couples, "first_union", columns={"v011": "mv011"})
+
+
+def test_men_give_only_their_age_at_the_first_birth():
+    men = women(v201=[2, 1, 1, 0], v212=[24, 98, NAN, NAN]).add_prefix("m")
+    survey = rs.read_dhs(men, "first_birth")
+    assert " ".join(survey.recall) == "age none none not_yet"
+    assert in_months(survey)[0] == [288, 300]
+    with pytest.raises(DataError, match="mv212: contradicts mv011 by putting the event after"):
+        rs.read_dhs(men.assign(mv212=[40, 20, 20, NAN]), "first_birth")
+
+
+def test_the_medians_of_a_damaged_practice_file():
+    frame = real_data.frame("dhs_model_women")
+    french = frame.assign(v501=np.where(frame.v501 > 0, "Mariée", "Jamais mariée"))
+    with pytest.warns(DataWarning, match="not used"):
+        unions = rs.read_dhs(french, "first_union", lonely_psu="adjust")
+    births = rs.read_dhs(frame.fillna({"v211": 9999}), "first_birth", lonely_psu="adjust")
+    medians = [rs.fit_parametric(s, "spline", workers=1).median() for s in (unions, births)]
+    assert_allclose(medians, [18.86, 19.54], atol=0.01)

@@ -60,7 +60,7 @@ def pooled_design(surveys: Mapping[Any, Sample], weights: Mapping[Any, Floats | 
         _stratum_names=names,
         _cluster=cluster,
         _cluster_stratum=cluster_stratum,
-        _sampled=np.concatenate([design._sampled for design in designs.values()]),  # type: ignore[arg-type]
+        _sampled=np.concatenate([design._sampled for design in designs.values()]),
         _stratum_fpc=fractions,
         _strata_from=_sources([design._strata_from for design in designs.values()]),
         _psu_from=_sources([design._psu_from for design in designs.values()]),
@@ -127,7 +127,7 @@ def _with_replicates(
         blocks.append(block)
         scales.append(design.replicate_scale)
         first += len(design)
-    counts = np.concatenate([data.counts for data in surveys.values()]).astype(np.float64)
+    counts = np.concatenate([data.counts.astype(np.float64) for data in surveys.values()])
     return (
         Design(whole)
         ._attached(counts)
