@@ -46,6 +46,9 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
         for name, values in named.items():
             single = broadcast and is_one_value(values)
             columns[name] = as_plain(name, [values] if single else values)
+            if broadcast and columns[name].dtype.kind == "O":  # flags, in a row of a data frame
+                flags = all(isinstance(value, bool) for value in columns[name])
+                columns[name] = columns[name].astype(bool) if flags else columns[name]
             if is_pandas(getattr(values, "dtype", None), "CategoricalDtype"):
                 levels[name] = levels_of(name, values)
         if broadcast:

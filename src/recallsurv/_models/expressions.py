@@ -48,9 +48,25 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
 }
 _CONSTANTS = {"np.pi": np.pi, "np.e": np.e, "np.inf": np.inf}
 
+
+def cut(values: Any, breaks: list[float], names: list[str], right: bool, lowest: bool) -> Any:
+    """The name of each value's interval, as by R's cut()."""
+    values = np.asarray(values, dtype=np.float64)
+    places = np.searchsorted(breaks, values, "left" if right else "right") - 1
+    if lowest:
+        places[values == breaks[0]], places[values == breaks[-1]] = 0, len(breaks) - 2
+    if (outside := (places < 0) | (places >= len(breaks) - 1)).any():
+        raise ValueError(
+            f"{show(values[outside][0])} is outside the breaks of cut(). Begin them with -Inf and "
+            "end them with Inf, or pass include.lowest=TRUE"
+        )
+    return np.array(names, dtype=object)[places]
+
+
 # Each acts row by row. The number of arguments is fixed, since one more would be NumPy's `out`.
 _NUMPY = {
     1: "abs absolute sign sqrt cbrt square exp exp2 expm1 log log2 log10 log1p floor ceil round "
+    "trunc "
     "sin cos tan arctan tanh arcsinh",
     2: "minimum maximum power isin digitize",
     3: "where clip",
@@ -59,6 +75,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
     **{f"np.{k}": (getattr(np, k), n) for n, names in _NUMPY.items() for k in names.split()},
     **{k: (getattr(np, k), 1) for k in ("log", "log2", "log10", "exp", "exp2")},
     "abs": (abs, 1),
+    "cut": (cut, 5),
     **dict.fromkeys(("I", "offset"), (lambda values: values, 1)),
 }
 

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+import ast
 import contextlib
 import re
 import warnings
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .._base.columns import Floats
+from .._base.columns import Floats, plain_label
 from .._base.errors import DataError, refuse, show
 from .._base.extras import require
 from .._data.covariates import Covariates, ValueLabels
 from .formula_size import check_size
+from .frames import PURPOSE, as_frame, own_names
+from .r_syntax import read_terms
 from .variables import INTERCEPT, check_variables, is_offset
 
-_PURPOSE = "A formula with more than a sum of numeric covariates"
 _TRIED_ROWS = 4
 
 
@@ -36,42 +38,34 @@ class Formula:
     labels: ValueLabels | None = field(default=None, kw_only=True)
     # Where a row's value depends on the other rows: that column, and a checksum of all of them.
     bound: tuple[str, int] | None = field(default=None, kw_only=True)
+    # By the translation of a factor that `spec` holds, the factor as it was typed.
+    spellings: Mapping[str, str] | None = field(default=None, kw_only=True)
 
     @classmethod
     def learn(cls, text: str, table: Covariates | None) -> tuple[Formula, dict[str, Floats | None]]:
-        formulaic = require("formulaic", "formula", _PURPOSE)
+        formulaic = require("formulaic", "formula", PURPOSE)
         table = check_variables((), table)
         text = text.strip().removeprefix("~").strip()
-        try:
-            parsed = formulaic.Formula(
-                text, _context={"__formulaic_variables_available__": list(table)}
-            )
-        except (formulaic.errors.FormulaicError, SyntaxError) as error:
-            cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).partition("\n")[0].rstrip(".")
-            raise DataError(f"{text!r} cannot be read: {cause}", "formula") from None
-        if not isinstance(parsed, Sequence):  # of terms, with no ~ or | between them
-            raise DataError("give the right-hand side only, such as 'group + year'", "formula")
-        # Formulaic does not see the variables inside a transform until it evaluates it.
-        spelled = f"{text} {parsed}"
-        variables = tuple(
-            k for k in table if re.search(rf"(?<![\w.]){re.escape(k)}(?!\w)", spelled)
-        )
+        terms = read_terms(text, table, formulaic)
+        parsed, variables = terms.parsed, terms.variables
         check_variables(variables, table)
         factors = [factor for term in parsed for factor in term.factors]
         alone = {factor.expr for factor in factors if factor.eval_method.value == "lookup"}
-        frame = _frame(table, variables)
+        frame = as_frame(table, variables)
         for name in alone & set(variables):
             if is_category(table, name):
                 frame[name] = _as_category(frame[name])
         check_size(parsed, frame)
         spec = formulaic.ModelSpec(formula=parsed, output="numpy", na_action="ignore")
-        matrix = _materialize(spec, frame, table)
+        matrix = _materialize(spec, frame, terms.spellings)
         if not matrix.shape[1]:
             raise DataError("gives no columns", "formula")
-        _refuse_lost_terms(matrix.model_spec)
-        _check_offsets(matrix.model_spec)
+        _refuse_lost_terms(matrix.model_spec, terms.spellings)
+        _check_offsets(matrix.model_spec, terms.spellings)
         labels = {name: table._labels[name] for name in variables if name in table._labels}
-        formula = cls(text, variables, matrix.model_spec, labels=labels or None)
+        formula = cls(
+            text, variables, matrix.model_spec, labels=labels or None, spellings=terms.spellings
+        )
         columns = formula._named(matrix)
         computed = any(factor.eval_method.value == "python" for factor in factors)
         if computed and (name := formula._column_of_the_sample(table, columns)):
@@ -98,13 +92,29 @@ class Formula:
         return None
 
     def _named(self, matrix: Any) -> dict[str, Floats | None]:
-        values, columns = np.asarray(matrix), dict[str, Floats | None]()
-        for j, name in enumerate(matrix.model_spec.column_names):
-            for variable, words in (self.labels or {}).items():
-                name = _with_words(name, variable, words)
-            column = np.ascontiguousarray(values[:, j], dtype=np.float64)
-            columns[name] = None if name == INTERCEPT else column
-        return columns
+        values = np.asarray(matrix)
+        return {
+            name: None if name == INTERCEPT else np.ascontiguousarray(values[:, j], np.float64)
+            for j, name in enumerate(self._names(matrix.model_spec))
+        }
+
+    def _names(self, spec: Any) -> list[str]:
+        """Factors as they were typed, and `region[T.2.0]` as `region[T.2]` or `region[T.South]`."""
+        levels = {}
+        for factor, (_, state) in spec.encoder_state.items():
+            words = (self.labels or {}).get(_covariate_of(factor), {})
+            for level in state.get("categories", ()):
+                if isinstance(level, int | float | np.number):
+                    levels[factor, str(level)] = words.get(level, str(plain_label(level)))
+
+        def renamed(found: re.Match[str]) -> str:
+            factor, contrast, level = found.groups()
+            shown = "" if level is None else f"[{contrast}{levels.get((factor, level), level)}]"
+            return (self.spellings or {}).get(factor, factor) + shown
+
+        factors = "|".join({re.escape(f.expr) for term in spec.formula for f in term.factors})
+        pattern = re.compile(rf"(?:^|(?<=:))({factors})(?:\[((?:[A-Z]\.)?)(.*?)\])?(?=$|:)", re.S)
+        return [pattern.sub(renamed, name) for name in spec.column_names]
 
     def evaluate(self, table: Covariates) -> dict[str, Floats | None]:
         if self.bound is None:
@@ -119,29 +129,31 @@ class Formula:
         )
 
     def _evaluate(self, table: Covariates) -> dict[str, Floats | None]:
-        frame = _frame(table, self.variables)
+        frame = as_frame(table, self.variables)
         for factor, (_, state) in self.spec.encoder_state.items():
-            name = re.sub(r"^C\(\s*`?([^,)`]*).*", r"\1", factor, flags=re.S)
+            name = _covariate_of(factor)
             if name in self.variables and "categories" in state:
                 levels = list(state["categories"])
+                if table[name].dtype.kind == "f" and name not in table._levels:
+                    frame[name] = at_levels(table[name], levels)
                 refuse(
                     ~frame[name].isin(levels).to_numpy(),
                     name,
                     "a category that the fit never saw",
                     table[name],
-                    hint=f"It knows {', '.join(map(str, levels[:20]))}",
+                    hint=f"It knows {', '.join(str(plain_label(level)) for level in levels[:20])}",
                 )
                 # To formulaic 1 is not True, and it would take it for the reference level.
                 kind = np.array(levels).dtype
                 if kind.kind in "biuf" and table[name].dtype.kind in "biuf":
-                    frame[name] = table[name].astype(kind)
+                    frame[name] = np.asarray(frame[name]).astype(kind)
                     if name == factor:
                         frame[name] = _as_category(frame[name])
                 elif table[name].dtype.kind == "M":  # before NumPy 2.2, dates hash by their unit
                     frame[name] = _as_category(frame[name])
             elif name == factor and name in self.variables and table[name].dtype.kind not in "biuf":
                 raise DataError("must be a number, as it was in the fitted data", name)
-        return self._named(_materialize(self.spec, frame, table))
+        return self._named(_materialize(self.spec, frame, self.spellings or {}))
 
 
 def is_category(table: Covariates, name: str) -> bool:
@@ -150,17 +162,23 @@ def is_category(table: Covariates, name: str) -> bool:
     return len(table._labels.get(name, ())) > 2
 
 
+def _covariate_of(factor: str) -> str:
+    """The x of `C(x, ...)`; any other factor stands for itself."""
+    if found := re.match(r"""C\(Q\(('.*?'|".*?")\)[,)]""", factor):
+        return str(ast.literal_eval(found[1]))
+    return re.sub(r"^C\(\s*`?([^,)`]*).*", r"\1", factor, flags=re.S)
+
+
+def at_levels(values: Floats, levels: Any) -> Floats:
+    """1.1 is the level 1.10000002, which a column in single precision may have left in a fit."""
+    known = [level for level in levels if isinstance(level, float | np.floating)]
+    with np.errstate(over="ignore"):
+        single = values.astype(np.float32).astype(np.float64)
+    return np.where(~np.isin(values, known) & np.isin(single, known), single, values)
+
+
 def _as_category(column: Any) -> Any:
     return column.astype("category").cat.as_ordered()
-
-
-def _with_words(column: str, variable: str, words: Mapping[float, str]) -> str:
-    """`region[T.2.0]` as `region[T.South]`."""
-    return re.sub(
-        rf"((?:^|:){re.escape(variable)}\[(?:T\.)?)(-?[\d.]+(?:e[+-]\d+)?)(?=\])",
-        lambda found: found[1] + words.get(float(found[2]), found[2]),
-        column,
-    )
 
 
 def _checksum(columns: Mapping[str, Floats | None]) -> int:
@@ -170,7 +188,7 @@ def _checksum(columns: Mapping[str, Floats | None]) -> int:
     return total
 
 
-def _check_offsets(spec: Any) -> None:
+def _check_offsets(spec: Any, spellings: Mapping[str, str]) -> None:
     """A fit knows an offset by its column's name, and holds the coefficient at 1."""
     for term, _, columns in spec.structure:
         for factor in term.factors:
@@ -179,11 +197,12 @@ def _check_offsets(spec: Any) -> None:
                 whole and len(term.factors) == 1
             ):
                 raise DataError(
-                    "an offset must be a term of its own, with one number a row", str(term)
+                    "an offset must be a term of its own, with one number a row",
+                    _as_typed(str(term), spellings),
                 )
 
 
-def _refuse_lost_terms(spec: Any) -> None:
+def _refuse_lost_terms(spec: Any, spellings: Mapping[str, str]) -> None:
     """Beside an intercept a single category has no column, and formulaic drops its term."""
     for term, _, columns in spec.structure:
         for factor in () if columns else term.factors:
@@ -192,32 +211,23 @@ def _refuse_lost_terms(spec: Any) -> None:
                 raise DataError(
                     f"every row has the one category {show(levels[0])}, so it has no effect to "
                     "estimate",
-                    factor.expr,
+                    spellings.get(factor.expr, factor.expr),
                     hint="Leave it out of the formula",
                 )
 
 
-def _frame(table: Covariates, variables: tuple[str, ...]) -> Any:
-    pandas = require("pandas", "formula", _PURPOSE)
-    columns = {}
-    for name in variables:
-        column = table[name]
-        if name in table._levels:
-            levels = pandas.Categorical(column, table._levels[name], ordered=True)
-            column = levels.remove_unused_categories()
-        elif column.dtype.kind in "OUS":
-            column = pandas.Categorical(column.astype(object))
-        columns[name] = column
-    return pandas.DataFrame(columns, index=table._rows, copy=False)
+def _as_typed(message: str, spellings: Mapping[str, str]) -> str:
+    for translated in sorted(spellings, key=len, reverse=True):
+        message = message.replace(translated, spellings[translated])
+    return message
 
 
-def _materialize(spec: Any, frame: Any, table: Covariates) -> Any:
-    errors = require("formulaic.errors", "formula", _PURPOSE)
+def _materialize(spec: Any, frame: Any, spellings: Mapping[str, str]) -> Any:
+    errors = require("formulaic.errors", "formula", PURPOSE)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             # Formulaic would give an unseen category the reference level's prediction.
             warnings.simplefilter("error", errors.DataMismatchWarning)
-            return spec.get_model_matrix(frame, context={"offset": lambda values: values})
+            return spec.get_model_matrix(frame, context=own_names(frame))
     except (errors.FormulaicError, errors.DataMismatchWarning, TypeError, ValueError) as error:
-        hint = f"The covariates are: {', '.join(table)}"
-        raise DataError(str(error).rstrip("."), "formula", hint=hint) from None
+        raise DataError(_as_typed(str(error), spellings).rstrip("."), "formula") from None

@@ -6,9 +6,8 @@ import ast
 import math
 from typing import Any
 
-import numpy as np
-
 from .._base.limits import MAX_COEFFICIENTS, check_limit
+from .frames import value_of
 
 # The second argument of each sets its number of columns.
 _SIZED = {"poly": "degree", "hashed": "levels", **dict.fromkeys(("bs", "cr", "cs", "cc"), "df")}
@@ -22,22 +21,17 @@ def check_size(terms: Any, frame: Any) -> None:
 
 
 def _width(factor: Any, frame: Any) -> int:
-    from formulaic.utils.code import sanitize_variable_names
-
     if factor.eval_method.value == "lookup" and factor.expr in frame:
         return _contrasts(frame[factor.expr], frame[factor.expr].dtype == "category")
     if factor.eval_method.value != "python":
         return 1
-    names = dict(frame.items())
 
     def value(node: ast.expr) -> Any:
-        """A formula is its author's own Python, which formulaic is about to run as well."""
-        with np.errstate(all="ignore"):
-            return eval(compile(ast.Expression(node), "<formula>", "eval"), {"np": np, **names})
+        return value_of(node, frame, transforms=False)
 
     width = 1
     try:
-        tree = ast.parse(sanitize_variable_names(factor.expr, names, {}), mode="eval")
+        tree = ast.parse(factor.expr, mode="eval")
         for node in ast.walk(tree):
             match node:
                 case ast.Call(ast.Name("C" | "I" as name), [values, *_]) if node is tree.body:

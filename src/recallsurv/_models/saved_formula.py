@@ -21,7 +21,8 @@ from .._base.errors import DataError, refuse, show
 from .._base.json import Node, plain
 from .._data.covariates import Covariates
 from .expressions import TRANSFORMS, Step, name_of, parse, transform_calls, vet
-from .formula import Formula, _frame
+from .formula import Formula, at_levels
+from .frames import as_frame
 from .variables import INTERCEPT
 
 _CHECKED_ROWS = 1000
@@ -57,6 +58,8 @@ class _Factor:
             columns = values.values() if isinstance(values, dict) else np.atleast_2d(values.T)
             if self.categories is None:
                 return [_numbers(column, len(frame)) for column in columns]
+            if np.asarray(values).dtype.kind == "f":
+                values = at_levels(np.asarray(values), self.categories)
             values = np.asarray(values, dtype=object).reshape(len(frame))
         except ImportError:
             raise
@@ -137,7 +140,7 @@ class SavedFormula(Formula):
         )
 
     def evaluate(self, table: Covariates) -> dict[str, Floats | None]:
-        frame = _frame(table, self.variables)
+        frame = as_frame(table, self.variables)
         factors = [factor.evaluate(frame, table) for factor in self.factors]
         with np.errstate(all="ignore"):
             return {
@@ -170,7 +173,7 @@ def describe_formula(formula: Formula, table: Covariates | None) -> Any:
 
 
 def _describe(formula: Formula, sample: Covariates) -> Any:
-    spec, frame = formula.spec, _frame(sample, formula.variables)
+    spec, frame = formula.spec, as_frame(sample, formula.variables)
     positions: dict[str, int] = {}
     factors, products = list[Any](), list[Any]()
 
