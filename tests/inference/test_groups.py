@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import surveys
@@ -82,3 +84,46 @@ def test_a_label_may_be_missing_from_a_group():
 def test_bad_groups(by, message):
     with pytest.raises(rs.DataError, match=message):
         rs.compare_groups(two_groups(0), by)
+
+
+def in_groups(count, n=1200):
+    """Simulated whole years, half a year later in each group."""
+    group = 1.0 + np.arange(n) % count
+    year = np.floor(np.random.default_rng(3).normal(15 + group / 2, 2))
+    return rs.Intervals(year, year + 1, covariates={"g": group})
+
+
+def test_whole_numbers_and_value_labels_name_the_groups():
+    data = in_groups(3)
+    plain = rs.compare_groups(data, "g", n_resamples=20, rng=1)
+    assert repr(plain.groups) == "(1, 2, 3)"
+    assert "2 - 1" in plain.difference(2.0, 1.0).summary()
+    words = {1.0: "None", 2.0: "Primary", 3.0: "Higher"}
+    labelled = data._with(covariates=data.covariates._replace(_labels={"g": words}))
+    groups = pickle.loads(pickle.dumps(rs.compare_groups(labelled, "g", n_resamples=20, rng=1)))
+    assert "Higher - None" in groups.summary()
+    assert groups.fits["Primary"] is groups.fits[2]
+    assert_allclose(groups.difference("Higher", 1).band(), plain.difference(3, 1).band())
+    frame = groups.to_frame(0.9)
+    assert frame.group.unique().tolist() == list(words.values())
+    assert_allclose(frame[frame.group == "Higher"].low, groups.bootstraps[3].cdf_ci(0.9).low)
+
+
+def test_many_groups_are_resampled_independently():
+    year = np.tile(np.floor(np.random.default_rng(3).normal(15, 2, 100)), 12)  # the same in each
+    data, share = rs.Intervals(year, year + 1), (year < 15).mean()
+    groups = rs.compare_groups(data, np.arange(1200) // 100, times=[15], n_resamples=400, rng=1)
+    spread = np.std(groups.bootstraps[0].cdf - groups.bootstraps[11].cdf)
+    assert spread == pytest.approx(np.sqrt(2 * share * (1 - share) / 100), rel=0.12)
+
+
+def test_five_groups_are_drawn_with_bars_rather_than_shading():
+    from matplotlib.figure import Figure
+
+    groups = rs.compare_groups(in_groups(5), "g", n_resamples=50, rng=1)
+    ax = groups.plot(Figure().subplots())
+    assert [line.get_label() for line in ax.lines] == list("12345")
+    for bars, result in zip(ax.collections, groups.bootstraps.values(), strict=True):
+        (age, low), (_, high) = bars.get_segments()[1]
+        step = np.searchsorted(groups.times, age) - 1
+        assert_allclose([low, high], np.array(result.cdf_ci())[:, step])

@@ -83,3 +83,35 @@ def test_too_many_columns_are_refused_before_they_are_made(formula):
         assert tracemalloc.get_traced_memory()[1] < 20 * 2**20
     finally:
         tracemalloc.stop()
+
+
+def two_samples():
+    survey = rs.datasets.example().as_binary()
+    x = np.random.default_rng(1).normal(size=len(survey)) + 3 * (np.arange(len(survey)) % 2)
+    whole = rs.Survey(survey.age, survey.recall, survey.lower, covariates={"x": x})
+    return whole.subset(np.arange(len(x)) % 4 == 0), whole.subset(np.arange(len(x)) % 4 == 1)
+
+
+@pytest.mark.parametrize(
+    ("family", "argument"),
+    [(family, "formula") for family in ("weibull", "gompertz", rs.Spline([9, 12, 16]))]
+    + [("weibull", "recall_formula")],
+)
+@pytest.mark.parametrize("term", ["center(x)", "scale(x)", "I(x - mean(x))"])
+def test_a_fit_has_one_likelihood_on_other_data_however_it_was_centred(family, argument, term):
+    first, second = two_samples()
+    values = []
+    for formula in ({argument: "x"}, {argument: term}):
+        loglik = rs.LogLikelihood(second, family, **formula)
+        fit = rs.fit_parametric(first, family, **formula)
+        values.append(loglik(loglik.parameters_of(fit)).value)
+    assert values[1] == pytest.approx(values[0], abs=1e-4)
+
+
+def test_a_fit_with_other_knots_is_no_point_of_the_likelihood():
+    first, second = two_samples()
+    fit = rs.fit_parametric(first, formula="ns(x, df=3)")
+    with pytest.raises(ValueError, match="learned other knots"):
+        rs.LogLikelihood(second, formula="ns(x, df=3)").parameters_of(fit)
+    again = rs.LogLikelihood(first, formula="ns(x, df=3)")
+    assert again(again.parameters_of(fit)).value == pytest.approx(fit.loglik)

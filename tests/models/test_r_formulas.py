@@ -18,7 +18,7 @@ x, z, k = RNG.integers(1, 60, N), RNG.uniform(1, 9, N), RNG.integers(1, 4, N)
 a, b, g = RNG.random(N) < 0.5, RNG.integers(0, 3, N), RNG.choice(["p", "q", "r"], N)
 loss = RNG.normal(5, 1, N)
 PEOPLE = {"x": x, "z": z, "k": k.astype(float), "a": a, "b": b, "g": g}
-PEOPLE |= {"wt.loss": loss, "wt": np.full(N, np.nan), "class": k, "flag": a.astype(object)}
+PEOPLE |= {"wt.loss": loss, "wt": np.full(N, np.nan), "class": k, "C": z, "flag": a.astype(object)}
 YEAR = np.floor(RNG.normal(20, 3, N))
 DATA = rs.Intervals(YEAR, YEAR + 1, covariates=PEOPLE)
 
@@ -116,6 +116,8 @@ def test_splines_span_the_curves_of_r(formula, basis):
     [
         ("x + x^2", r"I\(x\^2\)"),
         ("log(x)**2", r"I\(log\(x\)\*\*2\)"),
+        ("(x + 1)^2", "no power outside"),
+        ("factor(k) + C", "hides the function"),
         ("(x - 1)^2", r"I\(\(x-1\)\^2\)"),
         *((text, r"outside I\(\)") for text in ("x * x", "x/10", "1/x", "x - 10", "x > 5", "!a")),
         ("Surv(time, status) ~ x + z", "right-hand side only, such as 'x \\+ z'"),

@@ -98,7 +98,9 @@ def as_plain(name: str, values: Any) -> NDArray[Any]:
         column = column.astype(object, copy=False)
         absent = missing_entries(column)
         types = set(map(type, column[~absent]))
-        if not all(issubclass(t, numbers.Number) and t not in (bool, complex) for t in types):
+        if not all(
+            issubclass(t, numbers.Number) and not issubclass(t, bool | complex) for t in types
+        ):
             return np.where(absent, None, column)  # type: ignore[call-overload]
         column = np.array(np.where(absent, np.nan, column).tolist())
         if types == {np.float32}:

@@ -105,7 +105,7 @@ class Formula:
             words = (self.labels or {}).get(_covariate_of(factor), {})
             for level in state.get("categories", ()):
                 if isinstance(level, int | float | np.number):
-                    levels[factor, str(level)] = words.get(level, str(plain_label(level)))
+                    levels[factor, str(level)] = words.get(float(level), str(plain_label(level)))
 
         def renamed(found: re.Match[str]) -> str:
             factor, contrast, level = found.groups()
@@ -171,7 +171,7 @@ def _covariate_of(factor: str) -> str:
 
 def at_levels(values: Floats, levels: Any) -> Floats:
     """1.1 is the level 1.10000002, which a column in single precision may have left in a fit."""
-    known = [level for level in levels if isinstance(level, float | np.floating)]
+    known = np.array([level for level in levels if isinstance(level, float | np.floating)])
     with np.errstate(over="ignore"):
         single = values.astype(np.float32).astype(np.float64)
     return np.where(~np.isin(values, known) & np.isin(single, known), single, values)

@@ -2,7 +2,7 @@
 
 Formulaic takes the terms as R does, but runs each call as Python, where `^` is not a power and `&`
 binds more tightly than `>`. So the calls are taken out of the text, respelled for Python's parser,
-and translated by `r_functions`.
+and translated by `r_operators` and `r_functions`.
 """
 
 from __future__ import annotations
@@ -17,7 +17,8 @@ from typing import Any
 
 from .._base.errors import DataError, show
 from .._data.covariates import Covariates
-from .r_functions import Translator, is_r_function, unreadable
+from .r_functions import Translator, is_r_function
+from .r_operators import unreadable
 
 _TOKEN = re.compile(
     r"""\s+ | "(?:\\.|[^"\\])*" | '(?:\\.|[^'\\])*' | `[^`]*` | %(?:in|/)?% | \*\* | [<>=!]=
@@ -84,6 +85,10 @@ def read_terms(text: str, table: Covariates, formulaic: Any) -> Terms:
     used = {f.expr for f in factors if f.eval_method.value == "lookup"}
     used.update(*(translator.variables.get(f.expr, ()) for f in factors))
     variables = (*(name for name in table if name in used), *sorted(used - set(table)))
+    for name in used & {"C", "I", "Q", "log", "cut", "cr"}:
+        if any(re.search(rf"(?<![\w.'\"]){name}\(", factor.expr) for factor in factors):
+            hint = "Give the covariate another name"
+            raise DataError("hides the function of that name, which is needed", name, hint=hint)
     return Terms(formulaic.Formula(terms), variables, spellings)
 
 
@@ -150,16 +155,15 @@ def _refuse_arithmetic(pieces: list[str], table: Covariates) -> None:
         if piece in _POWERS:
             start = k - (_end_of_group(_mirrored(pieces[:k]), 0) if before == ")" else 1)
             base = pieces[max(start, 0) : k]
-            if "." not in base and not {"+", "*", "/"} & set(base):
+            factors = {p for p in base if re.search(r"[^\W\d]", p)}
+            if "." not in base and not (len(factors) > 1 and {"+", "*", "/"} & set(base)):
                 shown = f"{''.join(base)}{piece}{after}"
                 raise unreadable(f"{shown} is no power outside I()", f"Write I({shown})")
-        twice = piece in ("*", ":") and before == after
+        twice = piece in ("*", ":") and before == after != "."
         number = _NUMBER.fullmatch(piece) and piece not in table and before not in _POWERS
-        if number and ":" not in (before, after):
-            number = piece not in ("0", "1") or {before, after} & {"*", "/"}
-        else:
-            number = False
-        if twice or number or piece in _NEEDS_I:
+        intercept = piece in ("0", "1") and not {before, after} & {"*", "/"}
+        scales_a_term = ":" in (before, after)
+        if twice or (number and not intercept and not scales_a_term) or piece in _NEEDS_I:
             raise unreadable(
                 f"{' '.join((before, piece, after)).strip()} is no arithmetic outside I()",
                 "Write it as I(x * x), I(x / 10) or I(x > 5)",

@@ -12,9 +12,36 @@ from ..._base.columns import Floats, as_floats
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.families.spline import Spline
+from ..._models.predictors import Predictors
 from ..._models.recall import RecallModel
+from ..._models.recall_terms import Kind
 from .fit import ParametricFit
-from .model import NO_SHARE, build
+from .model import NO_SHARE, Model, build
+
+
+def _linear(model: Model) -> list[tuple[Predictors, list[slice]]]:
+    """Each design matrix of a model, and the coefficients of each linear predictor made from it."""
+    found = [(predictors, [model.at[name]]) for name, predictors in model.linear.items()]
+    terms, recall = model.recall, model.at["recall"]
+    if terms.kind is Kind.LOGISTIC:
+        width = len(terms.odds.names)
+        starts = range(recall.start, recall.stop, width + terms.by_age + 1)
+        found.append((terms.odds, [slice(start, start + width) for start in starts]))
+    return found
+
+
+def _converted(matrix: Floats, wanted: Floats, fixed: Floats) -> Floats:
+    """The coefficients by which `matrix` gives the linear predictor `wanted`."""
+    free, coefficients = np.isnan(fixed), np.nan_to_num(fixed)
+    norms = np.linalg.norm(matrix[:, free], axis=0)
+    rest = wanted - matrix @ coefficients
+    coefficients[free] = np.linalg.lstsq(matrix[:, free] / norms, rest, rcond=None)[0] / norms
+    if not np.abs(matrix @ coefficients - wanted).max() <= 1e-9 * (1 + np.abs(wanted).max()):
+        raise ValueError(
+            "the fit's formula learned other knots or centres from its data, and no coefficients "
+            "give its curves here. Write them into the formula as numbers"
+        )
+    return coefficients
 
 
 class Derivatives(NamedTuple):
@@ -120,7 +147,8 @@ class LogLikelihood:
         Parameters
         ----------
         fit : ParametricFit
-            A fit of the same model.
+            A fit of the same model. If its formula learned another centre or scale from other data,
+            its coefficients are converted to those that give the same curves here.
 
         Returns
         -------
@@ -136,9 +164,22 @@ class LogLikelihood:
         array([11.4,  0.3])
         """
         mine, theirs = self._bound.model, fit._model
-        if theirs.family != mine.family or theirs.estimated() != mine.estimated():
+        knots = [() if m.recall.table is None else m.recall.table.knots for m in (mine, theirs)]
+        if (
+            theirs.family != mine.family
+            or theirs.estimated() != mine.estimated()
+            or not np.array_equal(knots[0], knots[1])
+        ):
             raise ValueError("the fit is of another model")
-        return np.where(fit._point == -np.inf, NO_SHARE, fit._point)[self._free]
+        point, table = np.where(fit._point == -np.inf, NO_SHARE, fit._point), None
+        for (own, places), (other, _) in zip(_linear(mine), _linear(theirs), strict=True):
+            if own.formula is None or own.formula is other.formula:
+                continue
+            table = table or self._bound.data._used_covariates()
+            here, there = own.matrix(table), other.matrix(table)
+            for at in () if np.array_equal(here, there) else places:
+                point[at] = _converted(here, there @ point[at], mine.fixed[at])
+        return point[self._free]
 
     def _point(self, parameters: ArrayLike) -> Floats:
         values = as_floats("parameters", parameters)
