@@ -554,3 +554,27 @@ def test_options_of_another_estimator_are_refused(run, options):
     done = run(f"{GIRLS} {options}")
     assert done.status != 0
     assert "needs" in done.err
+
+
+def test_dates_of_visits(run, folder):
+    rows = "2000-01-01,2000-01-11,2000-01-31\n2000-01-01,2000-02-10,2000-03-01\n"
+    (folder / "visits.csv").write_text(f"start,well,ill\n{rows}")
+    line = "fit visits.csv --lower well --upper ill"
+    assert "--origin" in run(line).err
+    cells = json.loads(run(f"{line} --origin start --time-unit days --format json").out)["cells"]
+    assert (cells["lower"], cells["upper"]) == ([10, 40], [30, 60])
+
+
+@pytest.mark.parametrize("words", [{}, {1: "Surgical", 2: "Natural", 99: "Unknown"}])
+def test_codes_and_labels_of_causes(run, folder, words):
+    why = np.array([1, 2, 99, 1, np.nan] * 6)
+    frame = pd.DataFrame({"t": np.arange(30) // 5 + 1, "d": 1 - np.isnan(why), "why": why})
+    pyreadstat.write_dta(frame, "causes.dta", variable_value_labels={"why": words} if words else {})
+    line = "fit causes.dta --duration t --occurred d --cause why --missing 99 --times 2,4"
+    done = run(f"{line} --format json --bootstrap 20 --seed 1 --output x.png")
+    found = json.loads(done.out)
+    assert found["causes"] == [words.get(1, 1), words.get(2, 2)]
+    data = rs.Intervals.from_durations(frame.t, frame.d)
+    expected = rs.fit_competing(data, np.where(why == 99, np.nan, why)).incidence([2, 4])[1]
+    assert found["curves"][0]["curve"][f"incidence_{words.get(1, 1)}"] == pytest.approx(expected)
+    assert (folder / "x.png").read_bytes().startswith(b"\x89PNG")

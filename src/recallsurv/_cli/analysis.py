@@ -27,7 +27,7 @@ from .._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
 from .._results.bootstrap import BootstrapResult
 from .._results.fit import QUARTILES, Fit
 from .._results.regression import Person
-from .data import covariate_value, formulas, read_data, unique
+from .data import causes, covariate_value, formulas, read_data, unique
 from .messages import flag, say
 from .options import NONPARAMETRIC, SEMIPARAMETRIC
 
@@ -180,7 +180,7 @@ def _fit(data: Survey | Intervals, options: Namespace) -> Fit:
         }
         return fit_parametric(data, _family(options), recall, **model, workers=options.workers)
     if options.cause is not None:
-        return fit_competing(data, options.cause, recall, workers=options.workers)
+        return fit_competing(data, causes(data, options.cause), recall, workers=options.workers)
     settings = {name: getattr(options, name) for name in ("support", "tol", "max_iter", "workers")}
     return fit_npmle(data, recall, **{k: v for k, v in settings.items() if v is not None})
 

@@ -19,10 +19,11 @@ from .._data.covariates import Covariates
 from .._data.intervals import Intervals
 from .._data.survey import Survey
 from .._io.reading.fields import CommaList
+from .._io.reading.header import same_name
 from .._io.reading.read import read_survey
 from .messages import flag
 from .options import COLUMNS, DESIGN_COLUMNS
-from .values import Condition, names
+from .values import EVERY_COLUMN, Condition, names
 
 _AS_GIVEN = ("replicate_weights", "replicate_scale", "lonely_psu", "contradictory", "dayfirst")
 _ABOUT_FILE = (
@@ -90,6 +91,10 @@ def reading_arguments(options: Namespace) -> dict[str, Any]:
         for column, listed in getattr(options, name):
             codes.setdefault(column, []).append(CommaList(listed))
         arguments[name] = codes or None
+    missing = arguments["missing"] or {}
+    if options.cause and EVERY_COLUMN in missing:  # the cause is an answer, and no covariate
+        named = any(same_name(column, options.cause) for column in missing)
+        missing |= {} if named else {options.cause: missing[EVERY_COLUMN]}
     return {name: value for name, value in arguments.items() if value is not None}
 
 
@@ -169,6 +174,16 @@ def _key_in(column: NDArray[Any], text: str) -> Key:
     """A column of flags goes by true and false, as well as by 1 and 0."""
     flags: dict[Key, Key] = {"true": 1.0, "false": 0.0} if column.dtype.kind == "b" else {}
     return flags.get(key(text), key(text))
+
+
+def causes(data: Survey | Intervals, name: str) -> Any:
+    """The file's label for each row's cause, in the order of the codes; or else `name`."""
+    table = data._rows.covariates
+    if table is None or not (words := table._labels.get(name)):
+        return name
+    import pandas  # the readers of labelled files need it too
+
+    return pandas.Categorical(table[name], list(words)).rename_categories(list(words.values()))
 
 
 def covariate_value(table: Covariates, name: str, text: str) -> Any:

@@ -22,6 +22,7 @@ COLUMNS = {
     "recall": "kind of answer: exact, month, year, none, not_yet, ...",
     "lower": "start of the event's window, or its exact time",
     "upper": "end of the event's window",
+    "origin": "date from which time is counted; --lower, --upper and --entry are then dates",
     "birth": "date of birth",
     "interview": "date of interview",
     "occurred": "whether the event has happened; with --interviewed, to how many",
@@ -51,6 +52,7 @@ Name one of these sets of columns:
   --age --occurred [--interviewed]          current status
   --duration --occurred                     times and event flags
   --lower --upper                           intervals
+  --lower --upper --origin                  dates of visits; or --birth
 """
 _EXAMPLES = """\
 examples:

@@ -108,7 +108,7 @@ def _draw(ax: Any, analysis: Analysis, curve: Curve) -> None:
     if curve.bootstrap is not None:  # a few times do not make a curve, so their limits are bars
         low, high = (abs(options.survival - curve.points[name]) for name in ("low", "high"))
         label = once(ax, f"bars: {100 * options.level:g}% pointwise (bootstrap)")
-        ax.vlines(
-            curve.points["time"], low, high, color=ax.lines[-1].get_color(), lw=4, label=label
-        )
+        # The causes of competing events are stacked areas, and the bars are those of their sum.
+        color = ax.lines[-1].get_color() if ax.lines else "black"
+        ax.vlines(curve.points["time"], low, high, color=color, lw=4, label=label)
         finish_curves(ax, options.survival)

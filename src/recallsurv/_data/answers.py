@@ -61,15 +61,7 @@ def from_century_months(given: Mapping[str, Any], seasons: Any, base_year: int =
     months = {name: as_finite(name, given[name]) for name in ("birth", "interview")}
     occurred, parts = as_flags("occurred", given["occurred"]), _date_parts(given)
     shared_length({**months, "occurred": occurred, **parts})
-    for name, values in months.items():
-        refuse(
-            ~_whole(values, 1, _LAST_CENTURY_MONTH),
-            name,
-            f"not a century month, 12 x (year - {base_year}) + month",
-            values,
-            code_hint(name),
-        )
-    birth, interview = map(_calendar.century_months, months.values())
+    birth, interview = (_century_months(name, values, base_year) for name, values in months.items())
     shown = {**given, **months, **parts}
     if "year" in parts:
         year = parts["year"]
@@ -86,6 +78,52 @@ def from_century_months(given: Mapping[str, Any], seasons: Any, base_year: int =
             )
         parts["year"] = np.where(stated, year + (1900 - base_year), year)
     return from_periods(birth, interview, occurred, _event_periods(parts, occurred, seasons), shown)
+
+
+def _century_months(name: str, values: Floats, base_year: int) -> Periods:
+    """NaN is no date."""
+    known = ~np.isnan(values)
+    cause = f"not a century month, 12 x (year - {base_year}) + month"
+    refuse(known & ~_whole(values, 1, _LAST_CENTURY_MONTH), name, cause, values, code_hint(name))
+    found = _calendar.century_months(np.where(known, values, 1))
+    found.start[~known], found.end[~known], found.kind[~known] = np.nan, np.nan, UNDATED
+    return found
+
+
+def from_visits(
+    given: Mapping[str, Any], dayfirst: bool | None, base_year: int | None
+) -> dict[str, Floats]:
+    """The dates `lower`, `upper` and perhaps `entry`, as years since the date `origin`.
+
+    They are century months if there is a `base_year`. A window takes in the whole of the month or
+    year that either end is known to. Without a lower end it starts at the origin.
+    """
+    if base_year is None:
+        dates = read_dates(given, {}, dayfirst, _calendar.MONTH_WORDS)
+    else:
+        dates = {name: _century_months(name, values, base_year) for name, values in given.items()}
+    origin = dates.pop("origin")
+    _check_known_date("origin", origin, given["origin"])
+    for name, found in dates.items():
+        _check_years(name, found, given[name])
+        if name != "entry":
+            early = found.end <= origin.start
+            refuse(early, name, "before the origin", given[name], code_hint(), IMPOSSIBLE)
+    lower, upper = dates["lower"], dates["upper"]
+    cause = "last seen without the event after first seen with it"
+    refuse(lower.start >= upper.end, "lower", cause, given["lower"], code=IMPOSSIBLE)
+    start, end = lower.start + 0.5 * (lower.kind == DAY), upper.end - 0.5 * (upper.kind == DAY)
+    zero = (origin.start + origin.end) / 2
+    # As for a birth in `from_periods`: the middle of the part of its period that is left.
+    zero = np.where((origin.kind != DAY) & (end <= zero), (origin.start + end) / 2, zero)
+    cause = "the event was already seen at the origin, so its time is not known"
+    refuse((end <= zero) & np.isnan(start), "upper", cause, given["upper"], code=IMPOSSIBLE)
+    days = {"lower": np.fmax(start - zero, 0), "upper": end - zero}
+    if (entry := dates.get("entry")) is not None:
+        middle = (entry.start + entry.end) / 2
+        middle = np.where((entry.kind != DAY) & (end <= middle), (entry.start + end) / 2, middle)
+        days["entry"] = middle - zero
+    return {name: values / DAYS_A_YEAR for name, values in days.items()}
 
 
 def from_completed_years(given: Mapping[str, Any], bands: Any) -> Answers:
@@ -186,6 +224,10 @@ def _check_known_date(name: str, dates: Periods, values: Any) -> None:
         + worded(" to read_survey, or use Survey.from_century_months", ""),
         SPELLING,
     )
+    _check_years(name, dates, values)
+
+
+def _check_years(name: str, dates: Periods, values: Any) -> None:
     earliest, latest = map(_calendar.year_start, _YEARS)
     refuse(
         (dates.start < earliest) | (dates.start >= latest),

@@ -37,6 +37,12 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december décembre decembre diciembre dezembro dezember dicembre",
 )
+WEEKDAYS = (  # besides the English ones
+    "lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miércoles jueves viernes "
+    "sábado domingo segunda-feira terça-feira quarta-feira quinta-feira sexta-feira montag "
+    "dienstag mittwoch donnerstag freitag samstag sonntag lunedì martedì mercoledì giovedì venerdì "
+    "sabato domenica"
+)
 MONTH_WORDS: dict[Key, Months] = {
     **{
         name[:letters]: (month, month)

@@ -41,13 +41,14 @@ def plain_text(value: Any) -> str:
 def key(value: Any) -> Key:
     """One form for 98, 98.0 and " 98"; one for "Yes" and "yes."; and "" for an empty cell."""
     huge = isinstance(value, int) and value.bit_length() > 999  # no float holds it; text does
-    if isinstance(value, numbers.Real | np.bool_) and not huge:
+    if not isinstance(value, str) and isinstance(value, numbers.Real | np.bool_) and not huge:
         return "" if value != value else float(value)
     text = "" if value is None else plain_text(value).casefold()
     try:
         number = float(text)
     except ValueError:
-        text = " ".join(text.translate(_APOSTROPHES).split())
+        text = text.replace("`", "'") if text.isascii() else text.translate(_APOSTROPHES)
+        text = " ".join(text.split())
         return text.rstrip(".") or text
     return text if number != number else number
 

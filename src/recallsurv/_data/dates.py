@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,16 @@ import numpy as np
 from .._base.columns import Bools, as_column, is_pandas
 from .._base.errors import refuse
 from .._base.wording import option, worded
-from .calendar import LAST_YEAR, MONTH_WORDS, Months, Periods, datetime_periods, periods
+from .calendar import (
+    LAST_YEAR,
+    MONTH_WORDS,
+    WEEKDAYS,
+    WHOLE_WEEK,
+    Months,
+    Periods,
+    datetime_periods,
+    periods,
+)
 from .codes import Coded, Key, code_hint, plain_text
 
 # The code of a fault in how a whole column is spelled, which says nothing against its rows.
@@ -21,20 +31,24 @@ NUMBER = "a number, not a date"
 SHORT_YEAR = "the year does not have four digits"
 
 _NAN = float("nan")
-_TRIED = 500
 _MANY = 8  # as many days of the month are all up to 12 less than once in a thousand times
 _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+# A clock time and all that follows it but a year, which Java and C put last. Replace it by \1.
+# Whatever its language, what follows has digits only in the offsets of a zone.
 TIME_OF_DAY = (
-    r"( at)?[tT ,:]+\d\d?:\d\d[\d:.,]* ?([aApP]\.?[mM]\.?)? ?"
-    r"([zZ]|UTC|GMT|[A-Z]{1,3}[SDEA]T)?([+-]\d\d?:?(\d\d)?)?$"
+    r"(?:[tT ,:]+|[ ,]+(?:at|à|a las|às|um|alle) | ?(?:[上下]午|午[前後]|오[전후]) ?)"
+    r"\d\d?[:h]\d\d(?:[:.,]\d+)*(?:\D*[+-]\d\d?:?(?:\d\d)?)*\D*?( \d{4})?$"
 )
 _TIME_OF_DAY = re.compile(TIME_OF_DAY)
 _FILLER = re.compile(
-    r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del)\b|[年月日]"
-    r"|^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b"
+    r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|del)\b|[年月日년월일]"
+    rf"|^((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|{WEEKDAYS.replace(' ', '|')})\b"
 )
 _PARTS = re.compile(r"\d+|[^\W\d_]+|\?+|[^\s,./-]")
 _QUARTER = re.compile(r"(\d{4})[ -]?[qQ]([1-4])")
+_WEEK = re.compile(r"([12]\d{3})(w|-W)(\d\d?)")  # Stata's, and that of ISO 8601
+_DAYS = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")
+_LONGEST_WEEK = 9  # Stata's week 52 runs to the end of the year
 _STATA_MONTH = re.compile(r"(?<=^\d{4})m(?=\d\d?$)")
 # Digits with no separator. No month is 18 to 21, so at most one of these fits.
 _RUN_TOGETHER = [
@@ -85,6 +99,7 @@ class _Spelled(NamedTuple):
     day: float = _NAN
     either_order: bool = False
     fault: int = 0
+    week: int = 0  # the number of days, if the date is the first of a week
 
 
 def _spelled(value: Any, months: Mapping[Key, Months]) -> _Spelled:
@@ -96,8 +111,8 @@ def _spelled(value: Any, months: Mapping[Key, Months]) -> _Spelled:
         start, end = value.asfreq("D", "start"), value.asfreq("D", "end")
         if start == end:
             return _Spelled(start.year, start.month, start.month, start.day)
-        if start.day != 1 or end.day != end.days_in_month:  # a week
-            return _Spelled(fault=_UNREADABLE)
+        if start.day != 1 or end.day != end.days_in_month:
+            return _week(f"{start}/{end}")
         first = start.month - 12 * (end.year - start.year)
         return (
             _Spelled(end.year)
@@ -120,12 +135,37 @@ def _spelled(value: Any, months: Mapping[Key, Months]) -> _Spelled:
         return _Spelled(fault=_SHORT_YEAR) if 0 < int(digits) < 100 else _Spelled(int(digits))
     if match := _QUARTER.fullmatch(text):
         return _Spelled(int(match[1]), 3 * int(match[2]) - 2, 3 * int(match[2]))
+    if _WEEK.fullmatch(text) or _DAYS.fullmatch(text):
+        return _week(text)
     if re.fullmatch(r"-[\d.]+|\d{4,}\.\d+", text):  # 2009.5 is not May
         return _Spelled(fault=_SERIAL)
     if text in ("", "NaT"):
         return _Spelled()
-    text = _STATA_MONTH.sub("-", _TIME_OF_DAY.sub("", text).lower())
+    text = _STATA_MONTH.sub("-", without_time_of_day(text).lower())
     return _from_parts(_PARTS.findall(_FILLER.sub(" ", text)), months)
+
+
+def without_time_of_day(text: str) -> str:
+    return _TIME_OF_DAY.sub(r"\1", text)
+
+
+def _week(text: str) -> _Spelled:
+    """2009w11, 2009-W11, or its first and last days, as in 2009-03-09/2009-03-15."""
+    with contextlib.suppress(ValueError):
+        if (numbered := _WEEK.fullmatch(text)) is None:
+            first, last = map(datetime.date.fromisoformat, text.split("/"))
+        elif numbered[2] == "-W":
+            year, week = int(numbered[1]), int(numbered[3])
+            first, last = (datetime.date.fromisocalendar(year, week, day) for day in (1, 7))
+        else:
+            year, week = int(numbered[1]), int(numbered[3])
+            if not 1 <= week <= 52:
+                return _Spelled(fault=_NO_SUCH_DATE)
+            first = datetime.date(year, 1, 1) + datetime.timedelta(weeks=week - 1)
+            last = datetime.date(year, 12, 31) if week == 52 else first + datetime.timedelta(6)
+        if 0 < (days := (last - first).days + 1) <= _LONGEST_WEEK:
+            return _Spelled(first.year, first.month, first.month, first.day, week=days)
+    return _Spelled(fault=_UNREADABLE)
 
 
 def _from_parts(parts: list[str], months: Mapping[Key, Months]) -> _Spelled:
@@ -151,15 +191,18 @@ def _from_parts(parts: list[str], months: Mapping[Key, Months]) -> _Spelled:
     return _Spelled(year, month, month, day)
 
 
-def one_day_of_the_month(values: Any) -> int | None:
-    """The day that many whole dates of an `as_date_column` all have, if there is one."""
-    distinct = values.distinct if isinstance(values, Coded) else values
-    dates = [_spelled(v, MONTH_WORDS) for v in distinct[:: len(distinct) // _TRIED + 1]]
-    whole = {date for date in dates if date.day > 0 and date.first > 0}
-    days = {date.day for date in whole}
-    swapped = {date.first if date.either_order else date.day for date in whole}
-    found = min(days, swapped, key=len)
-    return int(found.pop()) if len(whole) >= _MANY and len(found) == 1 else None
+def whole_dates(values: Iterable[Any]) -> list[tuple[float, float, float]]:
+    """The year, month and day of those values that give all three."""
+    dates = [_spelled(value, MONTH_WORDS) for value in values]
+    dates = [date for date in dates if date.day > 0 and date.first > 0 and not date.week]
+    unsettled = [date for date in dates if date.either_order]
+    # Where no day is above 12, the part that varies less is taken for the day.
+    days, months = {date.day for date in unsettled}, {date.first for date in unsettled}
+    swap = max(days, default=0) <= 12 and (max(months, default=0) > 12 or len(months) < len(days))
+    return [
+        (d.year, d.day, d.first) if swap and d.either_order else (d.year, d.first, d.day)
+        for d in dates
+    ]
 
 
 def local_dates(values: Any) -> Any:
@@ -184,7 +227,8 @@ class _Column:
     ) -> None:
         self.name, self.values, self.counted = name, values, counted
         table = np.array([_spelled(value, months) for value in values.distinct], dtype=float)
-        self.year, self.first, self.last, self.day, either, self.fault = table.reshape(-1, 6).T
+        parts = table.reshape(-1, len(_Spelled._fields)).T
+        self.year, self.first, self.last, self.day, either, self.fault, self.week = parts
         self.either = (either == 1) & ~np.isnan(self.year)
         self.day_first = self._rows(self.either & (self.first <= 12) & self._only_a_day(self.day))
         self.month_first = self._rows(self.either & (self.day <= 12) & self._only_a_day(self.first))
@@ -243,6 +287,8 @@ class _Column:
         faults = np.where(impossible | no_such_day, _NO_SUCH_DATE, self.fault)
         for fault, explanation in _faults(self.name).items():
             self._refuse(self._rows(faults == fault), *explanation)
+        weeks = (self.week > 0) & (faults == 0)
+        found.end[weeks], found.kind[weeks] = (found.start + self.week)[weeks], WHOLE_WEEK
         return found.take(self.values.codes)
 
 

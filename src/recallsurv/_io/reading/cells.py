@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 import sys
 import unicodedata
 from collections.abc import Collection, Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,7 @@ _EMPTY_KEYS = {key(word) for word in _EMPTY_WORDS} | {f".{c}" for c in "abcdefgh
 _SAS_ZERO = (5.39e-79, 5.41e-79)
 _MARKED_NUMBER = re.compile(r"-?\d+([.,\s]\d+)+")
 _WITH_UNIT = re.compile(r"([+-]?[\d.,]+)\s*([^\W\d_][^\d]*)")
+_CODE_AND_WORDS = re.compile(r"[(\[]?(-?\d+)\s*[.):=\]-]\s*[^\W\d]\D*")
 _SAMPLE = 200
 _MANY_DATES = 50_000
 
@@ -36,6 +39,10 @@ class Cells:
     `declared` marks the codes that it calls missing, `labels` are its words for codes, and
     `calendar` is the dates that the values stand for.
     """
+
+    display_format: str | None = None  # in a Stata, SPSS or SAS file
+    epoch = datetime.date(1899, 12, 30)  # day 0 of a spreadsheet's day numbers
+    merged: Mapping[int, Any] = MappingProxyType({})  # by row, a cell merged from the left
 
     def __init__(
         self,
@@ -54,6 +61,7 @@ class Cells:
         self.categorical = is_pandas(getattr(values, "dtype", None), "CategoricalDtype")
         if self.text is None and not self.categorical:
             self.values = as_column(name, self.values)
+        self.single = self._kind() == "f" and self.values.dtype == np.float32  # as it was stored
 
     def __len__(self) -> int:
         return len(self.values)
@@ -138,7 +146,10 @@ class Cells:
             days = [word for word in words if re.fullmatch(r"\d{4}-\d\d-\d\d", word)]
             return np.isin(self.values.astype("datetime64[D]"), np.array(days, "datetime64[D]"))
         if self._plain is None or words & _EMPTY_KEYS:
-            return self.coded.where([k in words or k in numbers for k in self._keys])
+            either: set[Key] = {*words, *numbers}
+            if numbers:
+                either |= {k for k in self._keys if _leading_code(k) in numbers}
+            return self.coded.where([k in either for k in self._keys])
         for number in numbers:
             rows |= self._plain == number
             if abs(number) < 2**24 and not number.is_integer():  # 99.9 in single precision
@@ -212,7 +223,7 @@ class Cells:
         coded = self.coded
         if self.text is not None and len(coded.distinct) > _MANY_DATES:
             compute = sys.modules["pyarrow.compute"]
-            coded = _encoded(compute.replace_substring_regex(self.text, TIME_OF_DAY, ""))
+            coded = _encoded(compute.replace_substring_regex(self.text, TIME_OF_DAY, r"\1"))
         return self._without(coded, skip | self.blank)
 
     def _without(self, coded: Coded, skip: Bools) -> Coded:
@@ -229,7 +240,7 @@ class Cells:
         numbers, unread = self._parsed
         # Long identifiers would merge as floats.
         if not (unread & ~skip).any() and not ((np.abs(numbers) > 2**53) & ~skip).any():
-            return np.where(skip, np.nan, numbers)
+            return np.where(skip, np.nan, numbers).astype("f4" if self.single else "f8", copy=False)
         return self.coded.replaced(skip)[:]
 
     def identifiers(self, skip: Bools) -> NDArray[Any]:
@@ -261,18 +272,29 @@ class Cells:
         return None
 
 
+def is_empty(text: str) -> bool:
+    return key(text) in _EMPTY_KEYS
+
+
 def label_key(label: str) -> Key:
     """Without the code that some files put first, as in "1. Yes" or "(2) No"."""
-    return key(re.sub(r"^[(\[]?-?\d+\s*[.):=\]]?\s*(?=[^\W\d])", "", label))
+    return key(re.sub(r"^[(\[]?-?\d+\s*[.):=\]-]?\s*(?=[^\W\d])", "", label))
+
+
+def _leading_code(text: Key) -> float | None:
+    """The 9 of a cell such as "9. Refused"."""
+    found = isinstance(text, str) and text[-1:].isalpha() and _CODE_AND_WORDS.fullmatch(text)
+    return float(found[1]) if found else None
 
 
 def _tidy(value: Any) -> Any:
     if isinstance(value, bytes):
         value = value.decode("utf-8", "backslashreplace")
     if isinstance(value, str):
-        value = value.strip().strip("\0")
-        if value[:1] == value[-1:] == '"':  # left by a space between the separator and the quote
-            value = value[1:-1].strip()
+        value = value.strip().strip("\0\ufeff")
+        # Left by a space before the quote, or written as ="11" so that a spreadsheet keeps text.
+        if value.endswith('"') and value.startswith(('"', '="')):
+            value = value.removeprefix("=")[1:-1].strip()
         value = value if value.isascii() else unicodedata.normalize("NFC", value)
         if not value.endswith(("e-79", "E-79")):
             return value

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import collections
 import datetime
+import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..._base.columns import Bools, Floats
-from ..._base.errors import SHOWN_ROWS, doubt, sentences
+from ..._base.errors import SHOWN_ROWS, doubt, sentences, show
 from ..._base.wording import option
-from ..._data.codes import EVENT_ROLES, code_hint
-from ..._data.dates import one_day_of_the_month
+from ..._data.codes import code_hint
+from ..._data.dates import whole_dates
 from ..._data.sample import Sample
-from .fields import TIME_ROLES, Field
+from .fields import Field
 from .layouts import Reading
 from .table import Table
 from .text import encoding_hint
@@ -30,6 +33,7 @@ _USUAL_CODES = [10**digits - k for digits in (2, 3, 4) for k in (1, 2, 3, 4)] + 
 _OLDEST = 110  # years
 _LEAST_ROWS, _LEAST_VALUES = 10, 4  # for the rest to have a range that says anything
 _LEAST_GAP = 5
+_SAMPLED_DATES, _LEAST_DATES, _LEAST_PROPORTION, _BY_CHANCE = 500, 8, 0.1, 1e-6
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[./-](\d\d?)[./-]\d{2,4}")
 
 
@@ -47,13 +51,17 @@ def of_values(
     rows = np.flatnonzero(kept)
     for field in fields:
         role = field.role
-        if role == "date" and field.unit != "century_months":
-            _of_filled_days(field, reading.columns[role])
-            continue
+        if role in ("date", "year", "event_age") or (role == "upper" and not reading.has_answers):
+            _of_no_values(field)
+        if role == "day" or (field.dated and field.unit != "century_months"):
+            _of_filled_days(field, reading, kept)
+        elif field.timed and field.cells.calendar is not None:
+            cause = "formatted as dates, and read as the numbers that the file stores"
+            doubt(cause, field.cells.name, hint=f"To count from a date, pass {option('origin')}")
         if role == "birth" and data._rows.age is not None:
             values = data._rows.age
             suspect = _far_above(values, values > _OLDEST)
-        elif role in (*TIME_ROLES, "event_age"):
+        elif field.timed or role == "event_age":
             used = kept & np.isfinite(reading.columns["time" if role == "duration" else role])
             if role == "event_age":
                 used &= reading.columns["occurred"]
@@ -74,13 +82,57 @@ def of_values(
         _warn(field, rows[suspect], table, "far from all the other values", code_hint(role))
 
 
-def _of_filled_days(field: Field, dates: Any) -> None:
-    if (day := one_day_of_the_month(dates)) is not None:
-        doubt(
-            f"every whole date is on day {day} of its month, and is taken as exact",
-            field.cells.name,
-            hint="If only the month was asked, write it as 2009-03",
-        )
+def _of_no_values(field: Field) -> None:
+    blank = field.cells.blank
+    if len(blank) >= _LEAST_ROWS and field.stand_in is None and blank.all():
+        doubt("every cell is empty, so it gives the time of no event", field.cells.name)
+
+
+def _of_filled_days(field: Field, reading: Reading, kept: Bools) -> None:
+    """Months and years are often stored as whole dates, on their first or middle day."""
+    if field.role in ("interview", "origin", "entry"):  # these may well be set by a schedule
+        return
+    rows = np.flatnonzero(kept & ~field.cells.blank)
+    rows, columns = rows[:: len(rows) // _SAMPLED_DATES + 1], reading.columns
+    if field.role == "day":
+        parts = zip(*(columns[role][rows] for role in ("year", "month", "day")), strict=True)
+        dates = [date for date in parts if date[1] is not None and date[0] > 0 and date[2] > 0]
+    else:
+        dates = whole_dates(columns[field.role if field.role in columns else "origin"][rows])
+    heap = _heap(dates, lambda date: date[2], 30.4) or _heap(dates, lambda date: date[1:], 365.25)
+    # The middle of its month or year will do for a birth or a visit, but not for a recalled event.
+    middle = heap and (heap[0][2] != 1 or {date[1] for date in heap} == {7})
+    if not heap or (middle and field.role not in ("date", "day")):
+        return
+    some = f"{len(heap) / len(dates):.0%} of whole dates are"
+    month = "its month" if len({date[1] for date in heap}) > 1 else f"month {show(heap[0][1])}"
+    cause = "every whole date is" if len(heap) == len(dates) else some
+    hint = "leave out the day" if field.role == "day" else "write it as 2009-03 or 2009"
+    doubt(
+        f"{cause} on day {show(heap[0][2])} of {month}, and taken as exact",
+        field.cells.name,
+        hint=f"Where only the month or year is known, {hint}",
+    )
+
+
+def _heap(dates: list[Any], day_of: Callable[[Any], Any], days: float) -> list[Any]:
+    """The dates on the commonest of `days` days, if chance would not put so many there.
+
+    People may be seen together, so rows count in groups of the size that the other dates have.
+    The chance is Chernoff's bound on the binomial tail.
+    """
+    counts = collections.Counter(map(day_of, dates))
+    day = max(counts, key=counts.__getitem__, default=None)
+    heap = [date for date in dates if day_of(date) == day]
+    k, n = float(len(set(heap))), len(set(dates))
+    if len(heap) < _LEAST_PROPORTION * len(dates) or n < _LEAST_DATES or k < _LEAST_VALUES:
+        return []
+    others = n - k
+    if others >= _LEAST_DATES:
+        k = len(heap) * others / (len(dates) - len(heap))
+    cells = ((k, 1 / days), (others, 1 - 1 / days))
+    log_chance = -sum(m * math.log(m / (k + others) / p) for m, p in cells if m)
+    return heap if days * math.exp(log_chance) < _BY_CHANCE else []
 
 
 def _far_above(values: Floats, unlikely: Bools | None, only_codes: bool = False) -> Bools:
@@ -118,7 +170,7 @@ def _far_below(values: Floats) -> Bools:
 
 def of_covariates(fields: list[Field], skip: Bools, table: Table) -> None:
     """Without a column's name, the codes of `missing` apply to the answers alone."""
-    named = {k for f in fields if f.role in EVENT_ROLES for k in f.codes.get("missing", ())}
+    named = {k for f in fields if f.role != "covariates" for k in f.codes.get("missing", ())}
     answers = [f.cells for f in fields if f.role != "covariates"]
     for field in fields:
         if field.role == "covariates" and field.cells not in answers and not field.codes:
@@ -131,7 +183,7 @@ def of_swapped_dates(fields: list[Field]) -> None:
     """A spreadsheet of another country makes 08/12/1999 the wrong date, and leaves 28/04/2007."""
     for field in fields:
         cells = field.cells
-        if field.role not in ("birth", "interview", "date", "year") or cells.text is not None:
+        if not (field.dated or field.role == "year") or cells.text is not None:
             continue
         values = cells.coded.distinct if cells.sample() else []
         dates = [v for v in values if isinstance(v, datetime.date)]
@@ -149,9 +201,11 @@ def of_swapped_dates(fields: list[Field]) -> None:
 def of_guessed_letters(fields: list[Field]) -> None:
     """The guess matters only where text is kept, rather than matched to words that are known."""
     for field in fields:
-        if field.role in ("recall", "covariates") and field.cells.wordy().any():
-            for value in field.cells.coded.distinct:
+        if field.role in ("recall", "covariates"):
+            cells = field.cells
+            texts = cells.coded.distinct if cells.wordy().any() else []
+            for value in (*cells.labels.values(), *texts):
                 if isinstance(value, str) and not value.isascii():
                     cause = f"the file is not UTF-8, and Windows-1252 gives {value!r}"
-                    doubt(cause, field.cells.name, hint=encoding_hint())
+                    doubt(cause, cells.name, hint=encoding_hint())
                     return

@@ -20,21 +20,13 @@ from ..._base.errors import DataError, doubt, show
 from ..._base.extras import require
 from ..._base.wording import option
 from .cells import Cells
-from .header import (
-    MAX_FOOTER_ROWS,
-    MAX_TITLE_ROWS,
-    Match,
-    find_header,
-    likeness,
-    match,
-    refuse_total,
-    same_name,
-)
-from .table import Table
+from .header import MAX_TITLE_ROWS, Match, find_header, likeness, match, same_name
+from .table import FIRST_CELLS, LAST_ROWS, Table
 
 _UNCALCULATED = object()  # a formula with no stored result
-# A year typed into a cell that is formatted as a date shows as a day of 1905.
-_EPOCH, _YEARS, _LATER = datetime.datetime(1899, 12, 30), range(1900, 2101), 1912
+# A year typed into a cell that is formatted as a date shows as a day of 1905 or 1909.
+_YEARS, _LATER = range(1900, 2101), 1912
+_EPOCHS = datetime.date(1899, 12, 30), datetime.date(1904, 1, 1)  # of Excel's two date systems
 
 
 @dataclass
@@ -42,6 +34,30 @@ class _Sheet:
     """The cells that hold something, by row and column from 0. A stray one costs nothing."""
 
     rows: dict[int, dict[int, Any]]
+    merged: list[tuple[range, range]]  # the rows and columns of each merged cell
+    epoch: datetime.date
+
+    def __post_init__(self) -> None:
+        """A cell that is merged downwards holds for all its rows."""
+        self._numbers = sorted(self.rows)
+        for rows, (j, *_) in self.merged:
+            if j in self.rows.get(rows[0], ()):
+                for i in self._filled(rows):
+                    self.rows[i][j] = self.rows[rows[0]][j]
+
+    def _filled(self, rows: range) -> list[int]:
+        start, stop = (bisect.bisect_left(self._numbers, i) for i in (rows.start, rows.stop))
+        return self._numbers[start:stop]
+
+    def merged_into(self, j: int, first: int) -> dict[int, Any]:
+        """By row from `first`, the cells that are merged into column `j` from its left."""
+        return {
+            i - first: self.rows[i][columns[0]]
+            for rows, columns in self.merged
+            if j in columns[1:]
+            for i in self._filled(rows)
+            if i >= first and columns[0] in self.rows[i]
+        }
 
     def row(self, i: int) -> list[Any]:
         cells = self.rows.get(i, {})
@@ -49,15 +65,6 @@ class _Sheet:
 
     def header(self, wanted: Sequence[str]) -> tuple[int, Match]:
         return find_header(map(self.row, range(MAX_TITLE_ROWS + 1)), wanted)
-
-    def fill(self, merged: list[tuple[int, int, int]]) -> _Sheet:
-        """A cell that is merged downwards, from `top` to `bottom`, holds for all its rows."""
-        numbers = sorted(self.rows)
-        for top, bottom, j in merged:
-            if j in self.rows.get(top, ()):
-                for i in numbers[bisect.bisect(numbers, top) : bisect.bisect(numbers, bottom)]:
-                    self.rows[i][j] = self.rows[top][j]
-        return self
 
 
 # The names of the sheets, and what gives the first rows of one, or all of them for None.
@@ -87,19 +94,16 @@ def _table(sheet: _Sheet, header: Match, first: int) -> Table:
     named = {j for j, name in enumerate(header.names) if name} | {0}
     filled = sorted(i for i, cells in sheet.rows.items() if i >= first and named & cells.keys())
     end = filled[-1] + 1 if filled else first
-
-    def count(word: str) -> int:
-        return sum(value == word for i in filled for value in sheet.rows[i].values())
-
-    refuse_total([sheet.row(i) for i in range(max(first, end - MAX_FOOTER_ROWS), end)], end, count)
     columns, positions = {}, np.array(filled, dtype=np.intp) - first
     for j in header.used:
         name, values = header.names[j], np.full(end - first, "", dtype=object)
-        values[positions] = _years_restored(name, [sheet.rows[i].get(j, "") for i in filled])
+        cells = [sheet.rows[i].get(j, "") for i in filled]
+        values[positions] = _years_restored(name, cells, sheet.epoch)
         if len(rows := np.flatnonzero(values == _UNCALCULATED)):
             hint = "Open the file in a spreadsheet program and save it"
             raise DataError("a formula has not been calculated", name, rows + first + 1, hint=hint)
         columns[j] = Cells(name, values)
+        columns[j].epoch, columns[j].merged = sheet.epoch, sheet.merged_into(j, first)
 
     def empty(rows: Any) -> Any:
         result = ~np.isin(rows, positions)
@@ -108,12 +112,14 @@ def _table(sheet: _Sheet, header: Match, first: int) -> Table:
             result[k] = Cells("", cells).blank.all()
         return result
 
-    return Table(header, columns, first + 1, empty)
+    last = [sheet.rows.get(i, {}) for i in range(first, end)[-LAST_ROWS:]]
+    starts = [[row.get(j) for j in range(FIRST_CELLS)] for row in last]
+    return Table(header, columns, first + 1, empty, last_rows=starts)
 
 
-def _years_restored(name: str, values: list[Any]) -> list[Any]:
+def _years_restored(name: str, values: list[Any], epoch: datetime.date) -> list[Any]:
     early = {v for v in values if isinstance(v, datetime.datetime) and v.year < _LATER}
-    years = {date: (date - _EPOCH).days for date in early}
+    years = {date: (date.date() - epoch).days for date in early}
     if not years or not all(year in _YEARS for year in years.values()):
         return values
     date, year = min(years.items())
@@ -171,7 +177,8 @@ def _open_xlsx(path: Path) -> Iterator[_Book]:
                 for number, cells in itertools.islice(parser.parse(), rows)
             }
         merged = parser.merged_cells.mergeCell if parser.merged_cells else ()
-        return _Sheet(found).fill([(m.min_row - 1, m.max_row - 1, m.min_col - 1) for m in merged])
+        spans = [(range(m.min_row - 1, m.max_row), range(m.min_col - 1, m.max_col)) for m in merged]
+        return _Sheet(found, spans, book.epoch.date())
 
     with warnings.catch_warnings(), path.open("rb") as file:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it leaves out
@@ -200,7 +207,8 @@ def _open_xls(path: Path) -> Iterator[_Book]:
             i: {j: value(cell) for j, cell in enumerate(sheet.row(i)) if cell.value != ""}
             for i in range(sheet.nrows)[:rows]
         }
-        return _Sheet(found).fill([(top, end - 1, j) for top, end, j, _ in sheet.merged_cells])
+        spans = [(range(*cell[:2]), range(*cell[2:])) for cell in sheet.merged_cells]
+        return _Sheet(found, spans, _EPOCHS[book.datemode])
 
     # xlrd would print its remarks on standard output, among the results.
     options = {"logfile": io.StringIO(), "formatting_info": True, "ragged_rows": True}

@@ -14,11 +14,12 @@ import numpy as np
 
 from ..._base.columns import Bools, Floats
 from ..._base.errors import DataError, refuse
+from ..._base.precision import with_ties
 from ..._base.wording import option
 from ..._data.answers import middle_of_year
 from ..._data.calendar import PER_YEAR
-from ..._data.codes import Coded, Key, code_hint, key, plain_text
-from ..._data.dates import TIME_OF_DAY, separated
+from ..._data.codes import EVENT_ROLES, Coded, Key, code_hint, key, plain_text
+from ..._data.dates import separated, without_time_of_day
 from .cells import Cells
 from .header import same_name
 
@@ -28,7 +29,6 @@ _UNITS = {
     **dict.fromkeys(TIME_ROLES, tuple(PER_YEAR)),
     "age": (*PER_YEAR, "completed_years", "completed_months"),
     "event_age": (*PER_YEAR, *(f"completed_{unit}" for unit in PER_YEAR)),
-    **dict.fromkeys(("birth", "interview", "date"), _DATE_UNITS),
 }
 _UNIT_WORDS = {
     "years": "year years yr yrs y ans an años año anos ano jahre anni лет 岁",
@@ -44,7 +44,6 @@ _ALIKE = (
     *((role, "entry") for role in ("age", "lower")),
     ("event_age", "age"),
 )
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
 class CommaList(str):
@@ -71,6 +70,17 @@ class Field:
     codes: dict[str, set[Key]] = field(default_factory=dict)  # by meaning
     stand_in: Field | None = None  # a column that may answer where this one is empty
     last_year: int | None = None  # the latest that a year of two digits may be
+    dated: bool = False
+    tied: Floats | None = None  # its numbers, if `tie_times` has changed them
+
+    @property
+    def timed(self) -> bool:
+        return self.role in TIME_ROLES and not self.dated
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """Those that it can have."""
+        return _DATE_UNITS if self.dated else _UNITS.get(self.role, ())
 
     @cached_property
     def _named(self) -> dict[str, Bools]:
@@ -130,6 +140,8 @@ class Field:
     def times(self, skip: Bools) -> Floats:
         """In years, if the column has a unit."""
         numbers = self.numbers(skip)
+        if self.tied is not None:
+            numbers = np.where(np.isnan(numbers), np.nan, self.tied)
         if self.unit == "completed_years":
             return np.where(skip, np.nan, middle_of_year(np.where(skip, 0, numbers)))
         if self.unit == "completed_months":
@@ -156,9 +168,9 @@ class Field:
     def _date(self, value: Any, unknown: set[Key]) -> Any:
         number = key(value)
         # In a column of partial dates, four digits are a year.
-        least = 10_000 if self.role == "date" else 61
+        least = 10_000 if self.role in EVENT_ROLES else 61
         if self.unit == "excel_days" and isinstance(number, float) and least <= number < 1e5:
-            return _EXCEL_EPOCH + datetime.timedelta(int(number))
+            return self.cells.epoch + datetime.timedelta(int(number))
         if isinstance(number, float) and number.is_integer():
             if self.last_year and 0 <= number < 100:
                 return int(_in_full(number, self.last_year))
@@ -166,7 +178,7 @@ class Field:
                 value = number = "-".join(parts)
         if not (isinstance(value, str) and isinstance(number, str)):
             return value
-        text = re.sub(TIME_OF_DAY, "", plain_text(value))
+        text = without_time_of_day(plain_text(value))
         if (
             self.last_year
             and not re.search(r"\d{4}", text)
@@ -227,22 +239,24 @@ def set_units(fields: list[Field], given: Any) -> None:
         unit = unit_named(name)
         usual = [f for f in fields if f.role != "event_age"]  # it is in years unless it is named
         targets = usual if column == "*" else _chosen("units", column, fields)
-        fitting = [f for f in targets if unit in _UNITS.get(f.role, ())]
+        fitting = [f for f in targets if unit in f.units]
         if not fitting:
-            choices = dict.fromkeys(u for f in targets for u in _UNITS.get(f.role, ()))
+            choices = dict.fromkeys(u for f in targets for u in f.units)
+            hint = f"Choose from {', '.join(choices)}" if choices else "It takes none"
+            if unit in PER_YEAR and any(f.dated for f in targets):
+                hint += f". For results in {unit}, pass {option('time_unit', unit)}"
             raise DataError(
                 f"{name!r} is not a unit of "
                 + ("these columns" if column == "*" else repr(column)),
                 "units",
-                hint=f"Choose from {', '.join(choices)}" if choices else "It takes none",
+                hint=hint,
             )
         for target in fitting:
             target.unit = unit
-    by_role = {f.role: f for f in fields}
-    for timed in fields:
-        if timed.role in (*TIME_ROLES, "event_age"):
-            words = _UNIT_WORDS[timed.span].split()
-            timed.cells.unit_words = {*words, *(f"{word} old" for word in words)}
+    by_role = {f.role: f for f in fields if f.timed or f.role == "event_age"}
+    for timed in by_role.values():
+        words = _UNIT_WORDS[timed.span].split()
+        timed.cells.unit_words = {*words, *(f"{word} old" for word in words)}
     for roles in _ALIKE:
         one, other = map(by_role.get, roles)
         if one and other and one.span != "years" and other.unit is None:
@@ -253,6 +267,17 @@ def set_units(fields: list[Field], given: Any) -> None:
                 if "lower" in roles and "upper" in roles
                 else "Give both one",
             )
+
+
+def tie_times(fields: list[Field]) -> None:
+    """Ties with a single-precision column are judged before a change of unit hides them."""
+    timed = [f for f in fields if f.timed and f.width is None]
+    for span in {f.span for f in timed if f.cells.single}:
+        alike = [f for f in timed if f.span == span]
+        for one, tied in zip(
+            alike, with_ties(*(f.cells.raw_numbers() for f in alike)), strict=True
+        ):
+            one.tied = tied
 
 
 def unit_named(name: Any) -> str:
@@ -266,7 +291,7 @@ def check_time_unit(fields: list[Field], name: Any) -> str:
             f"{option('time_unit')} must be one of {', '.join(PER_YEAR)}, not {name!r}"
         )
     for timed in fields:
-        if timed.role in TIME_ROLES and timed.unit is None:
+        if timed.timed and timed.unit is None:
             hint = f"Say what it is in, as in {option('units', {timed.cells.name: 'years'})}"
             raise DataError(
                 f"has no unit, so it cannot be shown in {unit}", timed.cells.name, hint=hint

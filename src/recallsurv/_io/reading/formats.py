@@ -12,12 +12,13 @@ from typing import Any
 from ..._base.errors import DataError
 from ..._base.extras import require
 from ..._base.limits import MAX_ROWS, MAX_TEXT_BYTES, check_limit
+from ..._base.wording import option
 from .archives import decompress, unzip, zip_kind
 from .excel import read_workbook
 from .header import match
 from .statistical import PROGRAMS, read_statistical
 from .table import Table, from_frame
-from .text import encoding_hint, read_text
+from .text import read_text
 
 _SIGNATURES = {
     b"PAR1": "Parquet",
@@ -98,7 +99,7 @@ def _read_file(
     if kind == "Parquet":
         return _read_parquet(path, wanted)
     if kind in PROGRAMS:
-        with _reading(PROGRAMS[kind], encoding_hint()):
+        with _reading(PROGRAMS[kind], encoding and f"Try without {option('encoding')}"):
             return read_statistical(path, kind, wanted, encoding)
     if kind == "text":
         check_limit(path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import fnmatch
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from ..._base.errors import DataError, show
@@ -13,14 +13,7 @@ from ..._base.limits import MAX_COLUMNS, check_limit
 from ..._data.codes import plain_text
 
 MAX_TITLE_ROWS = 100
-MAX_FOOTER_ROWS = 10
 _LISTED_NAMES = 12
-_TOTAL = re.compile(
-    r"((grand |sub ?)?totals?|sum(me)?|average|avg|mean|median|minimum|maximum|count|gesamt|totale"
-    r"|(std\.?|standard) ?dev(iation)?|moyenne|promedio|mittelwert|итого|合计)\s*:?",
-    re.IGNORECASE,
-)
-_MAYBE_TOTAL = re.compile(r"(n|min|max|sd|se)\.?\s*:?", re.IGNORECASE)  # or someone's name
 
 
 class IfPresent(str):
@@ -102,7 +95,7 @@ def _is_pattern(name: str) -> bool:
 
 
 def _loose(name: str) -> str:
-    return re.sub(r"[\s_\"$]+", "", plain_text(name).casefold())
+    return re.sub(r"[\s_\"$\ufeff]+|^=", "", plain_text(name).casefold())
 
 
 def same_name(one: Any, other: Any) -> bool:
@@ -139,21 +132,3 @@ def find_header(rows: Iterable[Iterable[Any]], wanted: Sequence[str]) -> tuple[i
 def likeness(found: Match) -> tuple[int, int, int]:
     words = sum(any(map(str.isalpha, name)) for name in found.names)
     return found.found, words, sum(map(bool, found.names))
-
-
-def refuse_total(last_rows: Any, last_number: int, count: Callable[[str], int]) -> None:
-    """A row of sums would pass for one more respondent. It starts with a word, such as "Total",
-    that `count` finds nowhere else in the data. Notes may follow it."""
-    labels = [
-        next((str(cell).strip(' "') for cell in row if cell), "")
-        for row in last_rows[::-1][:MAX_FOOTER_ROWS]
-    ]
-    numbered = labels and labels[-1][:1].isdigit()
-    for back, label in enumerate(labels):
-        if (_TOTAL.fullmatch(label) and count(label) <= 1) or (
-            numbered and _MAYBE_TOTAL.fullmatch(label) and count(label) <= 1
-        ):
-            number = last_number - back
-            raise DataError(
-                "the table ends with totals or averages", None, [number], [label], "Delete that row"
-            )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.arguments import whole_number
 from ..._base.columns import Bools, as_finite
 from ..._base.errors import DataError, refuse
 from ..._base.wording import flag, option, worded
@@ -26,6 +27,8 @@ Columns = dict[str, Any]  # NumPy arrays and Coded, by role
 # The columns that a layout needs, and those that it may have. The first that fits is taken.
 _LAYOUTS = (
     ("intervals", "lower upper", ""),
+    ("visits", "lower upper origin", ""),
+    ("visits", "lower upper birth", ""),
     ("status", "age occurred", "interviewed"),
     ("durations", "duration occurred", ""),
     ("windows", "age recall", "lower upper"),
@@ -41,8 +44,8 @@ _OPTION_NEEDS = {
     "labels": ("recall", "occurred"),
     "seasons": ("month", "date", "year"),
     "bands": ("band", "event_age"),
-    "last_year": ("birth",),
-    "base_year": ("birth",),
+    "last_year": ("birth", "origin"),
+    "base_year": ("birth", "origin"),
 }
 
 
@@ -50,7 +53,8 @@ def choose_layout(roles: Collection[str], options: Mapping[str, Any]) -> str:
     for name, needs in _OPTION_NEEDS.items():
         if options[name] is not None and not set(needs) & set(roles):
             raise ValueError(f"{option(name)} needs a column for {' or '.join(needs)}")
-    if options["only_occurred"] and not ({"age", "birth"} & {*roles} and {*EVENT_ROLES} & {*roles}):
+    timed = {"age", "interview"} & {*roles} and {*EVENT_ROLES} & {*roles}
+    if options["only_occurred"] and not timed:
         raise ValueError(f"{option('only_occurred', True)} needs the times of interview and event")
     if "entry" in roles and "interviewed" in roles:
         raise ValueError(f"{option('entry')} does not go with a table of counts by age")
@@ -78,7 +82,13 @@ def _listed(needed: list[str], optional: list[str]) -> str:
 def leading_role(layout: str, roles: Collection[str]) -> str:
     """The column that says whether the event has happened."""
     order = ("recall", "occurred", "date", "year", "event_age", "lower")
-    return "upper" if layout == "intervals" else next(role for role in order if role in roles)
+    return "upper" if layout in ("intervals", "visits") else next(k for k in order if k in roles)
+
+
+def dated_roles(layout: str) -> tuple[str, ...]:
+    """The columns that hold dates."""
+    visits = ("origin", "lower", "upper", "entry") if layout == "visits" else ()
+    return ("birth", "interview", "date", *visits)
 
 
 @dataclass
@@ -89,12 +99,15 @@ class Reading:
     make: Callable[[Columns, dict[str, Any]], Survey | Intervals]
     has_answers: bool = True
     only_occurred: bool = False
+    times_of: Callable[[Columns], Columns] | None = None  # for columns that are all dates
 
     def build(self, rows: NDArray[np.intp] | None, extras: dict[str, Any]) -> Survey | Intervals:
         columns = {k: v if rows is None else v.take(rows) for k, v in self.columns.items()}
         for role in EVENT_ROLES:
             if (denied := columns.pop(f"denied {role}", None)) is not None:
                 refuse(denied, role, 'the code means "not yet", but the event is said to be past')
+        if self.times_of is not None:
+            columns = self.times_of(columns)
         entry, width = columns.pop("entry", None), columns.pop("age_width", None)
         if width is not None:
             columns["age"], width = _after_the_event(columns, width)
@@ -149,7 +162,7 @@ def read_layout(
 ) -> Reading:
     reading = _answers_of(layout, fields, skip, options)
     reading.only_occurred = options["only_occurred"]
-    if "entry" in fields:
+    if "entry" in fields and not fields["entry"].dated:
         reading.columns["entry"] = fields["entry"].times(skip)
     if "age" in fields and fields["age"].width is not None:
         reading.columns["age_width"] = np.full(len(skip), fields["age"].width)
@@ -165,8 +178,8 @@ def _answers_of(
             "occurred": read_yes_no(fields["occurred"], options["labels"], skip),
         }
         return Reading(columns, lambda c, extras: Intervals.from_durations(**c, **extras), False)
-    if layout == "intervals":
-        return _intervals(fields, skip)
+    if layout in ("intervals", "visits"):
+        return _intervals(fields, skip, options)
     if layout == "status":
         return _status(fields, skip, options)
     pending = {k: f.means("not_yet") for k, f in fields.items() if k in EVENT_ROLES}
@@ -195,11 +208,35 @@ def _answers_of(
     return reading
 
 
-def _intervals(fields: Mapping[str, Field], skip: Bools) -> Reading:
+def _intervals(fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]) -> Reading:
     if "not_yet" in fields["lower"].codes:
         raise DataError("only the upper end of an interval can have a not_yet code", "lower")
-    ends = {role: fields[role].times(skip) for role in ("lower", "upper")}
-    return Reading(ends, lambda columns, extras: Intervals(**columns, **extras), False)
+    reading = Reading({}, lambda columns, extras: Intervals(**columns, **extras), False)
+    if not fields["lower"].dated:
+        reading.columns = {role: fields[role].times(skip) for role in ("lower", "upper")}
+        return reading
+    base_year = _base_year(fields, options)
+    for role, field in fields.items():
+        dates = field.dates(skip) if base_year is None else field.numbers(skip)
+        reading.columns["origin" if role == "birth" else role] = dates
+    reading.times_of = lambda dates: _answers.from_visits(dates, options["dayfirst"], base_year)
+    return reading
+
+
+def _base_year(fields: Mapping[str, Field], options: Mapping[str, Any]) -> int | None:
+    """The year of month 1, if the dates are century months."""
+    monthly = {role: f.unit == "century_months" for role, f in fields.items() if f.dated}
+    if all(monthly.values()):
+        return (
+            1900
+            if options["base_year"] is None
+            else whole_number("base_year", options["base_year"], 100, 3000)
+        )
+    if any(monthly.values()):
+        raise DataError(f"{' and '.join(monthly)} must all be in century months, or none", "units")
+    if options["base_year"] is not None:
+        raise ValueError(f"{option('base_year')} needs {option('units', 'century_months')}")
+    return None
 
 
 def _status(fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]) -> Reading:
@@ -278,16 +315,12 @@ def _dates(
     fields: Mapping[str, Field], skip: Bools, occurred: Bools, options: Mapping[str, Any]
 ) -> Reading:
     dated = [role for role in ("birth", "interview", "date") if role in fields]
-    monthly = fields["birth"].unit == "century_months"
-    if any((fields[role].unit == "century_months") != monthly for role in dated):
-        raise DataError(f"{' and '.join(dated)} must all be in century months, or none", "units")
+    base_year = _base_year(fields, options)
+    monthly = base_year is not None
     if "day" in fields and (monthly or "month" not in fields):
         raise DataError("needs a month column, and dates rather than century months", "day")
     if options["bands"] is not None:
         raise ValueError(f"{option('bands')} goes with age, not with birth and interview")
-    if options["base_year"] is not None and not monthly:
-        raise ValueError(f"{option('base_year')} needs {option('units', 'century_months')}")
-    base_year = 1900 if options["base_year"] is None else options["base_year"]
     seasons = (
         fields["month"].by_code(options["seasons"]) if "month" in fields else options["seasons"]
     )
@@ -305,9 +338,9 @@ def _dates(
     def make(columns: Columns, extras: dict[str, Any]) -> Survey | Intervals:
         given = {"year": columns.get("date"), "month": None, "day": None, **columns}
         given["event_unit"] = fields["event_age"].span if "event_age" in fields else None
-        if monthly and "date" in given:
-            given["year"], given["month"] = _year_and_month(given["date"], base_year)
-        if monthly:
+        if base_year is not None:
+            if "date" in given:
+                given["year"], given["month"] = _year_and_month(given["date"], base_year)
             answers = _answers.from_century_months(given, seasons, base_year)
         else:
             answers = _answers.from_dates(given, seasons, options["dayfirst"])

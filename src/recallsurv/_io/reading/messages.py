@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._base.errors import SHOWN_ROWS, DataError, DataWarning, plural, sentences, warn
 from ..._base.wording import option
+from ..._data.dates import SPELLING, whole_dates
 from .fields import Field
-from .header import MAX_FOOTER_ROWS
+from .summary_rows import MAX_FOOTER_ROWS
 from .table import Table
 from .text import encoding_hint
 
@@ -17,6 +18,7 @@ _MADE_FROM = {
     "month": ("date",),
     "recall": ("lower",),
     "band": ("event_age",),
+    "origin": ("birth",),
     "time": ("duration",),
     "status": ("recall", "occurred", "date", "year", "event_age", "lower"),
 }
@@ -54,6 +56,15 @@ def _advice(error: DataError, field: Field) -> str | None:
             return (
                 f"If it is a real value here, name the columns that {option('missing')} applies to"
             )
+    cells = field.cells
+    if field.role in ("lower", "upper") and not field.dated:
+        first = cells.shown(error.rows[:1])
+        if cells.wordy()[error.rows[0]] and whole_dates(first):
+            return f"For dates, name the column of the date to count from in {option('origin')}"
+    unformatted = cells.display_format is not None and cells.calendar is None
+    if error.code == SPELLING and unformatted and not cells.wordy().any():
+        own = "If these are the program's own counts of days, give the column a date format"
+        return sentences(own, error.hint)
     if error.code == "no_window" and field.role == "recall":
         own = f"If the file has its own words for the kinds of answer, pass {option('labels')}"
         return sentences(own, error.hint)
@@ -61,11 +72,23 @@ def _advice(error: DataError, field: Field) -> str | None:
 
 
 def _header_rows(fields: list[Field], error: DataError) -> int:
-    """How many rows at the top have words in every column, if the fault is in those alone."""
+    """How many rows at the top have no number or date, and text where one belongs, if the fault
+    is in those alone."""
     top = np.arange(min(_MAX_HEADER_ROWS + 1, len(fields[0].cells)))
-    words = np.all([list(map(_has_words, field.cells.shown(top))) for field in fields], axis=0)
-    count = int(words.argmin())
+    values, text = np.zeros((2, len(top)), dtype=bool)
+    for field in fields:
+        filled, shown = ~field.cells.blank[top], field.cells.shown(top)
+        valued = np.array([_is_value(cell) for cell in shown]) & filled
+        values |= valued
+        text |= filled & ~valued & valued.any()
+    count = int((text & ~values).argmin())
     return count if error.rows.max() < count else 0
+
+
+def _is_value(cell: object) -> bool:
+    if not isinstance(cell, str):
+        return True
+    return bool(whole_dates([cell])) if _has_words(cell) else any(map(str.isdigit, cell))
 
 
 def _has_words(cell: object) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -17,11 +18,13 @@ from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from . import doubts
 from .assemble import Extras, assemble
-from .fields import TIME_ROLES, Field, check_time_unit, set_codes, set_units
+from .cells import Cells
+from .fields import TIME_ROLES, Field, check_time_unit, set_codes, set_units, tie_times
 from .formats import open_table
-from .layouts import choose_layout, leading_role, read_layout
+from .layouts import choose_layout, dated_roles, leading_role, read_layout
 from .messages import in_own_terms, report
 from .numbers import decimal_marks
+from .summary_rows import check_last_rows, repeated_headers
 from .table import Table
 
 _LISTS = ("replicate_weights", "covariates")
@@ -35,6 +38,7 @@ def read_survey(
     recall: str | None = None,
     lower: str | None = None,
     upper: str | None = None,
+    origin: str | None = None,
     birth: str | None = None,
     interview: str | None = None,
     occurred: str | None = None,
@@ -89,6 +93,7 @@ def read_survey(
     age, interviewed, occurred                            `Intervals.from_status_counts`
     duration, occurred                                    `Intervals.from_durations`
     lower, upper                                          `Intervals`
+    lower, upper, and origin or birth, all dates          `Intervals`, since the origin
     ====================================================  ==============================
 
     Parameters
@@ -101,6 +106,9 @@ def read_survey(
         The column with the kind of each answer.
     lower, upper : str, optional
         The columns with the ends of each window.
+    origin : str, optional
+        The column with the date from which time is counted. `lower` (last seen without the event),
+        `upper` (first seen with it) and `entry` are then dates too, and times are in years.
     birth, interview : str, optional
         The columns with the dates of birth and of the interview.
     occurred : str, optional
@@ -189,7 +197,7 @@ def read_survey(
     answers = {"age": age, "recall": recall, "lower": lower, "upper": upper, "birth": birth}
     answers |= {"interview": interview, "occurred": occurred, "date": date, "year": year}
     answers |= {"month": month, "day": day, "event_age": event_age, "band": band}
-    answers |= {"interviewed": interviewed, "duration": duration, "entry": entry}
+    answers |= {"interviewed": interviewed, "duration": duration, "entry": entry, "origin": origin}
     answers = {k: v for k, v in answers.items() if v is not None}
     others = {"counts": counts, "weights": weights, "strata": strata, "psu": psu, "fpc": fpc}
     names = _names(
@@ -213,15 +221,17 @@ def read_survey(
         raise DataError("there are no replicate_weights to scale", "replicate_scale")
 
     table = open_table(path_or_dataframe, [name for _, name in names], encoding, sheet)
+    _fill_merged_ends([table[name][0] for role, name in names if role in ("lower", "upper")])
     fields = fields_of(table, names, decimal)
     leading = [leading_role(layout, answers)]
     set_codes(fields, "not_yet", not_yet, leading)
     set_codes(fields, "not_asked", not_asked, leading)
     set_codes(fields, "missing", missing, ("age", "recall", "occurred", *EVENT_ROLES))
-    set_units(fields, units)
     by_role = {field.role: field for field in fields if field.role in answers}
-    for field in by_role.values():
-        field.last_year = last_year
+    for role, field in by_role.items():
+        field.last_year, field.dated = last_year, role in dated_roles(layout)
+    set_units(fields, units)
+    tie_times(fields)
     if layout == "completed years":
         by_role["age"].unit = by_role["age"].unit or "completed_years"
     time_unit = None if time_unit is None else check_time_unit(fields, time_unit)
@@ -233,11 +243,12 @@ def read_survey(
         if "not_yet" in field.codes and field.cells not in about_event:
             raise DataError("not_yet codes belong in a column about the event", field.cells.name)
 
-    empty = table.empty_rows()
+    empty = table.empty_rows() | repeated_headers(table)
     empty[:skip_rows] = True
     skip = empty.copy()
     for field in fields:
         skip |= field.means("not_asked")
+    check_last_rows(table, fields, skip)
     doubts.of_swapped_dates(fields)
     try:
         reading = read_layout(layout, by_role, skip, options)
@@ -257,6 +268,15 @@ def read_survey(
         data = _in_unit(data, time_unit)
     # A line of a status table becomes two rows.
     return data._with(file_row=np.resize(np.flatnonzero(kept) + table.first_row, len(data)))
+
+
+def _fill_merged_ends(ends: list[Cells]) -> None:
+    """A cell that is merged across both ends of a window is an exact time. Across other columns,
+    such as year, month and day, it answers the first alone."""
+    for cells, other in itertools.permutations(ends, 2):
+        for row, value in cells.merged.items():
+            if other.values[row] == value:
+                cells.values[row] = value
 
 
 def _in_unit(data: Survey | Intervals, unit: str) -> Survey | Intervals:

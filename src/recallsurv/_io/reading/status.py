@@ -9,20 +9,17 @@ from typing import Any
 import numpy as np
 
 from ..._base.columns import Bools
-from ..._base.errors import DataError, doubt, refuse
+from ..._base.errors import DataError, doubt, refuse, show
 from ..._base.wording import option, worded
 from ..._data.codes import Coded, Key, code_hint, key
 from ..._data.labels import NOT_YET, USUAL_LABELS, clean_label
 from .cells import label_key
 from .fields import Field
 
-_YES_WORDS = "yes y true t oui si sí sì sim ja wahr vrai verdadero да 是 ✓ ✔"
-_NO_WORDS = "no n false f never non não nao nein nee falsch faux falso нет 否"
+_YES_WORDS = "yes y true t oui si sí sì sim ja wahr vrai verdadero да 是 ✓ ✔ event"
+_NO_WORDS = "no n false f never non não nao nein nee falsch faux falso нет 否 censored"
 _YES: set[Key] = {1.0, *_YES_WORDS.split()}
 _NO: set[Key] = {0.0, NOT_YET, *_NO_WORDS.split()}
-
-
-_NEGATION = re.compile(r"(no|not|never|non)\b")
 
 
 def _file_meanings(field: Field, known: Collection[Key]) -> dict[Key, Key]:
@@ -40,6 +37,9 @@ def _relabelled(
 ) -> Coded:
     """The cells as keys, with "not_yet" for the codes that mean it. `labels` outrank the file's."""
     cells, meanings = field.keys(skip), _file_meanings(field, known)
+    for text in cells.distinct:  # a label that was exported with its code, as in "1. Yes"
+        if isinstance(text, str) and (word := clean_label(label_key(text))) in known:
+            meanings[text] = word
     cells = Coded(cells.codes, [meanings.get(k, k) for k in cells.distinct])
     cells = cells.replaced(field.means("not_yet") & ~skip, NOT_YET)
     for code, label in (labels or {}).items():
@@ -110,18 +110,25 @@ def read_yes_no(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> 
 
 
 def _compare_with_numbers(field: Field, meanings: Mapping[Key, Key], skip: Bools) -> None:
-    """1 is usually yes and 0 no."""
-    rows = field.cells.holds([0.0, 1.0]) & ~skip & ~field.means()
-    quoted = field.cells.quote_labels(rows)
-    if quoted and (meanings.get(0.0) in _YES or (meanings.get(1.0) in _NO and 2.0 not in meanings)):
-        doubt(f"{quoted}, and its labels are followed", field.cells.name)
-    elif (
-        quoted
-        and 1.0 not in meanings
-        and _NEGATION.match(str(label_key(field.cells.labels.get(1.0, ""))))
-    ):
-        hint = f"If it has not, pass {option('labels', {0: 'yes', 1: 'no'})}"
-        doubt(f"{quoted}, and 1 is read as the event having happened", field.cells.name, hint=hint)
+    """1 is usually yes and 0 no. Says how they were read, unless their labels say the same."""
+    cells, asked = field.cells, ~skip & ~field.means()
+    held = {k: rows for k in (0.0, 1.0) if (rows := cells.holds([k]) & asked).any()}
+    by_number = [k for k in held if k not in meanings]
+    quoted = cells.quote_labels(cells.holds(list(held)) & asked)
+    reverse, usual = (option("labels", {0: a, 1: b}) for a, b in (("yes", "no"), ("no", "yes")))
+    if meanings.get(0.0) in _YES or meanings.get(1.0) in _NO:
+        if by_number:
+            cause = "neither yes nor no, as the file's labels do not have 1 for yes and 0 for no"
+            hint = f"{quoted}. " if quoted else ""
+            hint += f"Say what it means in {option('labels')}, or name it in {option('not_asked')}"
+            refuse(held[by_number[0]], field.role, cause, hint=hint)
+        if quoted and (0.0 in meanings or 2.0 not in meanings):
+            doubt(f"{quoted}, and its labels are followed", cells.name)
+    elif unknown := [k for k in by_number if isinstance(key(cells.labels.get(k, k)), str)]:
+        ways = {0.0: "not having happened", 1.0: "having happened"}
+        read = ", and ".join(f"{show(k)} is read as the event {ways[k]}" for k in unknown[::-1])
+        hint = f"If it is the other way round, pass {reverse}; to confirm it, {usual}"
+        doubt(f"{quoted}, and {read}", cells.name, hint=hint)
 
 
 def from_event_columns(leading: list[Field], pending: Bools, skip: Bools) -> Bools:

@@ -14,6 +14,8 @@ from ..._base.errors import DataError
 from .cells import Cells
 from .header import Match, match
 
+LAST_ROWS, FIRST_CELLS = 100, 8
+
 
 @dataclass
 class Table:
@@ -23,6 +25,7 @@ class Table:
     # Which of the given rows are empty in the other columns too.
     empty_elsewhere: Callable[[NDArray[np.intp]], Any] | None = None
     guessed_encoding: bool = False
+    last_rows: Sequence[Sequence[Any]] = ()  # their first cells, read or not
 
     def __post_init__(self) -> None:
         if not len(self):
@@ -57,8 +60,14 @@ def from_frame(frame: Any, wanted: Sequence[str], first_row: int = 0) -> Table:
     columns = {j: Cells(header.names[j], values) for j, values in given.items()}
     shared_index({header.names[j]: values for j, values in given.items()})
     shared_length({cells.name: cells for cells in columns.values()})
-    empty = (lambda rows: frame.iloc[rows].isna().all(axis=1).to_numpy()) if pandas else None
-    return Table(header, columns, first_row, empty)
+    table = Table(header, columns, first_row)
+    if pandas:
+        table.empty_elsewhere = lambda rows: frame.iloc[rows].isna().all(axis=1).to_numpy()
+        corner = frame.iloc[-LAST_ROWS:, :FIRST_CELLS]
+        cells = corner.to_numpy(object, copy=True)
+        cells[corner.isna().to_numpy()] = None
+        table.last_rows = cells.tolist()
+    return table
 
 
 def _column(frame: Any, name: Any) -> Any:

@@ -20,8 +20,8 @@ from ..._base.extras import require
 from ..._base.limits import MAX_ROWS, check_limit
 from ..._base.wording import option
 from .cells import Cells
-from .header import MAX_FOOTER_ROWS, Match, find_header, likeness, match, refuse_total
-from .table import Table
+from .header import Match, find_header, likeness, match
+from .table import FIRST_CELLS, LAST_ROWS, Table
 
 _SEPARATORS = ",;\t| "
 _MARKS = (  # UTF-32 first, as its mark starts with that of UTF-16
@@ -52,6 +52,12 @@ def encoding_hint() -> str:
     return f"If letters look wrong, pass the code page, such as {option('encoding', 'cp1251')}"
 
 
+def utf8_or_western(data: bytes) -> str:
+    """Windows-1252 for each byte that is not part of UTF-8."""
+    text = data.decode(errors="surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: _WESTERN[byte[0]], text)
+
+
 def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
     """The text as UTF-8, and whether some of its bytes had to be taken for Windows-1252."""
     for mark, marked in _MARKS:
@@ -69,8 +75,7 @@ def as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, bool]:
     except UnicodeError as error:
         if encoding is not None:
             raise DataError(f"the file is not {encoding} text ({error})") from None
-        text = data.decode(errors="surrogateescape")
-        return re.sub("[\udc80-\udcff]", lambda byte: _WESTERN[byte[0]], text).encode(), True
+        return utf8_or_western(data).encode(), True
     except LookupError:
         raise ValueError(f"{option('encoding', encoding)} is not a known encoding") from None
     return data, False
@@ -190,8 +195,12 @@ class _Body:
         return self.arrow.table({j: self.arrow.array(v, "string") for j, v in cells.items()})
 
     def empty(self, rows: NDArray[np.intp]) -> Any:
-        cells = self.read(range(self.width)).take(rows)
-        return np.all([Cells("", column).blank for column in cells.columns], axis=0)
+        for positions in ([0], range(self.width)):  # the first column usually settles it
+            cells = self.read(positions).take(rows)
+            empty = np.all([Cells("", column).blank for column in cells.columns], axis=0)
+            if not empty.any():
+                break
+        return empty
 
 
 def read_text(raw: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
@@ -239,16 +248,15 @@ def _read_rows(
     body = _Body(memoryview(data)[start:end], separator, len(header.names), position + 2)
     cells = body.read(header.used)
     if data.find(b'"', start) >= 0:
-        lines = 1 + max(data.count(b"\n", start, end), data.count(b"\r", start, end))
-        if len(cells) < lines:
+        breaks = max(data.count(b"\n", start, end), data.count(b"\r", start, end))
+        if len(cells) <= breaks:
             if data.count(b'"', start) % 2:
                 _refuse_open_quote(body)
             _warn_of_swallowed_rows(body)
-    footer = filled_tail.splitlines()[-MAX_FOOTER_ROWS:]
-    last = [line.decode(errors="replace").split(separator) for line in footer]
-    refuse_total(last, body.first_row + len(cells) - 1, lambda w: data.count(w.encode(), start))
+    lines = filled_tail.splitlines(keepends=True)[len(data) - len(tail) > start :]  # whole ones
+    last = [row[:FIRST_CELLS] for row in _records(b"".join(lines[-LAST_ROWS:]), separator, [])]
     columns = {j: Cells(header.names[j], cells[str(j)]) for j in header.used}
-    return Table(header, columns, body.first_row, body.empty, guessed)
+    return Table(header, columns, body.first_row, body.empty, guessed, last)
 
 
 def _refuse_open_quote(body: _Body) -> None:
