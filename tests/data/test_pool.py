@@ -149,18 +149,24 @@ def test_answers_counts_truncation_and_completed_ages_keep_their_likelihood():
     assert list(pooled.recall) == [*dated.recall, *whole.recall]
     assert pooled.counts.tolist() == [1, 1, 1, 1, 2, 3, 1]
     assert pooled.truncation[0].tolist() == [10, 9, 8, 11, *[-np.inf] * 3]
+    recall = rs.ExponentialRecall(4.0)
+    binary = [rs.LogLikelihood(d.as_binary(), "normal", recall) for d in (pooled, dated, whole)]
+    values = [likelihood(np.array([12.5, 0.3]))[0] for likelihood in binary]
+    assert values[0] == pytest.approx(values[1] + values[2], rel=1e-9)
     for view in (rs.Survey.as_intervals, rs.Survey.as_status):
         at = np.array([12.5, 0.3])
         values = [rs.LogLikelihood(view(d), "normal")(at)[0] for d in (pooled, dated, whole)]
         assert values[0] == pytest.approx(values[1] + values[2], rel=1e-9)
 
 
-def test_the_survey_is_a_category_with_the_first_as_reference():
+def test_the_survey_is_a_category_with_the_first_as_reference(tmp_path):
     surveys = dict(
         zip([2020, 2005, 2010], map(windows, [table(1), table(2), table(3)]), strict=True)
     )
     pooled = rs.pool(surveys, name="year")
     fit = rs.fit_parametric(pooled, "normal", formula="year", workers=1)
+    fit.save(tmp_path / "fit.json")
+    fit = rs.load(tmp_path / "fit.json")
     for year, data in surveys.items():
         alone = rs.fit_parametric(data, "normal", workers=1).median()
         assert fit.median(covariates={"year": year}) == pytest.approx(alone, abs=0.01)

@@ -127,10 +127,10 @@ def _with_replicates(
         blocks.append(block)
         scales.append(design.replicate_scale)
         first += len(design)
-    counts = np.concatenate([data.counts.astype(np.float64) for data in surveys.values()])
+    people = np.concatenate([data.counts.astype(np.float64) for data in surveys.values()])
     return (
         Design(whole)
-        ._attached(counts)
+        ._attached(people)
         ._replace(
             weights=stacked,
             replicate_weights=np.concatenate(blocks).T,

@@ -194,7 +194,7 @@ def _covariates(surveys: Mapping[Any, Sample], name: str) -> Covariates:
     columns, levels, labels = {}, {}, {}
     for covariate in dict.fromkeys(covariate for table in tables.values() for covariate in table):
         if covariate == name:
-            hint = "Give the surveys' own another, with name="
+            hint = "Call the new covariate something else, with name="
             raise DataError("a survey already has a covariate of this name", name, hint=hint)
         having = {k: table for k, table in tables.items() if covariate in table}
         given, labels[covariate] = _with_shared_labels(having, covariate)

@@ -189,7 +189,7 @@ def _open(
     given = {re.sub("^m(?=v|awfact)", "", str(k).lower()): v for k, v in columns.items()}
     sexes = [False, True] if event in _FIRST else [False]
     if event in _FIRST and str(given.get("v011")).lower().startswith("mv"):
-        sexes = [True]
+        sexes.reverse()
     opened, errors = _reopener(source), []
     for men in sexes:
         needed, names = _names(event, given, men)

@@ -10,7 +10,6 @@ from ..._base.wording import option
 from ..._data.labels import NOT_YET
 from ..._data.sample import EVER_MARRIED
 from ..._data.survey import Survey
-from ..reading.header import same_name
 from .first_events import BIRTH, UNION, any_of, said_by
 from .recode import NO_DATE, Recode
 
@@ -59,7 +58,7 @@ def completed(survey: Survey, recode: Recode, keep: Bools, event: str, grouped: 
     single = any_of(recode, said_by(recode, UNION))[1] & (factor > 100)
     hint = f"If the sample is of all women, pass {option('columns', {'awfactt': None})}"
     recode.doubt(single, "awfactt", "adds never-married women to a sample that has some", hint)
-    if grouped and same_name(recode.name("awfactt"), "awfactt"):
+    if grouped and recode.name("awfactt").lower().endswith("awfactt"):
         hint = (
             'Choose the factor of your covariate, as in columns={"awfactt": "awfactu"} for '
             "residence; awfactr is for region, awfacte for education and awfactw for wealth"
