@@ -32,14 +32,16 @@ Enum numbered(int number, Enum last) {
 
 HeldModel make_model(const HeldRows& rows, const std::string& family, std::vector<double> constants,
                      std::vector<ColumnSpec> location, std::vector<ColumnSpec> never, int recall,
-                     std::size_t n_labels, std::vector<ColumnSpec> odds, const RecallTable& table) {
+                     std::size_t n_labels, std::vector<ColumnSpec> odds, const RecallTable& table,
+                     std::vector<std::string> order) {
   const Model model{family_named(family, std::move(constants)),
                     columns_of(location, rows.size),
                     columns_of(never, rows.size),
                     numbered(recall, RecallKind::kPiecewise),
                     n_labels,
                     columns_of(odds, rows.size),
-                    table};
+                    table,
+                    std::move(order)};
   return {checked_model(model, rows), rows, std::move(location), std::move(never), std::move(odds)};
 }
 

@@ -40,6 +40,11 @@ constexpr RowColumn kRowColumns[] = {{"lower", &Rows::lower}, {"upper", &Rows::u
                                      {"age", &Rows::age},     {"entry", &Rows::entry},
                                      {"limit", &Rows::limit}, {"age_width", &Rows::age_width}};
 
+inline Rows untruncated(Rows rows) {
+  rows.entry = rows.limit = nullptr;
+  return rows;
+}
+
 // Row weights; null stands for all ones.
 inline double weight_of(const double* weights, std::size_t row) {
   return weights ? weights[row] : 1.0;

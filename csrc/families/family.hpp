@@ -11,17 +11,17 @@
 
 namespace recallsurv {
 
-// A first look at the times of the events: their logs, if the family's times are positive.
-struct Glance {
+// A summary of the times of the events: of their logs, if the family's times are positive.
+struct TimeSummary {
   double center, spread;
   double latest;  // the last start of a window
 };
 
-// Sizes by which to judge that a parameter has run off.
-struct Extents {
+// The scales of the data, by which to judge that a parameter diverges.
+struct DataScales {
   double elapsed;  // a typical time since the event, the natural unit of a recall slope
-  double times;    // the span of the data, in time or its logarithm
-  double center;   // and their middle
+  double span;     // the range of the times, or of their logs
+  double center;   // and their mean
 };
 
 // A log-likelihood with its gradient and its Hessian (row by row).
@@ -51,23 +51,24 @@ class Family {
   std::vector<double> constants;
 
   // Writes starting values for the shapes, and returns one for the predictor.
-  virtual double start(const Glance& times, double* shapes) const = 0;
-  // Spreads the distribution out, from a start under which some row is all but impossible.
+  virtual double start(const TimeSummary& times, double* shapes) const = 0;
+  // Spreads the distribution out, from a start under which some row's likelihood underflows.
   virtual void widen(double* coefficients, std::size_t n, double* shapes) const = 0;
 
   // For the predictor (j = 0) or shape j - 1: a change that matters about as much as a factor of e
   // in the spread, and the longest step to take from `value`.
-  virtual double unit(std::size_t j, const double* shapes, const Extents& extents) const = 0;
-  virtual double longest_step(std::size_t j, double value, double unit) const = 0;
-  // Whether the shapes have run off beyond return. `size` is that of the predictor.
-  virtual bool degenerate(const double* shapes, double size, const Extents& extents) const = 0;
+  virtual double parameter_scale(std::size_t j, const double* shapes,
+                                 const DataScales& scales) const = 0;
+  virtual double max_step(std::size_t j, double value, double scale) const = 0;
+  // Whether the shapes have diverged. `size` is that of the predictor.
+  virtual bool degenerate(const double* shapes, double size, const DataScales& scales) const = 0;
 
   // The times at which the density is not smooth.
   virtual std::vector<double> kinks() const { return {}; }
 
-  // Shapes may be confined to a convex set, in which case there is a barrier: a concave function
-  // of them that falls to -inf at its edge. Returns whether they are inside.
-  virtual bool confined() const { return false; }
+  // Shapes may be constrained to a convex set, in which case there is a barrier: a concave function
+  // of them that falls to -inf at its boundary. Returns whether they are inside.
+  virtual bool constrained() const { return false; }
   virtual bool barrier(const double*, Derivatives&) const { return true; }
 };
 

@@ -3,14 +3,14 @@
 // which is the normal law at q = 0, and the extreme-value law at q = 1.
 // Included once for each instruction set, inside a namespace.
 //
-// Its cdf is an incomplete gamma function, whose series fail as q nears 0 and have no handy
+// Its cdf is an incomplete gamma function, whose series fail as q nears 0 and have no simple
 // derivative in q. But q is one number for a whole pass. So a table holds the integrals of
 // exp(-g), and of its first two derivatives in q, over the tail beyond each of some nodes, and a
 // short Gauss rule goes from the nearest node to any w. Z comes from the same table.
 
 // g, and the derivatives of -g in w and in q.
 struct Exponent {
-  V g, by_w, by_w_w, by_q, by_q_q, by_w_q;
+  V g, d_w, d_ww, d_q, d_qq, d_wq;
 };
 
 // The integrals of exp(-g) and of its two derivatives in q.
@@ -27,18 +27,18 @@ class LogGamma {
     fill(kSide, 1);
     for (std::size_t k = 0; k < 3; ++k) whole_[k] = tails_[k][0] + tails_[k][kSide];
     log_z_ = std::log(whole_[0]);
-    z_by_q_ = whole_[1] / whole_[0];
-    z_by_q_q_ = whole_[2] / whole_[0] - z_by_q_ * z_by_q_;
+    log_z_q_ = whole_[1] / whole_[0];
+    log_z_qq_ = whole_[2] / whole_[0] - log_z_q_ * log_z_q_;
   }
 
   // log Z, and its derivatives in q.
   double log_z() const { return log_z_; }
-  double z_by_q() const { return z_by_q_; }
-  double z_by_q_q() const { return z_by_q_q_; }
+  double log_z_q() const { return log_z_q_; }
+  double log_z_qq() const { return log_z_qq_; }
 
   // With x = q w and f[k] = (exp(x) - the first k terms of its series) / x^k, g is w^2 f[2], and
   // the derivative of f[k] is f[k] - k f[k + 1].
-  RECALLSURV_APART Exponent exponent(V w) const {
+  RECALLSURV_NOINLINE Exponent exponent(V w) const {
     static constexpr double kSeries[] = {1.0 / 355687428096000,
                                          1.0 / 20922789888000,
                                          1.0 / 1307674368000,
@@ -57,11 +57,11 @@ class LogGamma {
     const Mask small = abs(x) < 0.75;
     const V near = small ? x : V{};
     V f4 = polynomial(near, kSeries), f3 = 1.0 / 6 + near * f4, f2 = 0.5 + near * f3;
-    V f1 = 1 + near * f2, grown = 1 + near * f1;
+    V f1 = 1 + near * f2, exp_x = 1 + near * f1;
     if (any(abs(x) >= 0.75)) {
       const V inverse = 1 / (small ? splat(1) : x);
-      grown = small ? grown : exp(max(x, -300.0));
-      f1 = small ? f1 : (grown - 1) * inverse;
+      exp_x = small ? exp_x : exp(max(x, -300.0));
+      f1 = small ? f1 : (exp_x - 1) * inverse;
       f2 = small ? f2 : (f1 - 1) * inverse;
       f3 = small ? f3 : (f2 - 0.5) * inverse;
       f4 = small ? f4 : (f3 - 1.0 / 6) * inverse;
@@ -69,21 +69,21 @@ class LogGamma {
     const V square = w * w;
     return {square * f2,
             -w * f1,
-            -grown,
+            -exp_x,
             square * w * (2 * f3 - f2),
             square * square * (4 * f3 - f2 - 6 * f4),
             square * (f2 - f1)};
   }
 
   // No nearer to 0 than the w, on the side of `sign`, at which g is `depth`.
-  RECALLSURV_APART V bound(V depth, double sign) const {
+  RECALLSURV_NOINLINE V bound(V depth, double sign) const {
     const V root = exp(0.5 * log(2 * depth)), y = std::abs(q_) * root;
     if (q_ * sign <= 0) return sign * root * (1 + 0.5 * y);
     return y < 1e-3 ? sign * root : log(1 + y + 0.5 * y * y) / q_;
   }
 
   // Over the tail that leads away from 0, from a finite w, and times exp(g(w)).
-  RECALLSURV_APART Integrals tail(V w, const Exponent& at) const {
+  RECALLSURV_NOINLINE Integrals tail(V w, const Exponent& at) const {
     Index nearest[kLanes];
     for (std::size_t lane = 0; lane < kLanes; ++lane) {
       const double place = std::sqrt(2 * get(at.g, lane)) * (static_cast<double>(panels_) / kRoot);
@@ -121,12 +121,12 @@ class LogGamma {
 
   static RECALLSURV_INLINE void add(V weight, const Exponent& at, Integrals& sums) {
     sums.mass += weight;
-    sums.first += weight * at.by_q;
-    sums.second += weight * (at.by_q * at.by_q + at.by_q_q);
+    sums.first += weight * at.d_q;
+    sums.second += weight * (at.d_q * at.d_q + at.d_qq);
   }
 
   // From `from` to `from + step`, times exp(g) and with the sign of `length`.
-  RECALLSURV_APART Integrals panel(const GaussRule& rule, V from, V step, V length, V g) const {
+  RECALLSURV_NOINLINE Integrals panel(const GaussRule& rule, V from, V step, V length, V g) const {
     Integrals sums{};
     for (std::size_t i = 0; i < rule.size; ++i) {
       const Exponent at = exponent(from + step * rule.nodes[i]);
@@ -135,10 +135,10 @@ class LogGamma {
     return sums;
   }
 
-  // So far out, the density is all but exponential. Where g is so large that rounding swamps its
+  // So far out, the density is all but exponential. Where g is so large that rounding hides its
   // changes, it is taken to be that.
-  RECALLSURV_APART Integrals far_tail(V w, const Exponent& start) const {
-    const V step = -1 / start.by_w;
+  RECALLSURV_NOINLINE Integrals far_tail(V w, const Exponent& start) const {
+    const V step = -1 / start.d_w;
     Integrals sums{};
     for (std::size_t i = 0; i < 8; ++i) {
       const Exponent at = exponent(w + step * kLaguerreNodes[i]);
@@ -154,19 +154,19 @@ class LogGamma {
     tails_[2][j] = scale * get(sums.second, lane);
   }
 
-  RECALLSURV_APART void fill(std::size_t first, double sign) {
+  RECALLSURV_NOINLINE void fill(std::size_t first, double sign) {
     double* nodes = nodes_ + first;
     double roots[kLanes];
     nodes[0] = 0;
     for (std::size_t j = 1; j <= panels_; j += kLanes) {
       for (std::size_t lane = 0; lane < kLanes; ++lane)
         roots[lane] = kRoot * static_cast<double>(j + lane) / static_cast<double>(panels_);
-      // g is convex, so Newton's method closes in from outside.
+      // g is convex, so Newton's method converges monotonically from outside.
       const V depth = 0.5 * load(roots) * load(roots);
       V w = bound(depth, sign);
       for (int step = 0; step < 3; ++step) {
         const Exponent at = exponent(w);
-        w += (at.g - depth) / at.by_w;
+        w += (at.g - depth) / at.d_w;
       }
       for (std::size_t lane = 0; lane < kLanes; ++lane) nodes[j + lane] = get(w, lane);
     }
@@ -182,7 +182,7 @@ class LogGamma {
     }
   }
 
-  double q_, log_z_, z_by_q_, z_by_q_q_, whole_[3];
+  double q_, log_z_, log_z_q_, log_z_qq_, whole_[3];
   std::size_t panels_;
   double nodes_[2 * kSide], tails_[3][2 * kSide];  // those below 0, and then those above
 };

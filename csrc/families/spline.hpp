@@ -46,7 +46,7 @@ struct SplineRules : Family {
     for (std::size_t shape = 0; shape < n; ++shape) add_to_basis(shape);
   }
 
-  double start(const Glance& times, double* shapes) const override {
+  double start(const TimeSummary& times, double* shapes) const override {
     const SplineBasis basis(constants, n_shapes);
     double log_scale;
     ScaleRules<true>({}).start(times, &log_scale);
@@ -57,13 +57,13 @@ struct SplineRules : Family {
     for (std::size_t j = 0; j < n; ++j) coefficients[j] /= 4;
     for (std::size_t j = 0; j < n_shapes; ++j) shapes[j] /= 4;
   }
-  double unit(std::size_t j, const double* shapes, const Extents&) const override {
+  double parameter_scale(std::size_t j, const double* shapes, const DataScales&) const override {
     return j > 0 && shapes[j - 1] > 1 ? shapes[j - 1] : 1;
   }
-  double longest_step(std::size_t, double value, double unit) const override {
+  double max_step(std::size_t, double value, double unit) const override {
     return 4 * unit + std::abs(value);
   }
-  bool degenerate(const double* shapes, double, const Extents&) const override {
+  bool degenerate(const double* shapes, double, const DataScales&) const override {
     double rise = 0;
     for (std::size_t j = 0; j < n_shapes; ++j) rise += shapes[j];
     return !(rise > 1e-6 && rise < 1e8);
@@ -77,7 +77,7 @@ struct SplineRules : Family {
 
   // A quadratic with the controls (a, b, c) is positive on [0, 1] just if a, c and b + sqrt(a c)
   // are. The barrier is the sum of their logs.
-  bool confined() const override { return true; }
+  bool constrained() const override { return true; }
   bool barrier(const double* shapes, Derivatives& sums) const override {
     const std::size_t n = n_shapes;
     const SplineBasis basis(constants, n);
@@ -157,12 +157,12 @@ class Spline {
       slope_before_ += shapes[j] * before_[j];
       slope_after_ += shapes[j] * after_[j];
     }
-    speed_ = rise / (basis_.knots[n] - basis_.knots[0]);
-    pace_ = 1 / speed_;
+    x_scale_ = rise / (basis_.knots[n] - basis_.knots[0]);
+    jacobian_ = 1 / x_scale_;
     shapes_ = shapes;
   }
 
-  static double per_unit() { return 1; }
+  static double predictor_factor() { return 1; }
   RECALLSURV_INLINE void locate(V predictor) { predictor_ = predictor; }
 
   struct Node {
@@ -170,13 +170,13 @@ class Spline {
     Density law;
   };
 
-  RECALLSURV_APART void point(V time, Term<kMost>& out) const {
+  RECALLSURV_NOINLINE void point(V time, Term<kMost>& out) const {
     const V position = log(time);
-    term(position * speed_, node(position * speed_), out);
-    out.value -= position + std::log(pace_);
+    term(position * x_scale_, node(position * x_scale_), out);
+    out.value -= position + std::log(jacobian_);
   }
 
-  RECALLSURV_APART void window(V lower, V upper, Term<kMost>& out) const {
+  RECALLSURV_NOINLINE void window(V lower, V upper, Term<kMost>& out) const {
     const Mask has_start = lower > 0, has_end = upper < kInf;
     Term<kMost> a, b;
     standardize<false>(log(has_start ? lower : splat(1)), a, nullptr);
@@ -186,75 +186,77 @@ class Spline {
                       : basis_.law == 1 ? Logistic::ends(from, to)
                                         : Normal::ends(from, to);
     chain_ends<false>(ends, a, b, size(), out);
-    const V change = (to - from) * (1 + abs(ends.slope_a));
-    mend_narrow(*this, (change < kNarrow) & (upper - lower < kNarrow * upper), lower, upper, out);
+    const V change = (to - from) * (1 + abs(ends.dlog_a));
+    use_midpoint(*this, (change < kNarrow) & (upper - lower < kNarrow * upper), lower, upper, out);
   }
 
   // The variable of integration is log time x the mean slope of s.
   RECALLSURV_INLINE Window span(V lower, V upper) const {
     const V share = (upper - lower) / upper, a = log(max(lower, 0.0)), b = log(upper);
-    return {a * speed_, b * speed_, (share < 1e-5 ? share + 0.5 * share * share : b - a) * speed_};
+    return {a * x_scale_, b * x_scale_,
+            (share < 1e-5 ? share + 0.5 * share * share : b - a) * x_scale_};
   }
-  RECALLSURV_INLINE V time_at(V x) const { return quick_exp(x * pace_); }
-  RECALLSURV_INLINE V pace(V time) const { return time * pace_; }
-  double curl() const { return 0.6 * pace_; }
-  V mode() const { return inverse(V{}).top; }
+  RECALLSURV_INLINE V time_at(V x) const { return quick_exp(x * jacobian_); }
+  RECALLSURV_INLINE V jacobian(V time) const { return time * jacobian_; }
+  double transform_pole() const { return 0.6 * jacobian_; }
+  V mode() const { return inverse(V{}).upper; }
 
   // A panel ends at the next knot down. One that is within rounding of its top counts as passed.
-  RECALLSURV_INLINE V room(V x) const {
-    V room = splat(kInf);
+  RECALLSURV_INLINE V distance_to_kink(V x) const {
+    V distance_to_kink = splat(kInf);
     for (std::size_t k = 0; k <= basis_.n; ++k) {
-      const V above = x - basis_.knots[k] * speed_;
-      room = above > kOnKnot ? above : room;
+      const V above = x - basis_.knots[k] * x_scale_;
+      distance_to_kink = above > kOnKnot ? above : distance_to_kink;
     }
-    return room;
+    return distance_to_kink;
   }
 
   // The law's own, for the steepest slope in the stretch, and more for the bend of a cubic.
-  RECALLSURV_APART Roughness roughness(V x) const {
+  RECALLSURV_NOINLINE Roughness roughness(V x) const {
     V slope, steepest = splat(slope_before_), bend{};
-    const V z = value_at(x * pace_, slope);
+    const V z = value_at(x * jacobian_, slope);
     for (std::size_t k = 0; k <= basis_.n; ++k) {
-      const Mask above = x - basis_.knots[k] * speed_ > kOnKnot;
+      const Mask above = x - basis_.knots[k] * x_scale_ > kOnKnot;
       steepest = above ? splat(k < basis_.n ? most_slope(k) : slope_after_) : steepest;
       bend = above ? splat(k < basis_.n ? per_width_[k] : 0) : bend;
     }
     const Roughness own = basis_.law == 0   ? Extreme::roughness(z)
                           : basis_.law == 1 ? Logistic::roughness(z)
                                             : Normal::roughness(z);
-    return {(own.pole * steepest + 0.7 * bend) * pace_, own.growth * steepest * pace_};
+    return {(own.pole * steepest + 0.7 * bend) * jacobian_, own.growth * steepest * jacobian_};
   }
 
-  RECALLSURV_APART Node node(V x) const {
+  RECALLSURV_NOINLINE Node node(V x) const {
     V slope;
-    const V z = value_at(x * pace_, slope);
+    const V z = value_at(x * jacobian_, slope);
     const Density law = basis_.law == 0   ? Extreme::density(z)
                         : basis_.law == 1 ? Logistic::density(z)
                                           : Normal::density(z);
-    return {law.value + (basis_.law == 2 ? Normal::kLogConstant : 0) + log(slope * pace_), slope,
-            law};
+    return {law.value + (basis_.law == 2 ? Normal::kLogConstant : 0) + log(slope * jacobian_),
+            slope, law};
   }
 
-  RECALLSURV_APART void term(V x, const Node& at, Term<kMost>& out) const {
+  RECALLSURV_NOINLINE void term(V x, const Node& at, Term<kMost>& out) const {
     Term<kMost> z;
     V shares[kMost];  // the slopes of the log of the slope of s
-    standardize<true>(x * pace_, z, shares);
+    standardize<true>(x * jacobian_, z, shares);
     const V inverse = 1 / at.slope;
     out.value = at.value;
     V* second = out.hessian;
     for (std::size_t i = 0; i < size(); second += ++i) {
-      const V share = shares[i] *= inverse, curved = at.law.curvature * z.gradient[i];
-      out.gradient[i] = at.law.slope * z.gradient[i] + share;
+      const V share = shares[i] *= inverse, curved = at.law.second * z.gradient[i];
+      out.gradient[i] = at.law.first * z.gradient[i] + share;
       for (std::size_t j = 0; j <= i; ++j) second[j] = curved * z.gradient[j] - share * shares[j];
     }
   }
 
-  RECALLSURV_APART Range reach(const Node& at, V depth) const {
+  RECALLSURV_NOINLINE Range effective_support(const Node& at, V depth) const {
     depth -= min(at.value, at.law.value);
     if (basis_.law == 0)
-      return {inverse(Extreme::bottom(depth)).bottom, inverse(Extreme::top(depth)).top};
-    const V far = basis_.law == 1 ? Logistic::top(depth) : Normal::top(depth);
-    return {inverse(-far).bottom, inverse(far).top};
+      return {inverse(Extreme::lower_bound(depth)).lower,
+              inverse(Extreme::upper_bound(depth)).upper};
+    const V far = basis_.law == 1 ? Logistic::upper_bound(depth) : Normal::upper_bound(depth);
+    return {inverse(-far).lower, inverse(far).upper};
   }
 
  private:
@@ -272,7 +274,7 @@ class Spline {
   }
 
   // predictor + s at a log time, and the slope there.
-  RECALLSURV_APART V value_at(V position, V& slope) const {
+  RECALLSURV_NOINLINE V value_at(V position, V& slope) const {
     V z = predictor_ + first_ + slope_before_ * min(position - basis_.knots[0], 0.0) +
           slope_after_ * max(position - basis_.knots[basis_.n], 0.0);
     slope = splat(slope_before_);
@@ -287,7 +289,7 @@ class Spline {
 
   // predictor + s at a log time with its gradient, which is the basis; and the basis's slopes.
   template <bool kSlopes>
-  RECALLSURV_APART void standardize(V position, Term<kMost>& z, V* slopes) const {
+  RECALLSURV_NOINLINE void standardize(V position, Term<kMost>& z, V* slopes) const {
     const std::size_t n = basis_.n;
     V u[kMost];
     for (std::size_t k = 0; k < n; ++k) u[k] = through(k, position);
@@ -311,7 +313,7 @@ class Spline {
   }
 
   // Bounds on the x at which predictor + s is z: exact beyond the knots, and by bisection within.
-  RECALLSURV_APART Range inverse(V z) const {
+  RECALLSURV_NOINLINE Range inverse(V z) const {
     V low = splat(basis_.knots[0]), high = splat(basis_.knots[basis_.n]), slope;
     const V before = low + (z - predictor_ - first_) / slope_before_;
     const V after = high + (z - predictor_ - last_) / slope_after_;
@@ -326,11 +328,11 @@ class Spline {
     return {(early  ? before
              : late ? after
                     : low) *
-                speed_,
+                x_scale_,
             (early  ? before
              : late ? after
                     : high) *
-                speed_};
+                x_scale_};
   }
 
   V predictor_{};
@@ -338,5 +340,5 @@ class Spline {
   const double* shapes_;
   double cubics_[kMost][3], per_width_[kMost];  // of s itself
   double before_[kMost], after_[kMost];         // the slopes of the basis beyond the knots
-  double first_ = 0, last_, rise_, slope_before_ = 0, slope_after_ = 0, speed_, pace_;
+  double first_ = 0, last_, rise_, slope_before_ = 0, slope_after_ = 0, x_scale_, jacobian_;
 };

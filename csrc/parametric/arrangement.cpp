@@ -1,7 +1,6 @@
 #include "parametric/arrangement.hpp"
 
 #include <algorithm>
-#include <stdexcept>
 #include <utility>
 
 namespace recallsurv {
@@ -9,49 +8,23 @@ namespace {
 
 // Rows are grouped within blocks, so that the columns of a block are read from the cache.
 constexpr std::size_t kBlock = 2048;
-constexpr std::size_t kMaxShares = 64;
-constexpr std::size_t kMaxLabels = 64;
+constexpr std::size_t kMaxChunks = 64;
 
 }  // namespace
-
-Model checked_model(Model model, const Rows& rows) {
-  if (!model.family || model.location.empty() || model.odds.empty()) {
-    throw std::invalid_argument("a model needs at least one column");
-  }
-  if (model.recall == RecallKind::kNone) return model;
-  const std::size_t labels = model.n_labels;
-  const bool sized = model.recall == RecallKind::kExponential ? labels == 2
-                     : model.recall == RecallKind::kPiecewise
-                         ? labels > 0 && labels * model.table.pieces() == model.table.size()
-                         : labels > 0;
-  if (!sized || labels > kMaxLabels || !rows.label || model.table.size() >= 1 << 16) {
-    throw std::invalid_argument("the recall model does not fit its labels");
-  }
-  unsigned stray = 0;
-  for (std::size_t i = 0; i < rows.size; ++i) {
-    stray |= static_cast<std::uint8_t>(rows.label[i] + 1) > labels;  // kNotYet wraps to 0
-  }
-  if (stray) throw std::invalid_argument("a row has a label that the recall model lacks");
-  if (model.recall == RecallKind::kLogistic && labels == 1) {
-    model.recall = RecallKind::kNone;
-    model.odds.resize(1);
-  }
-  return model;
-}
 
 void Arrangement::arrange(const Rows& data, const double* row_weights, const Model& model,
                           Selection selection, bool keep_all, Team& team) {
   const std::size_t n = Team::count_chunks(selection.last - selection.first, selection.stride);
-  const std::size_t share = Team::count_chunks(n + 1, kMaxShares * kBlock) * kBlock;
+  const std::size_t chunk = Team::count_chunks(n + 1, kMaxChunks * kBlock) * kBlock;
   const bool recalled = model.recall != RecallKind::kNone && data.label;
   renew(rows, n);
   renew(weights, n);
-  shares.assign(Team::count_chunks(n, share), {});
-  std::vector<double> totals(shares.size(), 0.0);
+  chunks.assign(Team::count_chunks(n, chunk), {});
+  std::vector<double> totals(chunks.size(), 0.0);
   // Key 0 is for rows without weight; then come windows and points, for kNotYet and each label.
   const std::size_t n_keys = 3 + 2 * (recalled ? model.n_labels : 0);
 
-  team.run_chunks(n, share, [&](std::size_t begin, std::size_t end) {
+  team.run_chunks(n, chunk, [&](std::size_t begin, std::size_t end) {
     double total = 0;
     for (std::size_t block = begin; block < end; block += kBlock) {
       const std::size_t size = std::min(kBlock, end - block);
@@ -79,10 +52,10 @@ void Arrangement::arrange(const Rows& data, const double* row_weights, const Mod
       for (std::size_t key = 1; key < n_keys; ++key) {
         const Group group{next[key - 1], next[key], key % 2 == 0,
                           static_cast<std::uint8_t>((key - 1) / 2 - 1)};
-        if (group.first < group.last) shares[begin / share].push_back(group);
+        if (group.first < group.last) chunks[begin / chunk].push_back(group);
       }
     }
-    totals[begin / share] = total;
+    totals[begin / chunk] = total;
   });
   total = 0;
   for (const double part : totals) total += part;

@@ -12,6 +12,8 @@
 
 namespace recallsurv {
 
+constexpr std::size_t kMaxLabels = 64;
+
 // Rows that are all points or all windows, with one label. kNotYet means no recall factor.
 struct Group {
   std::size_t first, last;  // in the arrangement's lists
@@ -28,8 +30,8 @@ struct Selection {
 struct Arrangement {
   Buffer<Index> rows;
   Buffer<double> weights;
-  // Each share is summed by one thread. They depend on the rows alone, never on the threads.
-  std::vector<std::vector<Group>> shares;
+  // Each chunk is summed by one thread. They depend on the rows alone, never on the threads.
+  std::vector<std::vector<Group>> chunks;
   double total = 0;
 
   // Lists the selected rows; those of weight 0 only with `keep_all`.

@@ -34,11 +34,7 @@ class DistinctModel {
 
   static std::vector<const double**> covariates(Model& model, std::size_t first) {
     std::vector<const double**> columns;
-    for (std::vector<Column>* design : {&model.location, &model.never, &model.odds}) {
-      for (Column& column : *design) {
-        if (column.values) columns.push_back(&(column.values += first));
-      }
-    }
+    for (Column* column : model.covariates()) columns.push_back(&(column->values += first));
     return columns;
   }
 

@@ -10,7 +10,8 @@ GaussRule make_rule(std::size_t size, double pole_capacity, double growth_capaci
   GaussRule rule{size, pole_capacity, growth_capacity, {}, {}};
   const auto n = static_cast<double>(size);
   for (std::size_t i = 0; i < size; ++i) {
-    double x = std::cos(3.141592653589793 * (static_cast<double>(i) + 0.75) / (n + 0.5)), slope = 0;
+    double x = std::cos(3.141592653589793 * (static_cast<double>(i) + 0.75) / (n + 0.5)),
+           derivative = 0;
     for (int step = 0; step < 8; ++step) {
       double value = x, before = 1;
       for (double k = 2; k <= n; ++k) {
@@ -18,11 +19,11 @@ GaussRule make_rule(std::size_t size, double pole_capacity, double growth_capaci
         before = value;
         value = next;
       }
-      slope = n * (x * value - before) / (x * x - 1);
-      x -= value / slope;
+      derivative = n * (x * value - before) / (x * x - 1);
+      x -= value / derivative;
     }
     rule.nodes[i] = (1 - x) / 2;
-    rule.weights[i] = 1 / ((1 - x * x) * slope * slope);
+    rule.weights[i] = 1 / ((1 - x * x) * derivative * derivative);
   }
   return rule;
 }

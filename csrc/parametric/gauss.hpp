@@ -1,4 +1,4 @@
-// Gauss-Legendre rules on (0, 1), with how much each can take on.
+// Gauss-Legendre rules on (0, 1), with the widest panel for which each is accurate.
 #pragma once
 
 #include <array>
@@ -11,7 +11,7 @@ struct GaussRule {
 
   std::size_t size;
   // A panel of width h is safe if h / (d pole_capacity) + h r / growth_capacity <= 1, where the
-  // nearest complex singularity of the integrand is d away and its logarithm has a slope up to r.
+  // nearest complex singularity of the integrand is d away and |d log f / dx| is at most r.
   // The first comes from the Bernstein ellipse, the second from the error term for exp(r x).
   double pole_capacity, growth_capacity;
   double nodes[kMaxNodes], weights[kMaxNodes];

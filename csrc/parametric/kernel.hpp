@@ -14,14 +14,14 @@
 #include "parametric/arrangement.hpp"
 #include "parametric/gauss.hpp"
 #include "parametric/model.hpp"
-#include "parametric/patches.hpp"
+#include "parametric/subdomains.hpp"
 #include "threads/team.hpp"
 #include "vecmath/simd.hpp"
 
 #ifdef RECALLSURV_VECTORS
-#define RECALLSURV_APART __attribute__((noinline))  // compiled once, which keeps the build short
+#define RECALLSURV_NOINLINE __attribute__((noinline))  // compiled once, which keeps the build short
 #else
-#define RECALLSURV_APART
+#define RECALLSURV_NOINLINE
 #endif
 
 namespace recallsurv {
@@ -41,7 +41,7 @@ class Scratch {
   std::vector<CacheLine> lines_;
 };
 
-// One share of one pass over the rows.
+// One chunk of one pass over the rows.
 struct Pass {
   const Rows& rows;
   const Model& model;
@@ -57,8 +57,8 @@ struct Pass {
   Team& team;
 };
 
-// Rows of one patch, waiting to be summed.
-struct PatchBatch {
+// Rows of one subdomain, waiting to be summed.
+struct PointBatch {
   static constexpr std::size_t kSize = 256;
   std::size_t size = 0;
   double places[kAxes][kSize], weights[kSize];
@@ -75,7 +75,7 @@ struct Kernel {
   void (*run)(const Pass& pass);
   // Empties the batch into the moments of a grid. Where widths vary, returns the weighted sum of
   // their logs.
-  double (*add_moments)(PatchBatch& batch, const Chart& chart, const std::vector<GridLine>& lines,
+  double (*add_moments)(PointBatch& batch, const CubeMap& map, const std::vector<GridLine>& lines,
                         double* moments, Scratch& scratch);
   // For tests of the vector maths.
   void (*apply)(Function function, const double* x, std::size_t n, double* y);

@@ -31,22 +31,22 @@ void ParametricLikelihood::use_each(const Model& model, const double* weights, S
 
 void ParametricLikelihood::sweep(const double* parameters, bool summed, double* by_row,
                                  Team& team) {
-  const std::size_t n_shares = arrangement_.shares.size();
-  partial_.resize(n_shares);
-  scratch_.resize(std::max(scratch_.size(), std::min(team.workers(), n_shares)));
+  const std::size_t n_chunks = arrangement_.chunks.size();
+  partial_.resize(n_chunks);
+  scratch_.resize(std::max(scratch_.size(), std::min(team.workers(), n_chunks)));
   // Threads cost more than they save on a few thousand rows.
   Team alone(&team);
-  (n_shares > 2 ? team : alone).run(n_shares, [&](std::size_t share, std::size_t worker) {
-    partial_[share].clear(summed ? model_->size() : 0);
-    kernel_.run({rows_, *model_, parameters, arrangement_, arrangement_.shares[share],
-                 partial_[share], by_row, *quadrature_, scratch_[worker], team});
+  (n_chunks > 2 ? team : alone).run(n_chunks, [&](std::size_t chunk, std::size_t worker) {
+    partial_[chunk].clear(summed ? model_->size() : 0);
+    kernel_.run({rows_, *model_, parameters, arrangement_, arrangement_.chunks[chunk],
+                 partial_[chunk], by_row, *quadrature_, scratch_[worker], team});
   });
 }
 
 void ParametricLikelihood::evaluate(const double* parameters, Derivatives& sums, double* by_row,
                                     Team& team) {
   const std::size_t size = model_->size();
-  const bool inside = model_->family->barrier(parameters + model_->shape_at(), sums);
+  const bool inside = model_->family->barrier(parameters + model_->at.shape.first, sums);
   sums.clear(size);
   if (!inside) {
     sums.value = -kInf;
@@ -63,7 +63,7 @@ void ParametricLikelihood::by_row(const Model& model, const double* parameters, 
                                   Team& team) {
   use(model, nullptr, 1, team);
   std::fill_n(out, rows_.size * (1 + model.size()), 0.0);
-  if (Derivatives unused; model.family->barrier(parameters + model.shape_at(), unused)) {
+  if (Derivatives unused; model.family->barrier(parameters + model.at.shape.first, unused)) {
     return sweep(parameters, false, out, team);
   }
   for (std::size_t i = 0; i < rows_.size; ++i) out[i * (1 + model.size())] = -kInf;

@@ -10,7 +10,7 @@
 
 namespace recallsurv {
 
-// What Newton's method climbs.
+// What Newton's method maximises.
 class Objective {
  public:
   virtual ~Objective() = default;
@@ -52,7 +52,7 @@ class ParametricLikelihood : public Objective {
   const Model* model_ = nullptr;
   const Quadrature* quadrature_ = &fine_quadrature();
   Arrangement arrangement_;
-  std::vector<Derivatives> partial_;  // one a share
+  std::vector<Derivatives> partial_;  // one a chunk
   std::vector<Scratch> scratch_;      // one a worker
 };
 

@@ -3,9 +3,9 @@
 
 // So many vectors go through each step together, in registers.
 constexpr std::size_t kRun = 8;
-static_assert(PatchBatch::kSize % (kRun * kLanes) == 0);
+static_assert(PointBatch::kSize % (kRun * kLanes) == 0);
 
-double add_moments(PatchBatch& batch, const Chart& chart, const std::vector<GridLine>& lines,
+double add_moments(PointBatch& batch, const CubeMap& map, const std::vector<GridLine>& lines,
                    double* moments, Scratch& scratch) {
   std::size_t n_terms = 0, counts[kAxes] = {lines[0].length, 1, 1};
   for (const GridLine& line : lines) {
@@ -29,13 +29,13 @@ double add_moments(PatchBatch& batch, const Chart& chart, const std::vector<Grid
     for (std::size_t axis = 0; axis < kAxes; ++axis) {
       V x[kRun], term[kRun];
       for (std::size_t v = 0; v < kRun; ++v) x[v] = load(batch.places[axis] + first + v * kLanes);
-      if (axis == kTimeAxis && chart.log_time) {
+      if (axis == kTimeAxis && map.log_time) {
         for (V& time : x) time = log(time);
       }
       for (std::size_t v = 0; v < kRun; ++v) {
         term[v] = axis == kWidthAxis ? load(batch.weights + first + v * kLanes) : splat(1);
-        if (axis == kWidthAxis && chart.varies(kWidthAxis)) log_widths += term[v] * log(x[v]);
-        x[v] = (x[v] - chart.center[axis]) * chart.scale[axis];
+        if (axis == kWidthAxis && map.varies(kWidthAxis)) log_widths += term[v] * log(x[v]);
+        x[v] = (x[v] - map.center[axis]) * map.scale[axis];
       }
       for (std::size_t i = 0; i < counts[axis]; ++i) {
         const double point = points[i];

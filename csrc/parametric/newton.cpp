@@ -7,137 +7,155 @@ namespace recallsurv {
 namespace {
 
 constexpr std::size_t kMaxSteps = 200;
-// Sizes of steps and variances are in each parameter's natural unit (see Newton::unit).
-constexpr double kLongestStep = 10, kLongestNeverStep = 3;
-// Where an estimate does not exist, each step gains less but goes as far, and the variance grows
-// without limit. A variance above the first figure is followed until it stops or passes the second.
-constexpr double kDoubtfulVariance = 25, kEndlessVariance = 1e6;
-constexpr double kEndlessInflation = 1e10;  // of a variance, over what it would be alone
-// Recall that changes this much within a typical elapsed time is a step, and will only get steeper.
+// Steps and variances are measured on each parameter's own scale (see Newton::scale).
+constexpr double kMaxStep = 10, kMaxNeverStep = 3;
+// Where an estimate is infinite, the decrement falls while the steps stay as long and the variance
+// grows. So the iteration goes on while a variance lies between these, and above them it diverges.
+constexpr double kDoubtfulVariance = 25, kInfiniteVariance = 1e6;
+constexpr double kInfiniteInflation = 1e10;  // a variance inflation factor
+// Recall whose log-odds or log chance changes this much within a typical elapsed time is diverging
+// to a step function.
 constexpr double kSteepestLogistic = 200, kSteepestExponential = 2000;
-constexpr double kCaution = 30;  // of a forecast, as a factor
-// The weight of a family's barrier falls from the first to the second, for each unit of weight.
-// The log-likelihood then ends about that far from its top on the edge (Boyd and Vandenberghe 2004,
-// Convex Optimization, section 11.2).
+constexpr double kSafetyFactor = 30;  // of a predicted decrement
+// The barrier's weight falls from the first to the second, times the total weight. Where a
+// constraint is active, the log-likelihood then ends about that far below its supremum.
 constexpr double kFirstBarrier = 1e-4, kLastBarrier = 1e-11;
 
 }  // namespace
 
-Newton::Newton(const Model& model, const std::vector<double>& fixed, Extents extents,
+Newton::Newton(const Model& model, const std::vector<double>& fixed, DataScales scales,
                Objective& likelihood, Team& team)
     : model_(model),
+      at_(model.at),
       likelihood_(likelihood),
       team_(team),
-      extents_(extents),
+      scales_(scales),
       size_(model.size()),
       fixed_(fixed),
       held_(size_),
       table_step_(model.table) {}
 
-// A change in a parameter that changes the model about as much as a factor of e in the scale.
-double Newton::unit(std::size_t parameter, const std::vector<double>& point) const {
-  if (parameter < model_.never_at()) {
-    return model_.family->unit(in_family(parameter), &point[model_.shape_at()], extents_);
-  }
-  const bool slope = model_.recall == RecallKind::kLogistic && parameter >= model_.recall_at() &&
-                     (parameter - model_.recall_at() + 1) % (model_.odds.size() + 1) == 0;
-  return slope ? 1 / extents_.elapsed : 1;
+// A change in a parameter that changes the model about as much as a factor of e in the spread.
+double Newton::scale(std::size_t i, const std::vector<double>& point) const {
+  if (model_.in_family(i))
+    return model_.family->parameter_scale(family_index(i), &point[at_.shape.first], scales_);
+  const bool slope = model_.recall == RecallKind::kLogistic && at_.recall.contains(i) &&
+                     (i - at_.recall.first + 1) % (model_.odds.size() + 1) == 0;
+  return slope ? 1 / scales_.elapsed : 1;
 }
 
-double Newton::longest_step(std::size_t i, const std::vector<double>& point) const {
-  if (i < model_.never_at())
-    return model_.family->longest_step(in_family(i), point[i], unit(i, point));
-  if (i < model_.recall_at()) return kLongestNeverStep;
-  // A recall curve that is already steep may double in one step.
-  return std::max(kLongestStep * unit(i, point), std::abs(point[i]));
+double Newton::max_step(std::size_t i, const std::vector<double>& point) const {
+  if (model_.in_family(i))
+    return model_.family->max_step(family_index(i), point[i], scale(i, point));
+  if (at_.never.contains(i)) return kMaxNeverStep;
+  // A parameter that is already large may double in one step.
+  return std::max(kMaxStep * scale(i, point), std::abs(point[i]));
+}
+
+double Newton::scaled_variance(std::size_t i, const ParametricFit& fit) const {
+  const double unit = scale(i, fit.parameters);
+  return fit.covariance[i * size_ + i] / (unit * unit);
 }
 
 void Newton::add_barrier(const std::vector<double>& point, double weight, Derivatives& sums) {
-  const std::size_t first = model_.shape_at(), n = model_.family->n_shapes;
-  model_.family->barrier(&point[first], edge_);
-  sums.value += weight * edge_.value;
-  for (std::size_t i = 0; i < n; ++i) {
-    sums.gradient[first + i] += weight * edge_.gradient[i];
-    for (std::size_t j = 0; j < n; ++j) {
-      sums.hessian[(first + i) * size_ + first + j] += weight * edge_.hessian[i * n + j];
-    }
+  const Block shape = at_.shape;
+  model_.family->barrier(&point[shape.first], barrier_);
+  sums.value += weight * barrier_.value;
+  for (std::size_t i = 0; i < shape.size; ++i) {
+    sums.gradient[shape[i]] += weight * barrier_.gradient[i];
+    for (std::size_t j = 0; j < shape.size; ++j)
+      sums.hessian[shape[i] * size_ + shape[j]] += weight * barrier_.hessian[i * shape.size + j];
   }
 }
 
-// Takes the barrier out of the errors, unless only the edge makes this point a top.
-void Newton::lift_barrier(ParametricFit& fit) {
+// Lowers the barrier's weight while the point is near the maximum for that weight. Returns the new
+// decrement.
+double Newton::adjust_barrier(double decrement, const std::vector<double>& point) {
+  const auto reweight = [&](double weight) {
+    add_barrier(point, weight - barrier_weight_, current_);
+    barrier_weight_ = weight;
+    decrement = find_step(point);
+  };
+  while (barrier_weight_ > last_barrier_weight_ && decrement < barrier_weight_)
+    reweight(std::max(0.1 * barrier_weight_, last_barrier_weight_));
+  return decrement;
+}
+
+// Takes the barrier out of the covariance, unless the information is indefinite without it.
+void Newton::remove_barrier(ParametricFit& fit) {
   const std::vector<double> target = target_;
-  const Derivatives with_barrier = here_;
-  add_barrier(fit.parameters, -barrier_, here_);
-  fit.loglik = here_.value;
+  const Derivatives with_barrier = current_;
+  add_barrier(fit.parameters, -barrier_weight_, current_);
+  fit.loglik = current_.value;
   if (!fit.converged) return;
-  fit.on_edge = !(propose(fit.parameters) < 1e-3);
+  fit.on_edge = !(find_step(fit.parameters) < 1e-3);
   if (ridge_ > 1e-12) {
-    here_ = with_barrier;
-    propose(fit.parameters);
+    current_ = with_barrier;
+    find_step(fit.parameters);
   }
   invert_information(fit);
   target_ = fit.on_edge ? fit.parameters : target;
 }
 
-// Holds a never share at 0 once it is all but that, and still falling. Returns whether it did.
-bool Newton::hold_no_share(bool level, ParametricFit& fit) {
-  const std::size_t i = model_.never_at();
+// Holds a never share at 0 once it is negligible and still falling. Returns whether it did.
+bool Newton::hold_never_at_zero(bool stationary, ParametricFit& fit) {
+  const std::size_t i = at_.never.first;
   if (model_.never.empty() || model_.never_varies() || held_[i]) return false;
   const double share = std::exp(fit.parameters[i]),
                least = std::max(1e-3 / likelihood_.total(), 1e-8);
-  if (here_.gradient[i] > 0 || share > (level ? 1e3 * least : least)) return false;
+  if (current_.gradient[i] > 0 || share > (stationary ? 1e3 * least : least)) return false;
   std::vector<double> point = fit.parameters;
   point[i] = kZeroLogOdds;
-  if (!evaluate(point, there_) ||
-      there_.value < here_.value - likelihood_.noise() * likelihood_.total())
+  if (!evaluate(point, trial_) ||
+      trial_.value < current_.value - likelihood_.noise() * likelihood_.total())
     return false;
   fit.parameters = point;
-  std::swap(here_, there_);
+  std::swap(current_, trial_);
   held_[i] = true;
   fit.unidentified[i] = kAtZero;
   return true;
 }
 
+// Returns whether the objective and its Hessian are finite.
 bool Newton::evaluate(const std::vector<double>& point, Derivatives& sums) {
   team_.checkpoint();
   likelihood_.evaluate(point.data(), sums, team_);
-  if (model_.family->confined() && sums.value > -kInf) add_barrier(point, barrier_, sums);
+  if (model_.family->constrained() && sums.value > -kInf) add_barrier(point, barrier_weight_, sums);
   const auto finite = [](double value) { return std::isfinite(value); };
   return finite(sums.value) && std::all_of(sums.hessian.begin(), sums.hessian.end(), finite);
 }
 
 void Newton::list_directions() {
   directions_.clear();
-  for (std::size_t i = 0; i < size_ && !in_table(i); ++i) {
-    if (!held_[i]) directions_.push_back({{i, 1.0}});
+  for (std::size_t i = 0; i < size_; ++i) {
+    if (!held_[i] && !in_table(i)) directions_.push_back({{i, 1.0}});
   }
   for (const RecallTable::Move& move : table_step_.moves()) {
     Direction& direction = directions_.emplace_back();
-    for (const std::size_t e : move.up) direction.emplace_back(model_.recall_at() + e, 1.0);
-    for (const std::size_t e : move.down) direction.emplace_back(model_.recall_at() + e, -1.0);
+    for (const std::size_t e : move.up) direction.emplace_back(at_.recall[e], 1.0);
+    for (const std::size_t e : move.down) direction.emplace_back(at_.recall[e], -1.0);
   }
 }
 
-// Factors the information along the directions, with the least ridge that makes it positive.
+// Factors I + r D.
 bool Newton::factor_information() {
   const std::size_t n = directions_.size();
   information_.assign(n * n, 0.0);
-  std::vector<double> sizes(n), ridge(n);
+  std::vector<double> diagonal(n), ridge(n);
   for (std::size_t i = 0; i < n; ++i) {
     for (std::size_t j = 0; j <= i; ++j) {
       for (const auto& [a, sign_a] : directions_[i]) {
         for (const auto& [b, sign_b] : directions_[j]) {
-          information_[i * n + j] -= sign_a * sign_b * here_.hessian[a * size_ + b];
+          information_[i * n + j] -= sign_a * sign_b * current_.hessian[a * size_ + b];
         }
       }
     }
-    const double natural = unit(directions_[i][0].first, target_);
-    sizes[i] = std::abs(information_[i * n + i]) + 1e-6 / (natural * natural);
+    const double unit = scale(directions_[i][0].first, target_);
+    diagonal[i] = std::abs(information_[i * n + i]) + 1e-6 / (unit * unit);
   }
   const auto attempt = [&] {
     team_.checkpoint();
-    for (std::size_t i = 0; i < n; ++i) ridge[i] = ridge_ * sizes[i];
+    for (std::size_t i = 0; i < n; ++i) ridge[i] = ridge_ * diagonal[i];
     return factor_.factor(information_, ridge);
   };
   if (ridge_ = 1e-14; attempt()) return true;
@@ -149,21 +167,21 @@ bool Newton::factor_information() {
   return false;
 }
 
-// Sets `target_` to the top of the quadratic model at `point`. Returns slope . step, or NaN.
-double Newton::propose(const std::vector<double>& point) {
+// Sets `target_` to the maximum of the quadratic model at `point`. Returns the decrement, or NaN.
+double Newton::find_step(const std::vector<double>& point) {
   target_ = point;
-  const std::size_t first = model_.recall_at();
+  const std::size_t table = at_.recall.first;
   const bool with_table = model_.recall == RecallKind::kPiecewise && model_.table.estimated();
   if (with_table) {
-    // The table's own step settles which of its bounds hold; the joint step keeps to them.
+    // A step in the table alone finds which of its bounds are active; the joint step keeps them.
     const std::size_t pieces = model_.table.pieces();
     std::vector<double> curvature(model_.table.size() * pieces);
     for (std::size_t i = 0; i < curvature.size(); ++i) {
       const std::size_t e = i / pieces;
-      curvature[i] = -here_.hessian[(first + e) * size_ + first + e - e % pieces + i % pieces];
+      curvature[i] = -current_.hessian[(table + e) * size_ + table + e - e % pieces + i % pieces];
     }
-    table_step_.maximize(&here_.gradient[first], curvature.data(), likelihood_.total(),
-                         1e-10 * likelihood_.total(), &target_[first], team_);
+    table_step_.maximize(&current_.gradient[table], curvature.data(), likelihood_.total(),
+                         1e-10 * likelihood_.total(), &target_[table], team_);
   }
   list_directions();
   if (!factor_information()) return kNaN;
@@ -172,7 +190,8 @@ double Newton::propose(const std::vector<double>& point) {
   for (std::size_t i = 0; i < size_; ++i) step[i] = target_[i] - point[i];
   for (std::size_t d = 0; d < along.size(); ++d) {
     for (const auto& [i, sign] : directions_[d]) {
-      along[d] += sign * (here_.gradient[i] + dot(&here_.hessian[i * size_], step.data(), size_));
+      along[d] +=
+          sign * (current_.gradient[i] + dot(&current_.hessian[i * size_], step.data(), size_));
     }
   }
   factor_.solve(along.data());
@@ -180,23 +199,22 @@ double Newton::propose(const std::vector<double>& point) {
   for (std::size_t d = 0; d < along.size(); ++d) {
     for (const auto& [i, sign] : directions_[d]) step[i] += sign * along[d];
   }
-  const double length = with_table ? model_.table.advance(&target_[first], &step[first]) : 1;
-  double gain = 0;
+  const double length = with_table ? model_.table.advance(&target_[table], &step[table]) : 1;
+  double decrement = 0;
   for (std::size_t i = 0; i < size_; ++i) {
     if (!in_table(i)) target_[i] += length * step[i];
     step[i] = target_[i] - point[i];
-    if (!in_table(i)) gain += here_.gradient[i] * step[i];
+    if (!in_table(i)) decrement += current_.gradient[i] * step[i];
   }
-  return with_table
-             ? gain + model_.table.gain(&target_[first], &here_.gradient[first], &step[first])
-             : gain;
+  if (!with_table) return decrement;
+  return decrement + model_.table.gain(&target_[table], &current_.gradient[table], &step[table]);
 }
 
-// Moves `point` towards `target_`, as far as gains. Returns whether it did.
-bool Newton::move(double gain, std::vector<double>& point) {
+// Backtracks from `target_` until Armijo's condition holds. Returns whether `point` has moved.
+bool Newton::line_search(double decrement, std::vector<double>& point) {
   double length = 1;
   for (std::size_t i = 0; i < size_; ++i) {
-    length = std::min(length, longest_step(i, point) / std::abs(target_[i] - point[i]));
+    length = std::min(length, max_step(i, point) / std::abs(target_[i] - point[i]));
   }
   std::vector<double> trial(size_);
   for (int attempt = 0; attempt < 30; ++attempt, length *= 0.4) {
@@ -204,43 +222,45 @@ bool Newton::move(double gain, std::vector<double>& point) {
       // In this form rounding keeps the order of a monotone table.
       trial[i] = held_[i] ? point[i] : (1 - length) * point[i] + length * target_[i];
     }
-    if (!evaluate(trial, there_)) continue;
-    // A gain that is lost in the noise of the value is judged by the slope at the far end.
-    const double gained = there_.value - here_.value,
+    if (!evaluate(trial, trial_)) continue;
+    // An increase that is below the noise in the value is judged by the directional derivative at
+    // the trial point (Hager and Zhang 2005, SIAM Journal on Optimization).
+    const double increase = trial_.value - current_.value,
                  noise = likelihood_.noise() * likelihood_.total();
-    double slope = 0;
-    for (std::size_t i = 0; i < size_; ++i) slope += there_.gradient[i] * (target_[i] - point[i]);
-    if (length * gain > noise
-            ? gained > 1e-4 * length * gain
-            : gained > -noise && slope > -0.9 * gain - 1e-15 * likelihood_.total()) {
+    double derivative = 0;
+    for (std::size_t i = 0; i < size_; ++i)
+      derivative += trial_.gradient[i] * (target_[i] - point[i]);
+    if (length * decrement > noise
+            ? increase > 1e-4 * length * decrement
+            : increase > -noise && derivative > -0.9 * decrement - 1e-15 * likelihood_.total()) {
       point.swap(trial);
-      std::swap(here_, there_);
+      std::swap(current_, trial_);
       return true;
     }
   }
   return false;
 }
 
-// Holds the recall parameters that have left the range of any smooth curve. Returns false if the
-// shapes have collapsed or outgrown the data, which nothing can mend.
-bool Newton::hold_runaways(ParametricFit& fit) {
+// Holds the recall parameters that are diverging to a step function. Returns false if the shapes
+// are degenerate, which ends the fit.
+bool Newton::hold_diverging(ParametricFit& fit) {
   const auto hold = [&](std::size_t i) {
     if (!held_[i]) held_[i] = fit.unidentified[i] = kDiverges;
   };
   const std::vector<double>& point = fit.parameters;
   for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
-    if (std::abs(point[model_.slope_at(k)]) * extents_.elapsed > kSteepestLogistic)
-      hold(model_.slope_at(k));
+    if (std::abs(point[model_.slope_of(k)]) * scales_.elapsed > kSteepestLogistic)
+      hold(model_.slope_of(k));
   }
   if (model_.recall == RecallKind::kExponential &&
-      extents_.elapsed > kSteepestExponential * std::exp(point[model_.recall_at()])) {
-    hold(model_.recall_at());
+      scales_.elapsed > kSteepestExponential * std::exp(point[at_.recall.first])) {
+    hold(at_.recall.first);
   }
-  double extent = 0;
-  for (std::size_t i = 0; i < model_.shape_at(); ++i) extent += std::abs(point[i]);
-  if (shapes_held() || !model_.family->degenerate(&point[model_.shape_at()], extent, extents_))
+  double predictor = 0;
+  for (std::size_t j = 0; j < at_.location.size; ++j) predictor += std::abs(point[at_.location[j]]);
+  if (shapes_held() || !model_.family->degenerate(&point[at_.shape.first], predictor, scales_))
     return true;
-  for (std::size_t i = model_.shape_at(); i < model_.never_at(); ++i) hold(i);
+  for (std::size_t j = 0; j < at_.shape.size; ++j) hold(at_.shape[j]);
   return false;
 }
 
@@ -263,117 +283,130 @@ void Newton::invert_information(ParametricFit& fit) const {
   }
 }
 
-// Whether the step in hand is Newton's own, with no ridge, barrier or bound.
-bool Newton::plain_step() const {
-  return ridge_ < 1e-12 && barrier_ == 0 && model_.recall != RecallKind::kPiecewise;
+// Whether the latest step is Newton's own, with no ridge, barrier or bound.
+bool Newton::pure_step() const {
+  return ridge_ < 1e-12 && barrier_weight_ == 0 && model_.recall != RecallKind::kPiecewise;
 }
 
-// A cautious forecast of the gain that will be left after the step in hand. Near the top, each gain
-// is a constant times the square of the last. The step's own length guards against a parameter that
-// few rows bear on, whose constant is far larger than the one seen so far.
-double Newton::next_gain(double gain, const std::vector<double>& point) const {
-  if (!(gain > 0) || !plain_step()) return kInf;
-  double length = 0;  // squared
+// An upper estimate of the decrement after the latest step. Under quadratic convergence each is a
+// constant times the square of the last. The step's own length guards against a parameter that few
+// rows depend on, whose constant is far larger than the one seen so far.
+double Newton::next_decrement(double decrement, const std::vector<double>& point) const {
+  if (!(decrement > 0) || !pure_step()) return kInf;
+  double squared_length = 0;
   for (std::size_t i = 0; i < size_; ++i)
-    length += std::pow((target_[i] - point[i]) / unit(i, point), 2);
-  return gain * std::max(kCaution * contraction_ * gain, length);
+    squared_length += std::pow((target_[i] - point[i]) / scale(i, point), 2);
+  return decrement * std::max(kSafetyFactor * contraction_ * decrement, squared_length);
 }
 
-void Newton::run(double tolerance, Goal goal, ParametricFit& fit) {
-  const bool settle = goal != Goal::kRough;
+// Evaluates the starting point. Returns false if no usable one is found.
+bool Newton::start(ParametricFit& fit) {
   std::vector<double>& point = fit.parameters;
-  for (std::size_t i = 0; i < size_; ++i) held_[i] = !std::isnan(fixed_[i]);
-  fit.converged = false;
-  fit.unidentified.assign(size_, 0);
-  fit.covariance.assign(size_ * size_, kNaN);
-  fit.on_edge = false;
-  const double total = likelihood_.total(),
-               last_barrier = std::max(kLastBarrier, tolerance) * total;
-  barrier_ = model_.family->confined() ? std::max(kFirstBarrier * total, last_barrier) : 0;
   // Far below its estimate, the log-likelihood is convex in the log-odds of a never share.
-  if (model_.never.size() == 1 && !held_[model_.never_at()]) {
-    point[model_.never_at()] = std::max(point[model_.never_at()], -1 - 0.5 * std::log1p(total));
+  if (const std::size_t i = at_.never.first; at_.never.size == 1 && !held_[i])
+    point[i] = std::max(point[i], -1 - 0.5 * std::log1p(likelihood_.total()));
+  // A distribution under which some row's likelihood underflows is widened until none does.
+  for (int attempt = 0; !evaluate(point, current_); ++attempt) {
+    fit.loglik = std::isnan(current_.value) ? -kInf : current_.value;
+    if (attempt == 12 || shapes_held()) return false;
+    model_.family->widen(&point[at_.location.first], at_.location.size, &point[at_.shape.first]);
   }
-  // A start under which some row is all but impossible is widened until none is.
-  for (int attempt = 0; !evaluate(point, here_); ++attempt) {
-    fit.loglik = std::isnan(here_.value) ? -kInf : here_.value;
-    if (attempt == 12 || shapes_held()) return;
-    model_.family->widen(point.data(), model_.shape_at(), &point[model_.shape_at()]);
-  }
-  const auto variance = [&](std::size_t i) {
-    return fit.covariance[i * size_ + i] / (unit(i, point) * unit(i, point));
-  };
-  double gain = kNaN, last_gain = 0;
-  for (std::size_t step = 0, doubts = 0;; ++step, ++fit.iterations) {
-    const bool lost = !hold_runaways(fit);
-    if (settle) hold_no_share(fit.converged, fit);
-    gain = propose(point);
-    while (barrier_ > last_barrier && gain < barrier_) {
-      const double lighter = std::max(0.1 * barrier_, last_barrier);
-      add_barrier(point, lighter - barrier_, here_);
-      barrier_ = lighter;
-      gain = propose(point);
+  return true;
+}
+
+// Returns the last decrement, or NaN.
+double Newton::iterate(double tolerance, Goal goal, ParametricFit& fit) {
+  std::vector<double>& point = fit.parameters;
+  const double enough = tolerance * likelihood_.total();
+  double previous = 0;  // the decrement, after a full and pure step
+  for (std::size_t step = 0, extra_steps = 0;; ++step, ++fit.iterations) {
+    const bool degenerate = !hold_diverging(fit);
+    if (goal != Goal::kRough) hold_never_at_zero(fit.converged, fit);
+    const double decrement = adjust_barrier(find_step(point), point);
+    if (std::isnan(decrement)) return decrement;
+    if (previous > 0) contraction_ = std::abs(decrement) / (previous * previous);
+    const bool predicted = goal == Goal::kEstimate && next_decrement(decrement, point) < enough;
+    fit.converged = (std::abs(decrement) <= enough || predicted) && !degenerate;
+    if (fit.converged && goal == Goal::kRough) {
+      if (previous > 0 && decrement < 0.1 * previous && pure_step()) point = target_;
+      return decrement;
     }
-    if (std::isnan(gain)) break;
-    const double enough = tolerance * likelihood_.total();
-    if (last_gain > 0) contraction_ = std::abs(gain) / (last_gain * last_gain);
-    const bool foreseen = goal == Goal::kEstimate && next_gain(gain, point) < enough;
-    fit.converged = (std::abs(gain) <= enough || foreseen) && !lost;
-    if (fit.converged && !settle) {
-      if (last_gain > 0 && gain < 0.1 * last_gain && plain_step()) point = target_;
-      break;
-    }
-    bool go_on = !fit.converged && !lost && step < kMaxSteps;
+    bool go_on = !fit.converged && !degenerate && step < kMaxSteps;
     if (fit.converged) {
       invert_information(fit);
-      for (std::size_t i = 0; i < size_ && !in_table(i) && gain > 1e-13 && doubts < 30; ++i) {
-        go_on = go_on || (variance(i) > kDoubtfulVariance && variance(i) < kEndlessVariance);
+      for (std::size_t i = 0; i < size_ && decrement > 1e-13 && extra_steps < 30; ++i) {
+        const double variance = in_table(i) ? 0 : scaled_variance(i, fit);
+        go_on = go_on || (variance > kDoubtfulVariance && variance < kInfiniteVariance);
       }
-      doubts += go_on;
-      if (!go_on && hold_no_share(true, fit)) continue;
+      extra_steps += go_on;
+      if (!go_on && hold_never_at_zero(true, fit)) continue;
     }
-    if (!go_on || !move(gain, point)) break;
-    last_gain = plain_step() && point == target_ ? gain : 0;
-    if (last_gain == 0) contraction_ = kInf;
+    if (!go_on || !line_search(decrement, point)) return decrement;
+    previous = pure_step() && point == target_ ? decrement : 0;
+    if (previous == 0) contraction_ = kInf;
   }
-  evaluated_ = point;
-  fit.loglik = here_.value;
-  if (!settle || std::isnan(gain)) return;
+}
 
-  if (!fit.converged) invert_information(fit);
-  if (barrier_ > 0) lift_barrier(fit);
-  bool all_identified = true;
+// Marks the parameters whose variance is in effect infinite. Returns whether any is marked so.
+bool Newton::mark_diverging(ParametricFit& fit) const {
+  std::vector<std::uint8_t>& marks = fit.unidentified;
+  // At a stationary point, the need for a ridge means a direction without curvature.
+  const double limit = fit.converged ? std::min(kInfiniteInflation, std::max(0.01 / ridge_, 1e3))
+                                     : kInfiniteInflation;
   for (std::size_t i = 0; i < size_; ++i) {
-    const double inflation = fit.covariance[i * size_ + i] * std::abs(here_.hessian[i * size_ + i]);
-    // At a level point, the need for a ridge means a direction without curvature.
-    const double limit = fit.converged ? std::min(kEndlessInflation, std::max(0.01 / ridge_, 1e3))
-                                       : kEndlessInflation;
-    const bool pinned = fit.on_edge && i < model_.never_at();  // by the barrier's own curvature
-    if (variance(i) > kEndlessVariance || (inflation > limit && !pinned))
-      fit.unidentified[i] = kDiverges;
-    all_identified = all_identified && fit.unidentified[i] != kDiverges;
+    const double inflation =
+        fit.covariance[i * size_ + i] * std::abs(current_.hessian[i * size_ + i]);
+    // An active barrier's own curvature inflates these.
+    const bool constrained = fit.on_edge && model_.in_family(i);
+    if (scaled_variance(i, fit) > kInfiniteVariance || (inflation > limit && !constrained))
+      marks[i] = kDiverges;
   }
-  // An intercept follows its slope, and the predictor its shapes.
-  for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k) {
-    fit.unidentified[model_.odds_at(k)] |= fit.unidentified[model_.slope_at(k)];
-  }
-  const auto marks = fit.unidentified.begin();
-  if (std::count(marks + model_.shape_at(), marks + model_.never_at(), kDiverges))
-    std::fill_n(marks, model_.shape_at(), kDiverges);
+  // An intercept diverges with its slope, and the linear predictor with the shapes.
+  for (std::size_t k = 1; model_.recall == RecallKind::kLogistic && k < model_.n_labels; ++k)
+    marks[model_.odds_of(k).first] |= marks[model_.slope_of(k)];
+  const std::uint8_t* shapes = &marks[at_.shape.first];
+  if (std::count(shapes, shapes + at_.shape.size, kDiverges))
+    std::fill_n(&marks[at_.location.first], at_.location.size, kDiverges);
+  return std::count(marks.begin(), marks.end(), kDiverges) > 0;
+}
+
+// Finds the covariance and the marks, and takes the last step.
+void Newton::finish(double decrement, ParametricFit& fit) {
+  std::vector<double>& point = fit.parameters;
+  if (!fit.converged) invert_information(fit);
+  if (barrier_weight_ > 0) remove_barrier(fit);
+  const bool diverges = mark_diverging(fit);
   // The last step is too small to be worth another pass, and the quadratic model is exact for it,
   // unless it empties an entry of the table: rows of next to no weight may need that entry.
   bool empties = false;
   for (std::size_t i = 0; i < size_; ++i) empties |= in_table(i) && target_[i] == 0 && point[i] > 0;
-  if (fit.converged && all_identified && (!empties || evaluate(target_, there_))) {
+  if (fit.converged && !diverges && (!empties || evaluate(target_, trial_))) {
     point = target_;
-    fit.loglik += fit.on_edge ? 0 : gain / 2;
+    fit.loglik += fit.on_edge ? 0 : decrement / 2;
   }
   if (model_.recall != RecallKind::kPiecewise) return;
-  std::vector<double> table(point.begin() + model_.recall_at(), point.end());
-  model_.table.blank_unreached(&here_.gradient[model_.recall_at()], table.data());
+  const double* entries = &point[at_.recall.first];
+  std::vector<double> table(entries, entries + at_.recall.size);
+  model_.table.blank_unreached(&current_.gradient[at_.recall.first], table.data());
   for (std::size_t e = 0; e < table.size(); ++e) {
-    if (std::isnan(table[e])) fit.unidentified[model_.recall_at() + e] = kUnreached;
+    if (std::isnan(table[e])) fit.unidentified[at_.recall[e]] = kUnreached;
   }
+}
+
+void Newton::run(double tolerance, Goal goal, ParametricFit& fit) {
+  for (std::size_t i = 0; i < size_; ++i) held_[i] = !std::isnan(fixed_[i]);
+  fit.converged = fit.on_edge = false;
+  fit.unidentified.assign(size_, kNoMark);
+  fit.covariance.assign(size_ * size_, kNaN);
+  const double total = likelihood_.total();
+  last_barrier_weight_ = std::max(kLastBarrier, tolerance) * total;
+  barrier_weight_ =
+      model_.family->constrained() ? std::max(kFirstBarrier * total, last_barrier_weight_) : 0;
+  if (!start(fit)) return;
+  const double decrement = iterate(tolerance, goal, fit);
+  evaluated_ = fit.parameters;
+  fit.loglik = current_.value;
+  if (goal != Goal::kRough && !std::isnan(decrement)) finish(decrement, fit);
 }
 
 }  // namespace recallsurv

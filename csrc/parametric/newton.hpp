@@ -1,4 +1,17 @@
 // Newton's method for a parametric model, safeguarded by a ridge, a step limit and a line search.
+//
+// The objective is the weighted log-likelihood l(x) + mu b(x). The second term is there only for a
+// family whose shapes are constrained: b is its logarithmic barrier, and mu falls towards 0 (Boyd
+// and Vandenberghe 2004, Convex Optimization, section 11.3).
+//
+// Let g and H be the gradient and the Hessian, which is dense. The columns of Z are the directions
+// in which x may move: one for each parameter that is not held fixed, and for a recall table a
+// basis of the face of its feasible set on which it lies. The step is
+//   d = Z (I + r D)^-1 Z' g,   with the information I = -Z' H Z.
+// D is about the diagonal of I, and the ridge r is the least that makes the matrix positive
+// definite (Levenberg and Marquardt). The "decrement" g' d, the square of the Newton decrement, is
+// twice the increase that the quadratic model predicts. The iteration ends when it is small, and
+// Z I^-1 Z' is then the covariance.
 #pragma once
 
 #include <cstddef>
@@ -24,13 +37,13 @@ constexpr double kZeroLogOdds = -50;  // they stand for a probability of 0
 
 struct ParametricFit {
   std::vector<double> parameters;
-  // The inverse of the observed information, with fixed parameters and bounds that hold as known.
+  // The inverse of the observed information, with fixed parameters and active bounds as known.
   std::vector<double> covariance;
-  std::vector<std::uint8_t> unidentified;  // a mark, or 0
+  std::vector<std::uint8_t> unidentified;  // a Mark for each parameter
   double loglik = kNaN;
   std::size_t iterations = 0;
   bool converged = false;
-  bool on_edge = false;     // of the set to which the shapes are confined
+  bool on_edge = false;     // a constraint on the shapes is active
   std::size_t visited = 0;  // the rows and nodes in a pass, if the rows were reduced
   Obstacle obstacle = Obstacle::kNone;
 };
@@ -43,56 +56,66 @@ enum class Goal {
 
 class Newton {
  public:
-  // `fixed` holds the parameters to keep fixed, and NaN for the others.
-  Newton(const Model& model, const std::vector<double>& fixed, Extents extents,
+  // `fixed` has the value of each parameter that is held, and NaN for the others.
+  Newton(const Model& model, const std::vector<double>& fixed, DataScales scales,
          Objective& likelihood, Team& team);
 
-  // Goes up from `fit.parameters` until a Newton step promises less than `tolerance` for each unit
-  // of weight.
+  // Iterates from `fit.parameters` until the decrement is below `tolerance` x the total weight.
   void run(double tolerance, Goal goal, ParametricFit& fit);
-  // The point from which a run took its last small step, and the derivatives there.
+  // The last point that a run evaluated, one small step before its result, and the derivatives.
   const std::vector<double>& evaluated() const { return evaluated_; }
-  const Derivatives& derivatives() const { return here_; }
+  const Derivatives& derivatives() const { return current_; }
 
  private:
-  // A direction in which the parameters may move: a few of them, each up or down.
+  // A column of Z: a few parameters, each with a sign.
   using Direction = std::vector<std::pair<std::size_t, double>>;
 
+  bool start(ParametricFit& fit);
+  double iterate(double tolerance, Goal goal, ParametricFit& fit);
+  void finish(double decrement, ParametricFit& fit);
+
   bool evaluate(const std::vector<double>& point, Derivatives& sums);
-  double propose(const std::vector<double>& point);
+  double find_step(const std::vector<double>& point);
   void list_directions();
   bool factor_information();
   void invert_information(ParametricFit& fit) const;
-  bool move(double gain, std::vector<double>& point);
-  bool plain_step() const;
-  double next_gain(double gain, const std::vector<double>& point) const;
-  bool hold_runaways(ParametricFit& fit);
-  double unit(std::size_t parameter, const std::vector<double>& point) const;
-  double longest_step(std::size_t parameter, const std::vector<double>& point) const;
+  bool line_search(double decrement, std::vector<double>& point);
+  bool pure_step() const;
+  double next_decrement(double decrement, const std::vector<double>& point) const;
+
   void add_barrier(const std::vector<double>& point, double weight, Derivatives& sums);
-  void lift_barrier(ParametricFit& fit);
-  bool hold_no_share(bool level, ParametricFit& fit);
+  double adjust_barrier(double decrement, const std::vector<double>& point);
+  void remove_barrier(ParametricFit& fit);
+
+  bool hold_diverging(ParametricFit& fit);
+  bool hold_never_at_zero(bool stationary, ParametricFit& fit);
+  bool mark_diverging(ParametricFit& fit) const;
+
+  double scale(std::size_t parameter, const std::vector<double>& point) const;
+  double max_step(std::size_t parameter, const std::vector<double>& point) const;
+  double scaled_variance(std::size_t parameter, const ParametricFit& fit) const;
   // As the family numbers it: 0 for any coefficient of its predictor, and then its shapes.
-  std::size_t in_family(std::size_t parameter) const {
-    return parameter < model_.shape_at() ? 0 : parameter - model_.shape_at() + 1;
+  std::size_t family_index(std::size_t parameter) const {
+    return at_.shape.contains(parameter) ? parameter - at_.shape.first + 1 : 0;
   }
-  bool shapes_held() const { return held_[model_.shape_at()]; }
+  bool shapes_held() const { return held_[at_.shape.first]; }
   bool in_table(std::size_t parameter) const {
-    return model_.recall == RecallKind::kPiecewise && parameter >= model_.recall_at();
+    return model_.recall == RecallKind::kPiecewise && at_.recall.contains(parameter);
   }
 
   const Model& model_;
+  const Blocks at_;
   Objective& likelihood_;
   Team& team_;
-  Extents extents_;
-  double ridge_ = 0, barrier_ = 0;
-  double contraction_ =
-      kInf;  // a step's gain over the square of the last; the next run inherits it
+  DataScales scales_;
+  double ridge_ = 0, barrier_weight_ = 0, last_barrier_weight_ = 0;
+  // A decrement over the square of the one before. The next run inherits it.
+  double contraction_ = kInf;
   std::size_t size_;
   const std::vector<double>& fixed_;
   std::vector<std::uint8_t> held_;
   TableStep table_step_;
-  Derivatives here_, there_, edge_;
+  Derivatives current_, trial_, barrier_;
   std::vector<Direction> directions_;
   std::vector<double> information_, target_, evaluated_;
   Cholesky factor_;

@@ -12,13 +12,14 @@ struct NeverShare {
             log(large)};
   }
 
-  // A likelihood L becomes (1 - p) L, and p + (1 - p) L in the lanes whose window is `endless`.
+  // A likelihood L becomes (1 - p) L, and p + (1 - p) L in the lanes that are right-`censored`.
   // The log-odds are predictor `at`, of `n`.
-  RECALLSURV_APART void mix(Mask endless, std::size_t at, std::size_t n, RowTerms& terms) const {
+  RECALLSURV_NOINLINE void mix(Mask censored, std::size_t at, std::size_t n,
+                               RowTerms& terms) const {
     const V log_rest = log_larger - max(log_odds, 0.0);
     V* own = terms.row(at);
     for (std::size_t i = at + 1; i < n; ++i) terms.row(i)[at] = V{};
-    if (!any(endless)) {
+    if (!any(censored)) {
       for (std::size_t j = 0; j < at; ++j) own[j] = V{};
       own[at] = -share * rest;
       terms.gradient[at] = -share;
@@ -26,14 +27,14 @@ struct NeverShare {
       return;
     }
     // The same for this person, given the answer. L may be too small to compute.
-    const V lead = terms.value > -1e300 ? log_odds - terms.value : splat(1e300);
-    const NeverShare given = of(endless ? lead : splat(-kInf));
+    const V posterior_log_odds = terms.value > -1e300 ? log_odds - terms.value : splat(1e300);
+    const NeverShare given = of(censored ? posterior_log_odds : splat(-kInf));
     const V variance = given.share * given.rest;
     const Mask matters = given.rest > 1e-100;
     for (std::size_t i = 0; i < at; ++i) {
-      const V slope = terms.gradient[i] = matters ? terms.gradient[i] : V{};
+      const V score = terms.gradient[i] = matters ? terms.gradient[i] : V{};
       V* second = terms.row(i);
-      own[i] = -variance * slope;
+      own[i] = -variance * score;
       for (std::size_t j = 0; j <= i; ++j) {
         second[j] = matters ? given.rest * second[j] - own[i] * terms.gradient[j] : V{};
       }
@@ -47,7 +48,7 @@ struct NeverShare {
   }
 };
 
-// A weighted sum of likelihoods, each given by its log, kept over the largest so far.
+// A weighted sum of likelihoods, each given by its log, kept as a multiple of the largest so far.
 struct LikelihoodSum {
   RowTerms sums;  // `value` is the log of that largest
   V mass;
@@ -58,18 +59,19 @@ struct LikelihoodSum {
     mass = V{};
   }
 
-  RECALLSURV_APART void add(V weight, const RowTerms& terms, std::size_t n) {
-    const Mask counts = terms.value > -1e300;
-    const V top = counts ? max(sums.value, terms.value) : sums.value;
-    const V kept = exp(sums.value - top), added = counts ? weight * exp(terms.value - top) : V{};
-    sums.value = top;
+  RECALLSURV_NOINLINE void add(V weight, const RowTerms& terms, std::size_t n) {
+    const Mask positive = terms.value > -1e300;
+    const V largest_log = positive ? max(sums.value, terms.value) : sums.value;
+    const V kept = exp(sums.value - largest_log),
+            added = positive ? weight * exp(terms.value - largest_log) : V{};
+    sums.value = largest_log;
     mass = kept * mass + added;
     for (std::size_t i = 0; i < n; ++i) {
-      const V slope = terms.gradient[i], *second = terms.row(i);
+      const V score = terms.gradient[i], *second = terms.row(i);
       V* row = sums.row(i);
-      sums.gradient[i] = kept * sums.gradient[i] + (counts ? added * slope : V{});
+      sums.gradient[i] = kept * sums.gradient[i] + (positive ? added * score : V{});
       for (std::size_t j = 0; j <= i; ++j) {
-        row[j] = kept * row[j] + (counts ? added * (second[j] + slope * terms.gradient[j]) : V{});
+        row[j] = kept * row[j] + (positive ? added * (second[j] + score * terms.gradient[j]) : V{});
       }
     }
   }

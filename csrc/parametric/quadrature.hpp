@@ -13,7 +13,7 @@
 
 // After this many panels, which only a recall curve that is all but a step needs, what is left is
 // covered in as many again.
-constexpr int kPatientPanels = 2048;
+constexpr int kMaxPanels = 2048;
 
 // Makes `panel` one node.
 RECALLSURV_INLINE V log_chance_at(const SmoothRecall& recall, V elapsed, Panel& panel) {
@@ -25,8 +25,8 @@ RECALLSURV_INLINE V log_chance_at(const SmoothRecall& recall, V elapsed, Panel& 
 
 // The recall model's predictors begin at `first`.
 template <class Class>
-RECALLSURV_APART void recalled_point(const Class& family, const SmoothRecall& recall,
-                                     std::size_t first, V age, V time, RowTerms& terms) {
+RECALLSURV_NOINLINE void recalled_point(const Class& family, const SmoothRecall& recall,
+                                        std::size_t first, V age, V time, RowTerms& terms) {
   Panel panel;
   const V log_chance = log_chance_at(recall, age - time, panel);
   panel.weight[0] = splat(1);
@@ -50,20 +50,20 @@ RECALLSURV_INLINE const GaussRule& rule_for(const GaussRules& rules, double pole
 }
 
 template <class Class>
-RECALLSURV_APART void recalled_window(Class& family, const SmoothRecall& recall,
-                                      const Quadrature& quadrature, std::size_t first, V age,
-                                      V lower, V upper, RowTerms& terms) {
+RECALLSURV_NOINLINE void recalled_window(Class& family, const SmoothRecall& recall,
+                                         const Quadrature& quadrature, std::size_t first, V age,
+                                         V lower, V upper, RowTerms& terms) {
   using Node = typename Class::Node;
   const std::size_t size = family.size();
   const Window window = family.span(lower, upper);
   const double steepness = recall.steepness();
 
   // The anchor is the window's densest point, a little inside. Around it the chance c stays within
-  // a factor of e for 1 / (1 + steepness x pace), so
-  //   integral >~ density(anchor) x c(anchor) / (1 + steepness x pace).
+  // a factor of e for 1 / (1 + steepness x jacobian), so
+  //   integral >~ density(anchor) x c(anchor) / (1 + steepness x jacobian).
   // Anywhere in the window, log c is at most ceiling = log c(anchor) + steepness x width, or 0. So
   // what is cut off does not matter once the density is below the anchor's by the cut depth and the
-  // shortfall: the log of the ratio of the ceiling to c(anchor) / (1 + steepness x pace).
+  // shortfall: the log of the ratio of the ceiling to c(anchor) / (1 + steepness x jacobian).
   const V densest = min(max(window.a, family.mode()), window.b);
   const V inset = 0.5 * min(window.width, 1 / (1 + family.roughness(densest).growth));
   const V anchor = min(max(densest, window.a + inset), window.b - inset);
@@ -75,27 +75,28 @@ RECALLSURV_APART void recalled_window(Class& family, const SmoothRecall& recall,
   const V log_chance = log_chance_at(recall, age - anchor_time, panel);
   const V ceiling = min(log_chance + steepness * min(upper - lower, 1e100), 0.0);
   const V shortfall =
-      min(ceiling - log_chance + log(1 + steepness * family.pace(anchor_time)), 300.0);
+      min(ceiling - log_chance + log(1 + steepness * family.jacobian(anchor_time)), 300.0);
   const V log_unit = peak.value + ceiling - shortfall;  // the sums are in this unit
-  const Range reach = family.reach(peak, quadrature.cut_depth + shortfall);
-  V top = min(window.b, reach.top);
-  const V bottom = max(window.a, reach.bottom);
+  const Range effective_support = family.effective_support(peak, quadrature.cut_depth + shortfall);
+  V top = min(window.b, effective_support.upper);
+  const V bottom = max(window.a, effective_support.lower);
   V left = ((top == window.b) & (bottom == window.a)) ? window.width : top - bottom;
 
   terms.clear(first + recall.predictors());
   sums.clear(size);
   const GaussRules& rules = quadrature.rules;
-  for (int count = 0; count < 2 * kPatientPanels; ++count) {
+  for (int count = 0; count < 2 * kMaxPanels; ++count) {
     const Roughness rough = family.roughness(top);
-    const V time = family.time_at(top), rate = steepness * family.pace(time);
+    const V time = family.time_at(top), rate = steepness * family.jacobian(time);
     // The poles of a logistic curve lie pi / slope off the axis. Those that time_at brings cease to
     // matter once time is too small to move the chance.
-    const V pole = rough.pole + rate * 0.32 + (time > 1e-12 * age ? splat(family.curl()) : V{});
+    const V pole =
+        rough.pole + rate * 0.32 + (time > 1e-12 * age ? splat(family.transform_pole()) : V{});
     const V growth = rough.growth + rate;
     const V widest =
         1 / (pole / rules.back().pole_capacity + growth / rules.back().growth_capacity);
-    const V hurried = count < kPatientPanels ? V{} : left / (2.0 * kPatientPanels - count);
-    const V step = min(left, max(min(widest, family.room(top)), hurried));
+    const V hurried = count < kMaxPanels ? V{} : left / (2.0 * kMaxPanels - count);
+    const V step = min(left, max(min(widest, family.distance_to_kink(top)), hurried));
     const GaussRule& rule = rule_for(rules, largest(step * pole), largest(step * growth));
     const std::size_t n = panel.size = rule.size;
     V x[kNodes], scores[Class::kMost][kNodes];

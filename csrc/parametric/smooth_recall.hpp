@@ -3,7 +3,7 @@
 //
 // `chances(panel)` gives the chance of the rows' label at each node. `add(panel, ...)` then adds,
 // times each node's weight, the first derivatives of that chance and the second derivatives of
-// chance x density, both over their value.
+// chance x density, both divided by their value.
 //
 // Each stage is its own short loop over the nodes. One node alone is a long chain of exponentials,
 // and the processor can only overlap the chains of several if they lie close together in the code.
@@ -18,7 +18,7 @@ struct Panel {
   V weight[kNodes];
 };
 
-// At each node, the slopes of the log density in the first `size` predictors, which are the
+// At each node, the derivatives of the log density in the first `size` predictors, which are the
 // family's. The recall model's own begin at `first`.
 struct Scores {
   const V (*at)[kNodes];
@@ -31,7 +31,7 @@ struct LogisticRecall {
   const double* slopes;       // every `stride`-th
   std::size_t stride;
   V* intercepts;
-  V* shares;  // others x kNodes
+  V* probabilities;  // others x kNodes
 
   RECALLSURV_INLINE std::size_t predictors() const { return 2 * others; }
 
@@ -48,29 +48,31 @@ struct LogisticRecall {
 
   RECALLSURV_INLINE void chances(Panel& panel) const {
     const std::size_t n = panel.size;
-    V top[kNodes], highest{};
+    V shift[kNodes], largest_shift{};
     for (std::size_t i = 0; i < n; ++i) {
       V most{};
       for (std::size_t j = 0; j < others; ++j) {
-        most = max(shares[j * kNodes + i] = intercepts[j] + slopes[j * stride] * panel.elapsed[i],
-                   most);
+        most = max(
+            probabilities[j * kNodes + i] = intercepts[j] + slopes[j * stride] * panel.elapsed[i],
+            most);
       }
-      highest = max(top[i] = most, highest);
+      largest_shift = max(shift[i] = most, largest_shift);
     }
-    // The odds are taken over the largest only if they might overflow.
-    const bool vast = any(highest > 30);
+    // The odds are divided by the largest only if they might overflow.
+    const bool overflows = any(largest_shift > 30);
     for (std::size_t i = 0; i < n; ++i) {
-      if (!vast) top[i] = V{};
-      panel.exponent[i] = (label > 0 ? shares[(label - 1) * kNodes + i] : V{}) - top[i];
-      panel.factor[i] = vast ? quick_exp(-top[i]) : splat(1);
+      if (!overflows) shift[i] = V{};
+      panel.exponent[i] = (label > 0 ? probabilities[(label - 1) * kNodes + i] : V{}) - shift[i];
+      panel.factor[i] = overflows ? quick_exp(-shift[i]) : splat(1);
     }
-    for (V *share = shares, *end = shares + others * kNodes; share != end; share += kNodes) {
+    for (V *probability = probabilities, *end = probabilities + others * kNodes; probability != end;
+         probability += kNodes) {
       for (std::size_t i = 0; i < n; ++i)
-        panel.factor[i] += share[i] = quick_exp(share[i] - top[i]);
+        panel.factor[i] += probability[i] = quick_exp(probability[i] - shift[i]);
     }
     for (std::size_t i = 0; i < n; ++i) {
       const V inverse = panel.factor[i] = 1 / panel.factor[i];
-      for (std::size_t j = 0; j < others; ++j) shares[j * kNodes + i] *= inverse;
+      for (std::size_t j = 0; j < others; ++j) probabilities[j * kNodes + i] *= inverse;
     }
   }
 
@@ -78,16 +80,16 @@ struct LogisticRecall {
     const std::size_t n = panel.size;
     for (std::size_t j = 0; j < others; ++j) {
       const std::size_t place = scores.first + 2 * j;
-      V *level = terms.row(place), *trend = terms.row(place + 1);
-      V residuals[kNodes], weighted_shares[kNodes], by_level{}, by_trend{};
+      V *intercept_row = terms.row(place), *slope_row = terms.row(place + 1);
+      V residuals[kNodes], weighted[kNodes], d_intercept{}, d_slope{};
       const double own = j + 1 == label;
       for (std::size_t i = 0; i < n; ++i) {
-        weighted_shares[i] = panel.weight[i] * shares[j * kNodes + i];
-        by_level += residuals[i] = panel.weight[i] * own - weighted_shares[i];
-        by_trend += residuals[i] * panel.elapsed[i];
+        weighted[i] = panel.weight[i] * probabilities[j * kNodes + i];
+        d_intercept += residuals[i] = panel.weight[i] * own - weighted[i];
+        d_slope += residuals[i] * panel.elapsed[i];
       }
-      terms.gradient[place] += by_level;
-      terms.gradient[place + 1] += by_trend;
+      terms.gradient[place] += d_intercept;
+      terms.gradient[place + 1] += d_slope;
       for (std::size_t p = 0; p < scores.size; ++p) {
         V plain{}, timed{};
         for (std::size_t i = 0; i < n; ++i) {
@@ -95,24 +97,24 @@ struct LogisticRecall {
           plain += pair;
           timed += pair * panel.elapsed[i];
         }
-        level[p] += plain;
-        trend[p] += timed;
+        intercept_row[p] += plain;
+        slope_row[p] += timed;
       }
       for (std::size_t k = 0; k <= j; ++k) {
         const double other = k + 1 == label, same = k == j;
         V plain{}, timed{}, timed_twice{};
         for (std::size_t i = 0; i < n; ++i) {
-          const V share = shares[k * kNodes + i];
-          const V pair = residuals[i] * (other - share) + weighted_shares[i] * (share - same);
+          const V probability = probabilities[k * kNodes + i];
+          const V pair = residuals[i] * (other - probability) + weighted[i] * (probability - same);
           const V timed_pair = pair * panel.elapsed[i];
           plain += pair;
           timed += timed_pair;
           timed_twice += timed_pair * panel.elapsed[i];
         }
-        level[scores.first + 2 * k] += plain;
-        trend[scores.first + 2 * k] += timed;
-        trend[scores.first + 2 * k + 1] += timed_twice;
-        if (k < j) level[scores.first + 2 * k + 1] += timed;
+        intercept_row[scores.first + 2 * k] += plain;
+        slope_row[scores.first + 2 * k] += timed;
+        slope_row[scores.first + 2 * k + 1] += timed_twice;
+        if (k < j) intercept_row[scores.first + 2 * k + 1] += timed;
       }
     }
   }
@@ -122,7 +124,7 @@ struct LogisticRecall {
 struct ExponentialRecall {
   double rate;
   bool forgot;
-  V* slopes;  // of the log chance, at each node
+  V* derivatives;  // of the log chance, at each node
 
   RECALLSURV_INLINE std::size_t predictors() const { return 1; }
   double steepness() const { return rate; }
@@ -131,7 +133,7 @@ struct ExponentialRecall {
     for (std::size_t i = 0; i < panel.size; ++i) {
       const V x = max(panel.elapsed[i] * rate, 1e-300);
       const Exponential kept = forgot ? exp_both(-x) : Exponential{splat(-1), splat(-1)};
-      slopes[i] = x * kept.value / kept.minus_one;
+      derivatives[i] = x * kept.value / kept.minus_one;
       panel.exponent[i] = forgot ? V{} : -x;
       panel.factor[i] = -kept.minus_one;
     }
@@ -140,10 +142,10 @@ struct ExponentialRecall {
   RECALLSURV_INLINE void add(const Panel& panel, Scores scores, const RowTerms& terms) const {
     V* row = terms.row(scores.first);
     for (std::size_t i = 0; i < panel.size; ++i) {
-      const V slope = panel.weight[i] * slopes[i];
-      terms.gradient[scores.first] += slope;
-      for (std::size_t p = 0; p < scores.size; ++p) row[p] += slope * scores.at[p][i];
-      row[scores.first] += slope * (panel.elapsed[i] * rate - 1);
+      const V score = panel.weight[i] * derivatives[i];
+      terms.gradient[scores.first] += score;
+      for (std::size_t p = 0; p < scores.size; ++p) row[p] += score * scores.at[p][i];
+      row[scores.first] += score * (panel.elapsed[i] * rate - 1);
     }
   }
 };
@@ -158,10 +160,10 @@ struct SmoothRecall {
     return is_logistic ? logistic.predictors() : exponential.predictors();
   }
   double steepness() const { return is_logistic ? logistic.steepness() : exponential.steepness(); }
-  RECALLSURV_APART void chances(Panel& panel) const {
+  RECALLSURV_NOINLINE void chances(Panel& panel) const {
     is_logistic ? logistic.chances(panel) : exponential.chances(panel);
   }
-  RECALLSURV_APART void add(const Panel& panel, Scores scores, const RowTerms& terms) const {
+  RECALLSURV_NOINLINE void add(const Panel& panel, Scores scores, const RowTerms& terms) const {
     is_logistic ? logistic.add(panel, scores, terms) : exponential.add(panel, scores, terms);
   }
 };

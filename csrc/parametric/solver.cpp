@@ -16,7 +16,7 @@ constexpr std::size_t kThinning = 13, kFewestRows = 1000;
 // starts from a rough fit of about kRoughRows.
 constexpr std::size_t kFewestToReduce = 5000, kRoughRows = 600;
 constexpr double kLeastCoverage = 0.6;
-// The most nodes for each row of a patch. Refits share the cost of growing a grid.
+// The most nodes for each row of a subdomain. Refits share the cost of growing a grid.
 constexpr double kFitNodes = 0.3, kRefitNodes = 1;
 
 // The errors allowed in a row's log-likelihood, and in its scores as a share of their spread. Were
@@ -61,21 +61,25 @@ std::size_t prime_from(std::size_t n) {
 }  // namespace
 
 bool ParametricSolver::found_distribution(const ParametricFit& fit) const {
-  // A group's never share may run to 0 or 1, and its curve is found all the same.
-  const std::size_t own = model_.never_varies() ? model_.never_at() : model_.recall_at();
-  const auto last = fit.unidentified.begin() + static_cast<std::ptrdiff_t>(own);
-  return fit.converged &&
-         std::none_of(fit.unidentified.begin(), last, [](auto flag) { return flag == kDiverges; });
+  for (std::size_t i = 0; i < model_.size(); ++i) {
+    // A group's never share may tend to 0 or 1, and its curve is found all the same.
+    const bool needed =
+        model_.in_family(i) || (model_.at.never.contains(i) && !model_.never_varies());
+    if (needed && fit.unidentified[i] == kDiverges) return false;
+  }
+  return fit.converged;
 }
 
 bool ParametricSolver::all_fixed() const {
-  return std::none_of(fixed_.begin(), fixed_.begin() + model_.never_at(),
-                      [](double value) { return std::isnan(value); });
+  for (std::size_t i = 0; i < model_.size(); ++i) {
+    if (model_.in_family(i) && std::isnan(fixed_[i])) return false;
+  }
+  return true;
 }
 
 bool ParametricSolver::obstructed(const double* weights, ParametricFit& fit) const {
   if (all_fixed()) return false;
-  fit.obstacle = find_obstacle(rows_, weights, model_, std::isnan(fixed_[model_.shape_at()]));
+  fit.obstacle = find_obstacle(rows_, weights, model_, std::isnan(fixed_[model_.at.shape.first]));
   if (fit.obstacle == Obstacle::kNone) return false;
   fit.parameters = fixed_;
   fit.covariance.assign(model_.size() * model_.size(), kNaN);
@@ -89,7 +93,9 @@ Derivatives ParametricSolver::maximize(const Model& model, const double* weights
                                        Team& team) {
   likelihood_.use(model, weights, stride, team);
   likelihood_.integrate_by(quadrature_for(goal, model));
-  Newton newton(model, fixed_, extents_, likelihood_, team);
+  std::vector<double> fixed(model.size());
+  copy_blocks(model_, fixed_.data(), model, fixed.data());
+  Newton newton(model, fixed, scales_, likelihood_, team);
   newton.run(goal == Goal::kRough
                  ? rough_tolerance(static_cast<double>(rows_.size) / static_cast<double>(stride))
                  : kTolerance,
@@ -101,28 +107,26 @@ Derivatives ParametricSolver::maximize(const Model& model, const double* weights
 std::optional<Derivatives> ParametricSolver::improve(const Model& model, const double* weights,
                                                      std::size_t stride, std::vector<double>& best,
                                                      ParametricFit& fit, Team& team) {
-  fit.parameters.assign(best.begin(), best.begin() + static_cast<std::ptrdiff_t>(model.size()));
+  fit.parameters.resize(model.size());
+  copy_blocks(model_, best.data(), model, fit.parameters.data());
   const std::size_t before = fit.iterations;
   Derivatives top = maximize(model, weights, stride, Goal::kRough, fit, team);
   if (!fit.converged || fit.iterations > before + 20) return std::nullopt;
-  std::copy(fit.parameters.begin(), fit.parameters.end(), best.begin());
+  copy_blocks(model, fit.parameters.data(), model_, best.data());
   return top;
 }
 
 std::vector<double> ParametricSolver::first_guess(const double* weights, std::size_t stride,
                                                   ParametricFit& fit, Team& team) {
   Start first = starting_values(rows_, weights, model_, fixed_, stride);
-  extents_ = first.extents;
+  scales_ = first.scales;
   if (all_fixed()) return first.parameters;
-  Model plain;
-  plain.family = model_.family;
-  plain.never = model_.never;
-  plain.location = model_.location;
+  const Model plain = model_.without_recall();
   // Truncation allows lesser tops, with most of the mass outside the limits. A fit that ignores it
   // lies well away from those.
   if (rows_.entry) {
     ParametricSolver whole(untruncated(rows_), model_, fixed_, isa_);
-    whole.extents_ = extents_;
+    whole.scales_ = scales_;
     whole.improve(plain, weights, stride, first.parameters, fit, team);
   }
   // Without recall the likelihood needs no quadrature, and its top is near.
@@ -136,7 +140,7 @@ void ParametricSolver::fit_rows(const double* weights, const double* start, Goal
   std::size_t stride = 1;
   while (rows_.size / (stride * kThinning) >= kFewestRows) stride *= kThinning;
   if (start) {
-    extents_ = starting_values(rows_, weights, model_, fixed_, stride).extents;
+    scales_ = starting_values(rows_, weights, model_, fixed_, stride).scales;
     fit.parameters.assign(start, start + model_.size());
     maximize(model_, weights, 1, goal, fit, team);
     if (found_distribution(fit)) return;
@@ -151,7 +155,7 @@ void ParametricSolver::fit_rows(const double* weights, const double* start, Goal
   if (thinned && !found_distribution(fit)) {
     const Start again = starting_values(rows_, weights, model_, fixed_, 1);
     fit.parameters = again.parameters;
-    extents_ = again.extents;
+    scales_ = again.scales;
     maximize(model_, weights, 1, goal, fit, team);
   }
 }
@@ -160,7 +164,7 @@ void ParametricSolver::fit_rows(const double* weights, const double* start, Goal
 // top, for which it sets `bounds`.
 bool ParametricSolver::climb(ReducedLikelihood& reduced, Goal goal, ErrorBounds& bounds,
                              ParametricFit& fit, Team& team) {
-  Newton newton(model_, fixed_, extents_, reduced, team);
+  Newton newton(model_, fixed_, scales_, reduced, team);
   newton.run(rough_tolerance(reduced.total()), Goal::kRough, fit);
   reduced.refine(quadrature_for(goal, model_), team);
   if (fit.converged) newton.run(kTolerance, goal, fit);
@@ -196,7 +200,7 @@ bool ParametricSolver::fit_reduced(const double* weights, ParametricFit& fit, Te
 ParametricFit ParametricSolver::fit(const double* weights, const double* start, Team& team) {
   ParametricFit fit;
   if (obstructed(weights, fit)) return fit;
-  const bool reducible = !start && rows_.size >= kFewestToReduce && Atlas::possible(model_);
+  const bool reducible = !start && rows_.size >= kFewestToReduce && RowCoordinates::suffice(model_);
   if (!reducible || !fit_reduced(weights, fit, team))
     fit_rows(weights, start, Goal::kErrors, fit, team);
   return fit;
@@ -205,9 +209,9 @@ ParametricFit ParametricSolver::fit(const double* weights, const double* start, 
 RefitPlan::RefitPlan(const Rows& rows, const Model& model, const std::vector<double>& fixed,
                      const double* from, Isa isa, Team& team)
     : start(from) {
-  if (!start || !Atlas::possible(model)) return;
+  if (!start || !RowCoordinates::suffice(model)) return;
   const std::size_t stride = prime_from(rows.size / kFewestToReduce);
-  extents = starting_values(rows, nullptr, model, fixed, stride).extents;
+  scales = starting_values(rows, nullptr, model, fixed, stride).scales;
   ParametricLikelihood likelihood(rows, isa);
   Derivatives there;
   likelihood.use(model, nullptr, stride, team);
@@ -223,7 +227,7 @@ ParametricFit ParametricSolver::refit(const double* weights, const RefitPlan& pl
   if (plan.reduction) {
     if (!reduced_) reduced_.emplace(*plan.reduction);
     reduced_->use(weights, team);
-    extents_ = plan.extents;
+    scales_ = plan.scales;
     fit.parameters.assign(plan.start, plan.start + model_.size());
     if (ErrorBounds bounds; climb(*reduced_, Goal::kEstimate, bounds, fit, team)) return fit;
   }

@@ -17,7 +17,7 @@ struct RefitPlan {
             const double* start, Isa isa, Team& team);
 
   const double* start;
-  Extents extents{};
+  DataScales scales{};
   std::optional<ReductionPlan> reduction;
 };
 
@@ -56,7 +56,7 @@ class ParametricSolver {
   Isa isa_;
   ParametricLikelihood likelihood_;
   std::optional<ReducedLikelihood> reduced_;  // for refits
-  Extents extents_{};
+  DataScales scales_{};
 };
 
 }  // namespace recallsurv

@@ -20,17 +20,17 @@ struct Moments {
   double spread() const { return weight > 0 ? std::sqrt(squares / weight) : 0; }
 };
 
-// The log-odds of most of the share who have not had the event by a `late` time.
+// The log-odds of the proportion who have not had the event by a `late` time.
 double first_never(const Rows& rows, const double* weights, std::size_t stride, double late) {
-  double pending = 0, all = 0;
+  double without_event = 0, all = 0;
   for (std::size_t i = 0; i < rows.size; i += stride) {
-    const bool endless = rows.upper[i] == kInf;
-    if (endless && rows.lower[i] < late) continue;
-    pending += endless ? weight_of(weights, i) : 0;
+    const bool censored = rows.upper[i] == kInf;
+    if (censored && rows.lower[i] < late) continue;
+    without_event += censored ? weight_of(weights, i) : 0;
     all += weight_of(weights, i);
   }
-  const double share = std::clamp(all > 0 ? pending / all : 0.0, 0.02, 0.9);
-  return std::log(share / (1 - share));
+  const double proportion = std::clamp(all > 0 ? without_event / all : 0.0, 0.02, 0.9);
+  return std::log(proportion / (1 - proportion));
 }
 
 }  // namespace
@@ -85,13 +85,13 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
   };
   const std::size_t intercept = intercept_of(model.location);
   const bool centered = intercept < model.location.size();
-  const Glance glance{centered ? times.mean : 0,
-                      centered ? times.spread() : std::hypot(times.spread(), times.mean),
-                      dated.most};
-  const double predictor = model.family->start(glance, &values[model.shape_at()]);
-  if (centered) values[intercept] = predictor;
+  const TimeSummary summary{centered ? times.mean : 0,
+                            centered ? times.spread() : std::hypot(times.spread(), times.mean),
+                            dated.most};
+  const double predictor = model.family->start(summary, &values[model.at.shape.first]);
+  if (centered) values[model.at.location[intercept]] = predictor;
   if (intercept_of(model.never) < model.never.size()) {
-    values[model.never_at() + intercept_of(model.never)] =
+    values[model.at.never[intercept_of(model.never)]] =
         first_never(rows, weights, stride,
                     model.family->positive ? std::exp(times.mean + times.spread())
                                            : times.mean + times.spread());
@@ -102,12 +102,12 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
   if (!(elapsed > 0)) elapsed = ages.mean > 0 ? ages.mean : 1;
   for (double& count : answers) count += 1e-3 * ages.weight + 1e-300;
   for (std::size_t k = 1; model.recall == RecallKind::kLogistic && k < model.n_labels; ++k) {
-    const double slope = fixed[model.slope_at(k)];
-    values[model.odds_at(k)] =
+    const double slope = fixed[model.slope_of(k)];
+    values[model.odds_of(k).first] =
         std::log(answers[k] / answers[0]) - (std::isnan(slope) ? 0 : slope * elapsed);
   }
   if (model.recall == RecallKind::kExponential) {
-    values[model.recall_at()] = std::log(elapsed / std::log1p(answers[1] / answers[0]));
+    values[model.at.recall.first] = std::log(elapsed / std::log1p(answers[1] / answers[0]));
   }
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (!std::isnan(fixed[i])) values[i] = fixed[i];
@@ -115,9 +115,9 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
   if (model.recall == RecallKind::kPiecewise) {
     std::vector<double> counts(model.table.size());
     for (std::size_t e = 0; e < counts.size(); ++e) counts[e] = answers[e / model.table.pieces()];
-    model.table.fit_counts(counts.data(), &values[model.recall_at()]);
+    model.table.fit_counts(counts.data(), &values[model.at.recall.first]);
   }
-  const double span = std::max(all.most - all.least, glance.spread);
+  const double span = std::max(all.most - all.least, summary.spread);
   return {values, {elapsed, span > 0 ? span : 1, times.mean}};
 }
 

@@ -1,4 +1,5 @@
-// What one look at the rows tells a parametric fit: whether an estimate exists, and where to start.
+// What one pass over the rows tells a parametric fit: whether an estimate exists, and where to
+// start.
 #pragma once
 
 #include <vector>
@@ -13,7 +14,7 @@ enum class Obstacle {
   kNone,
   kNoEvents,     // no window has an end
   kNoSurvivors,  // no window has a start
-  kOneTime,      // one time lies in, or at the edge of, every window: the scale runs to 0
+  kOneTime,      // one time lies in, or at the edge of, every window: the scale tends to 0
 };
 
 Obstacle find_obstacle(const Rows& rows, const double* weights, const Model& model,
@@ -21,7 +22,7 @@ Obstacle find_obstacle(const Rows& rows, const double* weights, const Model& mod
 
 struct Start {
   std::vector<double> parameters;
-  Extents extents;
+  DataScales scales;
 };
 
 // Fills the NaN among `fixed` from the moments of every `stride`-th row.

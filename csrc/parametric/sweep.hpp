@@ -13,27 +13,32 @@
 #include "parametric/moments.hpp"
 // clang-format on
 
-// A "slot" is a parameter that the rows of a group depend on. It enters one of their predictors,
-// multiplied by a column of the design. Slots are in order of parameter and of predictor.
+// A row depends on the parameters through a few "predictors": the family's linear predictor and its
+// shapes, the log-odds of never having the event, and those of the recall model. A "slot" is a
+// parameter that enters one of them, times a column x of the design. With the row's gradient g and
+// Hessian H in its predictors, slots i and j of the predictors p and q get g[p] x[i] and
+// H[p][q] x[i] x[j].
+//
+// Slots are in order of predictor, whatever the order of the parameters. Those that every row has
+// come first, so that a row without recall needs only a leading part of each array.
 template <class Class>
 class Sweep {
  public:
   explicit Sweep(const Pass& pass)
-      : family_(*pass.model.family, pass.parameters + pass.model.shape_at()),
+      : family_(*pass.model.family, pass.parameters + pass.model.at.shape.first),
         pass_(pass),
-        model_(pass.model),
-        first_recall_(family_.size() + !model_.never.empty()) {
+        model_(pass.model) {
     const bool piecewise = model_.recall == RecallKind::kPiecewise;
     const std::size_t pieces = piecewise ? model_.table.pieces() : 0, labels = model_.n_labels;
-    const std::size_t slots = piecewise ? model_.recall_at() + pieces : model_.size();
-    const std::size_t predictors = first_recall_ + 1 + 2 * labels + pieces;
+    const std::size_t slots = model_.size() - (piecewise ? model_.at.recall.size - pieces : 0);
     const std::size_t for_parts = pieces * sizeof(Part) / sizeof(V);
+    const std::size_t predictors = family_.size() + 2 + 2 * labels + pieces;  // at most
     const std::size_t count = 3 * slots + triangle(slots) +
                               3 * (predictors + triangle(predictors)) + (1 + kNodes) * labels +
                               for_parts;
-    free_ = static_cast<V*>(pass.scratch.reserve(count * sizeof(V) + slots * sizeof(std::size_t)));
+    free_ = static_cast<V*>(pass.scratch.reserve(count * sizeof(V) + slots * sizeof(Slot)));
     columns_ = take(slots);
-    pulled_ = take(slots);
+    weighted_ = take(slots);
     gradient_ = take(slots);
     hessian_ = take(triangle(slots));
     for (RowTerms* terms : {&terms_, &answer_, &average_.sums}) {
@@ -41,27 +46,27 @@ class Sweep {
     }
     smooth_.logistic = {0, 0, nullptr, model_.odds.size() + 1, take(labels), take(kNodes * labels)};
     parts_ = reinterpret_cast<Part*>(take(for_parts));
-    predictor_ = reinterpret_cast<std::size_t*>(free_);
+    slots_ = reinterpret_cast<Slot*>(free_);
+    list_slots(pieces);
 
-    for (std::size_t slot = 0; slot < slots; ++slot) {
-      columns_[slot] = splat(1);
-      predictor_[slot] = predictor_of(slot);
-    }
     if (model_.recall == RecallKind::kExponential) {
-      smooth_.exponential = {std::exp(-pass.parameters[model_.recall_at()]), false,
-                             smooth_.logistic.shares};
+      smooth_.exponential = {std::exp(-pass.parameters[model_.at.recall.first]), false,
+                             smooth_.logistic.probabilities};
     } else if ((smooth_.is_logistic = model_.recall == RecallKind::kLogistic)) {
       smooth_.logistic.others = labels - 1;
-      smooth_.logistic.slopes = pass.parameters + model_.slope_at(1);
+      smooth_.logistic.slopes = pass.parameters + model_.slope_of(1);
     }
-    if (!model_.never.empty()) never_ = NeverShare::of(splat(pass.parameters[model_.never_at()]));
-    most_slots_ = slots;
+    if (!model_.never.empty())
+      never_ = NeverShare::of(splat(pass.parameters[model_.at.never.first]));
   }
 
   void run(const Group& group) {
-    const std::size_t slots = group.label == kNotYet ? model_.recall_at() : most_slots_;
-    const bool piecewise = model_.recall == RecallKind::kPiecewise && group.label != kNotYet;
-    skipped_ = piecewise ? group.label * model_.table.pieces() : 0;
+    const std::size_t slots = group.label == kNotYet ? slot_at_.recall.first : slot_at_.size;
+    if (model_.recall == RecallKind::kPiecewise && group.label != kNotYet) {
+      const Block own = slot_at_.recall;  // a row depends on the entries of its label alone
+      for (std::size_t l = 0; l < own.size; ++l)
+        slots_[own[l]].parameter = model_.at.recall[group.label * own.size + l];
+    }
     smooth_.logistic.label = group.label;
     smooth_.exponential.forgot = group.label == 1;
     const bool summed = !pass_.sums.gradient.empty();
@@ -84,7 +89,7 @@ class Sweep {
         rows = padded_rows;
         weights = padded_weights;
       }
-      evaluate(group, rows, predictor_[slots - 1] + 1);
+      evaluate(group, rows, slots_[slots - 1].predictor + 1);
       if (pass_.by_row) write_rows(rows, used, slots);
       if (summed) {
         value += load(weights) * terms_.value;
@@ -97,19 +102,40 @@ class Sweep {
  private:
   using Part = Term<Class::kMost>;
 
+  struct Slot {
+    std::size_t parameter, predictor;
+  };
+
   V* take(std::size_t count) { return (free_ += count) - count; }
 
-  std::size_t predictor_of(std::size_t slot) const {
-    if (slot < model_.never_at())
-      return slot < model_.shape_at() ? 0 : slot - model_.shape_at() + 1;
-    if (slot < model_.recall_at()) return family_.size();
-    const std::size_t place = slot - model_.recall_at(), width = smooth_.logistic.stride;
-    if (model_.recall != RecallKind::kLogistic) return first_recall_ + place;
-    return first_recall_ + 2 * (place / width) + (place % width == width - 1);
+  // Adds a slot for each of the parameters: all of one new predictor if they are the coefficients
+  // of a design, and otherwise each of its own.
+  Block add_slots(Block parameters, bool design) {
+    const Block added{slot_at_.size, parameters.size};
+    for (std::size_t j = 0; j < added.size; ++j) {
+      n_predictors_ += !design || j == 0;
+      slots_[added[j]] = {parameters[j], n_predictors_ - 1};
+      columns_[added[j]] = splat(1);
+    }
+    slot_at_.size += added.size;
+    return added;
   }
 
-  std::size_t parameter_of(std::size_t slot) const {
-    return slot >= model_.recall_at() ? slot + skipped_ : slot;
+  void list_slots(std::size_t pieces) {
+    const Blocks& at = model_.at;
+    slot_at_.location = add_slots(at.location, true);
+    slot_at_.shape = add_slots(at.shape, false);
+    slot_at_.never = add_slots(at.never, true);
+    first_recall_ = n_predictors_;
+    slot_at_.recall = {slot_at_.size, pieces > 0 ? pieces : at.recall.size};
+    if (model_.recall != RecallKind::kLogistic) {
+      add_slots({at.recall.first, slot_at_.recall.size}, false);
+      return;
+    }
+    for (std::size_t label = 1; label < model_.n_labels; ++label) {
+      add_slots(model_.odds_of(label), true);
+      add_slots({model_.slope_of(label), 1}, false);
+    }
   }
 
   static void exchange(RowTerms& one, RowTerms& other) {
@@ -123,32 +149,34 @@ class Sweep {
                          : splat(1);
   }
 
+  double parameter(std::size_t slot) const { return pass_.parameters[slots_[slot].parameter]; }
+
   void predict_odds(const Index* rows) {
     for (std::size_t j = 0; j < smooth_.logistic.others; ++j) smooth_.logistic.intercepts[j] = V{};
     for (std::size_t c = 0; c < model_.odds.size(); ++c) {
       const V column = read(model_.odds[c], rows);
       for (std::size_t j = 0; j < smooth_.logistic.others; ++j) {
-        const std::size_t slot = model_.odds_at(j + 1) + c;
+        const std::size_t slot = slot_at_.recall[j * smooth_.logistic.stride + c];
         columns_[slot] = column;
-        smooth_.logistic.intercepts[j] += pass_.parameters[slot] * column;
+        smooth_.logistic.intercepts[j] += parameter(slot) * column;
       }
     }
   }
 
-  // The linear predictor of the columns whose slots begin at `first`, with slopes in `per_unit`.
-  RECALLSURV_INLINE V predict(const std::vector<Column>& design, std::size_t first, double per_unit,
+  // A linear predictor. The rows' derivatives in it are yet to be multiplied by `factor`.
+  RECALLSURV_INLINE V predict(const std::vector<Column>& design, Block slots, double factor,
                               const Index* rows) {
     V predictor{};
     for (std::size_t c = 0; c < design.size(); ++c) {
       const V column = read(design[c], rows);
-      predictor += pass_.parameters[first + c] * column;
-      columns_[first + c] = column * per_unit;
+      predictor += parameter(slots[c]) * column;
+      columns_[slots[c]] = column * factor;
     }
     return predictor;
   }
 
   // Sets `terms_`, in `n` predictors, to the log chance of an answer at an exact age.
-  RECALLSURV_APART void at_age(const Group& group, V age, V lower, V upper, std::size_t n) {
+  RECALLSURV_NOINLINE void at_age(const Group& group, V age, V lower, V upper, std::size_t n) {
     if (group.label == kNotYet) {
       Part term;
       group.points ? family_.point(lower, term) : family_.window(lower, upper, term);
@@ -158,8 +186,8 @@ class Sweep {
                    : recalled_window(family_, smooth_, pass_.quadrature, first_recall_, age, lower,
                                      upper, terms_);
     } else {
-      piecewise_row(family_, model_.table.knots(), pass_.parameters + model_.recall_at() + skipped_,
-                    first_recall_, group.points, age,
+      const double* entries = pass_.parameters + slots_[slot_at_.recall.first].parameter;
+      piecewise_row(family_, model_.table.knots(), entries, first_recall_, group.points, age,
                     model_.family->positive ? max(lower, 0.0) : lower, upper, parts_, terms_);
     }
     if (!model_.never.empty()) never_.mix(upper == kInf, family_.size(), n, terms_);
@@ -167,22 +195,22 @@ class Sweep {
 
   // The same, for an interview anywhere in a span of `width` around `age`. The end of a window that
   // is the interview moves with it, and the span keeps to where the answer is possible.
-  RECALLSURV_APART void over_ages(const Group& group, V age, V width, V lower, V upper,
-                                  std::size_t n) {
+  RECALLSURV_NOINLINE void over_ages(const Group& group, V age, V width, V lower, V upper,
+                                     std::size_t n) {
     const Mask pending = (lower == age) & (upper > age), past = upper <= age;
     const V first = age - 0.5 * width, last = age + 0.5 * width;
     if (group.label == kNotYet && !any(pending | (past & (upper > first)))) {
       return at_age(group, age, lower, upper, n);
     }
     const V from = past ? max(first, lower) : first, to = pending ? min(last, upper) : last;
-    const V share = width > 0 ? (to - from) / width : splat(1);
+    const V fraction = width > 0 ? (to - from) / width : splat(1);
     const GaussRule& rule = gauss_rules()[2];
     average_.clear(n);
     for (std::size_t i = 0; i < rule.size; ++i) {
       const V now = from + (to - from) * rule.nodes[i];
       const V end = group.points ? upper : upper == age ? now : past ? min(upper, now) : upper;
       at_age(group, now, pending ? now : lower, end, n);
-      average_.add(share * rule.weights[i], terms_, n);
+      average_.add(fraction * rule.weights[i], terms_, n);
     }
     average_.finish(n);
     exchange(terms_, average_.sums);
@@ -190,16 +218,16 @@ class Sweep {
 
   RECALLSURV_INLINE void evaluate(const Group& group, const Index* rows, std::size_t n) {
     const Rows& data = pass_.rows;
-    family_.locate(predict(model_.location, 0, family_.per_unit(), rows));
+    family_.locate(predict(model_.location, slot_at_.location, family_.predictor_factor(), rows));
     if (model_.never_varies())
-      never_ = NeverShare::of(predict(model_.never, model_.never_at(), 1, rows));
+      never_ = NeverShare::of(predict(model_.never, slot_at_.never, 1, rows));
     const bool recalled = group.label != kNotYet;
     if (recalled && smooth_.is_logistic) predict_odds(rows);
     const V age = recalled || data.age_width ? gather(data.age, rows) : V{};
     answer(group, rows, age, gather(data.lower, rows), gather(data.upper, rows), n);
     if (!data.entry) return;
 
-    // A truncated row's likelihood is over the chance that it was sampled at all.
+    // A truncated row's likelihood is divided by the chance that it was sampled at all.
     exchange(terms_, answer_);
     answer({0, 0, false, kNotYet}, rows, age, gather(data.entry, rows), gather(data.limit, rows),
            first_recall_);
@@ -217,17 +245,17 @@ class Sweep {
   }
 
   RECALLSURV_INLINE void accumulate(V weight, std::size_t slots) {
-    V *sums = hessian_, *pulled = pulled_;
+    V *sums = hessian_, *weighted = weighted_;
     const V* columns = columns_;
-    const std::size_t* predictor = predictor_;
-    // pulled[j] is the weighted second derivative in slot j and the predictor of slot i.
+    const Slot* slot = slots_;
+    // weighted[j] is the weighted second derivative in slot j and the predictor of slot i.
     for (std::size_t i = 0, ready = 0; i < slots; sums += ++i) {
-      const V column = columns[i], *second = terms_.row(predictor[i]);
-      if (i > 0 && predictor[i] != predictor[i - 1]) ready = 0;
+      const V column = columns[i], *second = terms_.row(slot[i].predictor);
+      if (i > 0 && slot[i].predictor != slot[i - 1].predictor) ready = 0;
       for (; ready <= i; ++ready)
-        pulled[ready] = weight * second[predictor[ready]] * columns[ready];
-      gradient_[i] += weight * terms_.gradient[predictor[i]] * column;
-      for (std::size_t j = 0; j <= i; ++j) sums[j] += column * pulled[j];
+        weighted[ready] = weight * second[slot[ready].predictor] * columns[ready];
+      gradient_[i] += weight * terms_.gradient[slot[i].predictor] * column;
+      for (std::size_t j = 0; j <= i; ++j) sums[j] += column * weighted[j];
     }
   }
 
@@ -236,9 +264,11 @@ class Sweep {
     sums.value += sum(value);
     const V* pair = hessian_;
     for (std::size_t i = 0; i < slots; ++i) {
-      sums.gradient[parameter_of(i)] += sum(gradient_[i]);
-      double* row = &sums.hessian[parameter_of(i) * sums.gradient.size()];
-      for (std::size_t j = 0; j <= i; ++j) row[parameter_of(j)] += sum(*pair++);
+      sums.gradient[slots_[i].parameter] += sum(gradient_[i]);
+      for (std::size_t j = 0; j <= i; ++j) {
+        const std::size_t a = slots_[i].parameter, b = slots_[j].parameter;
+        sums.hessian[a > b ? a * model_.size() + b : b * model_.size() + a] += sum(*pair++);
+      }
     }
   }
 
@@ -248,8 +278,8 @@ class Sweep {
       double* out = pass_.by_row + rows[lane] * width;
       out[0] = get(terms_.value, lane);
       for (std::size_t i = 0; i < slots; ++i) {
-        out[1 + parameter_of(i)] =
-            get(terms_.gradient[predictor_[i]], lane) * get(columns_[i], lane);
+        out[1 + slots_[i].parameter] =
+            get(terms_.gradient[slots_[i].predictor], lane) * get(columns_[i], lane);
       }
     }
   }
@@ -261,12 +291,12 @@ class Sweep {
   SmoothRecall smooth_{};
   const Pass& pass_;
   const Model& model_;
-  std::size_t first_recall_;  // among the predictors
-  std::size_t most_slots_, vectors_ = 0;
-  std::size_t skipped_ = 0;  // table entries before those of the group's label
-  V *free_, *columns_, *pulled_, *gradient_, *hessian_;
+  Blocks slot_at_;                               // where each block lies among the slots
+  std::size_t n_predictors_ = 0, first_recall_;  // the second is among the predictors
+  std::size_t vectors_ = 0;
+  V *free_, *columns_, *weighted_, *gradient_, *hessian_;
   Part* parts_;
-  std::size_t* predictor_;  // of each slot
+  Slot* slots_;
 };
 
 template <class Class>

@@ -2,20 +2,22 @@
 // Included once for each instruction set, inside a namespace.
 //
 // The class is made for one pass, from its `Family` and the shapes, and has
-//   kMost, size()            the most parameters that it may have, and how many it has;
-//   per_unit()               its slopes in the predictor are in units of 1 / this;
-//   locate(predictor)        which sets the rows for all that follows;
-//   point(time, term)        the log density;
+//   kMost, size()               the most parameters that it may have, and how many it has;
+//   predictor_factor()          what its derivatives in the predictor must be multiplied by;
+//   locate(predictor)           which sets the rows for all that follows;
+//   point(time, term)           the log density;
 //   window(lower, upper, term)  the log of the mass.
 // Smooth recall needs integrals. They run over a variable x of the family's choice, in which the
 // density has a spread of about 1:
-//   span(lower, upper), time_at(x), pace(time)   between x and time; the last is dt / dx;
-//   curl()                   1 / the distance to the singularities that time_at brings;
-//   mode()                   near the top of the density;
-//   roughness(x), room(x)    below x: how rough the density is, and how far it stays analytic;
-//   node(x)                  the log density of x as `value`, and whatever else `term` needs;
-//   term(x, node, term)      its derivatives, as the density of a fixed time;
-//   reach(node, depth)       the range outside which the log density is `depth` below the node's.
+//   span(lower, upper), time_at(x)  between x and time;
+//   jacobian(time)              dt / dx;
+//   transform_pole()            1 / the distance to the singularities that time_at brings;
+//   mode()                      near that of the density;
+//   roughness(x)                of the density below x;
+//   distance_to_kink(x)         how far below x the density stays analytic;
+//   node(x)                     the log density of x as `value`, and whatever else `term` needs;
+//   term(x, node, term)         its derivatives, as the density of a fixed time;
+//   effective_support(node, depth)  outside it the log density is `depth` below the node's.
 
 constexpr std::size_t triangle(std::size_t n) { return n * (n + 1) / 2; }
 
@@ -50,11 +52,11 @@ struct Window {
 };
 
 struct Range {
-  V bottom, top;
+  V lower, upper;
 };
 
 // For a quadrature panel that runs down from x: 1 / the distance to the nearest singularity, and
-// the slope of the log density (see GaussRule).
+// the size of the derivative of the log density (see GaussRule).
 struct Roughness {
   V pole, growth;
 };
@@ -85,7 +87,7 @@ struct RowTerms {
   }
 
   // Turns the derivatives of a `mass` into those of its log: g / m, and h / m - g g' / m^2.
-  RECALLSURV_APART void take_logarithm(std::size_t n, V mass) const {
+  RECALLSURV_NOINLINE void take_logarithm(std::size_t n, V mass) const {
     const V inverse = 1 / mass;
     for (std::size_t i = 0; i < n; ++i) {
       const V own = gradient[i] *= inverse;

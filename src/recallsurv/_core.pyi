@@ -166,6 +166,7 @@ class Model:
         n_labels: int,
         odds: Sequence[_Column],
         table: RecallTable,
+        order: Sequence[str],  # the names of the blocks, as their parameters lie
         /,
     ) -> None: ...
     def fit(

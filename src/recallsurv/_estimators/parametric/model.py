@@ -186,6 +186,7 @@ class BoundModel:
             len(model.recall.labels),
             odds,
             model.recall.kernel_table(),
+            list(model.blocks),
         )
 
     @cached_property

@@ -1,0 +1,105 @@
+// The first step of the reduction (reduction.hpp): rows as points in three coordinates, and the
+// subdomains of that space within which a row's log-likelihood is smooth.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "data/rows.hpp"
+#include "parametric/model.hpp"
+#include "parametric/sparse_grid.hpp"
+
+namespace recallsurv {
+
+// The time is a window's first finite end, and the width runs from there to its last finite end.
+// The elapsed time runs from that to the interview; it is 0 where the likelihood ignores it.
+constexpr std::size_t kTimeAxis = 0, kElapsedAxis = 1, kWidthAxis = 2;
+
+// The affine map from a box to the cube [-2, 2]^3 of a sparse grid, after taking the log of time if
+// the family's times are positive.
+struct CubeMap {
+  bool log_time;
+  Coordinates center, scale;  // a scale of 0 marks an axis along which the box has no extent
+
+  bool varies(std::size_t axis) const { return scale[axis] > 0; }
+  Coordinates to_cube(Coordinates point) const;
+  Coordinates from_cube(Coordinates point) const;
+};
+
+struct Box {
+  Coordinates least{kInf, kInf, kInf}, most{-kInf, -kInf, -kInf};
+
+  bool contains(const Coordinates& point) const {
+    bool inside = true;  // found without a branch, which unsorted rows would mispredict
+    for (std::size_t axis = 0; axis < kAxes; ++axis) {
+      inside &= point[axis] >= least[axis];
+      inside &= point[axis] <= most[axis];
+    }
+    return inside;
+  }
+};
+
+// The bounding box of a sample of the rows of one pattern.
+struct Subdomain : Box {
+  std::size_t pattern;
+  std::vector<Coordinates> sample;
+  CubeMap map{};
+
+  static Subdomain bounding(std::size_t pattern, std::vector<Coordinates> sample, bool log_time);
+  // The subdomain of the sample's points in the lower or the upper half of the box.
+  Subdomain half(std::size_t axis, bool upper) const;
+};
+
+// Rows that stand for points of subdomains, such as a grid's nodes, and not for people.
+struct PseudoRows {
+  std::vector<double> lower, upper, age, age_width;
+  std::vector<std::uint8_t> label;
+
+  std::size_t size() const { return lower.size(); }
+  Rows view() const;
+};
+
+// Converts between a row and its pattern and coordinates. The pattern is all that is discrete about
+// a row: its label, and which ends of its window are finite.
+class RowCoordinates {
+ public:
+  // Whether pattern and coordinates determine a row's log-likelihood, as a smooth function.
+  static bool suffice(const Model& model);
+
+  RowCoordinates(const Rows& rows, const Model& model);
+
+  std::size_t n_patterns() const { return kEnds * (1 + (recalled_ ? model_.n_labels : 0)); }
+  static bool has_recall(std::size_t pattern) { return pattern >= kEnds; }
+  // Pattern 0 has no subdomain. It also takes a row whose age_width is not that of the first.
+  std::size_t pattern_of(std::size_t row) const {
+    if (rows_.age_width && rows_.age_width[row] != rows_.age_width[0]) return 0;
+    const std::size_t label = recalled_ ? static_cast<std::uint8_t>(rows_.label[row] + 1) : 0;
+    return label * kEnds + (rows_.lower[row] > origin_) * kStart + (rows_.upper[row] < kInf) * kEnd;
+  }
+  Coordinates of(std::size_t row, std::size_t pattern) const {
+    const double first = (pattern & kStart ? rows_.lower : rows_.upper)[row];
+    const double last = (pattern & kEnd ? rows_.upper : rows_.lower)[row];
+    return {first, has_recall(pattern) || rows_.age_width ? rows_.age[row] - last : 0,
+            last - first};
+  }
+  // The inverse of those two.
+  void append_row(std::size_t pattern, const Coordinates& point, PseudoRows& rows) const;
+
+  // From every `stride`-th row that has weight.
+  std::vector<Subdomain> subdomains(const double* weights, std::size_t stride) const;
+
+ private:
+  // pattern = (label + 1, or 0 without recall) x kEnds + the flags of the finite ends.
+  static constexpr std::size_t kStart = 1, kEnd = 2, kEnds = 4;
+
+  std::vector<std::vector<Coordinates>> sample_by_pattern(const double* weights,
+                                                          std::size_t stride) const;
+
+  Rows rows_;
+  const Model& model_;
+  double origin_;  // a window that starts here has no start
+  bool recalled_;
+};
+
+}  // namespace recallsurv
