@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import recallsurv as rs
 from recallsurv import _core
+from recallsurv._estimators.parametric.model import Model, build
 
 KNOTS = [8, 11, 12.5, 16]
 CASES = {
@@ -178,3 +179,22 @@ def test_an_unknown_family_is_refused_by_the_kernel():
     rows, ones = surveys.visits(5)._kernel_rows(), [(None, 0.0, 1.0)]
     with pytest.raises(ValueError, match="no family named cauchy"):
         _core.Model(rows, "cauchy", [], ones, [], 0, 0, ones, _core.RecallTable())
+
+
+@pytest.mark.parametrize("order", ["recall never shape location", "shape recall location never"])
+@pytest.mark.parametrize("recall", ["logistic", "exponential", "piecewise"])
+def test_the_blocks_of_parameters_may_come_in_any_order(order, recall):
+    survey = surveys.rebuilt(surveys.survey(1500), covariates={"x": np.arange(1500) % 7})
+    data, memory = {
+        "logistic": (survey, rs.LogisticRecall(by_age=True)),
+        "exponential": (survey.as_binary(), rs.ExponentialRecall()),
+        "piecewise": (survey, rs.PiecewiseRecall([0, 4])),
+    }[recall]
+    usual = build(data, rs.Spline(KNOTS), memory, "x", None, never=True)
+    other = Model.of(*(usual.model.blocks[name] for name in order.split())).bind(usual.data)
+    places = np.r_[tuple(usual.model.at[name] for name in order.split())]
+    expected, found = (b.kernel.fit(None, b.fixed, 1) for b in (usual, other))
+    assert found["converged"]
+    assert_allclose(found["parameters"], expected["parameters"][places], atol=1e-6)
+    covariance = expected["covariance"].reshape(len(places), -1)[np.ix_(places, places)]
+    assert_allclose(found["covariance"], covariance.ravel(), rtol=1e-4, atol=1e-8)
