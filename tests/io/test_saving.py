@@ -190,9 +190,9 @@ def test_everything_public_survives_to_the_bit(case, tmp_path):
     loaded = reloaded(fit, tmp_path)
     assert type(loaded) is type(fit)
     assert loaded.data is None
-    assert set(vars(fit)) - {"_below"} <= set(vars(loaded))
+    assert set(vars(fit)) - {"_own_notes", "_mean_row"} <= set(vars(loaded))
     for name in dir(fit):
-        if name in ("cdf_ci", "quantile_ci") and fit._STEPS:
+        if name in ("cdf_ci", "quantile_ci") and isinstance(fit, rs.NonparametricFit):
             assert "needs the data" in outcome(loaded, name)[0]
         elif not name.startswith("_") and name not in ("data", "save"):
             assert outcome(loaded, name) == outcome(fit, name), name
@@ -472,7 +472,7 @@ def test_a_transform_never_learns_again_from_new_rows(tmp_path):
         (b'{"version": 1}', "not a fit saved by recallsurv"),
         (b'{"format": "recallsurv fit"}', "lacks 'version'"),
         (b'{"format": "recallsurv fit", "version": true}', "must be a whole number"),
-        (b'{"format": "recallsurv fit", "version": 3}', "format version 3.*Upgrade"),
+        (b'{"format": "recallsurv fit", "version": 4}', "format version 4.*Upgrade"),
         (b'{"format": "recallsurv fit", "version": 1, "version": 1}', "same key twice"),
         (b'{"format": "recallsurv fit", "version": NaN}', "NaN is not JSON"),
         (b'{"a": "\xff"}', "not valid JSON"),

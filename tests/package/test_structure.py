@@ -60,7 +60,7 @@ def test_callers_use_only_what_fit_declares():
         if node.attr[0] == "_"
         and re.search(r"\b(fit|steady|fading|free)$", ast.unparse(node.value))
     }
-    assert "_refit" in used
+    assert "_report" in used
     assert {name: place for name, place in used.items() if name not in dir(Fit)} == {}
 
 

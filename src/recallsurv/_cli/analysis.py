@@ -25,8 +25,9 @@ from .._models.families.spline import Spline
 from .._models.families.table import FAMILIES
 from .._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
 from .._results.bootstrap import BootstrapResult
+from .._results.files import to_bytes
 from .._results.fit import QUARTILES, Fit
-from .._results.regression import Person
+from .._results.people import Person
 from .data import causes, covariate_value, formulas, read_data, unique
 from .messages import flag, say
 from .options import NONPARAMETRIC, SEMIPARAMETRIC
@@ -121,7 +122,7 @@ def analyse(options: Namespace) -> Analysis:
         raise _in_file_rows(error, data) from None
     # Whatever may be refused comes before the bootstrap, which may be long.
     people = _people(fit, options)
-    saved = None if options.save is None else fit._to_bytes()
+    saved = None if options.save is None else to_bytes(fit)
     curves = [_curve(fit, person, None, options) for person in people]
     if options.bootstrap is None:
         return Analysis(options, fit, curves, None, None, saved)
@@ -236,15 +237,13 @@ def _curve(
     at: dict[str, Any] = {"covariates": person} if person else {}
     quantiles = {"p": probs, "estimate": fit.quantile(probs, **at)}
     points = {"time": times, "cdf": fit.cdf(times, **at), "sf": fit.sf(times, **at)}
-    points |= fit._cause_curves(times)
-    if fit._STEPS:
-        points["cdf_max"] = fit._cdf_bounds(times, **at).high
+    points |= fit._report.more_columns(times, **at)
     if result is not None:
         quantiles |= result.quantile_ci(probs, level)._asdict()
         kept = np.isfinite(result.times)
         limits = {name: column[kept] for name, column in result._curve(level).items()}
         points = {**points, **limits, "cdf": points["cdf"]}
-    elif (own := fit._quantile_limits(probs, level, **at)) is not None:
+    elif (own := fit._report.quantile_limits(probs, level, **at)) is not None:
         quantiles |= own._asdict()
-        points |= (fit._cdf_limits(times, level, **at) or own)._asdict()
+        points |= (fit._report.cdf_limits(times, level, **at) or own)._asdict()
     return Curve(person, quantiles, points, result)

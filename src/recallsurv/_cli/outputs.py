@@ -14,8 +14,8 @@ import numpy as np
 
 from .._base.atomic import check_writable, write_atomically
 from .._base.extras import require
+from .._results.people import describe_person
 from .._results.plots import finish_curves, once, plain_text
-from .._results.regression import describe_person
 from .analysis import Analysis, Curve
 from .results import as_csv, as_html, as_json, as_text
 

@@ -16,7 +16,7 @@ from .._base.report import Summary, Table, number, summarize
 from .._base.version import VERSION
 from .._results import findings
 from .._results.estimates import estimates_table
-from .._results.regression import describe_person
+from .._results.people import describe_person
 from .analysis import Analysis
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -78,13 +78,13 @@ def as_json(analysis: Analysis) -> str:
     document = {
         "recallsurv": VERSION,
         "estimator": options.estimator,
-        "data": fit._describe_data(),
+        "data": fit._report.data,
         "loglik": fit.loglik,
         "converged": fit.converged,
         "notes": fit.notes,
         "checks": findings.describe(fit.checks()),
         "level": options.level,
-        **fit._report(options.level),
+        **fit._report.document(options.level),
         "bootstrap": result
         and {
             "resamples": len(result.cdf),

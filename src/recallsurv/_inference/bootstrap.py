@@ -13,13 +13,15 @@ from numpy.typing import ArrayLike
 
 from .._base.arguments import Seed, as_probabilities, count_workers, draw_seed, whole_number
 from .._base.columns import Bools, Floats, as_floats
-from .._base.errors import ConvergenceWarning, refuse, warned
+from .._base.errors import ConvergenceWarning, Note, refuse, warned
 from .._base.executors import run_batches
 from .._base.progress import Progress, reporting
+from .._base.wording import worded
 from .._data.design_variance import degrees_of_freedom
 from .._data.resampling import describe_resampling, make_resampler
 from .._results.bootstrap import BootstrapResult
 from .._results.fit import QUARTILES, Fit, check_fit
+from .._results.refits import Resampling
 from .._results.replicates import Batch, Spread
 
 _PERCENTILES = np.arange(1, 100) / 100
@@ -86,7 +88,7 @@ def bootstrap(
         raise ValueError(f"there is no estimate to bootstrap. {' '.join(fit.notes)}")
     shown = as_probabilities("probs", probs).ravel()
     times = fit._default_times(covariates) if times is None else listed_times(times)
-    job = Job(fit._for_person(covariates), times, kept_probs(shown), draw_seed(rng))
+    job = Job(fit, times, kept_probs(shown), draw_seed(rng))
     return job.result(n_resamples, shown, covariates, workers, executor, progress)
 
 
@@ -111,11 +113,15 @@ class Job:
     domain: Bools | None = None
 
     def run(
-        self, first: int, count: int, workers: int, report: Callable[[int], object] | None = None
+        self,
+        refits: Resampling[Fit],
+        first: int,
+        count: int,
+        workers: int,
+        report: Callable[[int], object] | None = None,
     ) -> Floats:
         resampler = make_resampler(self.fit._needs_data("bootstrap"), self.seed, self.domain)
-        batch = Batch(resampler, first, count, workers, report)
-        return self.fit._refit(batch, np.sort(self.times), self.probs)
+        return refits.run(Batch(resampler, first, count, workers, report))
 
     def result(
         self,
@@ -130,24 +136,30 @@ class Job:
         total = whole_number("n_resamples", n_resamples, most=_MAX_RESAMPLES)
         scale = None if data.design is None else data.design.replicate_scale
         total = total if scale is None else len(scale)
-        ascending, rank = np.sort(self.times), np.argsort(np.argsort(self.times))
-        estimate = fit._replicates(None, ascending, self.probs, covariates)
+        refits = fit._RESAMPLING(fit, fit._row_or_mean(covariates), np.sort(self.times), self.probs)
+        estimate, rank = refits.replicates(None), np.argsort(np.argsort(self.times))
         with reporting(progress, total, "bootstrap") as report:
             if executor is None:
-                values = self.run(0, total, count_workers(workers), report)
+                values = self.run(refits, 0, total, count_workers(workers), report)
             else:
                 # The executor already fills the cores, so a task keeps to one thread by default.
-                task = partial(self.run, workers=count_workers(1 if workers is None else workers))
+                task = partial(
+                    self.run, refits, workers=count_workers(1 if workers is None else workers)
+                )
                 values = np.concatenate(run_batches(task, total, executor, report))
         failed = np.asarray(np.isnan(values).all(axis=1))
-        notes = fit._bootstrap_notes(covariates)
+        notes = refits.notes()
+        if fit._variables and covariates is None:
+            option = worded("covariates=", "--at")
+            message = f"Curves and quantiles are at the mean of each column; {option} sets others."
+            notes.insert(0, Note(message, "at_the_mean"))
         if failed.any():
             message = (
                 f"{failed.sum():,} of {total:,} resamples had no estimate or did not converge. "
                 "Their rows are NaN and intervals leave them out, so may be too narrow."
             )
             notes.append(warned(message, "failed_resamples", ConvergenceWarning))
-        replicates = fit._replicates(values, ascending, self.probs, covariates).with_times(rank)
+        replicates = refits.replicates(values).with_times(rank)
         whole = self.domain is None or data.design is None
         domain = data if whole else data.subset(np.asarray(self.domain))
         return BootstrapResult._make(

@@ -174,7 +174,7 @@ class GroupComparison(Frozen, Summarized):
         first = self._bootstraps[self.groups[0]]
         tested = [] if self.logrank is None else [("log-rank p-value", self.logrank.pvalue)]
         return summarize(
-            f"{self._fits[self.groups[0]]._title()} by group",
+            f"{self._fits[self.groups[0]]._report.title} by group",
             [("resamples", len(first.cdf)), ("method", first._method), *tested],
             [
                 Table(f"With {100 * level:g}% intervals", header, rows),

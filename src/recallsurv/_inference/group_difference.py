@@ -12,8 +12,7 @@ from .._base.extras import require
 from .._base.frozen import Frozen
 from .._base.report import Summarized, Summary, Table, summarize
 from .._results.bootstrap import BootstrapResult
-from .._results.estimates import Interval
-from .._results.fit import scalar_or_array
+from .._results.estimates import Interval, scalar_or_array
 from .._results.plots import axes, in_order, plain_text, plot_limits
 from .._results.replicates import Reading, Spread
 

@@ -13,7 +13,7 @@ from .._results import files
 from .._results.fit import Fit
 
 _FITS: tuple[type[Fit], ...] = (NonparametricFit, ParametricFit, SemiparametricFit, CompetingFit)
-_KINDS = {kind._KIND: kind for kind in _FITS}
+_KINDS = {kind._FORMAT.kind: kind for kind in _FITS}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -46,5 +46,5 @@ def load(path: str | os.PathLike[str]) -> Any:
     20.0
     """
     return files.read(
-        path, lambda saved: _KINDS[saved["kind"].choice(_KINDS)]._from_document(saved)
+        path, lambda saved: files.restore(_KINDS[saved["kind"].choice(_KINDS)], saved)
     )

@@ -156,6 +156,9 @@ def simulate_events(
         birth = rng.random(n) * max(width.max(), 1.0)
         upper = np.where(width > 0, np.ceil((since + birth) / width) * width - birth, since)
     names = np.array([*labels, NOT_YET]).take(np.where(occurred, kind, len(labels)))
+    if hasattr(distribution, "_draw_causes"):
+        cause = np.where(occurred, distribution._draw_causes(since, rng), None)
+        covariates = Covariates({**(covariates or {}), "cause": cause})
     survey = Survey(age, names, upper - width, upper, covariates=covariates)
     if isinstance(ages, Selection):
         survey = survey.truncated(entry, age if ages.only_occurred else None)
@@ -179,7 +182,7 @@ def draw(source: Any, n: int, rng: np.random.Generator, covariates: Covariates |
     else:
         raise TypeError(
             f"cannot draw from a {type(source).__name__}: expected a SciPy distribution, a "
-            "ParametricFit, a function of (n, rng) or a list of (weight, distribution) pairs"
+            "fit, a function of (n, rng) or a list of (weight, distribution) pairs"
         )
     values = np.asarray(values, dtype=np.float64)
     if values.shape != (n,):

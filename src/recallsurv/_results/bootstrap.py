@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arguments import as_probabilities
-from .._base.columns import Floats
+from .._base.columns import Floats, as_times
 from .._base.errors import Note
 from .._base.extras import require
 from .._base.frozen import Frozen
 from .._base.report import Summarized, Summary, summarize
-from .estimates import Interval, Row, estimates_table
-from .fit import scalar_or_array
+from .estimates import Interval, Row, estimates_table, scalar_or_array
 from .incidence import IncidenceLimits
 from .plots import in_order, plot_curve
-from .replicates import Reading, Replicates, Spread, as_horizons
+from .replicates import Reading, Replicates, Spread
+from .steps import as_horizons
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -241,7 +241,7 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         >>> print(f"{low:.1f} to {high:.1f}")
         19.4 to 19.6
         """
-        times = as_horizons(t)
+        times = as_horizons(as_times(t))
         means, own = self._replicates.restricted_mean, self._estimate.restricted_mean
         if means is None or own is None:
             raise ValueError("this bootstrap did not keep restricted means")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,9 @@ from .hypotheses import TestResult, wald_result
 _LARGEST_LOG = math.log(sys.float_info.max)
 # A step of a central difference, in units, and the least that rounding leaves room for.
 _STEP, _LEAST_STEP = 1e-4, 1e-12
+
+# Another maximum of the likelihood: its point, its covariance, and twice the log-likelihood lost.
+Maximum = tuple[Floats, Floats, float]
 
 
 class Interval(NamedTuple):
@@ -51,6 +54,22 @@ class Row(NamedTuple):
     high: float
 
 
+def hull(intervals: Iterable[Sequence[Any]]) -> Interval:
+    """The least interval that holds them all. Each limit is NaN only where the first one's is."""
+    (low, high), *others = intervals
+    for other in others:
+        low, high = (
+            np.where(other[0] < low, other[0], low),
+            np.where(other[1] > high, other[1], high),
+        )
+    return Interval(*map(scalar_or_array, (low, high)))
+
+
+def scalar_or_array(values: Any) -> Any:
+    """A float where the argument was a single number."""
+    return float(values) if np.ndim(values) == 0 else values
+
+
 def estimates_table(caption: str, rows: Mapping[str, Row]) -> Table:
     return Table(caption, ["", *Row._fields], [(name, *row) for name, row in rows.items()])
 
@@ -58,25 +77,25 @@ def estimates_table(caption: str, rows: Mapping[str, Row]) -> Table:
 def gradient(
     function: Callable[[list[Any]], Any], point: Sequence[Any], units: Sequence[Any] | None = None
 ) -> tuple[Floats, list[Any]]:
-    """The value of a smooth function, and its slopes by central differences.
+    """The value of a smooth function, and its gradient by central differences.
 
     Each entry of `point` may be an array. `units` are changes in them over which the function is
-    near to linear. The slope is taken as 0 for a unit of 0, and where the value is infinite.
+    near to linear. A derivative is taken as 0 for a unit of 0, and where the value is infinite.
     """
     with np.errstate(all="ignore"):
-        value, slopes = np.asarray(function(list(point))), list[Any]()
+        value, partials = np.asarray(function(list(point))), list[Any]()
         for i, entry in enumerate(point):
             unit = 0.1 if units is None else units[i]
             if not np.any(unit):
-                slopes.append(0.0)
+                partials.append(0.0)
                 continue
             step = np.maximum(_STEP * np.minimum(unit, 1 + np.abs(entry)), 1e-300)
             step = np.maximum(step, _LEAST_STEP * np.abs(entry))
             ends = entry + step, entry - step
             above, below = (function([*point[:i], end, *point[i + 1 :]]) for end in ends)
-            slope = (above - below) / (ends[0] - ends[1])
-            slopes.append(np.where(np.isinf(value) | np.isinf(entry), 0, slope))
-        return value, slopes
+            partial = (above - below) / (ends[0] - ends[1])
+            partials.append(np.where(np.isinf(value) | np.isinf(entry), 0, partial))
+        return value, partials
 
 
 def delta_method(
@@ -84,9 +103,11 @@ def delta_method(
 ) -> tuple[Floats, Floats]:
     """A function of estimates, and its standard error. `covariance[i, j]` may be an array too."""
     entries = range(len(point))
-    value, slopes = gradient(function, point, [np.abs(covariance[i, i]) ** 0.5 for i in entries])
+    value, partials = gradient(function, point, [np.abs(covariance[i, i]) ** 0.5 for i in entries])
     with np.errstate(all="ignore"):
-        variance = sum(slopes[i] * covariance[i, j] * slopes[j] for i in entries for j in entries)
+        variance = sum(
+            partials[i] * covariance[i, j] * partials[j] for i in entries for j in entries
+        )
         return value, np.sqrt(np.maximum(variance, np.zeros(value.shape)))
 
 
@@ -98,12 +119,24 @@ class Estimates:
     ----------
     unidentified : the entries without an estimate, which `point` holds as the fit left them.
     df : the degrees of freedom of a design, for t and F in place of the normal and chi-square.
+    others : other maxima of the likelihood, which limits hold too.
     """
 
     point: Floats
     covariance: Floats
     unidentified: Bools
     df: float = math.inf
+    others: tuple[Maximum, ...] = ()
+
+    def maxima(self, level: float) -> list[tuple[Estimates, float]]:
+        """Those within the likelihood-ratio cut-off, the best first, each with the number of
+        standard errors by which its quadratic approximation reaches that cut-off."""
+        critical = critical_value(level, self.df)
+        return [(self, critical)] + [
+            (replace(self, point=point, covariance=covariance), math.sqrt(critical**2 - lost))
+            for point, covariance, lost in self.others
+            if lost < critical**2
+        ]
 
     def estimate(self, parameter: Parameter) -> tuple[float, float]:
         """With its error, which is NaN on a bound. NumPy would take longer than a small fit."""
@@ -125,10 +158,13 @@ class Estimates:
 
     def rows(self, parameters: Sequence[Parameter], level: float) -> dict[str, Row]:
         """Limits are set on the scale of the entry."""
-        sides, rows = np.array([-1, 1]) * critical_value(level, self.df), {}
+        maxima, rows = self.maxima(level), {}
         for p in parameters:
-            entry, stderr = self.estimate(p._replace(power=0))
-            rows[p.name] = Row(*self.estimate(p), *np.sort(p.of(entry + stderr * sides)).tolist())
+            found = [(*m.estimate(p._replace(power=0)), critical) for m, critical in maxima]
+            limits = hull(
+                (x - critical * error, x + critical * error) for x, error, critical in found
+            )
+            rows[p.name] = Row(*self.estimate(p), *np.sort(p.of(np.array(limits))).tolist())
         return rows
 
     def columns(self, parameters: Sequence[Parameter], level: float) -> dict[str, Floats]:
@@ -146,15 +182,18 @@ class Estimates:
         return Table(caption, ["", *Row._fields, "p"], list(zip(names, *columns, strict=True)))
 
     def part(self, at: slice) -> Estimates:
-        return Estimates(self.point[at], self.covariance[at, at], self.unidentified[at], self.df)
+        others = tuple((point[at], matrix[at, at], lost) for point, matrix, lost in self.others)
+        return Estimates(
+            self.point[at], self.covariance[at, at], self.unidentified[at], self.df, others
+        )
 
     def limits(self, parameters: Sequence[Parameter], level: float) -> dict[str, Interval]:
         return {name: Interval(*row[2:]) for name, row in self.rows(parameters, level).items()}
 
     def cov(self, parameters: Sequence[Parameter]) -> Floats:
         at = [p.index for p in parameters]
-        slopes = np.array([p.slope(self.point[p.index]) for p in parameters])
-        return self.covariance[np.ix_(at, at)] * np.outer(slopes, slopes)
+        partials = np.array([p.slope(self.point[p.index]) for p in parameters])
+        return self.covariance[np.ix_(at, at)] * np.outer(partials, partials)
 
     def wald_test(self, parameters: Sequence[Parameter]) -> TestResult:
         """That the entries of these parameters are all 0."""

@@ -1,32 +1,78 @@
-"""The file around a saved fit: its header, its version and its checksum."""
+"""A saved fit: its header, what every kind of fit saves, and its checksum."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from .._base import json
-from .._base.errors import DataError
+from .._base.errors import DataError, Note
 from .._base.version import VERSION as RELEASE
+from . import findings
 
+if TYPE_CHECKING:
+    from .fit import Fit
+
+Document = dict[str, Any]
 _T = TypeVar("_T")
 
-FORMAT, VERSION = "recallsurv fit", 2
+FORMAT, VERSION = "recallsurv fit", 3
 
 _HEAD_BYTES = 4096
 # What may come before the opening brace in UTF-8, UTF-16 or UTF-32: a byte-order mark and spaces.
 _PADDING = b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n"
 
 
-def document(**entries: Any) -> dict[str, Any]:
-    header = {"format": FORMAT, "version": VERSION, "written_by": f"recallsurv {RELEASE}"}
-    return json.plain({**header, **entries})
+class Format(NamedTuple):
+    """How one kind of fit is saved, but for what every kind has."""
+
+    kind: str
+    describe: Callable[[Any], Document]  # the fit as plain data
+    restore: Callable[[json.Node, Document], Document]  # its fields, given those of every kind
 
 
-def to_bytes(document: dict[str, Any]) -> bytes:
+def to_bytes(fit: Fit) -> bytes:
+    shared = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"recallsurv {RELEASE}",
+        "kind": fit._FORMAT.kind,
+        "data": fit._report.data,
+        "loglik": fit.loglik,
+        "converged": bool(fit.converged),
+        "steps": fit.n_iter,
+        "notes": [str(note) for note in fit.notes],
+        "note_codes": [note.code for note in fit.notes],
+        "checks": findings.describe(fit._report.findings()),
+        "supported": fit._supported,
+    }
+    document = json.plain(shared | fit._FORMAT.describe(fit))
+    try:
+        restore(type(fit), json.Node(document))
+    except DataError as error:
+        raise DataError(f"this fit cannot be saved, as it would not load: {error}") from None
     return (json.dumps({**document, "checksum": checksum(document)}) + "\n").encode("ascii")
+
+
+def restore(kind: type[Fit], saved: json.Node) -> Fit:
+    notes = [note.text() for note in saved["notes"].items()]
+    codes = [""] * len(notes)
+    if "note_codes" in saved:
+        codes = [code.text() for code in saved["note_codes"].items(len(notes))]
+    shared = {
+        "data": None,
+        "_described": saved["data"].text(),
+        "loglik": saved["loglik"].number(),
+        "converged": saved["converged"].flag(),
+        "n_iter": saved["steps"].count(),
+        "notes": tuple(map(Note, notes, codes)),
+        "_findings": findings.restore(saved),
+    }
+    if "supported" in saved:
+        shared["_supported"] = tuple(saved["supported"].numbers(2).tolist())
+    return kind._make(**shared | kind._FORMAT.restore(saved, shared))
 
 
 def read(path: str | os.PathLike[str], restore: Callable[[json.Node], _T]) -> _T:

@@ -1,54 +1,41 @@
-"""What every kind of fit offers.
-
-The members with an underscore are for the rest of the package, which asks a fit for what it needs
-and never tests its type. A kind of fit overrides those that it has an answer to.
-"""
+"""What every kind of fit offers, written once on the curve of each person."""
 
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from .._base.arguments import as_probabilities, check_level
 from .._base.atomic import write_atomically
 from .._base.columns import Floats, as_times
-from .._base.errors import DataError, Note, plural
+from .._base.errors import Note
 from .._base.extras import require
 from .._base.frozen import Frozen
-from .._base.json import Node
 from .._base.report import Summarized, Summary
+from .._base.wording import worded
 from .._data.covariates import Covariates
 from .._data.intervals import Intervals
 from .._data.survey import Survey
 from .._models.recall import RecallModel
-from . import files, findings
-from .estimates import Interval, Row
-from .hypotheses import TestResult
-from .replicates import Batch, Replicates
+from . import files, findings, people
+from .curves import Curve
+from .estimates import Interval, scalar_or_array
+from .plots import axes
+from .refits import Refitter, Resampling
+from .reports import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .._models.families.family import Family
-    from .._models.recall_terms import RecallTerms
-
 QUARTILES = (0.25, 0.5, 0.75)
 NO_ESTIMATE = "no_estimate"  # the code of a note that says why there is none
 
-Document = dict[str, Any]
 _F = TypeVar("_F", bound="Fit")
-
-
-class Expected(Protocol):
-    """What a fit of a survey expects of the people who were interviewed."""
-
-    @property
-    def labels(self) -> tuple[str, ...]: ...
-
-    def between(self, rows: NDArray[np.intp], near: float, far: float) -> Floats:
-        """Labels x rows: the chance of each answer, about an event `near` to `far` ago."""
+_ONE = np.zeros(())
 
 
 class Fit(Frozen, Summarized):
@@ -71,9 +58,6 @@ class Fit(Frozen, Summarized):
         The fitted model of memory; None for `Intervals`.
     data : Survey, Intervals or None
         What was fitted; None for a fit read from a file.
-    notes : tuple of Note
-        What a reader of the result should know, the text of any warning included. Each is a string
-        with a `code`, which programs can rely on.
 
     Examples
     --------
@@ -88,16 +72,37 @@ class Fit(Frozen, Summarized):
     n_iter: int
     recall: RecallModel | None
     data: Survey | Intervals | None
-    notes: tuple[Note, ...]
+    _own_notes: tuple[Note, ...]  # the estimator's
     _described: str | None  # the data in words, once they are gone
     _findings: findings.Findings | None = None  # until `checks` has run
 
-    _KIND: ClassVar[str]  # in a saved file
-    _STEPS: ClassVar[bool] = False  # whether the curve is a step function
+    # A kind of fit supplies these, and `_curve_at`.
+    _FORMAT: ClassVar[files.Format]
+    _REPORT: ClassVar[type[Report[Any]]]
+    _RESAMPLING: ClassVar[type[Resampling[Any]]]
+    _REFITTER: ClassVar[type[Refitter[Any]]]
 
-    # A fit with `_variables` takes `covariates=` in each of the methods below but `summary`.
+    @classmethod
+    def _make(cls: type[_F], **fields: Any) -> _F:
+        if fields["data"] is not None:
+            fields["_own_notes"] = fields.pop("notes")
+        return super()._make(**fields)
 
-    def cdf(self, t: ArrayLike) -> Any:
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        """What a reader of the result should know, the text of any warning included. Each is a
+        string with a `code`, which programs can rely on."""
+        lacking = any(note.code == NO_ESTIMATE for note in self._own_notes)
+        return (*self._own_notes, *(() if lacking else self._report.support_notes()))
+
+    def cdf(
+        self,
+        t: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Any:
         """The share who have had the event by an age: the cumulative distribution function.
 
         A fit without a family is a step curve. It counts the cells that lie wholly at or below `t`,
@@ -107,19 +112,18 @@ class Fit(Frozen, Summarized):
         ----------
         t : float or array_like
             Ages, or times in the unit of the data.
+        covariates : dict or data frame, optional
+            In a regression, the person or people to give it for. See `Regression`.
+        after : float or array_like, optional
+            Give the share among those who had not had the event by this age. It is NaN if the curve
+            leaves nobody.
+        paired : bool, default False
+            Take each row of `covariates` at its own entry of the first argument only.
 
         Returns
         -------
         float or ndarray
             A share for each entry of `t`.
-
-        Other Parameters
-        ----------------
-        after : float or array_like, optional
-            Give the share among those who had not had the event by this age. It is NaN if the curve
-            leaves nobody.
-        covariates, paired : optional
-            In a regression, the people to give it for. See `Regression`.
 
         Examples
         --------
@@ -130,25 +134,30 @@ class Fit(Frozen, Summarized):
         >>> print(round(fit.cdf(13, after=12), 2))
         0.73
         """
-        raise NotImplementedError
+        times, age = with_after(as_times(t), after)
+        return scalar_or_array(self._curve(covariates, times, paired).cdf(times, age))
 
-    def sf(self, t: ArrayLike) -> Any:
+    def sf(
+        self,
+        t: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Any:
         """The share who have not had the event by an age: the survival function, `1 - cdf(t)`.
 
         Parameters
         ----------
         t : float or array_like
             Ages, or times in the unit of the data.
+        covariates, after, paired : optional
+            As in `cdf`.
 
         Returns
         -------
         float or ndarray
             A share for each entry of `t`.
-
-        Other Parameters
-        ----------------
-        after, covariates, paired : optional
-            As in `cdf`.
 
         Examples
         --------
@@ -157,9 +166,54 @@ class Fit(Frozen, Summarized):
         >>> print(round(fit.sf(12), 2))
         0.37
         """
-        raise NotImplementedError
+        times, age = with_after(as_times(t), after)
+        return scalar_or_array(self._curve(covariates, times, paired).sf(times, age))
 
-    def quantile(self, p: ArrayLike) -> Any:
+    def cdf_bounds(
+        self,
+        t: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Interval:
+        """The least and the most that the cdf can be, wherever in its cell each mass lies.
+
+        This is not a confidence interval. The two differ only inside a cell of a step curve.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        covariates, after, paired : optional
+            As in `cdf`.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape that `cdf` gives.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
+        >>> low, high = fit.cdf_bounds(19.5)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.25 to 0.75
+        """
+        times, age = with_after(as_times(t), after)
+        bounds = self._curve(covariates, times, paired).bounds(times, age)
+        return Interval(*map(scalar_or_array, bounds))
+
+    def quantile(
+        self,
+        p: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+        interpolate: bool = False,
+    ) -> Any:
         """The age by which a given share have had the event.
 
         For a step curve it is the first time at which `cdf` reaches `p`, which is the upper end of
@@ -169,16 +223,16 @@ class Fit(Frozen, Summarized):
         ----------
         p : float or array_like
             Shares between 0 and 1. The median is 0.5.
+        covariates, after, paired : optional
+            As in `cdf`.
+        interpolate : bool, default False
+            Spread each mass of a step curve over its cell, or over a whole unit of the answers as
+            DHS reports do. A cell with an open end still gives its upper end.
 
         Returns
         -------
         float or ndarray
             An age for each entry of `p`.
-
-        Other Parameters
-        ----------------
-        after, covariates, paired : optional
-            As in `cdf`.
 
         Examples
         --------
@@ -187,22 +241,24 @@ class Fit(Frozen, Summarized):
         >>> fit.quantile([0.25, 0.5, 0.75]).round(1)
         array([10.7, 11.6, 12.4])
         """
-        raise NotImplementedError
+        probs, age = with_after(as_probabilities("p", p), after)
+        curve = self._curve(covariates, probs, paired)
+        return scalar_or_array(curve.quantile(probs, interpolate, age))
 
-    def median(self) -> Any:
+    def median(
+        self, *, covariates: Any = None, after: ArrayLike | None = None, interpolate: bool = False
+    ) -> Any:
         """The age by which half have had the event: `quantile(0.5)`.
+
+        Parameters
+        ----------
+        covariates, after, interpolate : optional
+            As in `quantile`.
 
         Returns
         -------
         float or ndarray
             The median; in a regression, one for each row of `covariates`.
-
-        Other Parameters
-        ----------------
-        after, covariates : optional
-            For a `ParametricFit` or a `SemiparametricFit`, as in `cdf`.
-        interpolate : bool, default False
-            For a `NonparametricFit`, as in `NonparametricFit.quantile`.
 
         Examples
         --------
@@ -211,9 +267,9 @@ class Fit(Frozen, Summarized):
         >>> print(round(fit.median(), 1))
         11.6
         """
-        return self.quantile(0.5)
+        return self.quantile(0.5, covariates=covariates, after=after, interpolate=interpolate)
 
-    def mean(self) -> Any:
+    def mean(self, *, covariates: Any = None, after: ArrayLike | None = None) -> Any:
         """The mean age at the event.
 
         It is infinite if some never have the event; see `restricted_mean` then. A step curve has
@@ -221,15 +277,15 @@ class Fit(Frozen, Summarized):
         open end. Where a survey's answers come in whole units, `fit_npmle` counts the cells within
         one unit as one.
 
+        Parameters
+        ----------
+        covariates, after : optional
+            As in `cdf`.
+
         Returns
         -------
         float or ndarray
             The mean; in a regression, one for each row of `covariates`.
-
-        Other Parameters
-        ----------------
-        covariates : optional
-            As in `cdf`.
 
         Examples
         --------
@@ -238,30 +294,35 @@ class Fit(Frozen, Summarized):
         >>> print(round(fit.mean(), 1))
         11.5
         """
-        raise NotImplementedError
+        shaped, age = with_after(_ONE, after)
+        return scalar_or_array(self._curve(covariates, shaped).restricted_mean(None, age))
 
-    def restricted_mean(self, t: ArrayLike) -> Any:
+    def restricted_mean(
+        self,
+        t: ArrayLike,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Any:
         """The mean time spent without the event up to an age: the area under `sf` up to `t`.
 
         It is the mean of the age at the event or `t`, whichever is less, so it exists even if some
         never have the event. A step curve spreads each cell's share evenly over the cell. A cell
         that is open below starts at 0, and those in a cell that is open above count as reaching
-        `t`. `fit_npmle` and `fit_semiparametric` warn where that matters.
+        `t`. A warning says where that matters.
 
         Parameters
         ----------
         t : float or array_like
             The ages to stop at. For a step curve they must be finite.
+        covariates, after, paired : optional
+            As in `cdf`.
 
         Returns
         -------
         float or ndarray
             A mean for each entry of `t`.
-
-        Other Parameters
-        ----------------
-        covariates, paired : optional
-            As in `cdf`.
 
         Examples
         --------
@@ -270,7 +331,8 @@ class Fit(Frozen, Summarized):
         >>> print(round(fit.restricted_mean(20), 3))
         19.375
         """
-        raise NotImplementedError
+        times, age = with_after(as_times(t), after)
+        return scalar_or_array(self._curve(covariates, times, paired).restricted_mean(times, age))
 
     def summary(self, level: float = 0.95) -> Summary:
         """Set out the data, the quality of the fit, the estimates, and any notes and findings.
@@ -299,17 +361,23 @@ class Fit(Frozen, Summarized):
           data             Intervals: 3 rows for 400 people; interval-censored 400
         ...
         """
-        raise NotImplementedError
+        return self._report.summary(check_level(level))
 
     def plot(
-        self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False, **style: Any
+        self,
+        ax: Axes | None = None,
+        *,
+        covariates: Any = None,
+        level: float = 0.95,
+        survival: bool = False,
+        **style: Any,
     ) -> Axes:
         """Draw the share who have had the event, by age.
 
         A `ParametricFit` has its confidence limits shaded. A step curve has a box over each cell,
         within which the data leave the curve open, and an arrow where a cell has no end. A
         `NonparametricFit` has limits too wherever its summary does. A `CompetingFit` stacks the
-        incidence of its causes.
+        incidence of its causes. A curve is dashed past the data, and where it rests on few people.
 
         Parameters
         ----------
@@ -319,6 +387,9 @@ class Fit(Frozen, Summarized):
             The confidence level.
         survival : bool, default False
             Draw the share who have not had the event, which falls from 1.
+        covariates : dict or data frame, optional
+            In a regression, one curve is drawn for each row. By default there is one for each group
+            in the data, if they are few.
         **style
             Passed on to Matplotlib, such as `color` or `label`.
 
@@ -327,22 +398,32 @@ class Fit(Frozen, Summarized):
         matplotlib.axes.Axes
             The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
 
-        Other Parameters
-        ----------------
-        covariates : dict or data frame, optional
-            In a regression, one curve is drawn for each row. By default there is one for each group
-            in the data, if they are few.
-
         Examples
         --------
         >>> import recallsurv as rs
         >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
         >>> ax = fit.plot(survival=True, label="girls")
         """
-        raise NotImplementedError
+        table = None if self.data is None else self.data._used_covariates()
+        if covariates is not None:
+            self._rows(covariates)
+        drawn = people.to_draw(covariates, self._variables, table)
+        if any(lacking := [np.isnan(self.median(covariates=person)) for person in drawn]):
+            option = worded("covariates=", "--at")
+            some = f"pass {option} for the groups with an estimate"
+            reason = "there is no estimate to draw" if all(lacking) else some
+            raise ValueError(f"{reason}. {' '.join(self.notes)}")
+        return self._report.draw(axes(ax), drawn, level, survival, style)
 
-    def to_frame(self) -> Any:
+    def to_frame(self, level: float = 0.95, *, covariates: Any = None) -> Any:
         """The fitted curve as a table.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            For a `ParametricFit`, the confidence level of `low` and `high`.
+        covariates : dict, optional
+            In a regression, the one person to give it for.
 
         Returns
         -------
@@ -351,13 +432,6 @@ class Fit(Frozen, Summarized):
             its upper end. A `CompetingFit` adds each cell's `cause` and each cause's incidence. A
             `ParametricFit` has a grid of times: `time`, `cdf`, `sf`, `low` and `high`. It needs the
             `io` extra.
-
-        Other Parameters
-        ----------------
-        level : float, default 0.95
-            For a `ParametricFit`, the confidence level of `low` and `high`.
-        covariates : dict, optional
-            In a regression, the one person to give it for.
 
         Examples
         --------
@@ -369,7 +443,8 @@ class Fit(Frozen, Summarized):
         1   19.0   20.0  0.50  0.75  0.25
         2   20.0   21.0  0.25  1.00  0.00
         """
-        return require("pandas", "io", "to_frame").DataFrame(self._curve())
+        pandas = require("pandas", "io", "to_frame")
+        return pandas.DataFrame(self._report.columns(level, covariates))
 
     def checks(self) -> findings.Findings:
         """Look for reasons not to trust this fit.
@@ -412,23 +487,51 @@ class Fit(Frozen, Summarized):
         >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
         >>> fit.save("fit.json")
         """
-        write_atomically(path, self._to_bytes())
+        write_atomically(path, files.to_bytes(self))
 
-    # Names and descriptions.
+    # People and their curves.
 
     @property
-    def _method(self) -> str:
-        """As `study`, `compare` and the command line name the estimator."""
+    def _variables(self) -> tuple[str, ...]:
+        """The covariates that the curve depends on."""
+        return ()
+
+    def _rows(self, covariates: Any) -> Floats:
+        """The model's columns along a last axis, for one person or for several."""
+        if covariates is not None:
+            raise people.takes_no_covariates()
+        return np.ones(1)
+
+    @cached_property
+    def _mean_row(self) -> Floats:
+        return np.ones(1)
+
+    def _row_or_mean(self, covariates: Any) -> Floats:
+        return self._mean_row if covariates is None else people.only_row(self._rows(covariates))
+
+    def _curve_at(self, rows: Floats) -> Curve:
         raise NotImplementedError
 
-    def _title(self) -> str:
-        raise NotImplementedError
+    def _curve(self, covariates: Any, values: Floats = _ONE, paired: bool = False) -> Curve:
+        """For some people, shaped to broadcast against `values`."""
+        return self._curve_at(people.against(self._rows(covariates), values, paired))
 
-    def _describe_data(self) -> str:
-        return (self._described or "") if self.data is None else repr(self.data)[1:-1]
+    def _default_times(self, covariates: Any) -> Floats:
+        return self._curve_at(self._row_or_mean(covariates)).default_times()
 
-    def _describe_convergence(self) -> str:
-        return f"{'yes' if self.converged else 'NO'}, after {plural(self.n_iter, 'step')}"
+    # For the rest of the package.
+
+    @property
+    def _report(self) -> Report[Any]:
+        return self._REPORT(self)
+
+    @property
+    def _refitter(self) -> Refitter[Any]:
+        return self._REFITTER(self)
+
+    @cached_property
+    def _supported(self) -> tuple[float, float]:
+        return self._report.supported()
 
     def _needs_data(self, purpose: str) -> Survey | Intervals:
         if self.data is None:
@@ -437,175 +540,53 @@ class Fit(Frozen, Summarized):
             )
         return self.data
 
-    def _checked(self) -> findings.Findings | None:
-        """None if the fit was saved without its checks."""
-        return self._findings if self.data is None else self.checks()
-
-    def _remarks(self) -> list[str]:
-        """What a summary ends with."""
-        return [*self.notes, *(self._checked() or ())]
-
     def _has_estimate(self) -> bool:
         return all(note.code != NO_ESTIMATE for note in self.notes)
 
-    # Tables, for the command line, comparisons and studies.
-
-    @property
-    def _variables(self) -> tuple[str, ...]:
-        """The covariates that the curve depends on."""
-        return ()
-
-    def _curve(self) -> dict[str, Any]:
-        """The columns of `to_frame`."""
-        raise NotImplementedError
-
-    def _cause_curves(self, times: Floats) -> dict[str, Floats]:
-        """A column for the incidence of each cause, if there are causes."""
-        return {}
-
-    def _default_times(self, covariates: Any) -> Floats:
-        """Times that span the curve."""
-        raise NotImplementedError
-
-    def _cdf_bounds(self, t: ArrayLike, **at: Any) -> Interval:
-        """What the data leave open about the cdf, sampling error aside."""
-        return Interval(self.cdf(t, **at), self.cdf(t, **at))
-
-    def _cdf_limits(self, t: ArrayLike, level: float, **at: Any) -> Interval | None:
-        """The fit's own confidence limits; None if they take a bootstrap."""
-        return None
-
-    def _quantile_limits(self, p: ArrayLike, level: float, **at: Any) -> Interval | None:
-        return None
-
-    def _mean_limits(self, t: float, level: float) -> tuple[float, ...]:
-        """For the mean restricted to `t`, which may be inf; empty if the fit has none."""
-        return ()
-
-    def _parameter_rows(self, level: float) -> dict[str, Row]:
-        """The parameters of the distribution."""
-        return {}
-
-    def _recall_rows(self, level: float) -> dict[str, Row]:
-        """The parameters of the recall model, if they have errors."""
-        return {}
-
-    def _report(self, level: float) -> Document:
-        """What the command line's JSON holds of this kind of fit."""
-        raise NotImplementedError
-
-    # Saving.
-
-    def _describe(self) -> Document:
-        """The fit as plain data, but for what every kind has."""
-        raise NotImplementedError
-
-    @classmethod
-    def _restore(cls: type[_F], saved: Node, shared: Document) -> _F:
-        """The inverse of `_describe`. `shared` has the fields of every kind."""
-        raise NotImplementedError
-
-    def _to_bytes(self) -> bytes:
-        document = files.document(
-            kind=self._KIND,
-            data=self._describe_data(),
-            loglik=self.loglik,
-            converged=bool(self.converged),
-            steps=self.n_iter,
-            notes=[str(note) for note in self.notes],
-            note_codes=[note.code for note in self.notes],
-            checks=findings.describe(self._checked()),
-            **self._describe(),
-        )
-        try:
-            self._from_document(Node(document))
-        except DataError as error:
-            raise DataError(f"this fit cannot be saved, as it would not load: {error}") from None
-        return files.to_bytes(document)
-
-    @classmethod
-    def _from_document(cls: type[_F], saved: Node) -> _F:
-        notes = [note.text() for note in saved["notes"].items()]
-        codes = [""] * len(notes)
-        if "note_codes" in saved:
-            codes = [code.text() for code in saved["note_codes"].items(len(notes))]
-        shared = {
-            "data": None,
-            "_described": saved["data"].text(),
-            "loglik": saved["loglik"].number(),
-            "converged": saved["converged"].flag(),
-            "n_iter": saved["steps"].count(),
-            "notes": tuple(map(Note, notes, codes)),
-            "_findings": findings.restore(saved),
-        }
-        return cls._restore(saved, shared)
-
-    # The bootstrap.
-
-    def _for_person(self, covariates: Any) -> Fit:
-        """The fit to refit, where `_refit` itself must know whose curves are wanted."""
-        return self
-
-    def _refit(self, batch: Batch, times: Floats, probs: Floats) -> Floats:
-        """A row of numbers for each resample, all NaN where it failed."""
-        raise NotImplementedError
-
-    def _replicates(
-        self, values: Floats | None, times: Floats, probs: Floats, covariates: Any
-    ) -> Replicates:
-        """The rows of `_refit` as curves and parameters; for None, this fit as the only row."""
-        raise NotImplementedError
-
-    def _bootstrap_notes(self, covariates: Any) -> list[Note]:
-        return []
-
-    # Checks of the model.
-
-    def _recall_terms(self) -> RecallTerms:
-        """The recall model that was fitted, with what was held fixed in it."""
-        raise self._lacks("a check of recall")
-
-    def _with_recall(self, terms: RecallTerms, workers: int, hold: bool = False) -> Fit:
-        """The same data and distribution, fitted under another model of recall.
-
-        With `hold` the distribution stays as it is, if this kind of fit can keep it so.
-        """
-        raise self._lacks("a check of recall")
-
-    def _expected(self, purpose: str, workers: int) -> Expected:
-        raise self._lacks(purpose)
-
-    def _chances(self, purpose: str, workers: int, whole: bool = True) -> Any:
-        """The chances of possible answers with their scores, which only a family gives.
-
-        Unless `whole`, a recall parameter may lack an estimate.
-        """
-        raise TypeError(f"{purpose} needs the result of fit_parametric, not {type(self).__name__}")
-
-    def _wald_test(self, names: list[str]) -> TestResult:
-        raise self._lacks("a Wald test")
-
-    # Simulation and planning.
+    # A fit as the distribution and the recall model of `simulate`.
 
     def _draw_events(self, n: int, rng: np.random.Generator, table: Covariates | None) -> Floats:
-        raise TypeError(
-            f"cannot draw from a {type(self).__name__}, which does not say where in a cell its "
-            "mass lies: use a ParametricFit"
-        )
+        if not self._has_estimate():
+            raise ValueError("cannot simulate from a fit that has no estimate")
+        return self._curve_at(self._rows(table if self._variables else None)).draw(rng.random(n))
 
     def _recall_at(
         self, elapsed: Floats, age: Floats, table: Covariates | None
     ) -> dict[str, Floats]:
         if self.recall is None:
-            raise ValueError("this fit has no recall model: pass one")
+            raise ValueError("this fit has no one recall model: pass one")
         return self.recall.probabilities_at(elapsed, age)
 
-    def _family_and_params(self, purpose: str) -> tuple[Family, dict[str, float]]:
-        """The one distribution that the fit is."""
-        raise TypeError(f"{purpose} needs the result of fit_parametric, not {type(self).__name__}")
+    # TEMPORARY
+    _STEPS: ClassVar[bool] = False
 
-    def _lacks(self, purpose: str) -> TypeError:
-        return TypeError(f"{purpose} is not offered for a {type(self).__name__}")
+    @property
+    def _method(self) -> str:
+        return self._report.method
+
+    def _title(self) -> str:
+        return self._report.title
+
+    def _describe_data(self) -> str:
+        return self._report.data
+
+    def _cdf_bounds(self, t: ArrayLike, **at: Any) -> Interval:
+        return self.cdf_bounds(t, **at)
+
+    def _cdf_limits(self, t: ArrayLike, level: float, **at: Any) -> Interval | None:
+        return self._report.cdf_limits(t, level, **at)
+
+    def _recall_terms(self) -> Any:
+        return self._refitter.terms
+
+    def _with_recall(self, terms: Any, workers: int, hold: bool = False) -> Fit:
+        return self._refitter.with_recall(terms, workers, hold)
+
+    def _chances(self, purpose: str, workers: int, whole: bool = True) -> Any:
+        return self._refitter.chances(purpose, workers, whole)
+
+    def _wald_test(self, names: list[str]) -> Any:
+        return self.wald_test(names)  # type: ignore[attr-defined]
 
 
 def check_data(data: Any, recall: Any) -> None:
@@ -622,11 +603,6 @@ def check_fit(fit: Any, purpose: str) -> Survey | Intervals:
     if not isinstance(fit, Fit):
         raise TypeError(f"{purpose} needs the result of a fit, not {type(fit).__name__}")
     return fit._needs_data(purpose)
-
-
-def scalar_or_array(values: Any) -> Any:
-    """A float where the argument was a single number."""
-    return float(values) if np.ndim(values) == 0 else values
 
 
 def with_after(values: Floats, after: ArrayLike | None) -> tuple[Floats, Floats | None]:

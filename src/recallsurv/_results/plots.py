@@ -13,6 +13,7 @@ from .._base.report import number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -112,24 +113,44 @@ def step_times(lower: Floats, upper: Floats) -> Floats:
     return np.concatenate([[first], np.unique(ends), [ends.max() + margin]])
 
 
+def plot_line(
+    ax: Axes,
+    times: Floats,
+    values: Floats,
+    supported: tuple[float, float],
+    reason: str,
+    style: Mapping[str, Any],
+) -> Line2D:
+    """A curve that is dashed outside the `supported` times, with the `reason` in the legend."""
+    early, late = times <= supported[0], times >= supported[1]
+    inside = (times >= supported[0]) & (times <= supported[1])
+    (line,) = ax.plot(times[inside], values[inside], **style)
+    for part in (early, late):
+        if part.sum() > 1:
+            (dashed,) = ax.plot(times[part], values[part], color=line.get_color())
+            dashed.update_from(line)
+            dashed.set(linestyle="--", label="_outside")
+            dashed.set_label(once(ax, reason))
+    return line
+
+
 def plot_cells(
     ax: Axes | None,
     lower: Floats,
     upper: Floats,
     cumulative: Floats,
+    supported: tuple[float, float],
     survival: bool,
-    title: str,
     style: Mapping[str, Any],
+    keyed: bool,
 ) -> Axes:
     """A step curve with a box over each wide cell. `cumulative` has one entry more than they."""
     ax = axes(ax)
     times = step_times(lower, upper)
     first, last = times[0], times[-1]
-    (line,) = ax.plot(
-        times,
-        side(cumulative[np.searchsorted(upper, times, side="right")], survival),
-        **{"drawstyle": "steps-post", "label": title, **style},
-    )
+    values = side(cumulative[np.searchsorted(upper, times, side="right")], survival)
+    drawn = {"drawstyle": "steps-post", **style}
+    line = plot_line(ax, times, values, supported, "rests on few people", drawn)
     line.sticky_edges.x.append(0)  # nor does the margin of the axes
     wide = lower < upper
     if wide.any():
@@ -140,7 +161,7 @@ def plot_cells(
         boxes = collections.PolyCollection(
             corners.transpose(2, 0, 1)[wide], facecolor=line.get_color(), alpha=0.25, linewidth=0
         )
-        if "label" not in style:
+        if keyed:
             boxes.set_label("left open by the data")
         ax.add_collection(boxes)
         # An arrow says that a box goes on past the end that is drawn.

@@ -9,22 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arguments import critical_value
-from .._base.columns import Bools, Floats, is_pandas
-from .._base.errors import DataError, Note
+from .._base.columns import Bools, Floats
 from .._base.extras import require
-from .._base.report import Table, number
-from .._base.wording import worded
-from .._data.covariates import Covariates
+from .._base.report import Table
 from .._models.parameter import Parameter
 from .._models.predictors import Predictors
-from .._models.variables import INTERCEPT, is_offset
-from .estimates import Estimates, Interval, Row
-from .fit import Document, Fit
+from .._models.variables import INTERCEPT
+from . import people
+from .estimates import Estimates, Interval, Maximum, Row
+from .files import Document
+from .fit import Fit
 from .hypotheses import TestResult, chi_square_test
-from .plots import plain_text
-
-Person = dict[str, Any]
 
 _SPAN_ROWS = 5000  # enough to tell whether one design matrix lies within another
 
@@ -59,12 +54,9 @@ class Regression(Fit):
     _people: int
     _design_based: bool
     _df: float = math.inf  # of the design
+    _other_maxima: tuple[Maximum, ...] = ()
 
     # What a kind of regression supplies.
-
-    @property
-    def _predictors(self) -> Predictors:
-        raise NotImplementedError
 
     @property
     def n_params(self) -> int:
@@ -72,11 +64,7 @@ class Regression(Fit):
         raise NotImplementedError
 
     def _coefficients(self) -> list[Parameter]:
-        return [
-            Parameter(name, i)
-            for i, name in enumerate(self._predictors.names)
-            if not is_offset(name)
-        ]
+        raise NotImplementedError
 
     def _all_coefficients(self) -> list[Parameter]:
         """Those of `coef`, and then those of any other formula."""
@@ -86,7 +74,7 @@ class Regression(Fit):
         """The parameters for which 0 is a hypothesis."""
         return self._coefficients()
 
-    def _log_ratios(self) -> dict[str, tuple[Floats, Floats]]:
+    def _log_ratios(self, estimates: Estimates) -> dict[str, tuple[Floats, Floats]]:
         """By the name of each ratio, its log and the error of that, for each coefficient."""
         raise NotImplementedError
 
@@ -102,24 +90,35 @@ class Regression(Fit):
     def _ratio_test(self, statistic: float, nested: Any) -> TestResult:
         return chi_square_test("Likelihood-ratio test", statistic, self.n_params - nested.n_params)
 
-    def _takes_covariates(self) -> bool:
-        return bool(self._variables)
-
     def _has_estimate(self) -> bool:
         return self.converged
 
-    def _bootstrap_notes(self, covariates: Any) -> list[Note]:
-        if not self._variables or covariates is not None:
-            return []
-        option = worded("covariates=", "--at")
-        message = f"Curves and quantiles are at the mean of each column; {option} sets others."
-        return [Note(message, "at_the_mean")]
+    # People to predict for.
+
+    def _design_rows(self, covariates: Any, predictors: Predictors) -> Floats:
+        """A row of the design matrix for one person, or a matrix for several."""
+        ours = set(predictors.variables) <= set(self._variables)
+        variables = self._variables if ours else predictors.variables
+        if covariates is None:
+            if not predictors.plain:
+                raise people.needs_covariates(variables)
+            return np.ones(1)
+        if not self._takes_covariates():
+            raise people.takes_no_covariates()
+        table, single = people.as_table(covariates, variables)
+        rows = predictors.matrix(table)
+        return rows[0] if single else rows
+
+    def _takes_covariates(self) -> bool:
+        return bool(self._variables)
 
     # Coefficients.
 
     @property
     def _estimates(self) -> Estimates:
-        return Estimates(self._point, self._covariance, self._unidentified, self._df)
+        return Estimates(
+            self._point, self._covariance, self._unidentified, self._df, self._other_maxima
+        )
 
     @property
     def coef(self) -> dict[str, float]:
@@ -193,12 +192,15 @@ class Regression(Fit):
 
     def _ratios(self, level: float) -> dict[str, Floats]:
         """For each of `coef`, the ratios that the model has and their limits."""
-        columns, intercept = {}, np.array(list(self.coef)) == INTERCEPT
-        for name, (log_ratio, error) in self._log_ratios().items():
-            margin = critical_value(level, self._df) * error
-            with np.errstate(over="ignore"):
-                for suffix, shift in (("", 0), ("_low", -margin), ("_high", margin)):
-                    columns[name + suffix] = np.where(intercept, np.nan, np.exp(log_ratio + shift))
+        columns, intercept = dict[str, Floats](), np.array(list(self.coef)) == INTERCEPT
+        for maximum, critical in self._estimates.maxima(level):
+            for name, (log_ratio, error) in self._log_ratios(maximum).items():
+                with np.errstate(over="ignore"):
+                    ends = np.exp([log_ratio + side * critical * error for side in (0, -1, 1)])
+                ratio, low, high = np.where(intercept, np.nan, ends)
+                columns.setdefault(name, ratio)
+                columns[f"{name}_low"] = np.minimum(low, columns.get(f"{name}_low", low))
+                columns[f"{name}_high"] = np.maximum(high, columns.get(f"{name}_high", high))
         return columns
 
     def _coef_tables(self, caption: str, level: float, more: Mapping[str, Row]) -> list[Table]:
@@ -249,15 +251,12 @@ class Regression(Fit):
         True
         """
         if not isinstance(terms, Regression):
-            return self._wald_test([terms] if isinstance(terms, str) else list(terms))
+            return self._test_zero(self._named([terms] if isinstance(terms, str) else list(terms)))
         self._check_nested(terms)
         chosen = self._zeroed_in(terms)
         if len(chosen) != self.n_params - terms.n_params:
             raise ValueError("the nested fit is not this one with some coefficients set to 0")
         return self._test_zero(chosen)
-
-    def _wald_test(self, names: list[str]) -> TestResult:
-        return self._test_zero(self._named(names))
 
     def _named(self, names: list[str]) -> list[Parameter]:
         linear, chosen = self._testable(), list[Parameter]()
@@ -348,96 +347,6 @@ class Regression(Fit):
             np.abs(wide @ np.linalg.lstsq(wide, narrow, rcond=None)[0] - narrow).max() < 1e-7
         )
 
-    # People to predict for.
-
-    def _design_rows(self, covariates: Any, predictors: Predictors | None = None) -> Floats:
-        """A row of the design matrix for one person, or a matrix for several."""
-        predictors = predictors or self._predictors
-        if covariates is None:
-            if not predictors.plain:
-                needed = ", ".join(self._variables or predictors.variables)
-                raise _needs_covariates(needed)
-            return np.ones(1)
-        ours = set(predictors.variables) <= set(self._variables)
-        table, single = self._covariate_table(
-            covariates, self._variables if ours else predictors.variables
-        )
-        rows = predictors.matrix(table)
-        return rows[0] if single else rows
-
-    def _covariate_table(
-        self, covariates: Any, variables: tuple[str, ...]
-    ) -> tuple[Covariates, bool]:
-        """The argument as a table, and whether it was one person's single values."""
-        if not self._takes_covariates():
-            raise ValueError("this fit has no formula, so it takes no covariates")
-        if isinstance(covariates, Covariates):
-            return covariates, False
-        if isinstance(covariates, Mapping) or is_pandas(covariates, "Series"):
-            covariates = dict(covariates)
-        elif not hasattr(covariates, "columns"):
-            covariates = _by_position(covariates, variables)
-        single = isinstance(covariates, dict) and not any(map(np.ndim, covariates.values()))
-        return Covariates(covariates, broadcast=True), single
-
-    def _one_row(self, covariates: Any, predictors: Predictors | None = None) -> Floats:
-        return only_row(self._design_rows(covariates, predictors))
-
-    def _some_groups_lack_an_estimate(self) -> ValueError:
-        option = worded("covariates=", "--at")
-        return ValueError(f"pass {option} for the groups with an estimate. {' '.join(self.notes)}")
-
-    def _persons(self, covariates: Any) -> list[Person | None]:
-        """One a curve of a plot. By default, each combination in the data, if they are few."""
-        variables = self._variables
-        if covariates is None and not variables:
-            return [None]
-        table = None if self.data is None else self.data._used_covariates()
-        rows: Any = table and covariates is None and table._few_combinations(variables)
-        if covariates is not None:
-            table = self._covariate_table(covariates, variables)[0]
-            self._design_rows(table)
-            rows = table._rows
-        if table is None or rows is None:
-            needed = ", ".join(variables)
-            raise _needs_covariates(needed)
-        return [table._person(variables, row) or None for row in rows]
-
-
-def only_row(rows: Floats) -> Floats:
-    rows = np.atleast_2d(rows)
-    if len(rows) != 1:
-        raise ValueError(f"covariates must describe one person here, not {len(rows)}")
-    return rows[0]
-
-
-def against(rows: Floats, values: Floats, paired: bool) -> Floats:
-    """Design rows, shaped so that what follows from each broadcasts against `values`."""
-    if not paired:
-        return rows.reshape(*rows.shape[:-1], *[1] * values.ndim, rows.shape[-1])
-    if rows.ndim != 2 or values.shape != rows.shape[:1]:
-        raise ValueError(
-            "paired=True needs a table of covariates, and one time or probability for each row"
-        )
-    return rows
-
-
-def describe_person(person: Person) -> str:
-    values = (number(v) if isinstance(v, float) else str(v) for v in person.values())
-    return ", ".join(f"{name} = {value}" for name, value in zip(person, values, strict=True))
-
-
-def labelled(
-    people: Sequence[Person | None], title: str, style: Mapping[str, Any]
-) -> list[dict[str, Any]]:
-    """The style of each person's curve. A label of the user's leads, and `title` is for nobody."""
-    names = [plain_text(describe_person(person or {})) for person in people]
-    if "label" not in style:
-        return [{**style, "label": name or title} for name in names]
-    if len(names) == 1:
-        return [dict(style)]
-    return [{**style, "label": f"{style['label']}, {name}"} for name in names]
-
 
 def _term_of(column: str) -> frozenset[str]:
     """ "region[T.north]:year" belongs to the term "region:year", and "C(g)[T.2]" to "g"."""
@@ -448,17 +357,3 @@ def _unwrapped(term: str) -> frozenset[str]:
     """The factors of a term, however it was spelt: "x : C(g)" and "g:x" are one."""
     bare = re.sub(r"\b(?:C|(?:as\.)?factor)\(([\w.]+)(?:,(?:[^()]|\([^()]*\))*)?\)", r"\1", term)
     return frozenset(bare.replace(" ", "").split(":"))
-
-
-def _by_position(values: Any, variables: tuple[str, ...]) -> dict[str, Any]:
-    matrix = np.atleast_1d(values)
-    if matrix.ndim == 1 and len(variables) == 1 and len(matrix) > 1:
-        matrix = matrix[:, None]
-    if matrix.ndim > 2 or matrix.shape[-1] != len(variables):
-        raise DataError(f"needs a value for each of {', '.join(variables)}", "covariates")
-    return dict(zip(variables, matrix.T, strict=True))
-
-
-def _needs_covariates(names: str) -> ValueError:
-    option = worded("covariates=", "--at")
-    return ValueError(f"this fit depends on covariates: pass {option} with {names}")

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .. import _core
 from .._base.arguments import check_level, critical_value
-from .._base.columns import Bools, Floats, as_times
+from .._base.columns import Bools, Floats
 from .estimates import Interval
 from .steps import StepCurve
 
@@ -36,14 +36,6 @@ class Batch:
 
     def arguments(self) -> tuple[Any, ...]:
         return self.resampler, self.first, self.count, self.workers, self.progress
-
-
-def as_horizons(t: ArrayLike) -> Floats:
-    """The times up to which a mean is restricted."""
-    times = as_times(t)
-    if not np.isfinite(times).all():
-        raise ValueError("a restricted mean needs a finite time")
-    return times
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Ways to read a curve whose mass lies in cells. The kernels' `Readings` follow the same rules."""
+"""Curves whose mass lies in cells. The kernels read a resample's curve by the same rules."""
 
 from __future__ import annotations
 
@@ -9,16 +9,169 @@ from typing import Any
 import numpy as np
 
 from .._base.columns import Floats
+from .._base.errors import IdentifiabilityWarning, warn
 from .._models.recall import CUT_TOLERANCE
+from .curves import Curve
 
 # Mass is only known to the tolerance of the fit, so a cdf this near a probability has reached it.
 QUANTILE_SLACK = 1e-8
 MAX_DEFAULT_TIMES = 200  # at which a step curve is kept or drawn, if it has more steps
 
 
+class Steps(Curve):
+    """The step form of a curve. Its cells `(lower, upper]` are in order of `upper`, and the same
+    for everyone. A subclass says how the mass is divided between them."""
+
+    lower: Floats
+    upper: Floats
+    mass: Floats  # along a last axis
+
+    @property
+    def below(self) -> Floats:
+        """Along a last axis, the mass of the first 0, 1, ... cells."""
+        raise NotImplementedError
+
+    def within(self, cells: Any, passed: Any = 0) -> Floats:
+        """The mass of the first `cells`, among those who are in none of the first `passed`."""
+        raise NotImplementedError
+
+    def beyond(self, cells: Any, passed: Any = 0) -> Floats:
+        return 1 - self.within(cells, passed)
+
+    def cell_of(self, p: Floats, passed: Any = 0) -> Any:
+        """The first cell by whose end `within` reaches `p`."""
+        raise NotImplementedError
+
+    @property
+    def whole(self) -> Steps:
+        """The curve to interpolate, whose cells are disjoint."""
+        return self
+
+    def _ended(self, t: Floats | None) -> Any:
+        return 0 if t is None else np.searchsorted(self.upper, t, side="right")
+
+    def cdf(self, t: Floats, after: Floats | None = None) -> Floats:
+        """It counts the cells that lie wholly at or below `t`."""
+        return np.where(np.isnan(t), np.nan, self.within(self._ended(t), self._ended(after)))
+
+    def sf(self, t: Floats, after: Floats | None = None) -> Floats:
+        return np.where(np.isnan(t), np.nan, self.beyond(self._ended(t), self._ended(after)))
+
+    def _begun(self, t: Floats) -> Floats:
+        return self.within(np.searchsorted(self.lower, t))
+
+    def most(self, t: Floats) -> Floats:
+        """The mass of the cells that have begun, by more than rounding."""
+        return np.maximum(self.cdf(t), self._begun(t * (1 - CUT_TOLERANCE * np.sign(t))))
+
+    def _in_progress(self, t: Floats, lower: Floats) -> tuple[Any, Floats]:
+        """The cell that is not yet over at `t`, and the mass of its part up to `t`, if that is
+        spread evenly between two finite ends."""
+        cell = np.minimum(self._ended(t), len(lower) - 1)
+        with np.errstate(all="ignore"):
+            fraction = (t - lower[cell]) / (self.upper[cell] - lower[cell])
+        fraction = np.where((fraction > 0) & (t < self.upper[cell]), fraction, 0)
+        return cell, fraction * (self.within(cell + 1) - self.within(cell))
+
+    def interpolated(self, t: Floats) -> Floats:
+        """The cdf with each mass spread evenly over its cell, if that has two ends."""
+        return self.whole.cdf(t) + self.whole._in_progress(t, self.whole.lower)[1]
+
+    def quantile(self, p: Floats, interpolate: bool = False, after: Floats | None = None) -> Floats:
+        if interpolate:
+            return self.whole._interpolated_quantile(p, self.whole.lower, after)
+        passed = self._ended(after)
+        cell = np.minimum(np.maximum(self.cell_of(p, passed), passed), len(self.upper) - 1)
+        return np.where(np.isnan(self.within(cell + 1, passed)), np.nan, self.upper[cell])
+
+    def _interpolated_quantile(self, p: Floats, starts: Floats, after: Floats | None) -> Floats:
+        gone = 0.0 if after is None else self.interpolated(after)
+        p = np.minimum(gone + p * (1 - gone), 1)
+        cell = np.minimum(np.maximum(self.cell_of(p), self._ended(after)), len(starts) - 1)
+        lower, upper, below = starts[cell], self.upper[cell], self.within(cell)
+        with np.errstate(all="ignore"):
+            fraction = np.fmin(np.fmax((p - below) / (self.within(cell + 1) - below), 0), 1)
+            found = np.where(np.isfinite(upper - lower), lower + fraction * (upper - lower), upper)
+        found = found if after is None else np.maximum(found, after)
+        return np.where((gone < 1) & ~np.isnan(below), found, np.nan)
+
+    def draw(self, uniform: Floats) -> Floats:
+        return self.whole._interpolated_quantile(uniform, self.whole._starts, None)
+
+    @cached_property
+    def _starts(self) -> Floats:
+        """For a mean or a draw, a cell that is open below starts at 0, if it reaches past that."""
+        return np.where(np.isinf(self.lower) & (self.upper > 0), 0, self.lower)
+
+    def _capped_mean(self, places: Floats, t: Floats, ended: Any) -> Floats:
+        """The mean of min(T, t), with the mass of each of the first `ended` cells at its place."""
+        sums = np.cumsum(self.mass * places, axis=-1)
+        sums = np.concatenate([np.zeros((*sums.shape[:-1], 1)), sums], axis=-1)
+        if sums.ndim == 1:
+            return sums[ended] + self.beyond(ended) * t
+        index = np.broadcast_to(ended, np.broadcast_shapes(sums.shape[:-1], np.shape(ended)))
+        sums = np.broadcast_to(sums, (*index.shape, sums.shape[-1]))
+        return np.take_along_axis(sums, index[..., None], -1)[..., 0] + self.beyond(ended) * t
+
+    def area(self, t: Floats) -> Floats:
+        """The mean of min(T, t) at finite times, with each mass spread evenly over its cell; -inf
+        if the first cell has no start."""
+        starts = self._starts
+        with np.errstate(all="ignore"):
+            cell, part = self._in_progress(t, starts)
+            found = self._capped_mean(starts / 2 + self.upper / 2, t, self._ended(t))
+            found = found - np.where(part > 0, part * (t - starts[cell]) / 2, 0)
+        return np.where(np.isinf(starts[0]), -np.inf, found)
+
+    def area_bounds(self, t: Floats) -> tuple[Floats, Floats]:
+        """With each mass at the start of its cell, and at the end."""
+        with np.errstate(all="ignore"):
+            low, high = (
+                self._capped_mean(ends, t, np.searchsorted(ends, t, side="right"))
+                for ends in (self._starts, self.upper)
+            )
+        return low, high
+
+    def _area_slope(self, t: Floats) -> Floats:
+        return self.whole.sf(t) - self.whole._in_progress(t, self.whole._starts)[1]
+
+    def _area(self, t: Floats | None) -> Floats:
+        whole = self.whole
+        if t is None:
+            if not (open_ended := np.isinf(self.lower) | np.isinf(self.upper)).any():
+                return whole.mass @ (whole.lower / 2 + whole.upper / 2)
+            mass = self.mass @ open_ended
+            warn(
+                f"The mean is unknown: a mass of {np.max(mass):.3g} lies in a cell with an open "
+                "end. Use restricted_mean(t), a quantile, or a parametric fit.",
+                IdentifiabilityWarning,
+            )
+            return mass * np.nan
+        found, last = whole.area(as_horizons(t)), whole.lower[-1]
+        if np.isinf(found).any():
+            message = "The restricted mean is unknown: the first cell is open below, before 0."
+            warn(message, IdentifiabilityWarning)
+            return np.full(found.shape, np.nan)
+        left = whole.beyond(len(whole.upper) - 1) * np.isinf(whole.upper[-1])
+        if (left * (t - max(last, -1e300)) > 0.01 * np.abs(found)).any():
+            warn(
+                f"The data end at {last:g} with a share of {np.max(left):.3g} yet to have the "
+                "event, who are counted as never having it. Use an earlier time.",
+                IdentifiabilityWarning,
+            )
+        return found
+
+    def default_times(self) -> Floats:
+        times = self.upper
+        if len(times) > MAX_DEFAULT_TIMES:
+            times = self.quantile(np.linspace(0, 1, MAX_DEFAULT_TIMES))
+        # An open last cell has no end to show, but its start is where the curve stops.
+        return np.unique(np.where(np.isinf(times), self.lower[-1], times))
+
+
 @dataclass(frozen=True)
-class StepCurve:
-    """Disjoint cells `(lower, upper]` in order, with masses that sum to 1.
+class StepCurve(Steps):
+    """The same masses for everyone, which sum to 1. The cells are disjoint.
 
     `grid` has the times between which the answers lie, if they come in whole units.
     """
@@ -30,14 +183,20 @@ class StepCurve:
 
     @cached_property
     def below(self) -> Floats:
-        """The mass of the first 0, 1, ... cells."""
-        below = np.concatenate([[0.0], np.minimum(np.cumsum(self.mass), 1.0)])
-        below[-1] = 1.0
-        return below
+        return np.concatenate([[0.0], np.minimum(np.cumsum(self.mass[:-1]), 1.0), [1.0]])
+
+    def within(self, cells: Any, passed: Any = 0) -> Floats:
+        gone = self.below[passed]
+        return np.maximum(self.below[cells] - gone, 0) / np.where(gone < 1, 1 - gone, np.nan)
+
+    def cell_of(self, p: Floats, passed: Any = 0) -> Any:
+        gone = self.below[passed]
+        cell = np.searchsorted(self.below[1:], gone + (p - QUANTILE_SLACK) * (1 - gone))
+        return np.where(p == 1, len(self.mass) - 1, cell)
 
     @cached_property
     def whole(self) -> StepCurve:
-        """The curve to interpolate: closed cells grown to whole units, and joined within each.
+        """Closed cells are grown to whole units, and joined within each.
 
         Only those interviewed during a year of age tell its parts apart, and they are few.
         """
@@ -67,83 +226,48 @@ class StepCurve:
         lower, upper = lower[closed], upper[closed]
         return bool(len(lower) and (upper - lower).sum() > (upper[-1] - lower[0]) / 2)
 
-    def _ended(self, t: Floats) -> Any:
-        return np.searchsorted(self.upper, t, side="right")
-
-    def least(self, t: Floats) -> Floats:
-        """The mass of the cells that lie wholly at or below `t`."""
-        return np.where(np.isnan(t), np.nan, self.below[self._ended(t)])
-
-    def most(self, t: Floats) -> Floats:
-        """The mass of the cells that have begun, by more than rounding."""
-        begun = np.searchsorted(self.lower, t * (1 - CUT_TOLERANCE * np.sign(t)))
-        return np.maximum(self.least(t), self.below[begun])
-
-    def _share(self, t: Floats, lower: Floats) -> tuple[Any, Floats]:
-        """The cell that is not yet over at `t`, and how much of it is; 0 if an end is open."""
-        cell = np.minimum(self._ended(t), len(self.mass) - 1)
-        with np.errstate(all="ignore"):
-            share = (t - lower[cell]) / (self.upper[cell] - lower[cell])
-        return cell, np.where((share > 0) & (t < self.upper[cell]), share, 0)
-
-    def interpolated(self, t: Floats) -> Floats:
-        """The cdf with each mass spread evenly over its cell, if that has two ends."""
-        cell, share = self._share(t, self.lower)
-        return self.least(t) + share * self.mass[cell]
-
-    def cell_of(self, p: Floats) -> Any:
-        cell = np.searchsorted(self.below[1:], p - QUANTILE_SLACK)
-        return np.where(p == 1, len(self.mass) - 1, cell)
-
-    def quantile(self, p: Floats, interpolate: bool = False, first: Any = 0) -> Floats:
-        """In the cell `first` or a later one."""
-        cell = np.maximum(self.cell_of(p), first)
-        lower, upper = self.lower[cell], self.upper[cell]
-        if not interpolate:
-            return upper
-        share = np.clip((p - self.below[cell]) / self.mass[cell], 0, 1)
-        with np.errstate(all="ignore"):
-            return np.where(np.isfinite(upper - lower), lower + share * (upper - lower), upper)
-
-    def cdf_after(self, t: Floats, age: Floats) -> Floats:
-        """For someone who has not had the event by `age`; NaN if the curve leaves nobody."""
-        gone = self.least(age)
-        with np.errstate(all="ignore"):
-            return np.maximum(self.least(t) - gone, 0) / (1 - gone)
-
-    def quantile_after(self, p: Floats, age: Floats, interpolate: bool) -> Floats:
-        gone = self.interpolated(age) if interpolate else self.least(age)
-        first = np.minimum(self._ended(age), len(self.mass) - 1)
-        found = self.quantile(np.minimum(gone + p * (1 - gone), 1), interpolate, first)
-        return np.where(gone < 1, np.maximum(found, age), np.nan)
-
-    @cached_property
-    def _starts(self) -> Floats:
-        """For a mean, a cell that is open below starts at 0, if it reaches past that."""
-        return np.where(np.isinf(self.lower) & (self.upper > 0), 0, self.lower)
-
-    def _capped_mean(self, places: Floats, t: Floats) -> Floats:
-        """The mean of min(T, t), with each mass at its place."""
-        ended = np.searchsorted(places, t, side="right")
-        sums = np.concatenate([[0.0], np.cumsum(self.mass * places)])
-        return sums[ended] + (1 - self.below[ended]) * t
-
-    def restricted_mean(self, t: Floats) -> Floats:
-        """With each mass spread evenly, at finite times; -inf if the first cell has no start."""
-        with np.errstate(all="ignore"):
-            sums = np.cumsum(self.mass * (self._starts / 2 + self.upper / 2))
-            ended, (cell, share) = self._ended(t), self._share(t, self._starts)
-            inside = np.where(share > 0, self.mass[cell] * share * (t - self._starts[cell]) / 2, 0)
-            found = np.append(0.0, sums)[ended] + (1 - self.below[ended]) * t - inside
-        return np.where(np.isinf(self._starts[0]), -np.inf, found)
-
-    def restricted_mean_bounds(self, t: Floats) -> tuple[Floats, Floats]:
-        with np.errstate(all="ignore"):
-            return self._capped_mean(self._starts, t), self._capped_mean(self.upper, t)
-
     def spanning_times(self, count: int) -> Floats:
         """Finite ends of cells, at most about `count`, with little mass between any two."""
         cells = self.cell_of(np.linspace(0, 1, count // 2))
         ends = np.unique([self._starts[cells], self.upper[cells]])
         ends = ends[np.isfinite(ends)]
         return ends if len(ends) else np.zeros(1)
+
+
+class OverlappingCurve(StepCurve):
+    """Cells that may overlap, as those of different causes do."""
+
+    def _begun(self, t: Floats) -> Floats:
+        order = np.argsort(self.lower, kind="stable")
+        begun = np.append(0.0, np.minimum(np.cumsum(self.mass[order]), 1))
+        return begun[np.searchsorted(self.lower[order], t)]
+
+    @cached_property
+    def whole(self) -> StepCurve:
+        """Each cell is cut at the ends of the others, with its mass spread evenly."""
+        lower, upper, mass = self._starts, self.upper, self.mass
+        wide = np.isfinite(lower) & np.isfinite(upper) & (lower < upper)
+        ends = np.unique(np.append(lower[np.isfinite(lower)], upper[np.isfinite(upper)]))
+        at = np.searchsorted(ends, np.append(lower[wide], upper[wide]))
+        density = mass[wide] / (upper[wide] - lower[wide])
+        cut, covers = (
+            np.cumsum(np.bincount(at, np.append(values, -values), len(ends)))[:-1]
+            for values in (density, np.ones(len(density)))
+        )
+        used, rest = covers > 0, ~wide & np.isfinite(upper)
+        parts: list[Any] = [
+            (ends[:-1][used], ends[1:][used], (np.maximum(cut, 0) * np.diff(ends))[used]),
+            (lower[rest], upper[rest], mass[rest]),
+        ]
+        if (open_above := np.isinf(upper)).any():
+            parts.append(([lower[open_above].max()], [np.inf], [mass[open_above].sum()]))
+        lower, upper, mass = (np.concatenate(column) for column in zip(*parts, strict=True))
+        order = np.lexsort((lower, upper))
+        return StepCurve(lower[order], upper[order], mass[order])
+
+
+def as_horizons(times: Floats) -> Floats:
+    """The times up to which the mean of a step curve is restricted."""
+    if not np.isfinite(times).all():
+        raise ValueError("a restricted mean needs a finite time")
+    return times

@@ -129,7 +129,8 @@ def test_curves_by_hand():
         [found.cdf(np.nan), found.cdf(9, after=INF), found.quantile(0.5, after=INF)]
     ).all()
     expected = [0.5, (1 + 3 * 2.75 + 4 * 3) / 8, (1 + 3 * 3 + 4 * 10) / 8]
-    assert found.restricted_mean([0.5, 3, 10]) == pytest.approx(expected)
+    with pytest.warns(rs.IdentifiabilityWarning, match="data end at 6"):
+        assert found.restricted_mean([0.5, 3, 10]) == pytest.approx(expected)
     with pytest.raises(ValueError, match="finite time"):
         found.restricted_mean(INF)
     with pytest.warns(rs.IdentifiabilityWarning, match="mean is unknown"):

@@ -551,5 +551,3 @@ def test_refusals():
         rs.fit_semiparametric(survey, ".", rs.LogisticRecall())
     with pytest.raises(rs.DataError, match="no chance"):
         rs.fit_semiparametric(survey, ".", rs.PiecewiseRecall([0], {"exact": [0]}))
-    with pytest.raises(TypeError, match="cannot draw"):
-        rs.simulate(10, rs.fit_semiparametric(survey, "1"), cohorts.FADING, ages=(9, 20))

@@ -63,7 +63,7 @@ def test_the_chances_of_all_answers_sum_to_one_and_fit(case):
 @pytest.mark.parametrize("case", CASES)
 def test_redrawn_answers_are_those_that_the_fit_expects(case):
     fit, rng = CASES[case](2), np.random.default_rng(2)
-    draw, chances = redraw(fit), fit._chances("", 1)
+    draw, chances = redraw(fit), fit._refitter.chances("", 1)
     refits = np.array([chances.refitted(draw(rng)).point for _ in range(12)])
     errors = (refits.mean(axis=0) - chances.point) / np.sqrt(np.diag(chances.covariance) / 12)
     assert np.abs(errors).max() < 3.7
@@ -72,7 +72,7 @@ def test_redrawn_answers_are_those_that_the_fit_expects(case):
 @pytest.mark.parametrize("make", [occurred, delayed])
 def test_the_score_for_shape_keeps_truncation(make):
     fit, times = rs.fit_parametric(make(3), "lognormal"), np.array([16.0, 19, 22])
-    below, scores = fit._chances("", 1).below(times)
+    below, scores = fit._refitter.chances("", 1).below(times)
     prior = np.array([chance_by(fit, fit.data, np.full(len(below), t)) for t in times]).T
     assert least_pvalue(fit.data, *totals(fit.data, below - prior, scores)) > 0.01
     assert least_pvalue(fit.data, *totals(fit.data, below - fit.cdf(times))) < 1e-3

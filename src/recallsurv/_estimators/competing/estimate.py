@@ -23,7 +23,8 @@ from ..._models.recall import PiecewiseRecall, warn_of_misspelling
 from ..._models.table import TableSpec
 from ..._results.fit import check_data
 from .causes import NO_CAUSE, code_causes
-from .fit import CompetingFit, kernel_arguments
+from .fit import CompetingFit
+from .refits import kernel_arguments
 
 
 def fit_competing(

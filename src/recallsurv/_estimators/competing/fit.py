@@ -3,42 +3,21 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ... import _core
-from ..._base.arguments import as_probabilities
 from ..._base.columns import Floats, as_times
-from ..._base.errors import IdentifiabilityWarning, Note, warn
-from ..._base.json import Node
-from ..._base.report import Summary, Table, number, summarize
-from ..._data.sample import Sample
 from ..._models.recall import PiecewiseRecall
-from ..._models.saving import describe_table
-from ..._models.table import TableSpec, recall_table
-from ..._results.estimates import Interval
-from ..._results.fit import Document, Fit, scalar_or_array, with_after
-from ..._results.incidence import plot_stacked
-from ..._results.plots import step_times
-from ..._results.replicates import Batch, Replicates, as_horizons
-from ..._results.steps import MAX_DEFAULT_TIMES, QUANTILE_SLACK
-from .causes import NO_CAUSE, Cause, CauseCodes
-from .saving import restore
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_TOLERANCE, _MAX_STEPS = 1e-8, 2000
-
-
-def kernel_arguments(
-    data: Sample, by_row: CauseCodes, n_causes: int, spec: TableSpec | None
-) -> tuple[_core.Rows, CauseCodes, int, _core.RecallTable, _core.NpmleOptions]:
-    rows = data._kernel_rows(spec.labels if spec else ())
-    table = spec.kernel() if spec else _core.RecallTable()
-    return rows, by_row, n_causes, table, _core.NpmleOptions(_TOLERANCE, _MAX_STEPS, False)
+from ..._models.table import TableSpec
+from ..._results.estimates import scalar_or_array
+from ..._results.fit import Fit, with_after
+from ..._results.steps import OverlappingCurve
+from .causes import Cause, CauseCodes
+from .refits import CompetingRefitter, CompetingResampling
+from .report import CompetingReport
+from .saving import FORMAT
 
 
 class CompetingFit(Fit):
@@ -79,24 +58,39 @@ class CompetingFit(Fit):
     _by_row: CauseCodes | None
     _spec: TableSpec | None
 
-    _KIND, _STEPS = "competing", True
+    _FORMAT, _REPORT = FORMAT, CompetingReport
+    _RESAMPLING, _REFITTER = CompetingResampling, CompetingRefitter
+    _STEPS = True  # TEMPORARY
 
     @cached_property
-    def _below(self) -> Floats:
-        """The mass of the first 0, 1, ... cells."""
-        return np.concatenate([[0.0], np.minimum(np.cumsum(self.mass[:-1]), 1.0), [1.0]])
+    def _steps(self) -> OverlappingCurve:
+        return OverlappingCurve(self.lower, self.upper, self.mass)
 
-    def _below_of(self, code: int) -> Floats:
-        return np.concatenate([[0.0], np.cumsum(self.mass * (self._cause == code))])
+    def _curve_at(self, rows: Floats) -> OverlappingCurve:
+        return self._steps
 
-    def _at(self, below: Floats, t: ArrayLike, after: ArrayLike | None) -> Any:
+    def _incidence_of(self, code: int, t: ArrayLike, after: ArrayLike | None = None) -> Any:
         times, age = with_after(as_times(t), after)
-        share = below[np.searchsorted(self.upper, times, side="right")]
-        if age is not None:
-            passed = np.searchsorted(self.upper, age, side="right")
-            left = 1 - self._below[passed]
-            share = np.maximum(share - below[passed], 0) / np.where(left > 0, left, np.nan)
+        below = np.append(0.0, np.cumsum(self.mass * (self._cause == code)))
+        ended, passed = self._steps._ended(times), self._steps._ended(age)
+        left = 1 - self._steps.below[passed]
+        share = np.maximum(below[ended] - below[passed], 0) / np.where(left > 0, left, np.nan)
         return scalar_or_array(np.where(np.isnan(times), np.nan, np.minimum(share, 1)))
+
+    def _draw_causes(self, events: Floats, rng: np.random.Generator) -> Any:
+        """The cause of each of some ages that were drawn from the curve; None for no event."""
+        points, densities = np.zeros((2, len(self.causes) + 1, len(events)))
+        for code in np.unique(self._cause):
+            own = self._cause == code
+            lower, upper, mass = self._steps._starts[own], self.upper[own], self.mass[own]
+            cell = np.minimum(np.searchsorted(upper, events), len(upper) - 1)
+            lower, upper, mass = lower[cell], upper[cell], mass[cell]
+            inside = (lower < events) & (events <= upper) & (upper < np.inf)
+            densities[code, inside] = (mass / np.where(inside, upper - lower, 1))[inside]
+            points[code] = mass * ((lower == events) & (upper == events))
+        cumulative = np.cumsum(np.where(points.any(axis=0), points, densities), axis=0)
+        drawn = (rng.random(len(events)) * cumulative[-1] >= cumulative[:-1]).sum(axis=0)
+        return np.array([*self.causes, None], dtype=object)[drawn]
 
     def incidence(self, t: ArrayLike, *, after: ArrayLike | None = None) -> dict[Cause, Any]:
         """For each cause, the share who have had the event from that cause by an age.
@@ -123,154 +117,4 @@ class CompetingFit(Fit):
         >>> {cause: round(share, 2) for cause, share in fit.incidence(53).items()}
         {'natural': 0.5, 'surgical': 0.2}
         """
-        return {name: self._at(self._below_of(k), t, after) for k, name in enumerate(self.causes)}
-
-    def cdf(self, t: ArrayLike, *, after: ArrayLike | None = None) -> Any:
-        return self._at(self._below, t, after)
-
-    def sf(self, t: ArrayLike, *, after: ArrayLike | None = None) -> Any:
-        return 1 - self.cdf(t, after=after)
-
-    def quantile(self, p: ArrayLike, *, after: ArrayLike | None = None) -> Any:
-        wanted, age = with_after(as_probabilities("p", p), after)
-        passed = 0 if age is None else np.searchsorted(self.upper, age, side="right")
-        gone, last = self._below[passed], len(self.mass) - 1
-        cell = np.searchsorted(self._below[1:], gone + (wanted - QUANTILE_SLACK) * (1 - gone))
-        cell = np.where(wanted == 1, last, np.minimum(np.maximum(cell, passed), last))
-        return scalar_or_array(np.where(gone < 1, self.upper[cell], np.nan))
-
-    def mean(self) -> float:
-        if np.isinf(self.lower).any() or np.isinf(self.upper[-1]):
-            message = "The mean is unknown, as a cell has an open end. Use restricted_mean."
-            warn(message, IdentifiabilityWarning)
-            return np.nan
-        return float(self.mass @ (self.lower / 2 + self.upper / 2))
-
-    def restricted_mean(self, t: ArrayLike) -> Any:
-        start = np.where(np.isinf(self.lower) & (self.upper > 0), 0, self.lower)
-
-        def up_to(horizon: float) -> float:
-            ended, inside = self.upper <= horizon, (start < horizon) & (horizon < self.upper)
-            span, width = horizon - start[inside], self.upper[inside] - start[inside]
-            rest = self.mass[~ended].sum() * horizon
-            closed = np.isfinite(width)
-            lost = self.mass[inside][closed] @ (span[closed] ** 2 / width[closed]) / 2
-            return self.mass[ended] @ (start[ended] / 2 + self.upper[ended] / 2) + rest - lost
-
-        times = as_horizons(t)
-        return scalar_or_array(np.reshape([up_to(at) for at in times.ravel()], times.shape))
-
-    @property
-    def _method(self) -> str:
-        return "competing"
-
-    def _title(self) -> str:
-        return "Cumulative incidence" + (" with recall" if self.recall else "") + " (NPMLE)"
-
-    def summary(self, level: float = 0.95) -> Summary:
-        facts = [
-            ("data", self._describe_data()),
-            ("log-likelihood", f"{self.loglik:.6f}"),
-            ("converged", f"{self._describe_convergence()} (gap {self.gap:.2g})"),
-            ("median, any cause", self.median()),
-        ]
-        recall = [] if self.recall is None else recall_table(self.recall)
-        if recall and self._spec:
-            facts.append(("knots", ", ".join(map(number, self._spec.knots))))
-        closed = self.upper[np.isfinite(self.upper)]
-        reached = self._below[len(closed)] * np.array([0.1, 0.25, 0.5, 0.75, 0.9])
-        times = np.unique([*self.quantile(reached), *closed[-1:]])
-        shares = np.round([*self.incidence(times).values(), self.cdf(times)], 4)
-        header = ["time", *map(str, self.causes), "any cause"]
-        rows = list(zip(times, *shares, strict=True))
-        tables = [Table("Share who have had the event", header, rows), *recall]
-        return summarize(self._title(), facts, tables, self._remarks())
-
-    def _cell_causes(self) -> Any:
-        return np.array([*self.causes, None], dtype=object)[self._cause]
-
-    def _cause_curves(self, times: Floats) -> dict[str, Floats]:
-        return {f"incidence_{name}": shares for name, shares in self.incidence(times).items()}
-
-    def _curve(self) -> dict[str, Any]:
-        """A row for each cell; the curves are at its upper end."""
-        cells = {"lower": self.lower, "upper": self.upper, "cause": self._cell_causes()}
-        curves, cdf = self._cause_curves(self.upper), self.cdf(self.upper)
-        return {**cells, "mass": self.mass, **curves, "cdf": cdf, "sf": 1 - cdf}
-
-    def plot(
-        self, ax: Axes | None = None, *, level: float = 0.95, survival: bool = False, **style: Any
-    ) -> Axes:
-        times = step_times(self.lower, self.upper)
-        layers = {str(name): shares for name, shares in self.incidence(times).items()}
-        loose = self._at(self._below_of(NO_CAUSE), times, None)
-        if loose.any():
-            layers["cause left open"] = loose
-        return plot_stacked(ax, times, layers, survival, style)
-
-    def _cdf_bounds(self, t: ArrayLike, **at: Any) -> Interval:
-        order = np.argsort(self.lower, kind="stable")
-        begun = np.concatenate([[0.0], np.cumsum(self.mass[order])])
-        low, high = self.cdf(t), begun[np.searchsorted(self.lower[order], as_times(t))]
-        return Interval(low, scalar_or_array(np.minimum(np.maximum(high, low), 1)))
-
-    def _cells(self, causes: Any) -> Document:
-        return {"lower": self.lower, "upper": self.upper, "mass": self.mass, "cause": causes}
-
-    def _report(self, level: float) -> Document:
-        return {
-            "causes": self.causes,
-            "gap": self.gap,
-            "recall": self.recall and {"model": "piecewise", **self.recall._arguments()},
-            "cells": self._cells(self._cell_causes()),
-        }
-
-    def _describe(self) -> Document:
-        return {
-            "causes": self.causes,
-            "gap": self.gap,
-            "recall_gap": self.recall_gap,
-            "recall": self._spec and self.recall and describe_table(self._spec, self.recall),
-            "cells": self._cells(self._cause),
-        }
-
-    @classmethod
-    def _restore(cls, saved: Node, shared: Document) -> CompetingFit:
-        return cls._make(**shared, **restore(saved))
-
-    def _default_times(self, covariates: Any) -> Floats:
-        times = np.unique(self.upper)
-        if len(times) > MAX_DEFAULT_TIMES:
-            reached = self._below[np.isfinite(self.upper).sum()]
-            times = np.append(self.quantile(np.linspace(0, reached, MAX_DEFAULT_TIMES)), times[-1])
-        return np.unique(np.where(np.isfinite(times), times, self.lower[-1]))
-
-    def _refit(self, batch: Batch, times: Floats, probs: Floats) -> Floats:
-        data = self._needs_data("bootstrap")
-        assert self._by_row is not None
-        arguments = kernel_arguments(data, self._by_row, len(self.causes), self._spec)
-        return _core.refit_competing(*arguments, times.tolist(), probs.tolist(), *batch.arguments())
-
-    def _replicates(
-        self, values: Floats | None, times: Floats, probs: Floats, covariates: Any
-    ) -> Replicates:
-        if covariates is not None:
-            raise ValueError("a fit of competing events has no covariates")
-        table = {} if self.recall is None else self.recall._table
-        own = [self.cdf(times), self.quantile(probs), *self.incidence(times).values()]
-        own += table.values()
-        values = np.concatenate(own)[None] if values is None else values
-        cdf, quantiles, *rest = np.split(values, np.cumsum(list(map(len, own)))[:-1], axis=1)
-        params = dict(zip(table, rest[len(self.causes) :], strict=True))
-        by_cause = dict(zip(self.causes, rest, strict=False))
-        return Replicates(cdf, quantiles, params, steps=True, incidence=by_cause)
-
-    def _bootstrap_notes(self, covariates: Any) -> list[Note]:
-        if (self.lower == self.upper).any():
-            return []
-        message = (
-            "There are no exact times. Unless the ages are few and many people share each, the "
-            "estimate converges at the cube-root rate and intervals may cover less often than "
-            "they claim. They are for the cells wholly at or below each time."
-        )
-        return [Note(message, "cube_root")]
+        return {name: self._incidence_of(k, t, after) for k, name in enumerate(self.causes)}

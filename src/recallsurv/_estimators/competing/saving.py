@@ -1,17 +1,32 @@
-"""The fields of a fit of competing events, from a saved file."""
+"""A fit of competing events as plain data, and its fields from that."""
 
 from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._base.json import Node
 from ..._models.recall import SUM_TOLERANCE
-from ..._models.saving import are_shares, restore_table
-from ..._results.fit import Document
+from ..._models.saving import are_shares, describe_table, restore_table
+from ..._results.files import Document, Format
 from .causes import MAX_CAUSES, NO_CAUSE
 
+if TYPE_CHECKING:
+    from .fit import CompetingFit
 
-def restore(saved: Node) -> Document:
+
+def describe(fit: CompetingFit) -> Document:
+    return {
+        "causes": fit.causes,
+        "gap": fit.gap,
+        "recall_gap": fit.recall_gap,
+        "recall": fit._spec and fit.recall and describe_table(fit._spec, fit.recall),
+        "cells": {"lower": fit.lower, "upper": fit.upper, "mass": fit.mass, "cause": fit._cause},
+    }
+
+
+def restore(saved: Node, shared: Document) -> Document:
     spec, recall = (None, None) if saved["recall"].value is None else restore_table(saved["recall"])
     causes = tuple(entry.value for entry in saved["causes"].items())
     saved["causes"].need(
@@ -39,3 +54,6 @@ def restore(saved: Node) -> Document:
         "_by_row": None,
         "_spec": spec,
     }
+
+
+FORMAT = Format("competing", describe, restore)

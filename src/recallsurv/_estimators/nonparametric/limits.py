@@ -14,8 +14,7 @@ from ..._base.errors import ConvergenceWarning, warn
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.table import TableSpec
-from ..._results.estimates import Interval
-from ..._results.fit import scalar_or_array
+from ..._results.estimates import Interval, scalar_or_array
 from .solve import Options
 
 # Quantiles of the ratio's law for status data at distinct ages (Banerjee and Wellner 2001, Annals

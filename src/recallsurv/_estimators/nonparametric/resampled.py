@@ -34,7 +34,7 @@ class RestrictedMeans:
         start, end = self.horizons[after - 1], self.horizons[after]
         share = np.maximum((t - start) / (end - start), 0)
         departure = self.departures[:, after - 1] * (1 - share) + self.departures[:, after] * share
-        return self.curve.restricted_mean(t) + departure
+        return self.curve.area(t) + departure
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,10 @@ class Readings:
         curve, whole, marks = self.curve, self.curve.whole, self._marks()
         cells = whole.cell_of(self.probs)
         return [
-            curve.least(self.times),
+            curve.cdf(self.times),
             curve.quantile(self.probs),
-            whole.restricted_mean(self._horizons()),
-            whole.least(self.times),
+            whole.area(self._horizons()),
+            whole.cdf(self.times),
             whole.most(self.times),
             whole.upper[cells],
             whole.lower[cells],

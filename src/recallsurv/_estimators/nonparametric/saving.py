@@ -1,6 +1,8 @@
-"""The fields of a nonparametric fit, from a saved file."""
+"""A nonparametric fit as plain data, and its fields from that."""
 
 from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,10 +10,36 @@ from ..._base.columns import Floats
 from ..._base.errors import Note
 from ..._base.json import Node
 from ..._models.recall import SUM_TOLERANCE
-from ..._models.saving import are_shares, restore_table
-from ..._results.fit import NO_ESTIMATE, QUARTILES, Document
+from ..._models.saving import are_shares, describe_table, restore_table
+from ..._results.files import Document, Format
+from ..._results.fit import NO_ESTIMATE, QUARTILES
 from ..._results.steps import StepCurve
 from .quartiles import QuartileLimits, SavedLimits
+from .report import NonparametricReport
+
+if TYPE_CHECKING:
+    from .fit import NonparametricFit
+
+_SAVED_LEVELS = (0.9, 0.95, 0.99)  # at which a saved fit keeps the limits of its summary
+
+
+def describe(fit: NonparametricFit) -> Document:
+    return {
+        "support": fit.support,
+        "support_size": fit._support_size,
+        "tolerance": fit._options[0],
+        "max_steps": fit._options[1],
+        "gap": fit.gap,
+        "recall_gap": fit.recall_gap,
+        "recall": fit._spec and fit.recall and describe_table(fit._spec, fit.recall),
+        "grid": fit._steps.grid,
+        "quartile_limits": [
+            {"level": level, **limits._asdict()}
+            for level in _SAVED_LEVELS
+            if (limits := NonparametricReport(fit).quartile_limits(level))
+        ],
+        "cells": {"lower": fit.lower, "upper": fit.upper, "mass": fit.mass},
+    }
 
 
 def restore(saved: Node, shared: Document) -> Document:
@@ -19,7 +47,6 @@ def restore(saved: Node, shared: Document) -> Document:
     support, size = saved["support"].choice(("full", "exact")), saved["support_size"].count()
     cells = restore_cells(saved["cells"])
     return {
-        **shared,
         **cells,
         "notes": shared["notes"] if "note_codes" in saved else coded(shared["notes"], size),
         "gap": saved["gap"].number(),
@@ -66,3 +93,6 @@ def restore_cells(cells: Node) -> dict[str, Floats]:
 def coded(notes: tuple[str, ...], support_size: int) -> tuple[Note, ...]:
     """Release 0.1.0 kept no codes. There, a note on a support of one cell meant no estimate."""
     return tuple(Note(note, NO_ESTIMATE if support_size <= 1 else "") for note in notes)
+
+
+FORMAT = Format("nonparametric", describe, restore)

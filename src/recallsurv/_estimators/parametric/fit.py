@@ -2,38 +2,39 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._base.columns import Floats
-from ..._base.extras import require
-from ..._base.json import Node
-from ..._base.report import Summary
+from ..._base.arguments import as_probabilities, critical_value
+from ..._base.columns import Floats, as_times
 from ..._data.covariates import Covariates
 from ..._models.families.family import Family
 from ..._models.families.laws import LOGISTIC
-from ..._models.recall import LogisticRecall
-from ..._models.recall_terms import RecallTerms
-from ..._results.fit import Document, Fit
-from ..._results.plots import axes, finish_curves, once, side
-from ..._results.regression import labelled, only_row
-from ..._results.replicates import Batch, Replicates
-from . import saving, summary
-from .blocks import Recall
-from .chances import Chances
-from .parameters import ParametricEstimates
-from .population import Population
-from .solve import solve
+from ..._models.families.spline import Spline
+from ..._models.parameter import Parameter
+from ..._models.recall import LogisticRecall, RecallModel
+from ..._models.recall_terms import Kind
+from ..._models.variables import INTERCEPT
+from ..._results.estimates import Estimates, Interval, delta_method, hull, scalar_or_array
+from ..._results.fit import with_after
+from ..._results.hypotheses import TestResult
+from ..._results.people import against, only_row
+from ..._results.regression import Regression
+from . import nesting, never
+from .curves import Limits, SmoothCurve
+from .model import Model
+from .refits import ParametricRefitter, ParametricResampling
+from .refits import restricted_means as _restricted_means  # noqa: F401 (release 0.2.0 pickled it)
+from .report import ParametricReport
+from .saving import FORMAT
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-_GRID = np.linspace(0.002, 0.998, 101)  # the default times span these shares of the events
-
-
-class ParametricFit(ParametricEstimates):
+class ParametricFit(Regression):
     """A smooth curve from `fit_parametric`, with standard errors and confidence limits.
 
     It has all that a `Fit` has, such as `Fit.cdf`, `Fit.median`, `Fit.summary` and `Fit.plot`, and
@@ -54,84 +55,525 @@ class ParametricFit(ParametricEstimates):
     {'shape': 10.5, 'scale': 12.0}
     """
 
-    _KIND = "parametric"
+    _model: Model
+    _penalty: float | None  # the effective number of parameters under a design
+    _never_effect: float = 1.0  # of the design, on the variance of the never share
+
+    _FORMAT, _REPORT = FORMAT, ParametricReport
+    _RESAMPLING, _REFITTER = ParametricResampling, ParametricRefitter
+
+    # Curves and their limits.
 
     @property
-    def _method(self) -> str:
-        return self.family
+    def _variables(self) -> tuple[str, ...]:
+        return self._model.variables
 
-    def _title(self) -> str:
-        return self._model.family.title
+    def _takes_covariates(self) -> bool:
+        return bool(self._variables) or not self._model.recall.odds.plain
 
-    def summary(self, level: float = 0.95) -> Summary:
-        return summary.summary(self, level)
+    def _rows(self, covariates: Any, only: str | None = None) -> Floats:
+        """With `only`, they are 0 but for the columns of that block."""
+        linear = self._model.linear
+        parts = {
+            k: self._design_rows(covariates, p) for k, p in linear.items() if only in (k, None)
+        }
+        shape = next(iter(parts.values())).shape[:-1]
+        columns = [parts.get(k, np.zeros((*shape, len(p.names)))) for k, p in linear.items()]
+        return np.concatenate(columns, axis=-1)
 
-    def _report(self, level: float) -> Document:
-        return summary.report(self, level)
+    def _curve_at(self, rows: Floats) -> SmoothCurve:
+        return SmoothCurve.of(self._model, self._estimates, rows)
 
-    def _describe(self) -> Document:
-        return saving.describe(self)
+    def _limits(self, rows: Floats, level: float, read: Callable[[Limits], Interval]) -> Interval:
+        maxima = self._estimates.maxima(level)
+        return hull(read(Limits(self._model, at, rows, critical)) for at, critical in maxima)
 
-    @classmethod
-    def _restore(cls, saved: Node, shared: Document) -> ParametricFit:
-        return cls._make(**saving.restore(saved), **shared)
+    def pdf(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
+        """The density of the age at the event: the share of all people who have it per unit of age.
 
-    def _curve(self, level: float = 0.95, covariates: Any = None) -> dict[str, Floats]:
-        self._one_person(covariates)
-        times = self._default_times(covariates)
-        low, high = self.cdf_ci(times, level, covariates=covariates)
-        cdf, sf = self.cdf(times, covariates=covariates), self.sf(times, covariates=covariates)
-        curve = {"cdf": cdf, "sf": sf, "low": low, "high": high}
-        return {"time": times, **{name: values.ravel() for name, values in curve.items()}}
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        covariates, paired : optional
+            As in `Fit.cdf`.
 
-    def to_frame(self, level: float = 0.95, *, covariates: Any = None) -> Any:
-        return require("pandas", "io", "to_frame").DataFrame(self._curve(level, covariates))
+        Returns
+        -------
+        float or ndarray
+            A density for each entry of `t`.
 
-    def plot(
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> print(round(fit.pdf(12), 2))
+        0.32
+        """
+        times = as_times(t)
+        return scalar_or_array(
+            self._curve_at(against(self._rows(covariates), times, paired)).pdf(times)
+        )
+
+    def hazard(self, t: ArrayLike, *, covariates: Any = None, paired: bool = False) -> Any:
+        """The rate of the event at an age, among those who have not yet had it.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        covariates, paired : optional
+            As in `Fit.cdf`.
+
+        Returns
+        -------
+        float or ndarray
+            A rate for each entry of `t`, in events per person and unit of age.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> fit.hazard([10, 12]).round(2)
+        array([0.15, 0.86])
+        """
+        times = as_times(t)
+        return scalar_or_array(
+            self._curve_at(against(self._rows(covariates), times, paired)).hazard(times)
+        )
+
+    def cdf_ci(
         self,
-        ax: Axes | None = None,
+        t: ArrayLike,
+        level: float = 0.95,
         *,
         covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Interval:
+        """Confidence limits for the share who have had the event by each age.
+
+        They hold at each age singly, and stay between 0 and 1.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        level : float, default 0.95
+            The confidence level.
+        covariates, after, paired : optional
+            As in `Fit.cdf`.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape that `cdf` gives.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.cdf_ci(12)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.60 to 0.65
+        """
+        times, age = with_after(as_times(t), after)
+        rows = against(self._rows(covariates), times, paired)
+        return self._limits(rows, level, lambda limits: limits.cdf(times, age))
+
+    def quantile_ci(
+        self,
+        p: ArrayLike,
         level: float = 0.95,
-        survival: bool = False,
-        **style: Any,
-    ) -> Axes:
-        people = self._persons(covariates)
-        if np.isnan(self.median(covariates=people[0])):
-            raise ValueError(f"there is no estimate to draw. {' '.join(self.notes)}")
-        if covariates is None and self._unidentified[self._model.at["location"]].any():
-            raise self._some_groups_lack_an_estimate()
-        # Each curve runs the whole width, with enough times where it rises.
-        times = np.unique([self._default_times(person) for person in people])
-        # A level stretch shows a never share, so its curve goes on to the end of the data.
-        last = self._span[1] if self._model.never and self._span[1] < np.inf else times[-1]
-        first, last = max(times[0], self._span[0]), min(last, self._span[1])
-        if not first < last:
-            first, last = times[0], times[-1]
-        times = np.union1d(
-            times[(times > first) & (times < last)], np.linspace(first, last, len(_GRID))
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Interval:
+        """Confidence limits for a quantile, such as the median.
+
+        For a spline they are the ages at which `cdf_ci` holds `p`. Otherwise they are set on the
+        log scale for the families of positive times. The upper one is infinite if too many may
+        never have the event.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Shares between 0 and 1. The median is 0.5.
+        level : float, default 0.95
+            The confidence level.
+        covariates, after, paired : optional
+            As in `Fit.cdf`.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape that `quantile` gives.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.quantile_ci(0.5)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        11.52 to 11.70
+        """
+        (probs, age), ever = with_after(as_probabilities("p", p), after), None
+        if age is None and self._never_profile is not None:
+            ever = Interval(*(1 - end for end in self.never_ci(level)[::-1]))
+        rows = against(self._rows(covariates), probs, paired)
+        return self._limits(rows, level, lambda limits: limits.quantile(probs, age, ever))
+
+    def mean_ci(
+        self, level: float = 0.95, *, covariates: Any = None, after: ArrayLike | None = None
+    ) -> Interval:
+        """Confidence limits for the mean, set on the log scale for the families of positive times.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        covariates, after : optional
+            As in `Fit.cdf`.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.mean_ci()
+        >>> print(f"{low:.2f} to {high:.2f}")
+        11.37 to 11.55
+        """
+        shaped, age = with_after(np.zeros(()), after)
+        rows = against(self._rows(covariates), shaped, False)
+        return self._limits(
+            rows, level, lambda x: x.of_time(lambda c: c.restricted_mean(None, age))
         )
-        ax = axes(ax)
-        title = f"{self._title()}, {100 * level:g}% interval"
-        for person, drawn in zip(people, labelled(people, title, style), strict=True):
-            (line,) = ax.plot(times, side(self.cdf(times, covariates=person), survival), **drawn)
-            low, high = (
-                side(end, survival) for end in self.cdf_ci(times, level, covariates=person)
-            )
-            # A person's label leaves no room to say what the shading is.
-            key = once(ax, f"{100 * level:g}% pointwise") if person else None
-            color = line.get_color()
-            ax.fill_between(times, low, high, color=color, alpha=0.2, linewidth=0, label=key)
-        return finish_curves(ax, survival)
+
+    def restricted_mean_ci(
+        self,
+        t: ArrayLike,
+        level: float = 0.95,
+        *,
+        covariates: Any = None,
+        after: ArrayLike | None = None,
+        paired: bool = False,
+    ) -> Interval:
+        """Confidence limits for `restricted_mean(t)`.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Ages, or times in the unit of the data.
+        level : float, default 0.95
+            The confidence level.
+        covariates, after, paired : optional
+            As in `Fit.cdf`.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`, each in the shape that `restricted_mean` gives.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.restricted_mean_ci(12)
+        >>> print(f"{low:.2f} to {high:.2f}")
+        11.12 to 11.26
+        """
+        times, age = with_after(as_times(t), after)
+        rows = against(self._rows(covariates), times, paired)
+        found = self._limits(
+            rows, level, lambda x: x.of_time(lambda c: c.restricted_mean(times, age))
+        )
+        return Interval(*(scalar_or_array(np.minimum(limit, times)) for limit in found))
+
+    @property
+    def distribution(self) -> Any:
+        """The SciPy distribution of those who have the event; see also `distribution_at`."""
+        return self.distribution_at(None)
+
+    def distribution_at(self, covariates: Any) -> Any:
+        """In a regression, the distribution of the age at the event among those who have it.
+
+        Parameters
+        ----------
+        covariates : dict or data frame
+            The person or people to give it for.
+
+        Returns
+        -------
+        frozen SciPy distribution
+            With methods such as `std` and `rvs`.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> fit = rs.fit_parametric(data, "weibull", formula="urban")
+        >>> print(round(fit.distribution_at({"urban": 1}).std(), 1))
+        1.3
+        """
+        curve = self._curve_at(self._rows(covariates, "location"))
+        with np.errstate(all="ignore"):
+            return curve.population.frozen(list(map(scalar_or_array, curve.point)))
+
+    # The share who never have the event.
+
+    @property
+    def never(self) -> float:
+        """The share who never have the event; under `never_formula`, that at covariates of 0."""
+        model = self._model
+        if model.never is None:
+            return 0.0
+        if self._unidentified[model.at["never"].start] or model.never.names[0] != INTERCEPT:
+            return math.nan
+        return float(LOGISTIC.cdf(self._point[model.at["never"].start]))
+
+    @property
+    def never_coef(self) -> dict[str, float]:
+        """The coefficients of the log-odds of never having the event, by column."""
+        return _by_column(self._estimates.values(self._model.entries("never")))
+
+    @property
+    def never_coef_stderr(self) -> dict[str, float]:
+        """The standard errors of `never_coef`."""
+        return _by_column(self._estimates.errors(self._model.entries("never")))
+
+    def never_ci(self, level: float = 0.95, *, covariates: Any = None) -> Interval:
+        """Confidence limits for the share who never have the event.
+
+        They come from its profile likelihood, so that they may reach 0. Under `never_formula` they
+        are set on the log-odds instead.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+        covariates : dict or data frame, optional
+            Under `never_formula`, the person or people to give them for.
+
+        Returns
+        -------
+        Interval
+            `low` and `high`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> ages, married = [15, 18, 21, 24, 30, 40, 50], [5, 30, 62, 80, 89, 90, 90]  # made up
+        >>> data = rs.Intervals.from_status_counts(ages, [100] * 7, married)
+        >>> low, high = rs.fit_parametric(data, "lognormal", never=True).never_ci()
+        >>> print(f"{low:.2f} to {high:.2f}")
+        0.07 to 0.14
+        """
+        model = self._model
+        if model.never is None or not model.entries("never"):
+            raise ValueError("this fit has not estimated a share: fit again with never=True")
+        rows = self._rows(None if model.never.plain else covariates, "never")
+        wald = [
+            Limits(model, at, rows, critical).symmetric(lambda c: c.point[-1], LOGISTIC.cdf)
+            for at, critical in self._estimates.maxima(level)
+        ]
+        if self._never_profile is not None:
+            wald[0] = never.limits(self._never_profile, critical_value(level, self._df))
+        return hull(wald)
+
+    @cached_property
+    def _never_profile(self) -> Floats | None:
+        return never.profile(self)
+
+    # Parameters.
+
+    @property
+    def family(self) -> str:
+        """The name of the family, such as "weibull"."""
+        return self._model.family.name
+
+    @property
+    def spline(self) -> Spline | None:
+        """The `Spline` that was fitted, with its knots; None for another family."""
+        settings = self._model.family.settings()
+        return Spline(**settings) if settings else None
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        return (-np.inf, np.inf) if self.data is None else self.data._span()
+
+    @cached_property
+    def _truncated(self) -> bool:
+        return self.data is not None and self.data.truncation is not None
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The family's parameters by name. In a regression, those at covariates of 0."""
+        return self._estimates.values(self._model.family_parameters())
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """The standard errors of `params`."""
+        return self._estimates.errors(self._model.family_parameters())
+
+    def params_ci(self, level: float = 0.95) -> dict[str, Interval]:
+        """Confidence intervals for `params`. Those of a positive parameter stay above 0.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        dict
+            By name, an `Interval`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> low, high = fit.params_ci()["shape"]
+        >>> print(f"{low:.1f} to {high:.1f}")
+        10.0 to 11.1
+        """
+        return self._estimates.limits(self._model.family_parameters(), level)
+
+    @cached_property
+    def recall(self) -> RecallModel | None:  # type: ignore[override]
+        """The fitted model of memory, at covariates of 0; None for `Intervals`."""
+        return self._model.recall.fitted(self._point[self._model.at["recall"]])
+
+    @property
+    def recall_params(self) -> dict[str, float]:
+        """The estimated parameters of the recall model, by name."""
+        return self._estimates.values(self._model.entries("recall"))
+
+    @property
+    def recall_stderr(self) -> dict[str, float]:
+        """The standard errors of `recall_params`."""
+        return self._estimates.errors(self._model.entries("recall"))
+
+    def recall_at(self, covariates: Any) -> RecallModel | None:
+        """The model of memory of one person, in a fit with a `recall_formula`.
+
+        Parameters
+        ----------
+        covariates : dict
+            That person's covariates.
+
+        Returns
+        -------
+        recall model or None
+            With every value given; None for `Intervals`.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> s = rs.datasets.example()  # simulated
+        >>> urban = {"urban": np.arange(len(s)) % 2}
+        >>> survey = rs.Survey(s.age, s.recall, s.lower, s.upper, covariates=urban)
+        >>> memory = rs.fit_parametric(survey, recall_formula="urban").recall_at({"urban": 1})
+        >>> print(round(memory.probabilities_at(5)["none"], 1))
+        0.5
+        """
+        terms = self._model.recall
+        row = None if terms.odds.plain else only_row(self._design_rows(covariates, terms.odds))
+        return terms.fitted(self._point[self._model.at["recall"]], row)
+
+    @property
+    def cov_names(self) -> list[str]:
+        """The order of `cov`. First come `params`, or `coef` and the shapes, and last recall."""
+        return [parameter.name for parameter in self._model.estimated()]
+
+    @property
+    def cov(self) -> Floats:
+        """The covariance matrix of every estimate, in the order of `cov_names`."""
+        return self._estimates.cov(self._model.estimated())
+
+    @property
+    def n_params(self) -> int:
+        """The degrees of freedom of the model, those of recall included."""
+        model = self._model
+        recall = model.recall.count_free(self._point[model.at["recall"]])
+        return int(np.isnan(model.fixed[~model.within("recall")]).sum()) + recall
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion; lower is better. Under a design, that of Lumley and Scott (2015)."""
+        if self._design_based:
+            return np.nan if self._penalty is None else 2 * (self._penalty - self.loglik)
+        return 2 * (self.n_params - self.loglik)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, by the number of people; lower is better. A design has none."""
+        if self._design_based:
+            raise ValueError("BIC assumes independent rows, which a design has not; use aic")
+        return self.n_params * float(np.log(self._people)) - 2 * self.loglik
+
+    # Coefficients and tests.
+
+    def _coefficients(self) -> list[Parameter]:
+        return self._model.entries("location")
+
+    def _log_ratios(self, estimates: Estimates) -> dict[str, tuple[Floats, Floats]]:
+        model, at = self._model, self._model.at["shape"]
+        listed = [p.index for p in self._coefficients()]
+        coef = np.where(self._unidentified[listed], np.nan, estimates.point[listed])
+        theta = [coef, *estimates.point[at]]
+        entries = np.array(
+            [listed, *([i] * len(listed) for i in range(at.start, at.stop))], dtype=int
+        )
+        covariance = estimates.covariance[entries[:, None], entries]
+        return {
+            name: delta_method(lambda x, k=name: model.family.log_ratios(x)[k], theta, covariance)  # type: ignore[misc]
+            for name in model.family.log_ratios(np.zeros(len(theta)).tolist())
+        }
+
+    def _all_coefficients(self) -> list[Parameter]:
+        model = self._model
+        formulas = {**model.linear, "recall": model.recall.odds}
+        shown = [name for name, p in formulas.items() if name == "location" or not p.plain]
+        return [p for name in shown for p in model.entries(name)]
+
+    def _testable(self) -> list[Parameter]:
+        """Names may be those of `coef`, of `never_coef` or of `recall_params`."""
+        model = self._model
+        listed = [p for name in model.blocks if name != "shape" for p in model.entries(name)]
+        return [p for p in listed if p.power == 0]
+
+    def _test_zero(self, parameters: list[Parameter]) -> TestResult:
+        model = self._model
+        if model.recall.kind is Kind.PIECEWISE and any(
+            model.within("recall")[p.index] for p in parameters
+        ):
+            raise ValueError("a recall probability of 0 is a boundary, where the Wald test fails")
+        return super()._test_zero(parameters)
+
+    def _zeroed_in(self, nested: Any) -> list[Parameter]:
+        return [] if np.nan_to_num(nested._model.recall.fixed).any() else super()._zeroed_in(nested)
+
+    def _contains(self, nested: ParametricFit) -> bool:
+        return nesting.contains(self, nested)
+
+    def _ratio_test(self, statistic: float, nested: Any) -> TestResult:
+        test = super()._ratio_test(statistic, nested)
+        return nesting.mixture_test(self, test) if nesting.on_boundary(self, nested) else test
+
+    def wald_test(self, terms: str | Sequence[str] | Regression) -> TestResult:
+        if isinstance(terms, ParametricFit) and nesting.on_boundary(self, terms):
+            return nesting.never_test(self, terms)
+        return super().wald_test(terms)
 
     # Simulation and planning.
-
-    def _draw_events(self, n: int, rng: np.random.Generator, table: Covariates | None) -> Floats:
-        if not self.converged:
-            raise ValueError("cannot simulate from a fit that has no estimate")
-        point = self._point_at(self._person_rows(table if self._variables else None))
-        with np.errstate(all="ignore"):
-            return self._population.quantile(rng.random(n), point)
 
     def _recall_at(
         self, elapsed: Floats, age: Floats, table: Covariates | None
@@ -144,6 +586,7 @@ class ParametricFit(ParametricEstimates):
         return self.recall._probabilities(elapsed, age, shifts)
 
     def _family_and_params(self, purpose: str) -> tuple[Family, dict[str, float]]:
+        """The one distribution that the fit is."""
         if self._takes_covariates():
             raise ValueError(
                 "this fit depends on covariates: pass fit.distribution_at(person) and "
@@ -155,77 +598,6 @@ class ParametricFit(ParametricEstimates):
             raise ValueError(f"cannot {purpose} from a fit that has no estimate")
         return self._model.family, self.params
 
-    # Checks.
 
-    def _recall_terms(self) -> RecallTerms:
-        return self._model.recall
-
-    def _with_recall(self, terms: RecallTerms, workers: int, hold: bool = False) -> Fit:
-        model = self._model.with_block(Recall(terms))
-        if hold:
-            model = model.holding(model.in_distribution, self._point[self._model.in_distribution])
-        return self._make(**solve(model.bind(self._needs_data("a refit")), workers))
-
-    def _chances(self, purpose: str, workers: int, whole: bool = True) -> Chances:
-        data = self._needs_data(purpose)
-        if not self.converged or (whole and self._unidentified.any()):
-            raise ValueError(
-                f"{purpose} needs an estimate of every parameter. {' '.join(self.notes)}"
-            )
-        bound = self._model.bind(data)
-        inverse = np.linalg.inv(bound.transform)
-        covariance = inverse @ self._covariance @ inverse.T
-        return Chances(bound, bound.to_kernel(self._point), covariance, workers)
-
-    _expected = _chances
-
-    # The bootstrap.
-
-    def _one_person(self, covariates: Any) -> Floats:
-        return only_row(self._person_rows(covariates))
-
-    def _row_or_mean(self, covariates: Any) -> Floats:
-        return self._mean_row if covariates is None else self._one_person(covariates)
-
-    def _default_times(self, covariates: Any) -> Floats:
-        people = self._population
-        point = [part @ self._point[at] for at, part in self._blocks(self._row_or_mean(covariates))]
-        with np.errstate(all="ignore"):
-            return people.quantile(_GRID * people.cdf(np.array(np.inf), point), point)
-
-    def _refit(self, batch: Batch, times: Floats, probs: Floats) -> Floats:
-        bound = self._model.bind(self._needs_data("bootstrap"))
-        start = None if self._unidentified.any() else bound.to_kernel(self._point)
-        refits = bound.kernel.refit(bound.fixed, start, *batch.arguments())
-        # Not a matrix product, whose rounding could depend on how many rows a batch has.
-        values = np.zeros_like(refits)
-        for i, j in zip(*np.nonzero(bound.transform), strict=True):
-            values[:, i] += bound.transform[i, j] * refits[:, j]
-        return values
-
-    def _replicates(
-        self, values: Floats | None, times: Floats, probs: Floats, covariates: Any
-    ) -> Replicates:
-        values, people = self._point[None] if values is None else values, self._population
-        blocks = self._blocks(self._row_or_mean(covariates))
-        point = [(values[:, at] @ part)[:, None] for at, part in blocks]
-        params: dict[str, Floats] = {}
-        for p in self._model.estimated():
-            params[f"{p.name}_" if p.name in params else p.name] = p.of(values[:, p.index])
-        if (
-            self._model.never
-            and self._model.never.plain
-            and params.pop("never[Intercept]", None) is not None
-        ):
-            params["never"] = LOGISTIC.cdf(point[-1][:, 0])
-        with np.errstate(all="ignore"):
-            curves = people.cdf(times, point), people.quantile(probs, point)
-        means = partial(_restricted_means, people, point)
-        one_kind = self._model.recall.table is not None and len(self._model.recall.labels) == 1
-        unshown = tuple(self.recall_params) if one_kind else ()
-        return Replicates(*curves, params, restricted_mean=means, span=self._span, unshown=unshown)
-
-
-def _restricted_means(people: Population, point: list[Floats], times: Floats) -> Floats:
-    with np.errstate(all="ignore"):
-        return people.restricted_mean(times, point)
+def _by_column(values: dict[str, float]) -> dict[str, float]:
+    return {name.removeprefix("never[")[:-1]: value for name, value in values.items()}

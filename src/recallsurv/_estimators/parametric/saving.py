@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..._base.columns import Floats
 from ..._base.json import Node
-from ..._results.fit import Document
+from ..._results.files import Document, Format
 from .blocks import BLOCKS
 from .model import Model
-from .parameters import ParametricEstimates
+
+if TYPE_CHECKING:
+    from .fit import ParametricFit
 
 
-def describe(fit: ParametricEstimates) -> Document:
+def describe(fit: ParametricFit) -> Document:
     model, table = fit._model, None if fit.data is None else fit.data._used_covariates()
     parts: Document = {kind.name: None for kind in BLOCKS if kind.name != "shape"}
     for block in model.blocks.values():
@@ -39,10 +43,14 @@ def describe(fit: ParametricEstimates) -> Document:
             for name, value, fixed, unidentified in parameters
         ],
         "covariance": fit._covariance,
+        "other_maxima": [
+            {"values": point, "covariance": covariance, "deviance": lost}
+            for point, covariance, lost in fit._other_maxima
+        ],
     }
 
 
-def restore(saved: Node) -> Document:
+def restore(saved: Node, shared: Document) -> Document:
     parameters, model = saved["parameters"].items(), Model.of()
     fixed = np.array([entry["fixed_at"].number() for entry in parameters])
     for kind in BLOCKS:
@@ -52,12 +60,16 @@ def restore(saved: Node) -> Document:
     )
     means = [saved[name]["means"].numbers(len(p.names)) for name, p in model.linear.items()]
     share = saved["never"] if model.never else None
-    design = saved["design"]
+    design, size = saved["design"], len(fixed)
     penalty = np.nan if design.value is None else design["effective_parameters"].number()
     return {
         "_model": model,
         "_point": np.array([entry["value"].number() for entry in parameters]),
-        "_covariance": saved["covariance"].matrix(len(fixed), len(fixed)),
+        "_covariance": saved["covariance"].matrix(size, size),
+        "_other_maxima": tuple(
+            (m["values"].numbers(size), m["covariance"].matrix(size, size), m["deviance"].number())
+            for m in (saved["other_maxima"].items() if "other_maxima" in saved else ())
+        ),
         "_unidentified": np.array([not entry["settled"].flag() for entry in parameters]),
         "_people": saved["people"].count(least=1),
         "_design_based": design.value is not None,
@@ -79,3 +91,6 @@ def _profile(saved: Node) -> Floats | None:
     sound = len(roots) > 1 and np.isfinite(profile).all() and (np.diff(roots) > 0).all()
     saved.need(sound, "must be increasing roots, and their shares")
     return profile
+
+
+FORMAT = Format("parametric", describe, restore)

@@ -82,5 +82,6 @@ def fit_semiparametric(
         places, groups = number_groups(data, recall_by, "recall_by")
         group = table_of_row(places)
     bound = Bound.of(data, model, terms.names[1:], columns[1:], spec, group)
+    named = recall_by if isinstance(recall_by, str) else None
     fields = solve(bound, count_workers(workers))
-    return SemiparametricFit._make(**fields, _terms=terms, _groups=groups)
+    return SemiparametricFit._make(**fields, _terms=terms, _groups=groups, _recall_by=named)

@@ -4,42 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.arguments import count_workers, critical_value, one_of
-from ..._base.columns import Floats
-from ..._base.errors import IdentifiabilityWarning, Note, warned
-from ..._base.extras import require
-from ..._base.json import Node
-from ..._base.report import Summary, Table, number, summarize
+from ..._base.columns import Floats, factorize
+from ..._base.errors import IdentifiabilityWarning, refuse, warned
 from ..._data.covariates import Covariates
 from ..._models.parameter import Parameter
+from ..._models.predictors import Predictors
 from ..._models.recall import PiecewiseRecall
-from ..._models.saving import describe_predictors, describe_table
-from ..._models.table import TableSpec, recall_table
-from ..._results.estimates import Interval, Row
-from ..._results.fit import QUARTILES, Document, Fit
+from ..._models.table import TableSpec
+from ..._results.estimates import Estimates, Interval
 from ..._results.hypotheses import TestResult
-from ..._results.plots import axes, plot_cells
-from ..._results.regression import labelled
-from ..._results.replicates import Batch, Replicates
-from ..._results.steps import MAX_DEFAULT_TIMES
-from .curves import StepCurves
+from ..._results.regression import Regression
+from .curves import Baseline, RiskCurve
 from .model import Bound, Start
 from .profile import Profile
-from .saving import restore
+from .refits import SemiparametricRefitter, SemiparametricResampling
+from .report import SemiparametricReport
+from .saving import FORMAT
 from .scores import noting_few, score_test
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FEW_PEOPLE = 1000  # for the test of proportionality, whose sizes are in the manual
 
 
-class SemiparametricFit(StepCurves):
+class SemiparametricFit(Regression):
     """Hazard or odds ratios from `fit_semiparametric`, with a baseline curve of any shape.
 
     It has all that a `Fit` has, such as `Fit.cdf`, `Fit.summary` and `Fit.plot`, and the
@@ -69,24 +62,54 @@ class SemiparametricFit(StepCurves):
     array([0.56, 0.69])
     """
 
+    model: str
     gap: float
+    _lower: Floats
+    _upper: Floats
+    _cumulative: Floats  # at each upper end, for columns at their `_centers`
+    _centers: Floats
+    _terms: Predictors  # with the intercept, whose place the baseline takes
     _support_size: int
     _spec: TableSpec | None
     _tables: Floats  # those of all groups, end to end
     _groups: tuple[Any, ...]  # of `recall_by`
+    _recall_by: str | None = None  # if that was a covariate's name
     # These serve refits, so a saved fit has none.
     _group: NDArray[np.uint32] | None = None  # of each row
     _start: Start | None = None
-    _person: Floats | None = None  # the row whose curves a bootstrap keeps
 
-    _KIND, _STEPS = "semiparametric", True
+    _FORMAT, _REPORT = FORMAT, SemiparametricReport
+    _RESAMPLING, _REFITTER = SemiparametricResampling, SemiparametricRefitter
+    _STEPS = True  # TEMPORARY
+
+    # Curves.
 
     @property
-    def _method(self) -> str:
-        return "cox" if self.model == "hazards" else "odds"
+    def _variables(self) -> tuple[str, ...]:
+        return self._terms.variables
 
-    def _title(self) -> str:
-        return f"Proportional {self.model}" + ("" if self._spec is None else " with recall")
+    def _rows(self, covariates: Any) -> Floats:
+        return self._design_rows(covariates, self._terms)
+
+    @cached_property
+    def _mean_row(self) -> Floats:
+        return np.append(1, self._centers)
+
+    def _curve_at(self, rows: Floats) -> RiskCurve:
+        """NaN for someone to whom a coefficient without an estimate applies."""
+        columns = rows[..., 1:]
+        risk = np.exp(np.clip((columns - self._centers) @ self._point, -700, 700))
+        risk = np.where(columns[..., self._unidentified].any(axis=-1), np.nan, risk)
+        cumulative = np.append(0, self._cumulative)
+        return RiskCurve(self._lower, self._upper, cumulative, risk, self.model == "odds")
+
+    @property
+    def baseline(self) -> Baseline:
+        """The curve of someone whose covariate columns are all 0, as a `Baseline`."""
+        curve = self._curve_at(np.zeros(1 + len(self._point)))
+        with np.errstate(over="ignore"):
+            cumulative = curve.risk * self._cumulative
+        return Baseline(self._lower, self._upper, cumulative, curve.sf(self._upper))
 
     # Recall.
 
@@ -104,6 +127,28 @@ class SemiparametricFit(StepCurves):
     def recall_by_group(self) -> dict[Any, PiecewiseRecall]:
         """With `recall_by`, each group's fitted recall table."""
         return dict(zip(self._groups, self._recalls(), strict=False))
+
+    def _groups_in(self, table: Covariates | None) -> NDArray[np.uint32]:
+        """The recall table of each of some other people."""
+        if self._recall_by is None or table is None or self._recall_by not in table:
+            raise ValueError(
+                "recall differs between groups, so recall_by must name a covariate that these "
+                "people have"
+            )
+        codes, groups = factorize(self._recall_by, table[self._recall_by])
+        known = [self._groups.index(g) if g in self._groups else -1 for g in groups]
+        places = np.array(known)[codes]
+        refuse(places < 0, self._recall_by, "no recall was fitted for this group")
+        return places.astype(np.uint32)
+
+    def _recall_at(
+        self, elapsed: Floats, age: Floats, table: Covariates | None
+    ) -> dict[str, Floats]:
+        if not self._groups:
+            return super()._recall_at(elapsed, age, table)
+        own = self._groups_in(table), np.arange(len(age))
+        chances = [model.probabilities_at(elapsed, age) for model in self._recalls()]
+        return {label: np.array([c[label] for c in chances])[own] for label in chances[0]}
 
     # Coefficients.
 
@@ -125,13 +170,10 @@ class SemiparametricFit(StepCurves):
         """The names of the coefficients, in order."""
         return self._terms.names[1:]
 
-    def _log_ratios(self) -> dict[str, tuple[Floats, Floats]]:
+    def _log_ratios(self, estimates: Estimates) -> dict[str, tuple[Floats, Floats]]:
         name = "hazard_ratio" if self.model == "hazards" else "odds_ratio"
         coef, stderr = (np.array(list(of.values())) for of in (self.coef, self.coef_stderr))
         return {name: (coef, stderr)}
-
-    def _parameter_rows(self, level: float) -> dict[str, Row]:
-        return self._estimates.rows(self._coefficients(), level)
 
     def _contains(self, nested: SemiparametricFit) -> bool:
         ours, theirs = self._spec, nested._spec
@@ -247,152 +289,3 @@ class SemiparametricFit(StepCurves):
             return replace(test, notes=(warned(message, "no_test", IdentifiabilityWarning),))
         found_wrong = "of 300, the test at the 5% level rejected a true model 6% to 8% of the time"
         return noting_few(test, self._people, _FEW_PEOPLE, found_wrong)
-
-    # Tables and plots.
-
-    def summary(self, level: float = 0.95) -> Summary:
-        errors = "the design" if self._design_based else "the curvature of the profile likelihood"
-        facts = [
-            ("data", self._describe_data()),
-            ("log-likelihood", f"{self.loglik:.6f}"),
-            ("converged", f"{self._describe_convergence()} (gap {self.gap:.2g})"),
-            ("cells with mass", f"{len(self._upper):,} of {self._support_size:,}"),
-            ("errors", f"from {errors}"),
-        ]
-        if self._spec is not None and len(self._spec.labels) > 1:
-            facts.append(("knots", ", ".join(map(number, self._spec.knots))))
-        tables = []
-        if self.n_params:
-            ratio = "hazard" if self.model == "hazards" else "odds"
-            caption = f"Log {ratio} ratios (positive is earlier), with {100 * level:g}% intervals"
-            tables += self._coef_tables(caption, level, {})
-        quartiles = self._quantiles(self._risk(self._row_or_mean(None)), np.array(QUARTILES))
-        caption = "Time of the event" + ", at the mean of each column" * bool(self.n_params)
-        rows = list(zip(("25%", "median", "75%"), quartiles, strict=True))
-        tables.append(Table(caption, ["quantile", "estimate"], rows))
-        for group, model in zip(self._groups or [None], self._recalls(), strict=False):
-            for table in recall_table(model):
-                named = f"{table.caption}: {group}" if self._groups else table.caption
-                tables.append(Table(named, table.header, table.rows))
-        return summarize(self._title(), facts, tables, self._remarks())
-
-    def _curve(self, covariates: Any = None) -> dict[str, Floats]:
-        """A row for each cell; `cdf` and `sf` are at its upper end."""
-        cdf = self._cdf_by_cell(self._risk(self._one_row(covariates)))
-        cells = {"lower": self._lower, "upper": self._upper, "mass": np.diff(cdf)}
-        return {**cells, "cdf": cdf[1:], "sf": 1 - cdf[1:]}
-
-    def to_frame(self, *, covariates: Any = None) -> Any:
-        return require("pandas", "io", "to_frame").DataFrame(self._curve(covariates))
-
-    def plot(
-        self,
-        ax: Axes | None = None,
-        *,
-        covariates: Any = None,
-        level: float = 0.95,
-        survival: bool = False,
-        **style: Any,
-    ) -> Axes:
-        people = self._persons(covariates)
-        curves = [self._cdf_by_cell(self._risk(self._one_row(person))) for person in people]
-        if np.isnan(curves).any():
-            raise self._some_groups_lack_an_estimate()
-        ax = axes(ax)
-        for cdf, drawn in zip(curves, labelled(people, self._title(), style), strict=True):
-            plot_cells(ax, self._lower, self._upper, cdf, survival, "", drawn)
-        return ax
-
-    def _report(self, level: float) -> Document:
-        tables = [{"model": "piecewise", **model._arguments()} for model in self._recalls()]
-        by_group = dict(zip(map(str, self._groups), tables, strict=False))
-        return {
-            "gap": self.gap,
-            "coef": self._coef_report(level) if self.n_params else None,
-            "recall": tables[0] if tables and not by_group else None,
-            "recall_by_group": by_group or None,
-            "baseline": self.baseline._asdict(),
-        }
-
-    # Saving.
-
-    def _describe(self) -> Document:
-        table, spec = None if self.data is None else self.data._used_covariates(), self._spec
-        columns = zip(self.cov_names, self._point, self._centers, self._unidentified, strict=True)
-        return {
-            "model": self.model,
-            "people": self._people,
-            "design": {"degrees_of_freedom": self._df} if self._design_based else None,
-            "gap": self.gap,
-            "support_size": self._support_size,
-            "predictors": describe_predictors(self._terms, table),
-            "coefficients": [
-                {"name": name, "value": value, "center": center, "settled": not lost}
-                for name, value, center, lost in columns
-            ],
-            "covariance": self._covariance,
-            "baseline": {
-                "lower": self._lower,
-                "upper": self._upper,
-                "cumulative": self._cumulative,
-            },
-            "recall": spec and [describe_table(spec, model) for model in self._recalls()],
-            "recall_groups": [g if isinstance(g, int | float) else str(g) for g in self._groups],
-        }
-
-    @classmethod
-    def _restore(cls, saved: Node, shared: Document) -> SemiparametricFit:
-        return cls._make(**restore(saved), **shared)
-
-    def _draw_events(self, n: int, rng: np.random.Generator, table: Covariates | None) -> Floats:
-        raise TypeError(
-            "cannot draw from a SemiparametricFit, whose baseline does not say where in a cell "
-            "an event lies: use fit_parametric with the same formula"
-        )
-
-    # The bootstrap.
-
-    def _row_or_mean(self, covariates: Any) -> Floats:
-        return np.append(1, self._centers) if covariates is None else self._one_row(covariates)
-
-    def _default_times(self, covariates: Any) -> Floats:
-        times = self._upper
-        if len(times) > MAX_DEFAULT_TIMES:
-            risk = self._risk(self._row_or_mean(covariates))
-            times = self._quantiles(risk, np.linspace(0, 1, MAX_DEFAULT_TIMES))
-        return np.unique(np.where(np.isinf(times), self._lower[-1], times))
-
-    def _for_person(self, covariates: Any) -> Fit:
-        return self._replace(_person=self._row_or_mean(covariates))
-
-    def _refit(self, batch: Batch, times: Floats, probs: Floats) -> Floats:
-        bound, start = self._bind("bootstrap")
-        row = self._row_or_mean(None) if self._person is None else self._person
-        person = ((row[1:] - self._centers) / bound.ranges).tolist()
-        values = bound.kernel().refit(
-            start, person, times.tolist(), probs.tolist(), *batch.arguments()
-        )
-        values[:, : self.n_params] /= bound.ranges
-        return values
-
-    def _replicates(
-        self, values: Floats | None, times: Floats, probs: Floats, covariates: Any
-    ) -> Replicates:
-        if values is None:
-            risk = self._risk(self._row_or_mean(covariates))
-            cdf = -np.expm1(-self._minus_log_sf(risk, self._level(times)))
-            values = np.concatenate([self._point, cdf, self._quantiles(risk, probs)])[None]
-        coef, cdf, quantiles = np.split(values, np.cumsum([self.n_params, len(times)]), axis=1)
-        params = dict(zip(self.cov_names, coef.T, strict=True))
-        return Replicates(cdf, quantiles, params, steps=True)
-
-    def _bootstrap_notes(self, covariates: Any) -> list[Note]:
-        notes = super()._bootstrap_notes(covariates)
-        if not (self._lower == self._upper).any():
-            message = (
-                "Without exact times the baseline converges at the cube-root rate, and intervals "
-                "for curves and quantiles may cover less often than they claim. The coefficients "
-                "converge at the usual rate."
-            )
-            notes.append(Note(message, "cube_root"))
-        return notes

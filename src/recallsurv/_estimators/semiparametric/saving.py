@@ -1,17 +1,44 @@
-"""The fields of a semiparametric fit, from a saved file."""
+"""A semiparametric fit as plain data, and its fields from that."""
 
 from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._base.json import Node
-from ..._models.saving import restore_predictors, restore_table
+from ..._models.saving import describe_predictors, describe_table, restore_predictors, restore_table
 from ..._models.variables import INTERCEPT
-from ..._results.fit import Document
+from ..._results.files import Document, Format
 from .model import MODELS
 
+if TYPE_CHECKING:
+    from .fit import SemiparametricFit
 
-def restore(saved: Node) -> Document:
+
+def describe(fit: SemiparametricFit) -> Document:
+    table, spec = None if fit.data is None else fit.data._used_covariates(), fit._spec
+    columns = zip(fit.cov_names, fit._point, fit._centers, fit._unidentified, strict=True)
+    return {
+        "model": fit.model,
+        "people": fit._people,
+        "design": {"degrees_of_freedom": fit._df} if fit._design_based else None,
+        "gap": fit.gap,
+        "support_size": fit._support_size,
+        "predictors": describe_predictors(fit._terms, table),
+        "coefficients": [
+            {"name": name, "value": value, "center": center, "settled": not lost}
+            for name, value, center, lost in columns
+        ],
+        "covariance": fit._covariance,
+        "baseline": {"lower": fit._lower, "upper": fit._upper, "cumulative": fit._cumulative},
+        "recall": spec and [describe_table(spec, model) for model in fit._recalls()],
+        "recall_groups": [g if isinstance(g, int | float) else str(g) for g in fit._groups],
+        "recall_by": fit._recall_by,
+    }
+
+
+def restore(saved: Node, shared: Document) -> Document:
     terms, design = restore_predictors(saved["predictors"]), saved["design"]
     saved["predictors"].need(terms.names[0] == INTERCEPT, f"must begin with {INTERCEPT}")
     size = len(terms.names) - 1
@@ -23,6 +50,7 @@ def restore(saved: Node) -> Document:
     df = np.inf if design.value is None else design["degrees_of_freedom"].number()
     design.need(df >= 1, "needs at least 1 degree of freedom")
     rows = [row.numbers(size) for row in saved["covariance"].items(size)]
+    named = "recall_by" in saved and saved["recall_by"].value is not None
     return {
         **_restore_baseline(saved["baseline"]),
         **_restore_recall(saved["recall"], saved["recall_groups"]),
@@ -37,6 +65,7 @@ def restore(saved: Node) -> Document:
         "_people": saved["people"].count(least=1),
         "_design_based": design.value is not None,
         "_df": df,
+        "_recall_by": saved["recall_by"].text() if named else None,
     }
 
 
@@ -63,3 +92,6 @@ def _restore_recall(saved: Node, named: Node) -> Document:
     saved.need(alike, "must have the same labels and knots in every table")
     tables = np.array([list(model._table.values()) for model in fitted], dtype=float).ravel()
     return {"_spec": first, "_tables": tables, "_groups": groups}
+
+
+FORMAT = Format("semiparametric", describe, restore)

@@ -154,7 +154,7 @@ class Method(NamedTuple):
 
     @property
     def estimator(self) -> str:
-        return self.fit._method
+        return self.fit._report.method
 
     @property
     def name(self) -> str:
@@ -171,12 +171,12 @@ class Method(NamedTuple):
     def median_ci(self, level: float) -> Interval:
         if self.resampled is not None:
             return self.resampled.quantile_ci(0.5, level)
-        return self.fit._quantile_limits(0.5, level) or Interval(np.nan, np.nan)
+        return self.fit._report.quantile_limits(0.5, level) or Interval(np.nan, np.nan)
 
     def widths(self, times: Floats, level: float) -> Floats | None:
         """Of the pointwise intervals for the cdf."""
         boot = self.resampled
-        limits = self.fit._cdf_limits(times, level) if boot is None else boot.cdf_ci(level)
+        limits = self.fit._report.cdf_limits(times, level) if boot is None else boot.cdf_ci(level)
         return None if limits is None else limits.high - limits.low
 
 
@@ -222,7 +222,7 @@ class Comparison(Tabulated):
         return {**columns, **estimates}
 
     def _parameters(self) -> list[str]:
-        return list(self._methods[0].fit._parameter_rows(self._level))
+        return list(self._methods[0].fit._report.parameter_rows(self._level))
 
     def summary(self) -> Summary:
         """Set out each method's quartiles, the median's interval, and the family's parameters.
@@ -244,7 +244,7 @@ class Comparison(Tabulated):
         for method in self._methods:
             fit, (low, high) = method.fit, method.median_ci(self._level)
             interval = None if np.isnan(low) else f"{number(low)} to {number(high)}"
-            own = fit._parameter_rows(self._level).values()
+            own = fit._report.parameter_rows(self._level).values()
             shown = [f"{number(row.estimate)} ({row.stderr:.3g})" for row in own]
             estimates = shown or [""] * len(self._parameters())
             rows.append((method.name, *method.quartiles(), interval, *estimates))

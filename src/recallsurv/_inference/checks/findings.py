@@ -277,7 +277,7 @@ def _status_view() -> str:
 
 def _median(npmle: Fit) -> float:
     """With the mass of its cell spread evenly, as a smooth curve would have it."""
-    cells = npmle._curve()
+    cells = npmle._report.columns()
     j = min(np.searchsorted(cells["cdf"], 0.5), len(cells["cdf"]) - 1)
     beyond = (cells["cdf"][j] - 0.5) / cells["mass"][j]
     return float(cells["upper"][j] - beyond * (cells["upper"][j] - cells["lower"][j]))

@@ -99,7 +99,7 @@ def goodness_of_fit(
         raise TypeError(
             f"goodness_of_fit needs the result of fit_parametric, not {type(fit).__name__}"
         )
-    chances = fit._chances("goodness_of_fit", count_workers(workers))
+    chances = fit._refitter.chances("goodness_of_fit", count_workers(workers))
     designed = chances.data.design is not None
     if designed:
         chances = chances.as_if_independent()
@@ -151,7 +151,7 @@ def goodness_of_fit(
         _answers=tuple(found.answers),
         _n_resamples=n_resamples,
         _family=fit.family,
-        _described=fit._describe_data(),
+        _described=fit._report.data,
     )
 
 

@@ -87,7 +87,7 @@ def check_recall(
         shares=shares,
         doubling=doubling,
         notes=pieces.notes + shares.notes + doubling.notes,
-        _described=fit._describe_data(),
+        _described=fit._report.data,
     )
 
 
@@ -95,7 +95,10 @@ class _Expected:
     """What a fit expects of the people who were interviewed."""
 
     def __init__(self, fit: Fit, survey: Survey, workers: int) -> None:
-        self._chances, self._weights = fit._expected("check_recall", workers), row_weights(survey)
+        self._chances, self._weights = (
+            fit._refitter.chances("check_recall", workers),
+            row_weights(survey),
+        )
         self.labels = self._chances.labels
 
     def count(self, rows: Rows, near: float = 0.0, far: float = np.inf) -> Floats:
@@ -110,7 +113,7 @@ def _pieces(
     fit: Fit, survey: Survey, steps: PiecewiseRecall, expected: _Expected, workers: int
 ) -> RecallPieces:
     assert steps.knots is not None
-    free = fit._with_recall(recall_terms(steps, survey), workers, hold=True)
+    free = fit._refitter.with_recall(recall_terms(steps, survey), workers, hold=True)
     notes: list[str] = list(free.notes)
     if fit._STEPS:
         notes.insert(0, "The cells of an NPMLE depend on the knots, so it was fitted again.")
@@ -120,14 +123,14 @@ def _pieces(
         notes.append(f"Every past event has the answer {labels[0]!r}, so recall has no table.")
     estimate = np.array(list(free.recall._table.values()))
     stderr = np.full_like(estimate, np.nan)
-    if rows := free._recall_rows(0.95):
+    if rows := free._report.recall_rows(0.95):
         estimate, stderr = np.array(list(rows.values())).T[:2].reshape(2, *estimate.shape)
 
     everyone, edges = np.arange(len(survey)), np.append(steps.knots, np.inf)
     counts = np.array([expected.count(everyone, *piece) for piece in pairwise(edges)]).T
     people = counts.sum(axis=0)
     fitted = counts[[expected.labels.index(k) for k in labels]] / np.where(people, people, np.nan)
-    shared = fit._recall_terms().odds.plain and not fit._recall_terms().by_age
+    shared = fit._refitter.terms.odds.plain and not fit._refitter.terms.by_age
     return RecallPieces._make(
         recall=free.recall,
         notes=tuple(notes),

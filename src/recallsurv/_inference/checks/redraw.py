@@ -30,7 +30,7 @@ def redraw(fit: Fit) -> Draw:
 
 def _statuses(fit: Fit, data: Intervals) -> Draw:
     age, rows, people = status_ages(data), np.arange(len(data)), data.counts
-    chances = fit._chances("the parametric bootstrap", 1)
+    chances = fit._refitter.chances("the parametric bootstrap", 1)
     chance = np.minimum(chances.within(rows, age, [NONE])[0][0], 1)
     lower, upper = status_windows(np.tile(age, 2), np.repeat([True, False], len(data)))
     twice = data._take(np.tile(rows, 2))._with(lower=lower, upper=upper)
@@ -45,7 +45,7 @@ def _statuses(fit: Fit, data: Intervals) -> Draw:
 def _surveys(fit: Fit, data: Survey) -> Draw:
     check_limit(data._people, MAX_ROWS, "people to simulate", "counts")
     people = data._take(np.repeat(np.arange(len(data)), data.counts))
-    partial = [label for label in fit._recall_terms().labels if label not in (EXACT, NONE)]
+    partial = [label for label in fit._refitter.terms.labels if label not in (EXACT, NONE)]
     periods = {label: _period(data, label) for label in partial}
     widths = {label: width for label, (width, _) in periods.items()}
 

@@ -127,8 +127,10 @@ def read_fit(
     """Every target that the fit offers. `resample` gives a nonparametric fit its intervals."""
     (curve, times), (quantiles, probs) = _of_kind(targets, "cdf"), _of_kind(targets, "quantile")
     found = _read_parameters(fit, targets, level)
-    cdf_limits: Sequence[Floats] = (curve and fit._cdf_limits(times, level)) or ()
-    quantile_limits: Sequence[Floats] = (quantiles and fit._quantile_limits(probs, level)) or ()
+    cdf_limits: Sequence[Floats] = (curve and fit._report.cdf_limits(times, level)) or ()
+    quantile_limits: Sequence[Floats] = (
+        quantiles and fit._report.quantile_limits(probs, level)
+    ) or ()
     if resample is not None and fit._STEPS and (curve or quantiles):
         boot = resample(fit, times=times if curve else [0.0], probs=probs)
         cdf_limits = boot.cdf_ci(level) if curve else ()
@@ -138,9 +140,9 @@ def read_fit(
     if quantiles:
         found |= _by_name(quantiles, fit.quantile(probs), *quantile_limits)
     if any(target.kind == "mean" for target in targets):
-        found["mean"] = fit.mean(), *fit._mean_limits(np.inf, level)
+        found["mean"] = fit.mean(), *fit._report.mean_limits(np.inf, level)
     for name, time in zip(*_of_kind(targets, "restricted_mean"), strict=True):
-        found[name] = fit.restricted_mean(time), *fit._mean_limits(time, level)
+        found[name] = fit.restricted_mean(time), *fit._report.mean_limits(time, level)
     if fit.recall is not None:
         for name, elapsed in zip(*_of_kind(targets, EXACT), strict=True):
             # A model with values left to estimate is one that the data did not settle.
@@ -152,13 +154,16 @@ def read_fit(
 
 
 def _read_parameters(fit: Fit, targets: Sequence[Target], level: float) -> Estimates:
-    rows = fit._parameter_rows(level)
+    rows = fit._report.parameter_rows(level)
     found = {
         t.name: rows[t.name]
         for t in targets
-        if t.name in rows and (t.family or fit._method).removesuffix("+never") == fit._method
+        if t.name in rows
+        and (t.family or fit._report.method).removesuffix("+never") == fit._report.method
     }
-    if isinstance(fit.recall, ExponentialRecall) and (mean := fit._recall_rows(level).get("mean")):
+    if isinstance(fit.recall, ExponentialRecall) and (
+        mean := fit._report.recall_rows(level).get("mean")
+    ):
         found[RECALL_MEAN] = mean
     return {name: (row.estimate, row.low, row.high) for name, row in found.items()}
 

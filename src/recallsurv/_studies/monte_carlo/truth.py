@@ -97,8 +97,8 @@ def restricted_mean(source: Any, t: float) -> float:
 def parameters(source: Any) -> tuple[str | None, dict[str, float]]:
     """The family and its `params`, if the distribution is of one."""
     if isinstance(source, Fit):
-        name = source._method + "+never" * ("never" in source._parameter_rows(0.95))
-        return name, {k: row.estimate for k, row in source._parameter_rows(0.95).items()}
+        name = source._report.method + "+never" * ("never" in source._report.parameter_rows(0.95))
+        return name, {k: row.estimate for k, row in source._report.parameter_rows(0.95).items()}
     try:
         family, params = read_frozen(source)
     except (TypeError, ValueError):

@@ -123,6 +123,8 @@ def _distribution(source: Any, params: Mapping[str, float] | None) -> tuple[Fami
     if params is not None:
         raise TypeError("params goes with the name of a family, not with a fit or a distribution")
     if isinstance(source, Fit):
+        if not hasattr(source, "_family_and_params"):
+            raise TypeError(f"plan needs the result of fit_parametric, not {type(source).__name__}")
         return _named(*source._family_and_params("plan"))
     return _named(*read_frozen(source))
 

@@ -1,0 +1,147 @@
+"""What every kind of fit promises of its curves."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+from scipy import stats
+from surveys import FADING
+
+import recallsurv as rs
+
+N = 600
+PIECES = rs.PiecewiseRecall([0, 3, 6])
+GROUP = np.arange(N) % 2
+TIMES, PROBS = np.array([9.5, 11, 11.8, 12.5, 13]), np.array([0.1, 0.5, 0.8])
+
+
+@cache
+def survey():
+    law = stats.weibull_min(10, scale=12)
+    return rs.simulate(N, law, FADING, ages=(8, 21), covariates={"g": GROUP}, rng=3)
+
+
+def causes():
+    return np.where(survey().recall == "not_yet", None, np.where(np.arange(N) % 3, "a", "b"))
+
+
+KINDS = {
+    "npmle": lambda: rs.fit_npmle(survey(), PIECES),
+    "weibull": lambda: rs.fit_parametric(survey(), formula="g"),
+    "spline": lambda: rs.fit_parametric(survey(), "spline"),
+    "cox": lambda: rs.fit_semiparametric(survey(), "g", PIECES, recall_by="g"),
+    "odds": lambda: rs.fit_semiparametric(survey(), "g", PIECES, model="odds"),
+    "competing": lambda: rs.fit_competing(survey(), causes(), PIECES),
+}
+
+
+@cache
+def fitted(kind):
+    return KINDS[kind]()
+
+
+@pytest.fixture(params=KINDS)
+def fit(request):
+    return fitted(request.param)
+
+
+@pytest.fixture
+def at(fit):
+    return {"covariates": {"g": 1}} if fit._variables else {}
+
+
+def test_the_cdf_rises_within_its_bounds(fit, at):
+    cdf, (low, high) = fit.cdf(TIMES, **at), fit.cdf_bounds(TIMES, **at)
+    assert (np.diff(cdf) > 0).all()
+    assert_allclose(fit.sf(TIMES, **at), 1 - cdf)
+    assert (low == cdf).all()
+    assert (cdf <= high).all()
+    assert isinstance(fit.cdf(12, **at), float)
+    assert np.isnan(fit.cdf(np.nan, **at))
+
+
+@pytest.mark.parametrize("after", [None, 11.3])
+def test_a_quantile_is_the_first_time_at_which_the_cdf_reaches_it(fit, at, after):
+    found = fit.quantile(PROBS, after=after, **at)
+    assert (fit.cdf(found, after=after, **at) >= PROBS - 1e-7).all()
+    assert (fit.cdf(found - 1e-5, after=after, **at) < PROBS).all()
+    assert fit.median(after=after, **at) == found[1]
+    assert_allclose(fit.quantile(PROBS, after=after, interpolate=True, **at), found, atol=0.15)
+
+
+def test_after_divides_by_those_who_are_left(fit, at):
+    expected = np.minimum(fit.sf(TIMES, **at) / fit.sf(11.3, **at), 1)
+    assert_allclose(fit.sf(TIMES, after=11.3, **at), expected)
+    low, high = fit.cdf_bounds(TIMES, after=11.3, **at)
+    assert (low <= 1 - expected + 1e-12).all()
+    assert (high >= 1 - expected - 1e-12).all()
+
+
+@pytest.mark.parametrize("after", [None, 11.3])
+def test_means_are_those_of_the_draws(fit, at, after):
+    drawn = fit._curve(at.get("covariates")).draw((np.arange(100_000) + 0.5) / 100_000)
+    drawn = drawn[drawn > (after or 0)]
+    expected = [np.minimum(drawn, t).mean() for t in TIMES]
+    assert_allclose(fit.restricted_mean(TIMES, after=after, **at), expected, atol=1e-4)
+    assert fit.mean(after=after, **at) == pytest.approx(drawn.mean(), abs=1e-3)
+
+
+def test_people_come_first_or_in_pairs(fit):
+    if not fit._variables:
+        with pytest.raises(ValueError, match="takes no covariates"):
+            fit.cdf(12, covariates={"g": 1})
+        return
+    for method, values in (
+        (fit.cdf, [11, 12]),
+        (fit.restricted_mean, [11, 12]),
+        (fit.quantile, [0.3, 0.6]),
+    ):
+        each = np.array([method(values, covariates={"g": g}, after=10) for g in (0, 1)])
+        assert_allclose(method(values, covariates={"g": [0, 1]}, after=10), each)
+        assert_allclose(
+            method(values, covariates={"g": [0, 1]}, after=10, paired=True), each.diagonal()
+        )
+
+
+def test_a_survey_simulated_from_a_fit_gives_it_back(fit, at):
+    table = {"g": np.arange(20_000) % 2}
+    drawn = rs.simulate(20_000, fit, fit.recall, ages=(8, 21), covariates=table, rng=1)
+    seen = (table["g"] == 1) & (drawn.age > 11.5) & (drawn.age < 12.5)
+    expected = np.mean(fit.cdf_bounds(drawn.age[seen], **at))
+    assert (drawn.recall[seen] != "not_yet").mean() == pytest.approx(expected, abs=0.05)
+    if isinstance(fit, rs.CompetingFit):
+        old = drawn.covariates["cause"][drawn.age > 16]
+        assert (old == "b").mean() == pytest.approx(fit.incidence(16)["b"], abs=0.02)
+
+
+def test_recall_can_be_checked(fit):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rs.IdentifiabilityWarning)
+        shares = rs.check_recall(fit, knots=[0, 3, 6], ages=2).shares
+    for label, expected in shares.expected.items():
+        assert_allclose(shares.observed[label], expected, atol=0.05)
+
+
+def test_it_has_a_table_and_a_plot(fit, at):
+    assert {"cdf", "sf"} <= set(fit.to_frame(**at))
+    assert fit.plot(Figure().subplots()).has_data()
+
+
+def step_fits(lower, upper):
+    data = rs.Intervals(lower, upper)
+    cause = np.where(np.isinf(upper), None, "a")
+    return rs.fit_npmle(data), rs.fit_semiparametric(data, "1"), rs.fit_competing(data, cause)
+
+
+def test_step_curves_agree_on_where_a_cell_begins():
+    for fit in step_fits([0, 0.3], [0.1, 1]):
+        assert fit.cdf_bounds(0.1 + 0.2) == pytest.approx((0.5, 0.5))
+
+
+def test_step_curves_agree_that_a_cell_without_a_start_has_no_mean():
+    for fit in step_fits([-np.inf, 0, 1], [-1, 1, 2]):
+        with pytest.warns(rs.IdentifiabilityWarning, match="open below"):
+            assert np.isnan(fit.restricted_mean(2))
