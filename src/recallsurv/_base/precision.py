@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ Floats = NDArray[np.float64]
 
 _BEYOND_SINGLE = 2**29 - 1  # the bits of a double's significand that a single lacks
 _BEYOND_SHORT = 2**41 - 1  # those that 12.5 or 0.375, exact in any precision, leave at zero
+_SINGLE_STEPS = 2.0**24
 _PROBED_ROWS = 32
 _POWERS_OF_TEN = np.array([float(10**k) for k in range(23)])  # all that are exact
 
@@ -34,15 +36,16 @@ def any_single(*columns: NDArray[Any] | None) -> bool:
     For the second, a few rows are enough to tell, so that doubles cost no pass over the data.
     """
     for column in columns:
-        if column is None or column.dtype.kind != "f":
+        if column is None or (code := column.dtype.char) not in "fd":
             continue
-        if column.dtype == np.float32:
+        if code == "f":
             return True
-        if column.dtype == np.float64:
-            few = column[:: len(column) // _PROBED_ROWS + 1]
-            for row, bits in enumerate(few.view(np.uint64).tolist()):
-                if not bits & _BEYOND_SINGLE and bits & _BEYOND_SHORT and few[row] % 1 > 0:
-                    return True
+        if math.frexp(column.item(0))[0] * _SINGLE_STEPS % 1 > 0:  # no single has so many digits
+            continue
+        few = column[:: len(column) // _PROBED_ROWS + 1].astype(np.float64, copy=False)
+        for row, bits in enumerate(few.view(np.uint64).tolist()):
+            if bits & _BEYOND_SHORT and not bits & _BEYOND_SINGLE and few[row] % 1 > 0:
+                return True
     return False
 
 

@@ -102,8 +102,8 @@ class Translator(Operators):
         return literal([k for node in values for k in np.atleast_1d(self._value(node)).tolist()])
 
     def r_seq(self, from_: Node, to: Node, by: Node | None = None) -> Node:
-        first, last = float(self._numbers(from_).flat[0]), float(self._numbers(to).flat[0])
-        step = math.copysign(1, last - first) if by is None else float(self._numbers(by).flat[0])
+        first, last = self._number(from_), self._number(to)
+        step = math.copysign(1, last - first) if by is None else self._number(by)
         if not step or not 0 <= (last - first) / step < _MAX_SEQUENCE:
             raise unreadable(f"a sequence must have from 1 to {_MAX_SEQUENCE:,} values")
         values = first + step * np.arange(int((last - first) / step + 1e-10) + 1)
@@ -167,6 +167,8 @@ class Translator(Operators):
 
     def r_as_factor(self, x: Node) -> Node:
         return self.r_factor(x)
+
+    r_as_character = r_as_factor
 
     def r_relevel(self, x: Node, ref: Node) -> Node:
         if not isinstance(ref, ast.Constant) or not is_text(ref):

@@ -126,9 +126,15 @@ class Operators(ast.NodeTransformer):
             raise unreadable(f"{ast.unparse(node)} must be numbers")
         return values.astype(np.float64)
 
+    def _number(self, node: Node) -> float:
+        values = self._numbers(node)
+        if values.size != 1:
+            raise unreadable(f"{ast.unparse(node)} must be one number")
+        return float(values.item())
+
     def _count(self, node: Node, most: int) -> int:
-        value = self._numbers(node)
-        if value.ndim or not 1 <= value <= most or value % 1:
+        value = self._number(node)
+        if not 1 <= value <= most or value % 1:
             raise unreadable(f"{ast.unparse(node)} must be a whole number from 1 to {most:,}")
         return int(value)
 

@@ -61,6 +61,8 @@ def read_terms(text: str, table: Covariates, formulaic: Any) -> Terms:
     for piece in _split(tokens):
         if isinstance(piece, list):
             translated = translator.factor(_parse(piece, table))
+            if not translator.variables[translated] and "np." not in translated:  # as np.arange(n)
+                raise unreadable(f"{show(''.join(piece))} does not vary with any covariate")
             spellings.setdefault(translated, _spelling("".join(piece)))
             piece = f"{prefix}{list(spellings).index(translated)}"
         pieces.append(piece)
