@@ -23,3 +23,9 @@ def close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def plain_linearisation(monkeypatch):
+    """Errors without the correction for few clusters, as R's survey package gives them."""
+    monkeypatch.setattr("recallsurv._results.sandwich._MANY_CLUSTERS", 0)

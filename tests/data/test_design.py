@@ -45,10 +45,48 @@ def on_the_scale_of_survreg(fit):
     return [*fit.coef.values(), -np.log(shape), *fit.coef_stderr.values(), error / shape]
 
 
+@pytest.mark.usefixtures("plain_linearisation")
 @pytest.mark.parametrize("name", DESIGNS)
 def test_linearised_errors_match_svysurvreg(name):
     fit = rs.fit_parametric(designed(name), formula="year")
     assert_allclose(on_the_scale_of_survreg(fit), figures()[name], rtol=2e-5)
+
+
+@pytest.mark.parametrize("fit", [rs.fit_parametric, rs.fit_semiparametric])
+@pytest.mark.parametrize("n_strata", [1, 3])
+def test_few_clusters_get_the_errors_of_a_jackknife(fit, n_strata, request):
+    rng, psu = np.random.default_rng(3), np.arange(1200) % 12
+    weights, x = rng.lognormal(0, 0.5, 12)[psu], rng.uniform(size=12)[psu]
+    year = np.floor(12 * rng.weibull(8, 1200) + rng.normal(0, 0.2, 12)[psu])
+    size, same = 12 / n_strata, psu[:, None] % n_strata == np.arange(12) % n_strata
+    factors = np.where(same, size / (size - 1) * (psu[:, None] != np.arange(12)), 1)
+    replicates = {"replicate_weights": weights[:, None] * factors, "replicate_scale": 1 - 1 / size}
+
+    def stderr(**design):
+        data = rs.Intervals(
+            year, year + 1, covariates={"x": x}, design=rs.Design(weights, **design)
+        )
+        return fit(data, formula="x").coef_stderr["x"]
+
+    corrected, refitted = stderr(strata=psu % n_strata, psu=psu), stderr(**replicates)
+    request.getfixturevalue("plain_linearisation")
+    plain = stderr(strata=psu % n_strata, psu=psu)
+    assert plain < 0.95 * refitted
+    assert abs(corrected - refitted) < (refitted - plain) / 3
+
+
+def test_a_joint_test_keeps_its_size_with_two_clusters_a_stratum():
+    psu, rejected = np.arange(450) % 30, []
+    design = rs.Design(strata=psu // 2, psu=psu)
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        year, columns = np.floor(rng.normal(12, 1.2, 450)), rng.normal(size=(450, 8))
+        data = rs.Intervals(year, year + 1, covariates=columns, design=design)
+        test = rs.fit_parametric(data, "normal", formula=".").wald_test(list(data.covariates))
+        rejected.append(test.pvalue < 0.05)
+    assert test.df_denominator == 15 - 8 + 1
+    assert test.pvalue == pytest.approx(stats.f.sf(test.statistic / 8, 8, 8))
+    assert 0.015 < np.mean(rejected) < 0.09
 
 
 def test_replicate_errors_match_withreplicates():

@@ -25,6 +25,7 @@ def sample(**design):
         ({"fpc": 50}, 0.277561702),
     ],
 )
+@pytest.mark.usefixtures("plain_linearisation")
 def test_a_finite_population_as_in_r(design, expected):
     fit = rs.fit_parametric(sample(strata=STRATUM, **design), "normal")
     assert fit.stderr["loc"] == pytest.approx(expected, rel=1e-6)

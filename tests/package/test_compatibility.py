@@ -72,6 +72,7 @@ def test_a_released_fit_can_be_resampled_and_saved(release, key, tmp_path):
 
 
 @every_release
+@pytest.mark.usefixtures("plain_linearisation")
 def test_released_data_can_be_fitted(release):
     pieces = rs.PiecewiseRecall([0, 3, 6])
     assert rs.fit_npmle(opened(release, "survey"), pieces).loglik == pytest.approx(

@@ -95,7 +95,7 @@ def occupied_clusters(data: Sample) -> float:
     """How many clusters hold some weight; infinite if the design lists none."""
     if data.design is None or data.design._cluster is None:
         return np.inf
-    return np.count_nonzero(np.bincount(data.design._cluster, data._weights()))
+    return int(np.count_nonzero(np.bincount(data.design._cluster, data._weights())))
 
 
 def degrees_of_freedom(data: Sample) -> float:

@@ -18,7 +18,8 @@ class TestResult(Summarized):
     name : str
         What was tested.
     statistic : float
-        The chi-square statistic.
+        The chi-square statistic. Under a design with d degrees of freedom, it has been multiplied
+        by `df_denominator` / d (Korn and Graubard 1990).
     df : int
         Its degrees of freedom.
     pvalue : float
@@ -27,7 +28,7 @@ class TestResult(Summarized):
         What a reader of the result should know.
     df_denominator : float
         Under a design, the p-value is that of `statistic / df` as F on `df` and this many degrees
-        of freedom. Otherwise it is infinite.
+        of freedom, which is d - `df` + 1. Otherwise it is infinite.
 
     Examples
     --------
@@ -80,11 +81,17 @@ def chi_square_test(name: str, statistic: float, df: int, notes: Sequence[str] =
     return TestResult(name, float(statistic), df, float(chdtrc(df, statistic)), tuple(notes))
 
 
-def wald_result(name: str, statistic: float, df: int, denominator: float) -> TestResult:
-    """With a design's degrees of freedom as `denominator`, the F test of R's `regTermTest`."""
+def wald_result(name: str, statistic: float, df: int, design_df: float) -> TestResult:
+    """Under a design, the adjusted F of Korn and Graubard (1990, The American Statistician).
+
+    It is Hotelling's test: the covariance is estimated from `design_df` independent vectors, which
+    must be at least `df`.
+    """
     from scipy.special import fdtrc
 
-    if denominator == math.inf:
+    if design_df == math.inf:
         return chi_square_test(name, statistic, df)
+    denominator = design_df - df + 1
+    statistic = float(statistic * denominator / design_df)
     pvalue = float(fdtrc(df, denominator, statistic / df))
-    return TestResult(name, float(statistic), df, pvalue, (), denominator)
+    return TestResult(name, statistic, df, pvalue, (), denominator)

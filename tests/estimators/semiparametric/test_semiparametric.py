@@ -325,6 +325,7 @@ def test_counts_are_repeated_rows():
 
 @pytest.mark.parametrize("make", [cohorts.windows, cohorts.survey])
 @pytest.mark.parametrize("entry", [False, True])
+@pytest.mark.usefixtures("plain_linearisation")
 def test_linearisation_is_the_infinitesimal_jackknife(make, entry):
     n, clusters = 400, 8
     weights, psu = np.random.default_rng(0).uniform(1, 3, n), np.arange(n) % clusters

@@ -21,7 +21,10 @@ def design_covariance(
         refits = bound.kernel.refit(bound.fixed, estimate, resampler, 0, count, workers, None)
         return _near(bound, refits, estimate)
 
-    return sandwich(bound.data, estimate, naive, scores, refit)
+    def information(weights: Floats) -> Floats:
+        return -bound.kernel.evaluate(weights, estimate, workers, None)[2]
+
+    return sandwich(bound.data, estimate, naive, scores, refit, information)
 
 
 def degenerate(bound: BoundModel, covariance: Floats, naive: Floats) -> bool:

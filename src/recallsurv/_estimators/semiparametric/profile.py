@@ -11,10 +11,12 @@ _FARTHEST = 60  # from the estimate, in log ratios over the range of the column
 
 
 class Profile:
-    """Twice the fall of the log-likelihood from `top`, with one coefficient held elsewhere."""
+    """Twice the fall of the log-likelihood from its `maximum`, with one coefficient held."""
 
-    def __init__(self, bound: Bound, start: Start, top: float, column: int, workers: int) -> None:
-        self._bound, self._top, self._column, self._workers = bound, top, column, workers
+    def __init__(
+        self, bound: Bound, start: Start, maximum: float, column: int, workers: int
+    ) -> None:
+        self._bound, self._maximum, self._column, self._workers = bound, maximum, column, workers
         self._estimate = float(start.coefficients[column])
         self._known = {self._estimate: (start, 0.0)}
 
@@ -27,8 +29,11 @@ class Profile:
             start = start._replace(coefficients=coefficients)
             found = self._bound.fit(self._workers, start, [self._column])
             if not found["converged"]:
-                raise _Stuck
-            self._known[value] = found["start"], max(2 * (self._top - found["loglik"]), 0) ** 0.5
+                raise _NotConverged
+            self._known[value] = (
+                found["start"],
+                max(2 * (self._maximum - found["loglik"]), 0) ** 0.5,
+            )
         return self._known[value][1]
 
     def limit(self, step: float, critical: float) -> float:
@@ -43,12 +48,12 @@ class Profile:
                     return brentq(lambda x: self._root(x) - critical, *ends, xtol=1e-7 * abs(step))
                 inner += step
                 step = math.copysign(min(2 * abs(step), 4), step)
-        except _Stuck:
+        except _NotConverged:
             name = self._bound.names[self._column]
             warn(f"A fit did not converge, so a limit for {name} is NaN.", ConvergenceWarning)
             return math.nan
         return math.copysign(math.inf, step)
 
 
-class _Stuck(Exception):
+class _NotConverged(Exception):
     """A fit along the profile did not converge."""

@@ -1,4 +1,4 @@
-"""Errors and tests from the slopes and the curvature of the profile likelihood."""
+"""Errors and tests from the gradient and the information of the profile likelihood."""
 
 from __future__ import annotations
 
@@ -35,17 +35,17 @@ def score_test(name: str, data: Sample, found: dict[str, Any], chosen: Sequence[
     """Rao's test of the `chosen` directions of a profile; NaN if the data say nothing of one."""
     chosen = list(chosen)
     block, df = np.ix_(chosen, chosen), degrees_of_freedom(data)
-    slopes, information = found["slopes"][chosen], found["information"][block]
+    gradient, information = found["slopes"][chosen], found["information"][block]
     inverse, level = invert(information, data._people)
     if level.any() or np.isnan(inverse).any() or not found["converged"]:
-        return wald_result(name, np.nan, len(chosen), df)
+        return TestResult(name, np.nan, len(chosen), np.nan)
     if data.design is not None:
         variance = total_variance(data, lambda rows: found["scores"][rows, chosen], len(chosen))
         least = np.linalg.eigvals(inverse @ variance).real.min()
         if len(chosen) > df or least < LEAST_DESIGN_EFFECT:
             raise TooFewClusters("the design has too few clusters for this test")
         inverse = np.linalg.inv(variance).astype(np.float64)
-    return wald_result(name, float(slopes @ inverse @ slopes), len(chosen), df)
+    return wald_result(name, float(gradient @ inverse @ gradient), len(chosen), df)
 
 
 def noting_few(test: TestResult, people: int, enough: int, simulated: str) -> TestResult:

@@ -16,10 +16,11 @@ from ..._models.variables import INTERCEPT
 from ..._results.fit import NO_ESTIMATE
 from ..._results.sandwich import sandwich, too_few_clusters
 from .model import Bound
+from .row_scores import row_scores
 from .scores import invert
 
 _SUSPECT = 1e8  # a variance inflation beyond this calls for a look at the columns themselves
-_FAR = 20  # a log ratio over a column's range, where a likelihood is level only as a limit
+_FAR = 20  # a log ratio over a column's range, where a likelihood is flat only as a limit
 
 
 def solve(bound: Bound, workers: int) -> dict[str, Any]:
@@ -90,7 +91,7 @@ def _problems(bound: Bound, found: dict[str, Any], lost: Bools, covariance: Floa
             "when nobody in a group has had the event, or all of one group had it before any of "
             "another."
             if found["runs_off"].any() or (np.abs(found["coefficients"][lost]) > _FAR).any()
-            else f"There is no unique estimate for {names}: the likelihood is level there, as "
+            else f"There is no unique estimate for {names}: the likelihood is flat there, as "
             "when groups were seen at ages that do not overlap."
         )
         if bound.model == "odds" and bound.data.truncation is not None:
@@ -99,13 +100,13 @@ def _problems(bound: Bound, found: dict[str, Any], lost: Bools, covariance: Floa
     if not found["converged"]:
         message = (
             f"The fit stopped after {plural(found['iterations'], 'step')} with a gap of "
-            f"{found['gap']:.3g}, short of the top."
+            f"{found['gap']:.3g}, short of the maximum."
         )
         return [warned(message, "not_converged", ConvergenceWarning)]
     if np.isnan(covariance).any():
         message = (
             "The likelihood does not curve down in every direction from this point, so it may "
-            "not be the top, and the errors are NaN. Fewer recall pieces may help."
+            "not be a maximum, and the errors are NaN. Fewer recall pieces may help."
         )
         return [warned(message, "no_curvature", ConvergenceWarning)]
     return []
@@ -145,15 +146,29 @@ def _entry_notes(data: Sample, model: str) -> list[Note]:
 def _by_design(
     bound: Bound, found: dict[str, Any], naive: Floats, workers: int, notes: list[Note]
 ) -> Floats:
-    """From the efficient scores, or by refitting each replicate."""
+    """From the efficient scores, or by refitting each replicate.
+
+    The level of the baseline joins the coefficients as a last parameter, because a cluster's hold
+    on it is part of its leverage. Its score is orthogonal to theirs.
+    """
+    by_row, size = np.column_stack([found["scores"], row_scores(bound, found)[0]]), len(naive)
 
     def refit(resampler: _core.Resampler, count: int) -> Floats:
         batch = resampler, 0, count, workers, None
-        return bound.kernel().refit(found["start"], [0.0] * len(naive), [], [], *batch)
+        refits = bound.kernel().refit(found["start"], [0.0] * size, [], [], *batch)
+        return np.pad(refits, [(0, 0), (0, 1)])
 
+    def information(weights: Floats) -> Floats:
+        """The profile likelihood is no sum over rows, so the scores' outer product stands in."""
+        rows = np.flatnonzero(weights)
+        return (by_row[rows].T * weights[rows]) @ by_row[rows]
+
+    estimate, wider = np.append(found["coefficients"], 0), np.pad(naive, (0, 1))
+    wider[-1, -1] = np.trace(naive)  # any variance will do, as the others' do not depend on it
     covariance, failed = sandwich(
-        bound.data, found["coefficients"], naive, lambda rows: found["scores"][rows].copy(), refit
+        bound.data, estimate, wider, lambda rows: by_row[rows].copy(), refit, information
     )
+    covariance = covariance[:size, :size]
     if failed:
         message = f"{plural(failed, 'replicate')} had no estimate; the errors leave them out."
         notes.append(warned(message, "failed_resamples", ConvergenceWarning))

@@ -106,7 +106,7 @@ def joint_test(name: str, data: Data, total: Floats, variance: Floats) -> TestRe
     if not 0 < df <= units:
         return TestResult(name, np.nan, df, np.nan)
     statistic = float(((total @ vectors[:, kept]) ** 2 / values[kept]).sum())
-    return wald_result(name, statistic * (1 - (df - 1) / units), df, units - df + 1)
+    return wald_result(name, statistic, df, units)
 
 
 def rao_scott(data: Data, statistic: float, variance: Floats) -> tuple[float, float]:
