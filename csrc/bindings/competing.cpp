@@ -46,16 +46,17 @@ py::dict fit_causes(const HeldRows& rows, const Array<std::int32_t>& causes, std
 Array<double> refit_causes(const HeldRows& rows, const Array<std::int32_t>& causes,
                            std::int32_t n_causes, const RecallTable& table,
                            const NpmleOptions& options, const std::vector<double>& times,
-                           const std::vector<double>& probabilities, const HeldResampler& resampler,
-                           std::size_t first, std::size_t count, int workers,
-                           const py::object& progress) {
+                           const std::vector<double>& probabilities, double after,
+                           const HeldResampler& resampler, std::size_t first, std::size_t count,
+                           int workers, const py::object& progress) {
   const std::int32_t* cause = checked_causes(rows, causes, n_causes, table);
   const auto n = static_cast<Index>(n_causes);
   const std::size_t width = (n + 1) * times.size() + probabilities.size() + table.size();
   return run_refits(resampler, rows.size, first, count, width, workers, progress,
                     [&](const Refits& refits, Team& team) {
                       const StackedAxes axes(rows, cause, n, table, team);
-                      refit_competing(refits, axes, options, times, probabilities, width, team);
+                      refit_competing(refits, axes, options, times, probabilities, after, width,
+                                      team);
                     });
 }
 

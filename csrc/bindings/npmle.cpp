@@ -84,7 +84,7 @@ Array<double> cuts(const RecallTable& table, const Array<double>& ages) {
 void bind_npmle(py::module_& module) {
   py::class_<NpmleOptions>(module, "NpmleOptions").def(py::init<double, std::size_t, bool>());
   py::class_<CurveSummaries>(module, "Readings")
-      .def(py::init<Numbers, Numbers, Numbers, Numbers, Numbers, double>());
+      .def(py::init<Numbers, Numbers, Numbers, Numbers, Numbers, double, double>());
   module.def("on_grid", &RecallTable::on_grid);
   module.def("recall_cuts", &cuts);
   module.def("npmle_limits", &limits);

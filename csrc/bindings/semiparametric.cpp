@@ -102,7 +102,7 @@ py::dict fit_regression(const HeldRegression& model, const Optional<double>& wei
 
 Array<double> refit_regression(const HeldRegression& model, const Start& start,
                                const std::vector<double>& person, const std::vector<double>& times,
-                               const std::vector<double>& probabilities,
+                               const std::vector<double>& probabilities, double after,
                                const HeldResampler& resampler, std::size_t first, std::size_t count,
                                int workers, const py::object& progress) {
   if (person.size() != model.columns.size()) throw std::invalid_argument("a person is a row");
@@ -111,7 +111,7 @@ Array<double> refit_regression(const HeldRegression& model, const Start& start,
   return run_refits(resampler, model.rows.size, first, count, width, workers, progress,
                     [&](const Refits& refits, Team& team) {
                       semiparametric::refit(refits, model, from, person, times, probabilities,
-                                            team);
+                                            after, team);
                     });
 }
 

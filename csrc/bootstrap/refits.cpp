@@ -14,8 +14,9 @@ void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& tabl
   const std::size_t width = summaries.size() + table.size();
   const auto write = [&](const NpmleFit& fit, double* out) {
     if (!fit.converged || fit.total == 0) return false;
-    std::copy(fit.table.begin(), fit.table.end(), summaries.write(fit, out));
-    return true;
+    out = summaries.write(fit, out);
+    if (out) std::copy(fit.table.begin(), fit.table.end(), out);
+    return out != nullptr;
   };
   std::optional<SharedCells> shared;
   if (LaneSolver::available() && !options.exact_support)
@@ -48,12 +49,11 @@ void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& tabl
 
 void refit_competing(const Refits& refits, const StackedAxes& axes, const NpmleOptions& options,
                      const std::vector<double>& times, const std::vector<double>& probabilities,
-                     std::size_t width, Team& team) {
+                     double after, std::size_t width, Team& team) {
   const auto refit = [&](NpmleSolver& solver, const double* weights, Team& alone, double* out) {
     const NpmleFit& fit = solver.refit(axes.layout(), weights, alone);
     if (!fit.converged || fit.total == 0) return false;
-    axes.summarize(fit, weights, times, probabilities, out);
-    return true;
+    return axes.summarize(fit, weights, times, probabilities, after, out);
   };
   run_each(refits, width, team, [&] { return NpmleSolver(axes.table(), options); }, refit);
 }

@@ -21,7 +21,7 @@ void refit_npmle(const Refits& refits, const Rows& rows, const RecallTable& tabl
 // A row has the `width` numbers of `StackedAxes::summarize`.
 void refit_competing(const Refits& refits, const StackedAxes& axes, const NpmleOptions& options,
                      const std::vector<double>& times, const std::vector<double>& probabilities,
-                     std::size_t width, Team& team);
+                     double after, std::size_t width, Team& team);
 
 // A row is the model's parameters. `start` may be null.
 void refit_parametric(const Refits& refits, const Rows& rows, const Model& model,

@@ -132,16 +132,40 @@ double* write_means(Cursor cursor, const std::vector<double>& horizons, double* 
   return out;
 }
 
+// The cells that end after `age`, with masses that sum to 1. With `cut`, a closed cell that holds
+// `age` keeps only its part after it.
+NpmleFit conditional(const NpmleFit& fit, double origin, double age, bool cut) {
+  NpmleFit rest;
+  double total = 0;
+  Cursor cursor(fit, origin);
+  for (cursor.to(age); !cursor.done(); cursor.step()) {
+    const double lower = cursor.lower(), upper = cursor.upper();
+    const bool holds = cut && cursor.closed() && lower < age;
+    rest.lower.push_back(holds ? age : lower);
+    rest.upper.push_back(upper);
+    rest.mass.push_back(cursor.mass() * (holds ? (upper - age) / (upper - lower) : 1));
+    total += rest.mass.back();
+  }
+  for (double& mass : rest.mass) mass /= total;
+  return rest;
+}
+
 }  // namespace
 
 double* CurveSummaries::write(const NpmleFit& fit, double* out) const {
-  const NpmleFit widened = grid.empty() ? NpmleFit() : in_whole_units(fit, grid, origin);
-  const Cursor cursor(fit, origin), whole(grid.empty() ? fit : widened, origin);
+  const bool everyone = after == -kInf, same = everyone && grid.empty();
+  NpmleFit widened = grid.empty() ? NpmleFit() : in_whole_units(fit, grid, origin), rest;
+  if (!everyone) {
+    rest = conditional(fit, origin, after, false);
+    if (rest.mass.empty()) return nullptr;
+    widened = conditional(grid.empty() ? fit : widened, origin, after, true);
+  }
+  const Cursor cursor(everyone ? fit : rest, origin), whole(same ? fit : widened, origin);
   double* bounds = write_means(whole, horizons, out + times.size() + probabilities.size());
   double* cells = write_bounds(whole, times, bounds);
   double* end =
       write_interpolated(whole, interpolated_times, write_cells(whole, probabilities, cells));
-  if (grid.empty()) {
+  if (same) {
     std::copy_n(cells, probabilities.size(), std::copy_n(bounds, times.size(), out));
   } else {
     write_quantiles(cursor, probabilities, write_cdf(cursor, times, out));

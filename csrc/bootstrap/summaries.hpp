@@ -17,12 +17,13 @@ struct NpmleFit;
 struct CurveSummaries {
   std::vector<double> times, probabilities, horizons, interpolated_times, grid;
   double origin;  // no cell starts before it
+  double after;   // the curve is of those without the event by then; -inf for everyone
 
   std::size_t size() const {
     return 3 * times.size() + 4 * probabilities.size() + horizons.size() +
            interpolated_times.size();
   }
-  // Returns the end of what it wrote.
+  // Returns the end of what it wrote, or null if the curve leaves nobody `after`.
   double* write(const NpmleFit& fit, double* out) const;
 };
 

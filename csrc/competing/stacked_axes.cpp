@@ -129,10 +129,19 @@ std::vector<CauseCell> StackedAxes::cells(const NpmleFit& fit, const double* wei
   return cells;
 }
 
-void StackedAxes::summarize(const NpmleFit& fit, const double* weights,
+bool StackedAxes::summarize(const NpmleFit& fit, const double* weights,
                             const std::vector<double>& times,
-                            const std::vector<double>& probabilities, double* out) const {
-  const std::vector<CauseCell> found = cells(fit, weights);
+                            const std::vector<double>& probabilities, double after,
+                            double* out) const {
+  std::vector<CauseCell> found = cells(fit, weights);
+  if (after > -kInf) {
+    const auto later = [&](const CauseCell& cell) { return cell.upper > after; };
+    found.erase(found.begin(), std::find_if(found.begin(), found.end(), later));
+    if (found.empty()) return false;
+    double left = 0;
+    for (const CauseCell& cell : found) left += cell.mass;
+    for (CauseCell& cell : found) cell.mass /= left;
+  }
   const std::size_t n = found.size();
   double *quantiles = out + times.size(), *incidence = quantiles + probabilities.size();
   std::vector<double> by_cause(n_causes_, 0.0);
@@ -151,6 +160,7 @@ void StackedAxes::summarize(const NpmleFit& fit, const double* weights,
     quantiles[i] = found[j].upper;
   }
   std::copy_n(fit.table.begin(), n_entries_, incidence + n_causes_ * times.size());
+  return true;
 }
 
 }  // namespace recallsurv

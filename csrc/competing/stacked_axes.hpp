@@ -35,9 +35,10 @@ class StackedAxes {
   // The cells of a fit with these `weights`, in order of their upper ends.
   std::vector<CauseCell> cells(const NpmleFit& fit, const double* weights) const;
   // Writes the cdf at `times`, the quantiles at `probabilities` (both increasing), each cause's
-  // incidence at `times`, and the recall table.
-  void summarize(const NpmleFit& fit, const double* weights, const std::vector<double>& times,
-                 const std::vector<double>& probabilities, double* out) const;
+  // incidence at `times`, and the recall table, among those without an event by `after`.
+  // Returns whether there are any.
+  bool summarize(const NpmleFit& fit, const double* weights, const std::vector<double>& times,
+                 const std::vector<double>& probabilities, double after, double* out) const;
 
  private:
   Piece on_axis(Index cause, Piece piece) const;

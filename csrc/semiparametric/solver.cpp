@@ -375,7 +375,7 @@ Profile Solver::profile(bool trend, double* scores, Team& team) {
 
 void refit(const Refits& refits, const Regression& model, const Estimate& start,
            const std::vector<double>& person, const std::vector<double>& times,
-           const std::vector<double>& probabilities, Team& team) {
+           const std::vector<double>& probabilities, double after, Team& team) {
   const Layout layout = lay_out_windows(model, team);
   const std::size_t p = person.size(), width = p + times.size() + probabilities.size();
   const std::vector<std::uint8_t> none(p, 0);
@@ -392,13 +392,21 @@ void refit(const Refits& refits, const Regression& model, const Estimate& start,
     const Estimate found = solver.estimate(true);
     out = std::copy(found.coefficients.begin(), found.coefficients.end(), out);
     const double risk = std::exp(dot(person, found.coefficients));
-    const auto cdf = [&](std::size_t k) { return cdf_of(model.odds, risk * found.cumulative[k]); };
-    std::size_t k = 0;
+    std::size_t passed = 0;
+    while (passed < found.upper.size() && found.upper[passed] <= after) ++passed;
+    const double before = passed > 0 ? risk * found.cumulative[passed - 1] : 0;
+    if (before == kInf) return false;
+    // Conditioning subtracts a cumulative hazard; odds are also divided by 1 + those before.
+    const auto cdf = [&](std::size_t k) {
+      const double rise = risk * found.cumulative[k] - before;
+      return cdf_of(model.odds, model.odds ? rise / (1 + before) : rise);
+    };
+    std::size_t k = passed;
     for (const double time : times) {
       while (k < found.upper.size() && found.upper[k] <= time) ++k;
-      *out++ = k > 0 ? cdf(k - 1) : 0;
+      *out++ = k > passed ? cdf(k - 1) : 0;
     }
-    k = 0;
+    k = passed;
     for (const double probability : probabilities) {
       while (k + 1 < found.upper.size() &&
              (cdf(k) < probability - kQuantileTolerance || probability == 1))

@@ -91,9 +91,9 @@ class Solver {
 };
 
 // A row is the coefficients, and for the standardised columns `person` the cdf at `times` and the
-// quantiles at `probabilities` (both increasing).
+// quantiles at `probabilities` (both increasing), given no event by `after`.
 void refit(const Refits& refits, const Regression& model, const Estimate& start,
            const std::vector<double>& person, const std::vector<double>& times,
-           const std::vector<double>& probabilities, Team& team);
+           const std::vector<double>& probabilities, double after, Team& team);
 
 }  // namespace recallsurv::semiparametric

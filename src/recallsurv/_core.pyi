@@ -70,6 +70,7 @@ def refit_competing(
     options: NpmleOptions,
     times: Sequence[float],
     probabilities: Sequence[float],
+    after: float,
     resampler: Resampler,
     first: int,
     count: int,
@@ -111,6 +112,7 @@ class Readings:
         marks: Sequence[float],
         grid: Sequence[float],
         origin: float,
+        after: float,
         /,
     ) -> None: ...
 
@@ -220,6 +222,7 @@ class Semiparametric:
         person: Sequence[float],
         times: Sequence[float],
         probabilities: Sequence[float],
+        after: float,
         resampler: Resampler,
         first: int,
         count: int,

@@ -4,6 +4,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 import recallsurv as rs
+from recallsurv._base.arguments import draw_seed
+from recallsurv._data.resampling import make_resampler
 
 KNOTS = [0, 3, 6, 9]
 FADING = rs.LogisticRecall(
@@ -58,3 +60,9 @@ def tied_surveys(draw):
     exact = np.array(labels) == "exact"
     lower = np.mod(start, age) + exact
     return rs.Survey(age, labels, lower, lower + ~exact * np.array(width), counts=counts)
+
+
+def rows_of_resample(data, rng, number):
+    counts = make_resampler(data, draw_seed(rng)).draw(number)
+    assert counts.sum() == data.counts.sum()
+    return np.repeat(np.arange(len(data)), counts.astype(int))

@@ -7,10 +7,9 @@ import surveys
 from hypothesis import assume, given
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from surveys import KNOTS, rebuilt, tied_intervals
+from surveys import KNOTS, rebuilt, rows_of_resample, tied_intervals
 
 import recallsurv as rs
-from recallsurv._base.arguments import draw_seed
 from recallsurv._data.resampling import make_resampler
 
 DATA = surveys.survey(300, 1)
@@ -24,12 +23,6 @@ FITS = {
     "weibull": rs.fit_parametric,
     "piecewise": lambda data: rs.fit_parametric(data, "normal", rs.PiecewiseRecall(KNOTS)),
 }
-
-
-def rows_of_resample(data, rng, number):
-    counts = make_resampler(data, draw_seed(rng)).draw(number)
-    assert counts.sum() == data.counts.sum()
-    return np.repeat(np.arange(len(data)), counts.astype(int))
 
 
 @pytest.mark.parametrize("kind", FITS)

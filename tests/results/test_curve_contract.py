@@ -1,5 +1,6 @@
 """What every kind of fit promises of its curves."""
 
+import pickle
 import warnings
 from functools import cache
 
@@ -8,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
-from surveys import FADING
+from surveys import FADING, rows_of_resample
 
 import recallsurv as rs
 
@@ -123,6 +124,36 @@ def test_recall_can_be_checked(fit):
         shares = rs.check_recall(fit, knots=[0, 3, 6], ages=2).shares
     for label, expected in shares.expected.items():
         assert_allclose(shares.observed[label], expected, atol=0.05)
+
+
+def test_a_bootstrap_after_an_age_is_of_fresh_fits_after_it(fit, at):
+    boot = rs.bootstrap(fit, 5, times=TIMES, rng=5, **at)
+    fresh = [refitted(fit, rows_of_resample(survey(), 5, i)) for i in range(5)]
+
+    def assert_limits(found, read):
+        assert_allclose(found, np.quantile(list(map(read, fresh)), [0.1, 0.9], axis=0), atol=2e-3)
+
+    at = {**at, "after": 11.3}
+    assert_limits(boot.cdf_ci(0.8, after=11.3), lambda f: f.cdf(TIMES, **at))
+    assert_limits(boot.quantile_ci(0.45, 0.8, after=11.3), lambda f: f.quantile(0.45, **at))
+    with pytest.raises(ValueError, match="pass after= to bootstrap"):
+        pickle.loads(pickle.dumps(boot)).cdf_ci(after=11.3)
+
+
+def refitted(fit, rows):
+    data = survey()._take(rows)
+    if isinstance(fit, rs.CompetingFit):
+        return rs.fit_competing(data, causes()[rows], PIECES)
+    return fit._refitter.on(data, fit._refitter.terms, 1, False)
+
+
+def test_interpolated_limits_after_an_age_within_a_cell():
+    fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[10**6, 2 * 10**6, 10**6])
+    boot = rs.bootstrap(fit, 20, after=19.5, rng=1)
+    assert boot.quantile_ci(0.25, interpolate=True) == pytest.approx((19.75, 19.75), abs=0.01)
+    assert boot.restricted_mean_ci(25) == pytest.approx([fit.mean(after=19.5)] * 2, abs=0.01)
+    with pytest.raises(ValueError, match="leaves nobody"):
+        boot.cdf_ci(after=21)
 
 
 def test_it_has_a_table_and_a_plot(fit, at):

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.arguments import Seed, as_probabilities, count_workers, draw_seed, whole_number
-from .._base.columns import Bools, Floats, as_floats
+from .._base.columns import Bools, Floats, as_floats, as_times
 from .._base.errors import ConvergenceWarning, Note, refuse, warned
 from .._base.executors import run_batches
 from .._base.progress import Progress, reporting
@@ -35,6 +35,7 @@ def bootstrap(
     times: ArrayLike | None = None,
     probs: ArrayLike = QUARTILES,
     covariates: Any = None,
+    after: float | None = None,
     rng: Seed = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -59,6 +60,9 @@ def bootstrap(
     covariates : dict, optional
         In a regression, the one person whose curves to keep; by default someone with the mean of
         each column of the model.
+    after : float, optional
+        Keep the curves of those who had not had the event by this age. The result's limits take
+        `after=` too, and then fit the same resamples again.
     rng : int or numpy.random.Generator, optional
         A seed or a generator. It alone fixes the result, to the last bit.
     workers : int, optional
@@ -89,7 +93,7 @@ def bootstrap(
     shown = as_probabilities("probs", probs).ravel()
     times = fit._default_times(covariates) if times is None else listed_times(times)
     job = Job(fit, times, kept_probs(shown), draw_seed(rng))
-    return job.result(n_resamples, shown, covariates, workers, executor, progress)
+    return job.result(n_resamples, shown, covariates, workers, executor, progress, after)
 
 
 def listed_times(times: Any) -> Floats:
@@ -131,12 +135,16 @@ class Job:
         workers: int | None,
         executor: Executor | None,
         progress: Progress,
+        after: float | None = None,
     ) -> BootstrapResult:
         fit, data = self.fit, self.fit._needs_data("bootstrap")
         total = whole_number("n_resamples", n_resamples, most=_MAX_RESAMPLES)
         scale = None if data.design is None else data.design.replicate_scale
         total = total if scale is None else len(scale)
-        refits = fit._RESAMPLING(fit, fit._row_or_mean(covariates), np.sort(self.times), self.probs)
+        row, age = fit._row_or_mean(covariates), _age(after)
+        if age > -np.inf and not fit._curve_at(row).sf(np.array(age)) > 0:
+            raise ValueError(f"the curve leaves nobody without the event after {age:g}")
+        refits = fit._RESAMPLING(fit, row, np.sort(self.times), self.probs, age)
         estimate, rank = refits.replicates(None), np.argsort(np.argsort(self.times))
         with reporting(progress, total, "bootstrap") as report:
             if executor is None:
@@ -172,5 +180,13 @@ class Job:
             _estimate=estimate.with_times(rank),
             _replicates=replicates,
             _spread=Spread(~failed, scale, degrees_of_freedom(domain)),
-            _method=describe_resampling(data),
+            _method=describe_resampling(data) + f", after {age:g}" * (age > -np.inf),
+            _again=cache(partial(self.result, n_resamples, shown, covariates, workers, None, None)),
         )
+
+
+def _age(after: Any) -> float:
+    age = as_times(-np.inf if after is None else after)
+    if age.ndim or np.isnan(age):
+        raise ValueError(f"in a bootstrap, after must be one age, not {after!r}")
+    return float(age)

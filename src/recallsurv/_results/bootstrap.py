@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -59,6 +60,18 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
     _replicates: Replicates
     _spread: Spread
     _method: str
+    _again: Callable[[float], BootstrapResult] | None = None  # the same resamples, after an age
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the data that `_again` holds."""
+        return {**vars(self), "_again": None}
+
+    def _given(self, after: Any) -> BootstrapResult:
+        if self._again is None:
+            raise ValueError("a pickled bootstrap holds no data: pass after= to bootstrap itself")
+        if np.ndim(after):
+            raise ValueError(f"in a bootstrap, after must be one age, not {after!r}")
+        return self._again(float(after))
 
     @property
     def params(self) -> dict[str, Floats]:
@@ -83,7 +96,7 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         reading = self.cdf, self._estimate.cdf[0]
         return reading, reading
 
-    def cdf_ci(self, level: float = 0.95) -> Interval:
+    def cdf_ci(self, level: float = 0.95, *, after: float | None = None) -> Interval:
         """Confidence intervals for the share who have had the event, at each of `times` singly.
 
         Within a wide cell of a step curve they span the whole of its rise.
@@ -92,6 +105,8 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         ----------
         level : float, default 0.95
             The confidence level.
+        after : float, optional
+            Give it for those who had not had the event by this age, as in `bootstrap`.
 
         Returns
         -------
@@ -107,15 +122,19 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         >>> low.round(2), high.round(2)
         (array([0.1 , 0.58]), array([0.15, 0.65]))
         """
+        if after is not None:
+            return self._given(after).cdf_ci(level)
         return Interval(*np.clip(self._spread.enclosing(*self._cdfs(), level), 0, 1))
 
-    def band(self, level: float = 0.95) -> Interval:
+    def band(self, level: float = 0.95, *, after: float | None = None) -> Interval:
         """Limits that hold the curve at all of `times` at once: a simultaneous band.
 
         Parameters
         ----------
         level : float, default 0.95
             The confidence level.
+        after : float, optional
+            Give it for those who had not had the event by this age, as in `bootstrap`.
 
         Returns
         -------
@@ -131,6 +150,8 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         >>> low.round(2), high.round(2)
         (array([0.1 , 0.58]), array([0.16, 0.66]))
         """
+        if after is not None:
+            return self._given(after).band(level)
         return Interval(*np.clip(self._spread.enclosing(*self._cdfs(), level, band=True), 0, 1))
 
     def _columns(self, p: ArrayLike) -> Any:
@@ -184,7 +205,12 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         return (inner, inner) if interpolate else (least, most)
 
     def quantile_ci(
-        self, p: ArrayLike, level: float = 0.95, *, interpolate: bool = False
+        self,
+        p: ArrayLike,
+        level: float = 0.95,
+        *,
+        interpolate: bool = False,
+        after: float | None = None,
     ) -> Interval:
         """The confidence interval for a quantile, such as the median.
 
@@ -197,6 +223,8 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         interpolate : bool, default False
             Give it for a step curve that is taken as straight within each cell. Otherwise, where
             cells are wide, as with whole years, the interval spans whole cells.
+        after : float, optional
+            Give it for those who had not had the event by this age, as in `bootstrap`.
 
         Returns
         -------
@@ -212,13 +240,17 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         >>> print(f"{low:.1f} to {high:.1f}")
         11.6 to 11.8
         """
+        if after is not None:
+            return self._given(after).quantile_ci(p, level, interpolate=interpolate)
         if self._spread.scale is not None and self._estimate.cells is not None:
             limits = self._woodruff(self._columns(p), level, interpolate)[0]
         else:
             limits = self._spread.enclosing(*self._quantiles(p, interpolate), level)
         return Interval(*map(scalar_or_array, limits))
 
-    def restricted_mean_ci(self, t: ArrayLike, level: float = 0.95) -> Interval:
+    def restricted_mean_ci(
+        self, t: ArrayLike, level: float = 0.95, *, after: float | None = None
+    ) -> Interval:
         """The confidence interval for the fit's `Fit.restricted_mean`.
 
         Parameters
@@ -227,6 +259,8 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
             Any finite ages; they need not be among `times`.
         level : float, default 0.95
             The confidence level.
+        after : float, optional
+            Give it for those who had not had the event by this age, as in `bootstrap`.
 
         Returns
         -------
@@ -241,6 +275,8 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         >>> print(f"{low:.1f} to {high:.1f}")
         19.4 to 19.6
         """
+        if after is not None:
+            return self._given(after).restricted_mean_ci(t, level)
         times = as_horizons(as_times(t))
         means, own = self._replicates.restricted_mean, self._estimate.restricted_mean
         if means is None or own is None:

@@ -27,13 +27,20 @@ class IncidenceLimits:
     _replicates: Replicates
     _spread: Spread
 
-    def incidence_ci(self, level: float = 0.95) -> dict[Any, Interval]:
+    def _given(self, after: Any) -> IncidenceLimits:
+        raise NotImplementedError
+
+    def incidence_ci(
+        self, level: float = 0.95, *, after: float | None = None
+    ) -> dict[Any, Interval]:
         """For a `CompetingFit`, confidence intervals for each cause's incidence.
 
         Parameters
         ----------
         level : float, default 0.95
             The confidence level.
+        after : float, optional
+            Give it for those who had not had the event by this age, as in `bootstrap`.
 
         Returns
         -------
@@ -49,6 +56,8 @@ class IncidenceLimits:
         >>> low.round(1), high.round(1)
         (array([0.1]), array([0.3]))
         """
+        if after is not None:
+            return self._given(after).incidence_ci(level)
         curves = self._cause_curves(level)
         if not curves:
             raise TypeError("incidence_ci needs the bootstrap of a result of fit_competing")

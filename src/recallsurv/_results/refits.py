@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+import numpy as np
+
 from .._base.columns import Floats
 from .._base.errors import Note
 from .._data.intervals import Intervals
@@ -27,6 +29,12 @@ class Resampling(Generic[_F]):
     row: Floats
     times: Floats
     probs: Floats
+    after: float  # an age by which that person had not had the event, or -inf
+
+    @property
+    def age(self) -> Floats | None:
+        """`after`, as a curve takes it."""
+        return np.array(self.after) if self.after > -np.inf else None
 
     def run(self, batch: Batch) -> Floats:
         """A row of numbers for each resample, all NaN where it failed."""

@@ -215,6 +215,18 @@ class StepCurve(Steps):
             lower[new], np.maximum.reduceat(upper, new), np.add.reduceat(self.mass, new)
         )
 
+    def given(self, after: float, cut: bool = False) -> StepCurve:
+        """Of those without the event by then. Its `whole` is `cut` there, within a closed cell."""
+        if after == -np.inf:
+            return self
+        first = self._ended(np.array(after))
+        lower, upper, mass = self.lower[first:].copy(), self.upper[first:], self.mass[first:].copy()
+        if cut and lower[0] < after and np.isfinite(width := upper[0] - lower[0]):
+            lower[0], mass[0] = after, mass[0] * (upper[0] - after) / width
+        rest = StepCurve(lower, upper, mass / mass.sum(), None if cut else self.grid)
+        vars(rest)["whole"] = rest if cut else self.whole.given(after, cut=True)
+        return rest
+
     @cached_property
     def wide(self) -> bool:
         """Whether cells fill most of the time between the quartiles, as whole years do."""

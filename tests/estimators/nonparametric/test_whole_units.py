@@ -103,7 +103,7 @@ def test_interpolation_runs_across_the_year_that_interviews_divide(completed):
 
 
 def test_a_resample_of_whole_years_is_read_as_a_fresh_fit():
-    from test_bootstrap import rows_of_resample
+    from surveys import rows_of_resample
 
     data, model = women(400), rs.PiecewiseRecall([0, 10.6])
     boot = rs.bootstrap(rs.fit_npmle(data, model), 9, times=[19, 19.5], rng=3)

@@ -41,13 +41,13 @@ class CompetingResampling(Resampling["CompetingFit"]):
         fit, data = self.fit, self.fit._needs_data("bootstrap")
         assert fit._by_row is not None
         arguments = kernel_arguments(data, fit._by_row, len(fit.causes), fit._spec)
-        kept = self.times.tolist(), self.probs.tolist()
+        kept = self.times.tolist(), self.probs.tolist(), self.after
         return _core.refit_competing(*arguments, *kept, *batch.arguments())
 
     def replicates(self, values: Floats | None) -> Replicates:
         fit, table = self.fit, {} if self.fit.recall is None else self.fit.recall._table
-        own = [fit.cdf(self.times), fit.quantile(self.probs), *fit.incidence(self.times).values()]
-        own += table.values()
+        own = [fit.cdf(self.times, after=self.age), fit.quantile(self.probs, after=self.age)]
+        own += [*fit.incidence(self.times, after=self.age).values(), *table.values()]
         values = np.concatenate(own)[None] if values is None else values
         cdf, quantiles, *rest = np.split(values, np.cumsum(list(map(len, own)))[:-1], axis=1)
         params = dict(zip(table, rest[len(fit.causes) :], strict=True))

@@ -24,19 +24,22 @@ if TYPE_CHECKING:
 
 
 class NonparametricResampling(Resampling["NonparametricFit"]):
+    def _readings(self) -> Readings:
+        return Readings(self.fit._steps.given(self.after), self.times, self.probs)
+
     def run(self, batch: Batch) -> Floats:
         spec, data = self.fit._spec, self.fit._needs_data("bootstrap")
         return _core.refit_npmle(
             data._kernel_rows(spec.labels if spec else ()),
             spec.kernel() if spec else _core.RecallTable(),
             _core.NpmleOptions(*self.fit._options),
-            Readings(self.fit._steps, self.times, self.probs).kernel(data._origin),
+            self._readings().kernel(data._origin, self.after),
             *batch.arguments(),
         )
 
     def replicates(self, values: Floats | None) -> Replicates:
         table = {} if self.fit.recall is None else self.fit.recall._table
-        return Readings(self.fit._steps, self.times, self.probs).replicates(values, table)
+        return self._readings().replicates(values, table)
 
     def notes(self) -> list[Note]:
         return bootstrap_notes(self.fit._steps, self.fit._needs_data("bootstrap"))

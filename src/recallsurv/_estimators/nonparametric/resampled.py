@@ -55,11 +55,11 @@ class Readings:
             margin = np.ptp(ends) or abs(ends[0]) or 1.0
             return np.concatenate([[ends[0] - margin], ends, ends[-1] + margin * np.array([1, 2])])
 
-    def kernel(self, origin: float) -> _core.Readings:
+    def kernel(self, origin: float, after: float) -> _core.Readings:
         grid = np.empty(0) if self.curve.grid is None else self.curve.grid
         lists = (self.times, self.probs, self._horizons(), self._marks(), grid)
         times, probs, horizons, marks, points = (values.tolist() for values in lists)
-        return _core.Readings(times, probs, horizons, marks, points, origin)
+        return _core.Readings(times, probs, horizons, marks, points, origin, after)
 
     def _own(self) -> list[Floats]:
         curve, whole, marks = self.curve, self.curve.whole, self._marks()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,10 +52,10 @@ class ParametricResampling(Resampling["ParametricFit"]):
         curves = SmoothCurve(people, point)
         one_kind = model.recall.table is not None and len(model.recall.labels) == 1
         return Replicates(
-            curves.cdf(self.times),
-            curves.quantile(self.probs),
+            curves.cdf(self.times, self.age),
+            curves.quantile(self.probs, after=self.age),
             params,
-            restricted_mean=curves.restricted_mean,
+            restricted_mean=partial(curves.restricted_mean, after=self.age),
             span=fit._span,
             unshown=tuple(fit.recall_params) if one_kind else (),
         )

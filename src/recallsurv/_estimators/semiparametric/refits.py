@@ -26,7 +26,7 @@ class SemiparametricResampling(Resampling["SemiparametricFit"]):
     def run(self, batch: Batch) -> Floats:
         bound, start = self.fit._bind("bootstrap")
         person = ((self.row[1:] - self.fit._centers) / bound.ranges).tolist()
-        kept = self.times.tolist(), self.probs.tolist()
+        kept = self.times.tolist(), self.probs.tolist(), self.after
         values = bound.kernel().refit(start, person, *kept, *batch.arguments())
         values[:, : self.fit.n_params] /= bound.ranges
         return values
@@ -34,7 +34,11 @@ class SemiparametricResampling(Resampling["SemiparametricFit"]):
     def replicates(self, values: Floats | None) -> Replicates:
         fit, curve = self.fit, self.fit._curve_at(self.row)
         if values is None:
-            own = fit._point, curve.cdf(self.times), curve.quantile(self.probs)
+            own = (
+                fit._point,
+                curve.cdf(self.times, self.age),
+                curve.quantile(self.probs, after=self.age),
+            )
             values = np.concatenate(own)[None]
         coef, cdf, quantiles = np.split(values, np.cumsum([fit.n_params, len(self.times)]), axis=1)
         return Replicates(cdf, quantiles, dict(zip(fit.cov_names, coef.T, strict=True)), steps=True)

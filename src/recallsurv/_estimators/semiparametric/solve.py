@@ -155,7 +155,7 @@ def _by_design(
 
     def refit(resampler: _core.Resampler, count: int) -> Floats:
         batch = resampler, 0, count, workers, None
-        refits = bound.kernel().refit(found["start"], [0.0] * size, [], [], *batch)
+        refits = bound.kernel().refit(found["start"], [0.0] * size, [], [], -np.inf, *batch)
         return np.pad(refits, [(0, 0), (0, 1)])
 
     def information(weights: Floats) -> Floats:
