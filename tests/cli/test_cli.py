@@ -20,10 +20,10 @@ import real_data
 
 import recallsurv as rs
 from recallsurv import datasets
-from recallsurv._base.wording import for_the_command_line
 from recallsurv._cli import main
 from recallsurv._cli.data import formula_columns, read_data
 from recallsurv._cli.options import parse
+from recallsurv._cli.results import in_shell_words
 
 COMMAND = [sys.executable, "-m", "recallsurv"]
 GIRLS = "fit girls.csv --age age --recall answer --lower from --upper to"
@@ -136,8 +136,7 @@ def test_every_keyword_of_read_survey_has_an_option():
 )
 def test_each_estimator_is_the_librarys(options, fit, table, run, result):
     expected = fit(girls(table))
-    with for_the_command_line():  # a finding names the options to use
-        summary = expected.summary()
+    summary = in_shell_words(expected).summary()  # a finding names the options to use
     assert run(f"{GIRLS} {options}") == (0, f"{summary}\n", "")
     found = result(f"{GIRLS} {options} --times 12,10 --quantiles 0.3")
     (curve,) = found["curves"]

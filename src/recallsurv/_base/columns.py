@@ -15,7 +15,6 @@ from .arguments import count_workers
 from .errors import DataError, refuse
 from .limits import MAX_MAGNITUDE, MAX_ROWS, MAX_TOTAL_COUNT, check_limit
 from .precision import as_typed
-from .wording import worded
 
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
@@ -195,7 +194,7 @@ def as_counts(name: str, values: Any) -> Floats:
         "not a whole number",
         counts,
         hint="Counts are repeated rows; pass sampling weights as "
-        + worded("design=Design(weights), or weights= of read_survey", "--weights"),
+        "design=Design(weights), or weights= of read_survey",
     )
     if counts.max(initial=0) > MAX_TOTAL_COUNT or counts.sum() > MAX_TOTAL_COUNT:
         raise DataError(f"the total is more than the limit of {MAX_TOTAL_COUNT:,}", name)

@@ -91,7 +91,8 @@ class Node:
             raise DataError(f"{self.where or 'the document'} {complaint}")
 
     def _of(self, kinds: Collection[type], name: str) -> Any:
-        self.need(type(self.value) in kinds, f"must be {name}, not {show(self.value)}")
+        if type(self.value) not in kinds:  # showing a large value is slow
+            self.need(False, f"must be {name}, not {show(self.value)}")
         return self.value
 
     def __contains__(self, name: str) -> bool:

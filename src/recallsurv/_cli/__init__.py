@@ -9,7 +9,6 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
-from .._base.wording import for_the_command_line
 from .messages import explain, say
 from .options import parse
 
@@ -22,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with _warnings_as_lines(), for_the_command_line():
+        with _warnings_as_lines():
             return _run(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:
         say("interrupted")

@@ -6,7 +6,7 @@ import contextlib
 import sys
 
 from .._base.report import number
-from .._base.wording import flag
+from .wording import flag, translated
 
 __all__ = ["explain", "flag", "say"]
 
@@ -23,4 +23,4 @@ def explain(problem: BaseException | str) -> str:
         return "there is not enough memory"
     if isinstance(problem, OSError) and problem.strerror:
         return f"{problem.filename}: {problem.strerror}" if problem.filename else problem.strerror
-    return str(problem)
+    return translated(str(problem))

@@ -16,8 +16,10 @@ from .._base.report import Summary, Table, number, summarize
 from .._base.version import VERSION
 from .._results import findings
 from .._results.estimates import estimates_table
+from .._results.fit import Fit
 from .._results.people import describe_person
 from .analysis import Analysis
+from .wording import translated_notes
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _STYLE = (
@@ -33,7 +35,7 @@ def _rows(columns: Mapping[str, Floats]) -> list[tuple[float, ...]]:
 def _summaries(analysis: Analysis) -> Iterator[Summary]:
     """The fit's own summary, then what it does not show."""
     fit, options, result = analysis.fit, analysis.options, analysis.bootstrap
-    yield fit.summary(options.level)
+    yield in_shell_words(fit).summary(options.level)
     tables = []
     for curve in analysis.curves:
         at = f" at {describe_person(curve.at)}" if curve.at else ""
@@ -53,10 +55,14 @@ def _summaries(analysis: Analysis) -> Iterator[Summary]:
     yield summarize(f"Bootstrap{limits}", facts, tables, _bootstrap_notes(analysis))
 
 
+def in_shell_words(fit: Fit) -> Fit:
+    return fit._replace(notes=translated_notes(fit.notes), _findings=translated_notes(fit.checks()))
+
+
 def _bootstrap_notes(analysis: Analysis) -> list[str]:
     """Without the note on where the curves are, if none is shown."""
     assert analysis.bootstrap is not None
-    notes = analysis.bootstrap.notes
+    notes = translated_notes(analysis.bootstrap.notes)
     return [note for note in notes if analysis.curves or note.code != "at_the_mean"]
 
 
@@ -81,8 +87,8 @@ def as_json(analysis: Analysis) -> str:
         "data": fit._report.data,
         "loglik": fit.loglik,
         "converged": fit.converged,
-        "notes": fit.notes,
-        "checks": findings.describe(fit.checks()),
+        "notes": translated_notes(fit.notes),
+        "checks": findings.describe(translated_notes(fit.checks())),
         "level": options.level,
         **fit._report.document(options.level),
         "bootstrap": result

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from .._base.arguments import whole_number
 from .._base.columns import Bools, Floats, as_finite, as_flags, as_floats, shared_length
 from .._base.errors import DataError, refuse
-from .._base.wording import option, worded
 from . import calendar as _calendar
 from .calendar import BAND, DAY, DAYS_A_YEAR, KINDS, LAST_YEAR, PENDING, UNDATED, YEAR, Periods
 from .codes import Coded, Key, code_hint, key
@@ -73,7 +72,7 @@ def from_century_months(given: Mapping[str, Any], seasons: Any, base_year: int =
                 f"before {base_year}, where the century months begin",
                 year,
                 "For another calendar pass the year of month 1, such as "
-                f"{option('base_year', 1300)} for Afghanistan. {code_hint()}",
+                f"base_year=1300 for Afghanistan. {code_hint()}",
                 SPELLING,
             )
         parts["year"] = np.where(stated, year + (1900 - base_year), year)
@@ -137,9 +136,7 @@ def middle_of_year(completed: Any) -> Floats:
         "age",
         "not a whole number of completed years",
         age,
-        "For exact ages "
-        + worded("use Survey(...), or in read_survey pass ", "pass ")
-        + option("units", {"age": "years"}),
+        'For exact ages use Survey(...), or in read_survey pass units={"age": "years"}',
     )
     refuse(age < 0, "age", "negative age", age, code_hint("age"), IMPOSSIBLE)
     refuse(age > _OLDEST, "age", f"more than {_OLDEST} years", age, code_hint("age"))
@@ -158,8 +155,7 @@ def with_event_ages(age: Floats, given: Mapping[str, Any], bands: Any) -> Answer
     band = None if given["band"] is None else Coded.of("band", given["band"])
     size = shared_length({"age": age, "occurred": occurred, "event_age": years, "band": band})
     if band is not None and bands is None:
-        example = worded("{2: (10, 12)}", "2=10-12")
-        raise ValueError(f"band needs {option('bands')}, the ages of each code, such as {example}")
+        raise ValueError("band needs bands=, the ages of each code, such as {2: (10, 12)}")
     start = np.full(size, np.nan) if years is None else years
     end, kind = start + 1, np.where(np.isnan(start), UNDATED, whole).astype(np.uint8)
     coded = Coded.of("event_age", start) if band is None and bands is not None else band
@@ -169,7 +165,7 @@ def with_event_ages(age: Floats, given: Mapping[str, Any], bands: Any) -> Answer
         banded = coded.where([code in table for code in keys])
         if band is not None:
             unknown = coded.where([code not in table and code != "" for code in keys])
-            cause = f"not in {option('bands')}"
+            cause = "not in bands="
             refuse(unknown & occurred & np.isnan(start), "band", cause, band, code_hint())
             banded &= np.isnan(start)
         limits = np.array([table.get(code, (np.nan, np.nan)) for code in keys])
@@ -220,8 +216,8 @@ def _check_known_date(name: str, dates: Periods, values: Any) -> None:
         name,
         NUMBER,
         values,
-        f"For century months pass {option('units', 'century_months')}"
-        + worded(" to read_survey, or use Survey.from_century_months", ""),
+        'For century months pass units="century_months"'
+        " to read_survey, or use Survey.from_century_months",
         SPELLING,
     )
     _check_years(name, dates, values)
@@ -267,7 +263,7 @@ def _event_periods(parts: Mapping[str, Any], occurred: Bools, seasons: Any) -> P
             "month",
             "not a month",
             month,
-            f"Name the codes of seasons in {option('seasons')}. {code_hint()}",
+            f"Name the codes of seasons in seasons=. {code_hint()}",
         )
         limits = np.array([table.get(code, (np.nan, np.nan)) for code in keys], dtype=float)
         first, last = month.spread(limits[:, 0]), month.spread(limits[:, 1])

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.columns import Bools, factorize
-from .._base.wording import option, worded
 
 Key = float | str
 
@@ -21,14 +20,15 @@ EVENT_ROLES = ("event_age", "band", "date", "year", "month", "day", "lower", "up
 
 def code_hint(role: str = "event_age") -> str:
     """Every meaning that a stray value may have, since the wrong one gives a wrong estimate."""
-    where = worded(" in read_survey", "")
     if role not in EVENT_ROLES:
-        by_column = worded("not_asked={column: code}", "--not-asked COLUMN=CODE")
-        return f"If the value is a survey code, leave those rows out{where} with {by_column}"
+        return (
+            "If the value is a survey code, leave those rows out in read_survey with "
+            "not_asked={column: code}"
+        )
     return (
-        f"If the value is a survey code, say what it means{where}: {option('missing')} if the "
-        f"event has happened at an unknown time, {option('not_yet')} if it has not happened, or "
-        f"{option('not_asked')} to leave the rows out"
+        "If the value is a survey code, say what it means in read_survey: missing= if the "
+        "event has happened at an unknown time, not_yet= if it has not happened, or "
+        "not_asked= to leave the rows out"
     )
 
 

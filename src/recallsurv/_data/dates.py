@@ -12,7 +12,6 @@ import numpy as np
 
 from .._base.columns import Bools, as_column, is_pandas
 from .._base.errors import refuse
-from .._base.wording import option, worded
 from .calendar import (
     LAST_YEAR,
     MONTH_WORDS,
@@ -66,16 +65,15 @@ _UNREADABLE, _SERIAL, _SHORT_YEAR, _NO_SUCH_DATE = 1, 2, 3, 4
 
 
 def short_year_hint(role: str) -> str:
-    last = option("last_year") + worded(" of read_survey", "")
-    return f"Write the century out, or give the year of the last interview in {last}. " + code_hint(
-        role
+    return (
+        "Write the century out, or give the year of the last interview in last_year= of "
+        f"read_survey. {code_hint(role)}"
     )
 
 
 def _faults(role: str) -> dict[int, tuple[str, str, str | None]]:
     """The cause, hint and code of each."""
-    excel = f"For spreadsheet day numbers, pass {option('units', 'excel_days')}"
-    excel += worded(" to read_survey", "")
+    excel = 'For spreadsheet day numbers, pass units="excel_days" to read_survey'
     return {
         _SERIAL: (NUMBER, f"{excel}. {code_hint(role)}", SPELLING),
         _SHORT_YEAR: (SHORT_YEAR, short_year_hint(role), SPELLING),
@@ -272,8 +270,7 @@ class _Column:
             self._refuse(
                 self._rows(self.either & differ & ~(self.first > 12) & ~(self.day > 12)),
                 "no row settles the order of day and month",
-                f"Pass {option('dayfirst', True)} if 03/04/2001 is 3 April, or "
-                f"{worded('dayfirst=False', '--monthfirst')} if it is March 4",
+                "Pass dayfirst=True if 03/04/2001 is 3 April, or dayfirst=False if it is March 4",
             )
         return orders != {False}
 

@@ -19,7 +19,6 @@ from .._base.columns import (
 from .._base.errors import DataError, doubt, plural, refuse, show
 from .._base.frozen import Frozen
 from .._base.limits import MAX_WEIGHT_RATIO
-from .._base.wording import option
 from .covariates import Covariates
 
 _LONELY_PSU = ("error", "adjust", "certainty")
@@ -103,7 +102,7 @@ class Design(Frozen):
         if replicate_weights is not None and (strata is not None or psu is not None):
             raise DataError("give replicate_weights or strata and psu, not both")
         if replicate_weights is not None and fpc is not None:
-            hint = f"Multiply {option('replicate_scale')} by 1 less the sampling fraction"
+            hint = "Multiply replicate_scale= by 1 less the sampling fraction"
             raise DataError("does not go with replicate weights", "fpc", hint=hint)
         if replicate_weights is None and replicate_scale is not None:
             raise DataError("there are no replicate_weights to scale", "replicate_scale")
@@ -209,8 +208,8 @@ class Design(Frozen):
                 + (f" and {len(lonely) - 5:,} more" if len(lonely) > 5 else "")
                 + ", so no variance can be estimated there",
                 "psu",
-                hint=f"Merge it with a similar stratum, or pass {option('lonely_psu', 'adjust')} "
-                f"(conservative) or {option('lonely_psu', 'certainty')} (it adds no variance)",
+                hint='Merge it with a similar stratum, or pass lonely_psu="adjust" '
+                '(conservative) or lonely_psu="certainty" (it adds no variance)',
             )
         return self._sampled
 
@@ -266,7 +265,7 @@ def _compare_replicates(weights: Floats | None, replicates: Floats) -> None:
     if distance > (0 if other_scale else 6 * by_chance) + 1e-3 * np.square(full).sum():
         if weights is None:
             cause = "they carry sampling weights, and the estimate has none"
-            hint = f"Pass the full-sample weights too, in {option('weights')}"
+            hint = "Pass the full-sample weights too, in weights="
         else:
             cause = "they do not average to the sampling weights"
             hint = "If they are factors, multiply each by the weights"

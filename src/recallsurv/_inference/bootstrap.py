@@ -16,7 +16,6 @@ from .._base.columns import Bools, Floats, as_floats, as_times
 from .._base.errors import ConvergenceWarning, Note, refuse, warned
 from .._base.executors import run_batches
 from .._base.progress import Progress, reporting
-from .._base.wording import worded
 from .._data.design_variance import degrees_of_freedom
 from .._data.resampling import describe_resampling, make_resampler
 from .._results.bootstrap import BootstrapResult
@@ -158,8 +157,9 @@ class Job:
         failed = np.asarray(np.isnan(values).all(axis=1))
         notes = refits.notes()
         if fit._variables and covariates is None:
-            option = worded("covariates=", "--at")
-            message = f"Curves and quantiles are at the mean of each column; {option} sets others."
+            message = (
+                "Curves and quantiles are at the mean of each column; covariates= sets others."
+            )
             notes.insert(0, Note(message, "at_the_mean"))
         if failed.any():
             message = (

@@ -11,7 +11,6 @@ import numpy as np
 from .. import _core
 from .._base.columns import Floats
 from .._base.errors import DataError
-from .._base.wording import worded
 from .._data.labels import EXACT, NONE, NOT_YET, ordered
 from .._data.survey import Survey
 from .parameter import Parameter
@@ -65,13 +64,9 @@ class RecallTerms:
         partial = [label for label in answered if label not in (EXACT, NONE)]
         if partial:
             raise DataError(
-                f"{worded('ExponentialRecall', 'exponential recall')} knows only exact and none, "
-                f"not {', '.join(partial)}",
+                f"ExponentialRecall knows only exact and none, not {', '.join(partial)}",
                 "recall",
-                hint=worded(
-                    "Fit survey.as_binary(), or use LogisticRecall",
-                    "Use --view binary or --recall-model logistic",
-                ),
+                hint="Fit survey.as_binary(), or use LogisticRecall",
             )
         fixed = np.log([np.nan if model.mean is None else model.mean])
         return cls(Kind.EXPONENTIAL, (EXACT, NONE), fixed, odds)

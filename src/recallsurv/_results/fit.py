@@ -16,7 +16,6 @@ from .._base.errors import Note
 from .._base.extras import require
 from .._base.frozen import Frozen
 from .._base.report import Summarized, Summary
-from .._base.wording import worded
 from .._data.covariates import Covariates
 from .._data.intervals import Intervals
 from .._data.survey import Survey
@@ -409,8 +408,7 @@ class Fit(Frozen, Summarized):
             self._rows(covariates)
         drawn = people.to_draw(covariates, self._variables, table)
         if any(lacking := [np.isnan(self.median(covariates=person)) for person in drawn]):
-            option = worded("covariates=", "--at")
-            some = f"pass {option} for the groups with an estimate"
+            some = "pass covariates= for the groups with an estimate"
             reason = "there is no estimate to draw" if all(lacking) else some
             raise ValueError(f"{reason}. {' '.join(self.notes)}")
         return self._report.draw(axes(ax), drawn, level, survival, style)

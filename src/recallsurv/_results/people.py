@@ -10,8 +10,7 @@ import numpy as np
 from .._base.columns import Floats, is_pandas
 from .._base.errors import DataError
 from .._base.report import number
-from .._base.wording import worded
-from .._data.covariates import Covariates
+from .._data.covariates import Covariates, is_one_value
 from .plots import plain_text
 
 Person = dict[str, Any]
@@ -25,7 +24,7 @@ def as_table(covariates: Any, variables: tuple[str, ...]) -> tuple[Covariates, b
         covariates = dict(covariates)
     elif not hasattr(covariates, "columns"):
         covariates = _by_position(covariates, variables)
-    single = isinstance(covariates, dict) and not any(map(np.ndim, covariates.values()))
+    single = isinstance(covariates, dict) and all(map(is_one_value, covariates.values()))
     return Covariates(covariates, broadcast=True), single
 
 
@@ -90,8 +89,9 @@ def labelled(
 
 
 def needs_covariates(variables: Sequence[str]) -> ValueError:
-    option = worded("covariates=", "--at")
-    return ValueError(f"this fit depends on covariates: pass {option} with {', '.join(variables)}")
+    return ValueError(
+        f"this fit depends on covariates: pass covariates= with {', '.join(variables)}"
+    )
 
 
 def takes_no_covariates() -> ValueError:

@@ -16,7 +16,6 @@ from ..._base.errors import (
     plural,
     warned,
 )
-from ..._base.wording import worded
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.table import TableSpec, answer_grid
@@ -56,7 +55,7 @@ def solve(
             f"The fit stopped after {plural(found['iterations'], 'step')} with a gap of "
             f"{max(found['gap'], found['table_gap']):.3g}, above tol x people = "
             f"{options[0] * found['total']:.3g}. "
-            f"Raise {worded('max_iter or tol', '--max-iter or --tol')}."
+            f"Raise max_iter or tol."
         )
         notes.append(warned(message, "not_converged", ConvergenceWarning))
     if found["weight_off_exact"]:

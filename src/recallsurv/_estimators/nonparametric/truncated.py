@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._base.columns import Bools, Floats
 from ..._base.errors import IdentifiabilityWarning, Note, plural, warned
-from ..._base.wording import worded
 from ..._data.sample import Sample
 from ..._results.fit import NO_ESTIMATE
 
@@ -31,7 +30,7 @@ class Findings(NamedTuple):
 
 def check_support(data: Sample, exact_only: bool) -> None:
     if exact_only:
-        data._refuse_truncation(worded('support="exact"', "the AMLE"))
+        data._refuse_truncation('support="exact"')
 
 
 def truncation_notes(data: Sample, found: dict[str, Any]) -> list[Note]:
@@ -98,8 +97,7 @@ class _Problems(NamedTuple):
             age = float(self.limit[self.used & (self.limit <= time)].max(initial=-np.inf))
             rows, given = f"have a limit of {age:g} or less", f"an event by {age:g}"
             code = f"data.truncation[1] <= {age!r}"
-        how = worded(f": data.subset({code})", "")
-        return f"To condition on {given}, fit the rows that {rows}{how}."
+        return f"To condition on {given}, fit the rows that {rows}: data.subset({code})."
 
     def emptied(self, found: dict[str, Any]) -> Note:
         time, resume = self.findings.empties, self.findings.resume

@@ -7,7 +7,6 @@ import numpy as np
 from ... import _core
 from ..._base.columns import Bools, Floats
 from ..._base.errors import IdentifiabilityWarning, Note, refuse, warned
-from ..._base.wording import worded
 from ..._data.labels import NOT_YET
 from ..._data.survey import Survey
 from ..._models.design_matrix import check_rank
@@ -142,7 +141,7 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
     if model.recall.kind is Kind.LOGISTIC and (
         (factor := _inflation(bound, point, covariance)) > _MOST_INFLATION
     ):
-        simpler = f", a fit without {worded('by_age', '--by-age')}" if model.recall.by_age else ""
+        simpler = ", a fit without by_age" if model.recall.by_age else ""
         message = (
             "The data barely tell whether the vague answers hide early or late events: having to "
             f"estimate recall multiplies the variance of the curve by {factor:,.0f}. The estimate "

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from ... import _core
 from ..._base.columns import Bools, Floats
 from ..._base.errors import DataError, refuse
-from ..._base.wording import option
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.design_matrix import adopt, standardized, taken
@@ -315,5 +314,5 @@ def _check_positive(data: Survey | Intervals, weights: Floats | None, family: Fa
         f"the {family.name} family needs times above 0, and the event is at or before 0",
         upper,
         hint="Use the normal or logistic family, or give those rows a window such as (0, 1 day]. "
-        f"If ages are rounded down, say so, as with {option('units', 'completed_months')}",
+        'If ages are rounded down, say so, as with units="completed_months"',
     )

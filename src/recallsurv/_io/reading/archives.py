@@ -10,7 +10,6 @@ from typing import Any
 
 from ..._base.errors import DataError, show
 from ..._base.limits import MAX_TEXT_BYTES, check_limit
-from ..._base.wording import option
 from .header import same_name
 
 _BLOCK_BYTES = 2**22
@@ -74,7 +73,7 @@ def unzip(path: Path, sheet: Any) -> tuple[bytes, Any]:
             listed = ", ".join(show(member.filename) for member in found[:8])
             raise DataError(
                 f"the zip archive holds {listed or 'no file'}",
-                hint=f"Name the data file in {option('sheet')}" if found else None,
+                hint="Name the data file in sheet=" if found else None,
             )
         endings = {name.suffix.lower() for name in files.values()}
         if files[found[0]].suffix.lower() == ".dat" and endings & {".dct", ".dcf"}:

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from ..._base.columns import Bools, Floats, as_column, is_pandas
 from ..._base.errors import refuse, show
-from ..._base.wording import option
 from ..._data.codes import Coded, Key, code_hint, key
 from ..._data.dates import TIME_OF_DAY, local_dates
 from .numbers import decimal_marks, is_ambiguous, to_number
@@ -190,7 +189,7 @@ class Cells:
                 unread & self.coded.where([is_ambiguous(v) for v in self.coded.distinct]),
                 role,
                 "the mark may set off decimals or thousands",
-                hint=f"Pass {option('decimal', ',')} or {option('decimal', '.')}",
+                hint='Pass decimal="," or decimal="."',
             )
             if self.unit_words:
                 worded = [
@@ -201,8 +200,7 @@ class Cells:
                     unread & self.coded.where(worded),
                     role,
                     "not a number in the column's unit",
-                    hint=f"Write the column in one unit, and name it in {option('units')}. "
-                    + code_hint(role),
+                    hint="Write the column in one unit, and name it in units=. " + code_hint(role),
                 )
             refuse(unread, role, "not a number", hint=code_hint(role))
         skip = skip | self.blank

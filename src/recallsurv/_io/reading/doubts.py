@@ -13,7 +13,6 @@ import numpy as np
 
 from ..._base.columns import Bools, Floats
 from ..._base.errors import SHOWN_ROWS, doubt, sentences, show
-from ..._base.wording import option
 from ..._data.codes import code_hint
 from ..._data.dates import whole_dates
 from ..._data.sample import Sample
@@ -57,7 +56,7 @@ def of_values(
             _of_filled_days(field, reading, kept)
         elif field.timed and field.cells.calendar is not None:
             cause = "formatted as dates, and read as the numbers that the file stores"
-            doubt(cause, field.cells.name, hint=f"To count from a date, pass {option('origin')}")
+            doubt(cause, field.cells.name, hint="To count from a date, pass origin=")
         if role == "birth" and data._rows.age is not None:
             values = data._rows.age
             suspect = _far_above(values, values > _OLDEST)
@@ -175,7 +174,7 @@ def of_covariates(fields: list[Field], skip: Bools, table: Table) -> None:
     for field in fields:
         if field.role == "covariates" and field.cells not in answers and not field.codes:
             rows = np.flatnonzero(field.cells.holds(named) & ~field.cells.blank & ~skip)
-            hint = f"Give {option('missing')} by column, with this one if it is a code here too"
+            hint = "Give missing= by column, with this one if it is a code here too"
             _warn(field, rows, table, "a code for a missing answer is kept as a value", hint)
 
 

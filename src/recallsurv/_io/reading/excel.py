@@ -18,7 +18,6 @@ import numpy as np
 
 from ..._base.errors import DataError, doubt, show
 from ..._base.extras import require
-from ..._base.wording import option
 from .cells import Cells
 from .header import MAX_TITLE_ROWS, Match, find_header, likeness, match, same_name
 from .table import FIRST_CELLS, LAST_ROWS, Table
@@ -80,7 +79,7 @@ def read_workbook(path: Path, kind: str, wanted: Sequence[str], sheet: Any) -> T
         fitting = [name for name, header in headers.items() if header.complete]
         if len(fitting) > 1:
             listed = ", ".join(map(show, fitting))
-            hint = f"Pass {option('sheet')}"
+            hint = "Pass sheet="
             raise DataError(f"the sheets {listed} all have the columns", hint=hint)
         whole = cells_of(max(headers, key=lambda name: likeness(headers[name])), None)
     position, header = whole.header(wanted)

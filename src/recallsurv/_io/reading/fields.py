@@ -287,9 +287,7 @@ def unit_named(name: Any) -> str:
 def check_time_unit(fields: list[Field], name: Any) -> str:
     """Times can be shown in a unit only if their own is known."""
     if (unit := unit_named(name)) not in PER_YEAR:
-        raise ValueError(
-            f"{option('time_unit')} must be one of {', '.join(PER_YEAR)}, not {name!r}"
-        )
+        raise ValueError(f"time_unit= must be one of {', '.join(PER_YEAR)}, not {name!r}")
     for timed in fields:
         if timed.timed and timed.unit is None:
             hint = f"Say what it is in, as in {option('units', {timed.cells.name: 'years'})}"

@@ -12,7 +12,6 @@ from typing import Any
 from ..._base.errors import DataError
 from ..._base.extras import require
 from ..._base.limits import MAX_ROWS, MAX_TEXT_BYTES, check_limit
-from ..._base.wording import option
 from .archives import decompress, unzip, zip_kind
 from .excel import read_workbook
 from .header import match
@@ -99,7 +98,7 @@ def _read_file(
     if kind == "Parquet":
         return _read_parquet(path, wanted)
     if kind in PROGRAMS:
-        with _reading(PROGRAMS[kind], encoding and f"Try without {option('encoding')}"):
+        with _reading(PROGRAMS[kind], encoding and "Try without encoding="):
             return read_statistical(path, kind, wanted, encoding)
     if kind == "text":
         check_limit(path.stat().st_size, MAX_TEXT_BYTES, "bytes of text")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..._base.arguments import whole_number
 from ..._base.columns import Bools, as_finite
 from ..._base.errors import DataError, refuse
-from ..._base.wording import flag, option, worded
+from ..._base.wording import option
 from ..._data import answers as _answers
 from ..._data.calendar import PER_YEAR
 from ..._data.codes import EVENT_ROLES, Coded, key
@@ -55,9 +55,9 @@ def choose_layout(roles: Collection[str], options: Mapping[str, Any]) -> str:
             raise ValueError(f"{option(name)} needs a column for {' or '.join(needs)}")
     timed = {"age", "interview"} & {*roles} and {*EVENT_ROLES} & {*roles}
     if options["only_occurred"] and not timed:
-        raise ValueError(f"{option('only_occurred', True)} needs the times of interview and event")
+        raise ValueError("only_occurred=True needs the times of interview and event")
     if "entry" in roles and "interviewed" in roles:
-        raise ValueError(f"{option('entry')} does not go with a table of counts by age")
+        raise ValueError("entry= does not go with a table of counts by age")
     roles = [role for role in roles if role != "entry"]
     if options["labels"] is not None and not isinstance(options["labels"], Mapping):
         raise TypeError('labels must be a dict of code -> label, such as {0: "exact"}')
@@ -72,11 +72,7 @@ def choose_layout(roles: Collection[str], options: Mapping[str, Any]) -> str:
 
 
 def _listed(needed: list[str], optional: list[str]) -> str:
-    python = ", ".join(needed) + (f" (and {', '.join(optional)})" if optional else "")
-    shell = " ".join(map(flag, needed)) + (
-        f" [{' '.join(map(flag, optional))}]" if optional else ""
-    )
-    return worded(f" {python};", f"\n  {shell}")
+    return f" {', '.join(needed)}" + (f" (and {', '.join(optional)});" if optional else ";")
 
 
 def leading_role(layout: str, roles: Collection[str]) -> str:
@@ -120,7 +116,7 @@ class Reading:
     def _truncated(self, data: Survey | Intervals, entry: Any) -> Survey | Intervals:
         rows, waiting = data._rows, np.isinf(data._rows.upper)
         if self.only_occurred:
-            cause = f"the event has not happened, but {option('only_occurred', True)} was passed"
+            cause = "the event has not happened, but only_occurred=True was passed"
             refuse(waiting, "status", cause, code=_answers.IMPOSSIBLE)
         if entry is not None:
             # A completed age is known only to lie within its span.
@@ -235,7 +231,7 @@ def _base_year(fields: Mapping[str, Field], options: Mapping[str, Any]) -> int |
     if any(monthly.values()):
         raise DataError(f"{' and '.join(monthly)} must all be in century months, or none", "units")
     if options["base_year"] is not None:
-        raise ValueError(f"{option('base_year')} needs {option('units', 'century_months')}")
+        raise ValueError('base_year= needs units="century_months"')
     return None
 
 
@@ -243,7 +239,7 @@ def _status(fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]
     columns: Columns = {"age": fields["age"].times(skip)}
     if "interviewed" in fields:
         if options["labels"] is not None or "not_yet" in fields["occurred"].codes:
-            cause = f"holds counts, so {option('labels')} and {option('not_yet')} do not apply"
+            cause = "holds counts, so labels= and not_yet= do not apply"
             raise DataError(cause, "occurred")
         columns |= {role: fields[role].numbers(skip) for role in ("interviewed", "occurred")}
         return Reading(
@@ -320,7 +316,7 @@ def _dates(
     if "day" in fields and (monthly or "month" not in fields):
         raise DataError("needs a month column, and dates rather than century months", "day")
     if options["bands"] is not None:
-        raise ValueError(f"{option('bands')} goes with age, not with birth and interview")
+        raise ValueError("bands= goes with age, not with birth and interview")
     seasons = (
         fields["month"].by_code(options["seasons"]) if "month" in fields else options["seasons"]
     )

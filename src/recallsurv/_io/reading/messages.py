@@ -53,20 +53,18 @@ def _advice(error: DataError, field: Field) -> str | None:
         if field.cells.blank[error.rows[0]]:
             return f"To leave such rows out, pass {option('not_asked', {field.cells.name: ''})}"
         if field.means("missing")[error.rows[0]]:
-            return (
-                f"If it is a real value here, name the columns that {option('missing')} applies to"
-            )
+            return "If it is a real value here, name the columns that missing= applies to"
     cells = field.cells
     if field.role in ("lower", "upper") and not field.dated:
         first = cells.shown(error.rows[:1])
         if cells.wordy()[error.rows[0]] and whole_dates(first):
-            return f"For dates, name the column of the date to count from in {option('origin')}"
+            return "For dates, name the column of the date to count from in origin="
     unformatted = cells.display_format is not None and cells.calendar is None
     if error.code == SPELLING and unformatted and not cells.wordy().any():
         own = "If these are the program's own counts of days, give the column a date format"
         return sentences(own, error.hint)
     if error.code == "no_window" and field.role == "recall":
-        own = f"If the file has its own words for the kinds of answer, pass {option('labels')}"
+        own = "If the file has its own words for the kinds of answer, pass labels="
         return sentences(own, error.hint)
     return error.hint
 

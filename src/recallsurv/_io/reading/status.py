@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base.columns import Bools
 from ..._base.errors import DataError, doubt, refuse, show
-from ..._base.wording import option, worded
+from ..._base.wording import option
 from ..._data.codes import Coded, Key, code_hint, key
 from ..._data.labels import NOT_YET, USUAL_LABELS, clean_label
 from .cells import label_key
@@ -48,10 +48,6 @@ def _relabelled(
     return Coded(cells.codes, [clean_label(k) if isinstance(k, str) else k for k in cells.distinct])
 
 
-def _empty() -> str:
-    return worded('""', "''")
-
-
 def _compare_with_file(field: Field, cells: Coded, same: Mapping[Key, Any], skip: Bools) -> None:
     """`same` gives one value to the words that mean the same."""
     for code, word in _file_meanings(field, same).items():
@@ -67,15 +63,15 @@ def _refuse_unknown(field: Field, unknown: Bools) -> None:
         unknown,
         field.role,
         "it is not known whether the event has happened",
-        hint=f"Name the value in {option('not_asked')} to leave such rows out, or in "
-        f"{option('not_yet')} if it means that it has not; {_empty()} is the empty cell",
+        hint="Name the value in not_asked= to leave such rows out, or in "
+        'not_yet= if it means that it has not; "" is the empty cell',
     )
 
 
 def read_labels(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> Coded:
     cells = _relabelled(field, labels, skip, USUAL_LABELS)
     _refuse_unknown(field, cells.where([k is None for k in cells.distinct]) & ~skip)
-    example = option("labels", {0: "exact", 1: "none", 4: "not_yet"})
+    example = 'labels={0: "exact", 1: "none", 4: "not_yet"}'
     refuse(
         cells.where([isinstance(k, float) for k in cells.distinct]),
         field.role,
@@ -89,10 +85,10 @@ def read_labels(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> 
 def read_yes_no(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> Bools:
     answers = {word: word in _YES for word in _YES | _NO}
     meanings = _file_meanings(field, answers)
-    example = worded('labels={code: "yes", code: "no"}', "--labels CODE=yes,CODE=no")
+    example = 'labels={code: "yes", code: "no"}'
     hint = f"Look up which code is yes, and pass {example}"
     if {meanings.get(k, k) for k in field.codes.get("not_yet", ())} & _YES and not labels:
-        cause = f"a code that usually means yes is named in {option('not_yet')}"
+        cause = "a code that usually means yes is named in not_yet="
         raise DataError(cause, field.role, hint=hint)
     cells = _relabelled(field, labels, skip, answers)
     _refuse_unknown(field, cells.where([k is None for k in cells.distinct]) & ~skip)
@@ -100,7 +96,7 @@ def read_yes_no(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> 
         cells.where([k is not None and k not in answers for k in cells.distinct]),
         field.role,
         "neither yes nor no",
-        hint=f"{hint}. Name the codes of rows to leave out in {option('not_asked')}",
+        hint=f"{hint}. Name the codes of rows to leave out in not_asked=",
     )
     if field.cells.labels:
         _compare_with_file(field, cells, answers, skip)
@@ -120,7 +116,7 @@ def _compare_with_numbers(field: Field, meanings: Mapping[Key, Key], skip: Bools
         if by_number:
             cause = "neither yes nor no, as the file's labels do not have 1 for yes and 0 for no"
             hint = f"{quoted}. " if quoted else ""
-            hint += f"Say what it means in {option('labels')}, or name it in {option('not_asked')}"
+            hint += "Say what it means in labels=, or name it in not_asked="
             refuse(held[by_number[0]], field.role, cause, hint=hint)
         if quoted and (0.0 in meanings or 2.0 not in meanings):
             doubt(f"{quoted}, and its labels are followed", cells.name)
@@ -146,8 +142,8 @@ def from_event_columns(leading: list[Field], pending: Bools, skip: Bools) -> Boo
         silent,
         leading[0].role,
         "an empty cell does not say whether the event has happened",
-        hint=f"Pass {option('not_asked', '')} to leave such rows out, {option('not_yet', '')} if "
-        f"it has not happened, or {option('missing', '')} if its time is forgotten; or name a "
-        f"yes/no column in {option('occurred')}",
+        hint='Pass not_asked="" to leave such rows out, not_yet="" if '
+        'it has not happened, or missing="" if its time is forgotten; or name a '
+        "yes/no column in occurred=",
     )
     return ~pending

@@ -49,7 +49,7 @@ _MARKUP = {
 
 
 def encoding_hint() -> str:
-    return f"If letters look wrong, pass the code page, such as {option('encoding', 'cp1251')}"
+    return 'If letters look wrong, pass the code page, such as encoding="cp1251"'
 
 
 def utf8_or_western(data: bytes) -> str:

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._base.columns import Bools
 from ..._base.errors import DataError, Note, refuse
-from ..._base.wording import option
 from ..._data.labels import NOT_YET
 from ..._data.sample import EVER_MARRIED
 from ..._data.survey import Survey
@@ -56,7 +55,7 @@ def completed(survey: Survey, recode: Recode, keep: Bools, event: str, grouped: 
     if not len(extra):
         return survey
     single = any_of(recode, said_by(recode, UNION))[1] & (factor > 100)
-    hint = f"If the sample is of all women, pass {option('columns', {'awfactt': None})}"
+    hint = 'If the sample is of all women, pass columns={"awfactt": None}'
     recode.doubt(single, "awfactt", "adds never-married women to a sample that has some", hint)
     if grouped and recode.name("awfactt").lower().endswith("awfactt"):
         hint = (

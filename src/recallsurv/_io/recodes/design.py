@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ..._base.columns import Bools
 from ..._base.errors import DataError, refuse
-from ..._base.wording import option
 from ..._data.design import Design
 from .recode import Recode
 
@@ -67,7 +66,7 @@ def design_of(
     strata = strata or list(filter(None, [_varying(recode, "v022", "v023")]))
     psu = psu or list(filter(None, [_varying(recode, "v021", "v001")]))
     if not psu:
-        hint = f"Add it to your extract, or name the clusters in {option('psu')}"
+        hint = "Add it to your extract, or name the clusters in psu="
         cause = "there is no such column, and the design needs it"
         raise DataError(cause, "mv021" if recode.men else "v021", hint=hint, code="dhs")
     weights = recode["v005"]
@@ -81,7 +80,7 @@ def design_of(
     except DataError as error:
         raise error._but(column="v005") from None
     if len(recode) > 1 and not recode.groups(psu).any():
-        hint = f"Name the clusters in {option('psu')}"
+        hint = "Name the clusters in psu="
         recode.doubt(None, psu[0], "has one value, so each stratum is a single cluster", hint)
     by = [" by ".join(recode.fields[k].name for k in variables) for variables in (strata, psu)]
     return design._replace(_strata_from=(by[0],) if strata else (), _psu_from=(by[1],))
