@@ -1,5 +1,6 @@
 """Our side of each benchmark. Each gives fit(workers), which goes from raw arrays to the result."""
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -25,8 +26,8 @@ def recall_npmle(data: Workload, pieces: int | None = 4) -> Call:
 
 
 def _parametric(data: Workload, build: Callable, options: dict) -> Call:
-    formula = None if data.covariates is None else "."
-    return lambda workers: rs.fit_parametric(build(), formula=formula, workers=workers, **options)
+    options = {"formula": None if data.covariates is None else ".", **options}
+    return lambda workers: rs.fit_parametric(build(), workers=workers, **options)
 
 
 def on_intervals(data: Workload, **options) -> Call:
@@ -37,12 +38,35 @@ def with_recall(data: Workload, **options) -> Call:
     return _parametric(data, data.survey, options)
 
 
+def by_age(data: Workload) -> Call:
+    return with_recall(data, family="spline", recall=rs.LogisticRecall(by_age=True), formula=None)
+
+
+def recommended(data: Workload) -> Call:
+    """The README's call."""
+    return by_age(data)
+
+
+def checked(fit: Call) -> Call:
+    def call(workers: int) -> object:
+        (found := fit(workers)).checks()
+        return found
+
+    return call
+
+
+def checks_alone(fit: Call) -> Call:
+    """Each time of a copy, since a fit keeps its findings."""
+    made = fit(None)
+    return checked(lambda workers: copy.copy(made))
+
+
 def cox_on_windows(data: Workload) -> Call:
     return lambda workers: rs.fit_semiparametric(data.intervals(), ".", workers=workers)
 
 
-def cox_with_recall(data: Workload) -> Call:
-    recall = rs.PiecewiseRecall(KNOTS)
+def cox_with_recall(data: Workload, knots=KNOTS) -> Call:
+    recall = rs.PiecewiseRecall(knots)
     return lambda workers: rs.fit_semiparametric(data.survey(), ".", recall, workers=workers)
 
 

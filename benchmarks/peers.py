@@ -69,6 +69,12 @@ def loglik_of_steps(data: Workload, cdf: Callable[[np.ndarray], np.ndarray]) -> 
     return float(rows.sum() if data.weights is None else rows @ data.weights)
 
 
+def weights_of(data: Workload) -> np.ndarray:
+    if data.design is not None:
+        return data.design["weights"]
+    return np.ones(len(data.lower)) if data.weights is None else data.weights
+
+
 def surpyval_fit(lower: np.ndarray, upper: np.ndarray, **more):
     return surpyval.Turnbull.fit(xl=lower, xr=upper, turnbull_estimator="Kaplan-Meier", **more)
 
@@ -93,8 +99,8 @@ def lifelines_turnbull(data: Workload) -> list[Runner]:
 
 
 def icenreg_turnbull(data: Workload) -> list[Runner]:
-    weights = np.ones(len(data.lower)) if data.weights is None else data.weights
-    call = f"ic_np(y, B = c(0, 1), weights = {'NULL' if data.weights is None else 'x[, 3]'})"
+    weights = weights_of(data)
+    call = f"ic_np(y, B = c(0, 1), weights = {'NULL' if (weights == 1).all() else 'x[, 3]'})"
     return in_r("icenReg", [data.lower, data.upper, weights], "y <- x[, 1:2]", call, "fit$llk")
 
 
@@ -115,11 +121,13 @@ def turnbull_loops(data: Workload, resamples: int) -> list[Runner]:
     return [Runner(loop, "SurPyval"), *in_r("icenReg", [data.lower, data.upper], "", call)]
 
 
-def survreg_weibull(data: Workload) -> list[Runner]:
-    plain = data.covariates is None
-    columns = [data.lower, data.upper, *([] if plain else data.covariates.T)]
-    setup = "x[x == 0 | x == Inf] <- NA; l <- x[, 1]; u <- x[, 2]; z <- x[, -(1:2)]"
-    call = f'survreg(Surv(l, u, type = "interval2") ~ {1 if plain else "z"})'
+def survreg_weibull(data: Workload, covariates: bool = True) -> list[Runner]:
+    """It takes the weights of a design, but not its clusters."""
+    plain = data.covariates is None or not covariates
+    columns = [data.lower, data.upper, weights_of(data), *([] if plain else data.covariates.T)]
+    setup = "w <- x[, 3]; z <- x[, -(1:3)]; x[x == 0 | x == Inf] <- NA; l <- x[, 1]; u <- x[, 2]"
+    weighted = ", weights = w" * (data.design is not None)
+    call = f'survreg(Surv(l, u, type = "interval2") ~ {1 if plain else "z"}{weighted})'
     return in_r("survival", columns, setup, call, "fit$loglik[2]", "survreg")
 
 

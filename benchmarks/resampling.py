@@ -15,7 +15,7 @@ import workloads
 import recallsurv as rs
 
 DATA = Path(os.environ.get("RECALLSURV_DATA", Path(__file__).parents[2] / "shared" / "data"))
-NHANES = DATA / "nhanes.csv"
+FILES = {"nhanes": DATA / "nhanes.csv", "dhs": DATA / "dhs_model_women.csv"}
 
 
 def simulated() -> fits.Call:
@@ -24,7 +24,7 @@ def simulated() -> fits.Call:
 
 def nhanes() -> fits.Call:
     """Age at menarche in ten cycles, with the weights, strata and clusters."""
-    women = pd.read_csv(NHANES)
+    women = pd.read_csv(FILES["nhanes"])
     women.loc[(women.cycle >= "2017") & (women.RHQ010 == 20), ["RHQ010", "RHQ020"]] = [999, 20]
     survey = rs.read_survey(
         women,
@@ -42,7 +42,14 @@ def nhanes() -> fits.Call:
     return lambda workers: rs.fit_parametric(survey, "logistic", workers=workers)
 
 
-JOBS = {"simulated": simulated, "nhanes": nhanes}
+def dhs() -> fits.Call:
+    """First union in the DHS Program's practice file, by a spline with recall by age."""
+    women = rs.read_dhs(FILES["dhs"], "first_union", lonely_psu="adjust")
+    adults, recall = women.subset(women.age >= 25), rs.LogisticRecall(by_age=True)
+    return lambda workers: rs.fit_parametric(adults, "spline", recall, workers=workers)
+
+
+JOBS = {"simulated": simulated, "nhanes": nhanes, "dhs": dhs}
 
 if __name__ == "__main__":
     fit = JOBS[sys.argv[1]]()

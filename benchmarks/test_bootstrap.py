@@ -33,12 +33,13 @@ def test_npmle(name, days):
     [
         ("simulated", "Weibull with logistic recall, 2,195 simulated rows"),
         ("nhanes", "logistic family with logistic recall, NHANES with its design"),
+        ("dhs", "spline with recall by age, the DHS practice file with its design"),
     ],
-    ids=["simulated", "nhanes"],
+    ids=["simulated", "nhanes", "dhs"],
 )
 def test_parametric(name, about):
-    if name == "nhanes" and not resampling.NHANES.exists():
-        pytest.skip("the real data set nhanes.csv is not distributed with the project")
+    if name in resampling.FILES and not resampling.FILES[name].exists():
+        pytest.skip(f"the real data set {name} is not distributed with the project")
     fit = resampling.JOBS[name]()
     job = Job(f"{RESAMPLES:,} parametric resamples", about, fits.bootstrap(fit, RESAMPLES))
     releases = peers.earlier_release(resampling.__file__, name, str(RESAMPLES))
