@@ -16,10 +16,11 @@ class Finding(Note):
     Attributes
     ----------
     code : str
-        "shape" (the family does not fit), "recall_by_age" (older people date things worse),
-        "heaping" (answers pile up at round numbers), "dates_against_status" (the recalled dates
-        disagree with the shares who have had the event) or "not_checked" (a check failed, so its
-        flaw may be there unseen).
+        "shape" (the family does not fit), "trend" (birth cohorts differ), "fading" (recall fades,
+        which the fit ignores), "recall_by_age" (older people date things worse), "heaping" (answers
+        pile up at round numbers), "dates_against_status" (the recalled dates disagree with the
+        shares who have had the event) or "not_checked" (a check failed, so its flaw may be there
+        unseen).
 
     Examples
     --------

@@ -100,7 +100,9 @@ def test_every_family_takes_every_check(family):
     fit = rs.fit_parametric(women.survey(1000, 5), family)
     wrong = family == "gompertz"
     assert (rs.goodness_of_fit(fit).pvalue < 0.001) == wrong
-    assert ("shape" in [finding.code for finding in fit.checks()]) == wrong
+    # The nearest Coale-McNeil curve to this lognormal is 3.5 percentage points from it.
+    strays = wrong or family == "coale_mcneil"
+    assert [finding.code for finding in fit.checks()][:1] == ["shape"] * strays
     assert [note.code for note in rs.recall_fading_test(fit).notes][:2] == ["fades", "size"]
     shares = rs.check_recall(fit, ages=1).shares
     assert shares.expected["none"] == pytest.approx(shares.observed["none"], abs=0.03)

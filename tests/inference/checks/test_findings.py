@@ -14,7 +14,7 @@ from surveys import rebuilt
 import recallsurv as rs
 from recallsurv._base.errors import fits_quiet
 from recallsurv._cli import main
-from recallsurv._inference.checks import findings
+from recallsurv._inference.checks import findings, subject
 
 AGED = rs.LogisticRecall(by_age=True)
 
@@ -57,7 +57,7 @@ def test_the_chance_below_a_time_given_the_answer(data):
     with np.errstate(invalid="ignore"):
         shares = (fit.cdf(times) - fit.cdf(lower)) / (fit.cdf(upper) - fit.cdf(lower) + 1e-300)
     np.testing.assert_allclose(
-        fit._chances("", 1).below(times)[0], np.clip(shares, 0, 1), atol=1e-8
+        fit._refitter.chances("", 1).below(times)[0], np.clip(shares, 0, 1), atol=1e-8
     )
 
 
@@ -185,9 +185,9 @@ def test_a_lonely_cluster_does_not_stop_the_checks():
 
 @pytest.mark.parametrize("counted", [False, True])
 def test_a_large_sample_is_thinned(data, monkeypatch, counted):
-    monkeypatch.setattr(findings, "_MOST_ROWS", 1000)
+    monkeypatch.setattr(subject, "_MOST_ROWS", 1000)
     data = rebuilt(data, counts=np.full(2000, 2) if counted else None)
-    assert findings._thinned(data)._people == pytest.approx(data._people / 2, rel=0.08)
+    assert subject.thinned(data, 1000)._people == pytest.approx(data._people / 2, rel=0.08)
     assert "shape" in codes(rs.fit_parametric(data, "weibull"))
 
 
@@ -196,7 +196,7 @@ def test_a_check_that_fails_says_so_and_the_others_still_run(data, monkeypatch, 
     def fail(*_):
         raise error("no way")
 
-    monkeypatch.setattr(findings._Search, "heaping", fail)
+    monkeypatch.setitem(findings.CHECKS, "heaping", (fail, 0.001))
     fit = rs.fit_parametric(data, "weibull")
     assert codes(fit)[0] == "shape" and codes(fit)[-1] == "not_checked"
     assert '"heaping" failed: no way.' in message(fit, "not_checked")

@@ -62,7 +62,7 @@ def recall_fading_test(fit: Fit, *, workers: int | None = None) -> TestResult:
     notes = []
     with fits_quiet(), np.errstate(all="ignore"):
         pair = _with_and_without_fading(fit, survey, threads)
-        if not fit._STEPS and (fit._variables or not fit._recall_terms().odds.plain):
+        if not fit._STEPS and (fit._variables or not fit._refitter.terms.odds.plain):
             if pair is None:
                 raise ValueError(
                     "recall_fading_test needs fits with LogisticRecall(by_age=True) that converge; "
@@ -108,18 +108,20 @@ def _with_and_without_fading(fit: Fit, survey: Survey, workers: int) -> tuple[Fi
     if fit._STEPS:
         fading = flexible_fit(survey, recall, workers)
     else:
-        fading = fit._with_recall(recall_terms(recall, survey, fit._recall_terms().odds), workers)
+        fading = fit._refitter.with_recall(
+            recall_terms(recall, survey, fit._refitter.terms.odds), workers
+        )
     if fading is None or not fading.converged:
         return None
-    terms = fading._recall_terms()
+    terms = fading._refitter.terms
     fixed = terms.fixed.copy()
     fixed[len(terms.terms) - 1 :: len(terms.terms)] = 0
-    steady = fading._with_recall(replace(terms, fixed=fixed), workers)
+    steady = fading._refitter.with_recall(replace(terms, fixed=fixed), workers)
     return (fading, steady) if steady.converged else None
 
 
 def _test_slopes(fading: Fit, steady: Fit, survey: Survey) -> TestResult:
-    names = [f"slope[{label}]" for label in fading._recall_terms().labels[1:]]
+    names = [f"slope[{label}]" for label in fading._refitter.terms.labels[1:]]
     if survey.design is None:
         statistic = max(2 * (fading.loglik - steady.loglik), 0.0)
         name = "Likelihood-ratio test that recall does not fade"
@@ -156,7 +158,7 @@ def _verdict(pvalue: float, size: Difference | None) -> Note:
 
 
 def _describe(size: Difference, fading: Fit) -> str:
-    model = f"{fading._title()} fits in which recall also follows age"
+    model = f"{fading._report.title} fits in which recall also follows age"
     if size.medians is None:
         return f"Fading moves the cdf by at most {points(size.greatest)} ({model})."
     with_fading, without = map(number, size.medians)

@@ -108,7 +108,7 @@ def plot_doubling(
     if checked is not None:
         times = checked._default_times(None)
         curve = side(checked.cdf(times), survival)
-        ax.plot(times, curve, "--", color="black", linewidth=1, label=checked._title())
+        ax.plot(times, curve, "--", color="black", linewidth=1, label=checked._report.title)
     return finish_curves(ax, survival)
 
 

@@ -78,6 +78,12 @@ def totals(data: Data, values: Floats, scores: Floats | None = None) -> tuple[Fl
     return weights @ values, variance
 
 
+def regression(values: Floats, columns: Floats, weights: Floats) -> Floats:
+    """The weighted least-squares coefficients of each of `values` on `columns`."""
+    weighted = columns.T * weights
+    return np.linalg.pinv(weighted @ columns, _ROUNDING, hermitian=True) @ (weighted @ values)
+
+
 def orthonormal(columns: Floats, weights: Floats) -> Floats:
     """Columns with the same span, whose weighted cross-products are the identity."""
     values, vectors = np.linalg.eigh((columns.T * weights) @ columns)
@@ -85,16 +91,19 @@ def orthonormal(columns: Floats, weights: Floats) -> Floats:
     return columns @ (vectors[:, kept] / np.sqrt(values[kept]))
 
 
-def least_pvalue(data: Data, total: Floats, variance: Floats) -> float:
-    """That of the total which is furthest from zero, times their number (Bonferroni)."""
+def upper_tail(data: Data, total: Floats, variance: Floats) -> Floats:
+    """The one-sided p-value of each total, by its own variance; 1 where it has none."""
     from scipy.special import ndtr, stdtr
 
-    own = np.diag(variance)
-    usable = own > _ROUNDING
-    if not usable.any():
-        return 1.0
-    furthest, df = (np.abs(total[usable]) / np.sqrt(own[usable])).max(), degrees_of_freedom(data)
-    return float(2 * usable.sum() * (ndtr(-furthest) if df == np.inf else stdtr(df, -furthest)))
+    usable, df = variance > _ROUNDING, degrees_of_freedom(data)
+    ratio = np.where(usable, total / np.sqrt(np.where(usable, variance, 1)), -np.inf)
+    return ndtr(-ratio) if df == np.inf else stdtr(df, -ratio)
+
+
+def least_pvalue(data: Data, total: Floats, variance: Floats) -> float:
+    """That of the total which is furthest from zero, times their number (Bonferroni)."""
+    tails = upper_tail(data, np.abs(total), np.diag(variance))
+    return float(2 * (tails < 1).sum() * tails.min()) if (tails < 1).any() else 1.0
 
 
 def joint_test(name: str, data: Data, total: Floats, variance: Floats) -> TestResult:
