@@ -10,13 +10,17 @@ from ..._base.errors import DataError
 from ..._data.sample import Sample
 
 _GRID = 96
-_OUTER = 0.02  # the share of the events beyond each outer knot
+_OUTER = 0.003  # the proportion of the events beyond each outer knot
 _CHUNK = 2**16
 _OPTIONS = (1e-5, 200, False)
+_LEAST_MASS = 1e-4  # a cell of Turnbull's estimate with less is within its tolerance of empty
+# A range of log times, over their size. In less, the covariance of the coefficients is lost to
+# rounding, since they are those of log time itself.
+_NARROWEST = 4e-7
 
 
 def default_knots(data: Sample, df: int) -> Floats:
-    """Evenly spaced quantiles of the events, from Turnbull's estimate on a grid of log time.
+    """At most `df + 1` quantiles of the events, from Turnbull's estimate on a grid of log time.
 
     The grid makes this quick on any number of rows, and free of their order and unit. Where the
     events cover too little of it, it is laid again over them alone.
@@ -30,16 +34,23 @@ def default_knots(data: Sample, df: int) -> Floats:
     finite = [np.isfinite(end) for end in ends]
     low = min(np.min(end, initial=np.inf, where=ok) for end, ok in zip(ends, finite, strict=True))
     high = max(np.max(end, initial=-np.inf, where=ok) for end, ok in zip(ends, finite, strict=True))
-    if not high - low > 1e-6:
+    if not high - low > 1e-12:
         return _in_time(np.array([-1.0, 1.0]) + (low if np.isfinite(low) else 0))
+    if high - low < (narrowest := _NARROWEST * abs(low)):
+        raise DataError(
+            "the times are too close together, for their size, for a spline in log time",
+            hint="Count them from a later origin",
+        )
+    whole = np.array([low, high])
     for _ in range(4):
         step = (high - low) / _GRID
-        knots = low + step * _quantiles(ends, weights, low, step, df)
+        knots = low + step * _place(*_turnbull(ends, weights, low, step), df)
         margin = knots[-1] - knots[0] + step
         if margin > _GRID * step / 4 or margin < 1e-4:
             break
         low, high = max(low, knots[0] - margin), min(high, knots[-1] + margin)
-    return _in_time(knots)
+    # Two knots give the same line wherever they are, and far apart they lose least to rounding.
+    return _in_time(knots if len(knots) > 2 and np.ptp(knots) > narrowest else whole)
 
 
 def _in_time(logs: Floats) -> Floats:
@@ -48,10 +59,13 @@ def _in_time(logs: Floats) -> Floats:
     return np.exp(logs)
 
 
-def _quantiles(
-    ends: tuple[Floats, Floats], weights: Floats | None, low: float, step: float, df: int
-) -> Floats:
-    """In steps from `low`. Node -1 stands for all before the grid, and the last for all after."""
+def _turnbull(
+    ends: tuple[Floats, Floats], weights: Floats | None, low: float, step: float
+) -> tuple[Floats, Floats, Floats]:
+    """The start, end and mass of each cell that has any, in steps from `low`.
+
+    Node -1 stands for all before the grid, and the last for all after.
+    """
     size = _GRID + 3
     counts = np.zeros(size * size)
     for first in range(0, len(ends[0]), _CHUNK):
@@ -63,27 +77,31 @@ def _quantiles(
         counts += np.bincount(a * size + b, None if weights is None else weights[rows], len(counts))
     pairs = np.flatnonzero(counts)
     a, b = np.divmod(pairs, size)
-    # A node holds the times that round to it, so a window runs over those of both its ends.
-    windows = _core.Rows({"lower": a - 1.5, "upper": b - 0.5})
+    # Windows that touch must not overlap, or all the mass would go to the ends that they share.
+    half = 0.5 * (a == b)
+    windows = _core.Rows({"lower": a - 1.0 - half, "upper": b - 1.0 + half})
     found = _core.fit_npmle(
         windows, counts[pairs], _core.RecallTable(), _core.NpmleOptions(*_OPTIONS), 1
     )
-    seen = found["upper"] <= _GRID + 0.5
-    if not seen.any():
+    kept = found["mass"] > _LEAST_MASS
+    return found["lower"][kept], found["upper"][kept], found["mass"][kept]
+
+
+def _place(start: Floats, end: Floats, mass: Floats, df: int) -> Floats:
+    """Knots among these cells."""
+    inside = (start > -1) & (end < _GRID + 1)
+    # The data give the cdf between each two cells, and so identify as many parameters.
+    df = max(min(df, len(mass) - 2), 1)
+    if not inside.any():
         return np.array([0.0, _GRID])
-    start, end, mass = (
-        np.maximum(found["lower"][seen], -0.5),
-        found["upper"][seen],
-        found["mass"][seen],
-    )
-    below = np.cumsum(mass) / mass.sum()
-    shares = np.column_stack([below - mass / mass.sum(), below]).ravel()
-    knots = np.interp(
-        np.linspace(_OUTER, 1 - _OUTER, df + 1), shares, np.column_stack([start, end]).ravel()
-    )
-    # Heavy ties can put several at one time, and then there are fewer.
-    kept = [knots[0]]
-    for knot in knots[1:]:
-        if knot - kept[-1] > 0.5:
-            kept.append(knot)
-    return np.array(kept if len(kept) > 1 else [knots[0] - 1, knots[0] + 1])
+    below = np.cumsum(np.append(0, mass[inside])) / mass[inside].sum()
+    cdf = np.repeat(below, 2)[1:-1], np.column_stack([start, end])[inside].ravel()
+    # Chebyshev's points: evenly spaced quantiles leave too few knots for the bends in the tails,
+    # which biases the quartiles by up to a standard error at n = 2,000.
+    probs = np.clip(np.sin(np.linspace(0, np.pi / 2, df + 1)) ** 2, _OUTER, 1 - _OUTER)
+    knots = np.interp(probs, *cdf)
+    # Quantiles crowd at a large jump, so they are moved apart, evenly in both directions.
+    gap = max(np.ptp(np.interp([0.1, 0.9], *cdf)), np.ptp(knots) / 8) / (2 * df)
+    gaps = gap * np.arange(df + 1)
+    rest = np.clip(knots - gaps, knots[0], knots[-1] - gaps[-1])
+    return gaps + (np.maximum.accumulate(rest) + np.minimum.accumulate(rest[::-1])[::-1]) / 2
