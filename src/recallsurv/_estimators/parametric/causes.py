@@ -16,6 +16,7 @@ from ..._models.recall_terms import Kind
 from ..._models.variables import INTERCEPT
 from ..._results.fit import QUARTILES
 from .model import NO_SHARE, BoundModel
+from .windows import chance, event_times
 
 # By the kernel's number for each.
 OBSTACLES = {
@@ -27,7 +28,6 @@ OBSTACLES = {
 }
 _STEEPEST = 1e4  # change in log-odds over the oldest age
 _BLOCK = 2**16
-_SOME_ROWS = 200
 _RESTS_ON_FAMILY = 0.05  # a share of people where the data cannot see
 _FEW_FOR_AGE = 300  # docs/validation/coverage.md has the coverage
 _VAGUE_SHARE = 0.1  # a standard error
@@ -100,9 +100,12 @@ def distribution_cause(bound: BoundModel, unidentified: Bools) -> str:
             "fit_npmle estimates."
         )
     if len(model.family.shapes) > 1:
+        fewer = "a family with fewer"
+        if model.family.name == "spline":
+            fewer = "fewer knots, with events between each two, or the default knots"
         return (
             f"The data do not settle all {len(model.family.parameters)} parameters of this family: "
-            "the likelihood keeps rising, or stays level, as some run off. Use a family with fewer."
+            f"the likelihood keeps rising, or stays level, as some diverge. Use {fewer}."
         )
     if not model.location.plain:
         return (
@@ -123,19 +126,22 @@ def never_cause(bound: BoundModel, unidentified: Bools) -> str:
     )
 
 
-def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool) -> list[Note]:
+def several_maxima() -> Note:
+    message = (
+        "The likelihood has another maximum, nearly as high, with a different curve. The estimate "
+        "is the highest, and the limits of the curves allow for all; standard errors, tests and "
+        "the bootstrap describe the highest alone."
+    )
+    return Note(message, "several_maxima")
+
+
+def cautions(bound: BoundModel, point: Floats, covariance: Floats) -> list[Note]:
     """What a reader should know of an estimate that does exist. Both are on the kernel's scale."""
     model, rows, notes = bound.model, bound.data._rows, []
-    if on_edge:
-        message = (
-            "The spline is flat somewhere, since it may not decrease. Its errors are rough there; "
-            "a level tail suggests never=True, and a level stretch fewer knots."
-        )
-        notes.append(Note(message, "flat_spline"))
     if model.recall.by_age and bound.data._people < _FEW_FOR_AGE:
         message = (
             f"With recall by age and under {_FEW_FOR_AGE} people the intervals are a little "
-            "narrow: in simulated surveys of 100, 95% intervals covered about 92%."
+            "narrow. Those of the bootstrap are wider."
         )
         notes.append(Note(message, "small_sample"))
     if model.recall.kind is Kind.LOGISTIC and (
@@ -145,19 +151,14 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
         message = (
             "The data barely tell whether the vague answers hide early or late events: having to "
             f"estimate recall multiplies the variance of the curve by {factor:,.0f}. The estimate "
-            "rests on the family's shape and may be a local maximum, and its intervals may be far "
+            "rests on the family's shape, and its intervals may be far "
             f"too wide or too narrow. Compare with the bootstrap{simpler} and another family."
         )
         notes.append(Note(message, "vague_recall"))
 
-    def chance(lower: float, upper: float) -> float:
-        """Of an event in that window, over the covariates of some rows."""
-        values = _window(bound, point, lower, upper)[:, 0]
-        return float(np.nan_to_num(np.exp(values)).mean())
-
     if rows.entry is not None and rows.limit is not None:
         first, last = float(rows.entry.min()), float(rows.limit.max())
-        if (outside := 1 - chance(first, last)) > _RESTS_ON_FAMILY:
+        if (outside := 1 - chance(bound, point, first, last)[0]) > _RESTS_ON_FAMILY:
             message = (
                 f"Nobody could be sampled with an event outside ({first:g}, {last:g}]. The fit "
                 f"puts {outside:.0%} there, which rests on the family's shape alone."
@@ -173,9 +174,9 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
             "interval allows for that; the other errors take it as known."
         )
         notes.append(Note(message, "never_at_zero"))
-    elif (later := chance(last, 1e300) if last < 1e300 else 0) > _RESTS_ON_FAMILY or (
-        share * (1 - share) * np.sqrt(abs(covariance[at, at])) > _VAGUE_SHARE
-    ):
+    elif (
+        later := chance(bound, point, last, 1e300)[0] if last < 1e300 else 0
+    ) > _RESTS_ON_FAMILY or (share * (1 - share) * np.sqrt(abs(covariance[at, at])) > _VAGUE_SHARE):
         message = (
             "The data barely identify the share who never have the event. The fit has "
             f"{later:.0%} of people having it after the last time in the data, so the share rests "
@@ -185,21 +186,12 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats, on_edge: bool
     return notes
 
 
-def _window(bound: BoundModel, point: Floats, lower: float, upper: float) -> Floats:
-    """For the covariates of some rows, the log chance of an event in a window, and its gradient."""
-    people = np.arange(0, len(bound.data), max(len(bound.data) // _SOME_ROWS, 1))
-    windows = {"lower": np.full(len(people), lower), "upper": np.full(len(people), upper)}
-    kernel = bound.kernel_for(_core.Rows(windows), people, recall=False)
-    return kernel.by_row(point[~bound.model.within("recall")], 0, len(people), 1, None)
-
-
 def _inflation(bound: BoundModel, point: Floats, covariance: Floats) -> float:
     """The variance of the cdf over what it would be if recall were known.
 
     It is the greatest at the quartiles of the dated answers, or a bound on that if it is small.
     """
-    free, rows = covariance.diagonal() > 0, bound.data._rows
-    recall = bound.model.within("recall")
+    free, recall = covariance.diagonal() > 0, bound.model.within("recall")
     curve, order = free[~recall], np.flatnonzero(free)[np.argsort(recall[free], kind="stable")]
     k, joint = np.count_nonzero(curve), covariance[np.ix_(order, order)]
     if not 0 < k < len(joint):
@@ -212,15 +204,11 @@ def _inflation(bound: BoundModel, point: Floats, covariance: Floats) -> float:
         known = np.linalg.inv(information)
     except np.linalg.LinAlgError:  # a parameter is held on an edge, which has its own note
         return 1.0
-    dated = np.isfinite(rows.upper - rows.lower)
-    if not dated.any():
-        return 1.0
     factors = [1.0]
-    for time in np.quantile(rows.upper[dated], QUARTILES):
-        found = _window(bound, point, -np.inf, time)
-        slope = np.nan_to_num(np.exp(found[:, :1]) * found[:, 1:]).mean(axis=0)[curve]
-        if (least := slope @ known @ slope) > 0:
-            factors.append(float(slope @ joint[:k, :k] @ slope / least))
+    for time in event_times(bound, QUARTILES):
+        gradient = chance(bound, point, -np.inf, time)[1][curve]
+        if (least := gradient @ known @ gradient) > 0:
+            factors.append(float(gradient @ joint[:k, :k] @ gradient / least))
     return max(factors)
 
 

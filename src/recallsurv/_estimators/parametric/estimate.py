@@ -5,16 +5,20 @@ from __future__ import annotations
 from typing import Any
 
 from ..._base.arguments import count_workers
+from ..._base.errors import Note
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
-from ..._models.families.spline import Spline
+from ..._models.families.spline import Spline, SplineFamily
+from ..._models.families.table import family_named
 from ..._models.recall import RecallModel
-from .causes import (
-    refuse_steps,
-)
+from .blocks import Shape
+from .causes import refuse_steps
 from .fit import ParametricFit
-from .model import build
+from .knots import default_knots
+from .model import BoundModel, build
+from .search import has_curve, maxima
 from .solve import solve
+from .spline_errors import has_too_many_knots
 
 
 def fit_parametric(
@@ -76,4 +80,30 @@ def fit_parametric(
     bound = build(data, family, recall, formula, recall_formula, never, never_formula)
     if recall is not None and isinstance(data, Survey):
         refuse_steps(recall, float(data.age.max()))
-    return ParametricFit._make(**solve(bound, count_workers(workers)))
+    chosen, threads = family_named(family), count_workers(workers)
+    if not isinstance(chosen, Spline) or chosen.knots is not None:
+        return ParametricFit._make(**solve(bound, threads))
+    fields = _solve_spline(bound, chosen.scale, threads)
+    df = len(fields["_model"].family.shapes)
+    if chosen is family and df < chosen.df and fields["converged"]:
+        message = (
+            f"The data support a spline of only df={df}, which is used in place of {chosen.df}."
+        )
+        fields["notes"] += (Note(message, "fewer_knots"),)
+    return ParametricFit._make(**fields)
+
+
+def _solve_spline(bound: BoundModel, scale: str, workers: int) -> dict[str, Any]:
+    """With default knots: as many of them as have an estimate."""
+    while True:
+        found, model = maxima(bound, workers), bound.model
+        best, df = found[0], len(model.family.shapes)
+        if has_curve(bound, best):
+            too_many = has_too_many_knots(bound, best, workers)
+        else:  # fewer knots do not help where covariates separate the answers
+            marks = best["unidentified"]
+            too_many = marks[model.at["shape"]].any() or not marks[model.at["location"]][1:].any()
+        if df == 1 or best["obstacle"] or not too_many:
+            return solve(bound, workers, found)
+        fewer = SplineFamily.of(default_knots(bound.data, df - 1), scale)
+        bound = model.with_block(Shape(fewer)).bind(bound.data)

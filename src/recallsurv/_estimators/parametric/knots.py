@@ -14,9 +14,7 @@ _OUTER = 0.003  # the proportion of the events beyond each outer knot
 _CHUNK = 2**16
 _OPTIONS = (1e-5, 200, False)
 _LEAST_MASS = 1e-4  # a cell of Turnbull's estimate with less is within its tolerance of empty
-# A range of log times, over their size. In less, the covariance of the coefficients is lost to
-# rounding, since they are those of log time itself.
-_NARROWEST = 4e-7
+_CLOSEST = 1e-8  # of two knots, in log time
 
 
 def default_knots(data: Sample, df: int) -> Floats:
@@ -36,12 +34,7 @@ def default_knots(data: Sample, df: int) -> Floats:
     high = max(np.max(end, initial=-np.inf, where=ok) for end, ok in zip(ends, finite, strict=True))
     if not high - low > 1e-12:
         return _in_time(np.array([-1.0, 1.0]) + (low if np.isfinite(low) else 0))
-    if high - low < (narrowest := _NARROWEST * abs(low)):
-        raise DataError(
-            "the times are too close together, for their size, for a spline in log time",
-            hint="Count them from a later origin",
-        )
-    whole = np.array([low, high])
+    whole = np.array([low, max(high, low + _CLOSEST)])
     for _ in range(4):
         step = (high - low) / _GRID
         knots = low + step * _place(*_turnbull(ends, weights, low, step), df)
@@ -50,7 +43,7 @@ def default_knots(data: Sample, df: int) -> Floats:
             break
         low, high = max(low, knots[0] - margin), min(high, knots[-1] + margin)
     # Two knots give the same line wherever they are, and far apart they lose least to rounding.
-    return _in_time(knots if len(knots) > 2 and np.ptp(knots) > narrowest else whole)
+    return _in_time(knots if len(knots) > 2 and np.diff(knots).min() > _CLOSEST else whole)
 
 
 def _in_time(logs: Floats) -> Floats:

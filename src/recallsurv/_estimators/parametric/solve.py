@@ -1,4 +1,4 @@
-"""One run of the kernel, its errors, and what is to be said of them."""
+"""The estimate of a parametric fit, its errors, and what is to be said of them."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.columns import Floats
+from ..._base.arguments import critical_value
+from ..._base.columns import Bools, Floats
 from ..._base.errors import ConvergenceWarning, IdentifiabilityWarning, Note, plural, warned
 from ..._core import Mark
 from ..._data.design_variance import degrees_of_freedom
@@ -14,64 +15,55 @@ from ..._results.fit import NO_ESTIMATE
 from . import causes
 from .model import BoundModel
 from .sandwich import degenerate, design_covariance
+from .search import Found, covariance_of, has_curve, maxima
+from .spline_errors import flat_spline, why_no_errors
+from .windows import chance, event_times
+
+_COMPARED_AT = (0.1, 0.25, 0.5, 0.75, 0.9)  # quantiles of the events
+_LEAST_DIFFERENCE = 1e-3  # in the cdf
 
 
-def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
-    """The fields of a `ParametricFit`."""
+def solve(bound: BoundModel, workers: int, searched: list[Found] | None = None) -> dict[str, Any]:
+    """The fields of a `ParametricFit`. `searched` has the model's `maxima`, if they are known."""
     model, design, weights = bound.model, bound.data.design, bound.data._weights()
-    found = bound.kernel.fit(weights, bound.fixed, workers)
-    runs = found["unidentified"].tolist()
+    found, *others = searched or maxima(bound, workers)
+    marked = found["unidentified"].tolist()
     if (
         not model.location.plain
-        and any(runs[model.at["location"]])
-        and not any(runs[model.at["shape"]])
+        and any(marked[model.at["location"]])
+        and not any(marked[model.at["shape"]])
     ):
         causes.refuse_collinear(bound, weights)
-        # Centring ties the intercept to a coefficient that runs off; without it, that runs alone.
+        # Centring ties the intercept to a coefficient that diverges; without it, that is alone.
         bound = model.bind(bound.data, center=False)
-        found = bound.kernel.fit(weights, bound.fixed, workers)
-    point, marks = found["parameters"], found["unidentified"]
-    covariance = found["covariance"].reshape(len(point), len(point))
+        found, *others = maxima(bound, workers)
+    point, naive = found["parameters"], covariance_of(found)
     if found["loglik"] == -np.inf:
         causes.refuse_impossible_rows(bound, point, weights)
-    converged, unidentified = found["converged"], marks.astype(bool)
-    share = model.at.get("never", slice(0))
-    troubled = not converged or any(marks.tolist())
-    notes = _problems(bound, found, weights) if troubled else []
-    if troubled:
-        unidentified &= np.isnan(model.fixed) & (marks != Mark.AT_ZERO)
-        converged = converged and not unidentified[model.essential].any()
-    if converged:
-        notes += causes.cautions(bound, point, covariance, found["on_edge"])
+    regular = found["converged"] and not any(found["unidentified"].tolist())
+    notes = [] if regular else _problems(bound, found, weights)
+    converged = regular or has_curve(bound, found)
+    fault = why_no_errors(bound, found, workers) if converged else None
+    if fault is not None:
+        notes.append(fault)
+    elif converged:
+        notes += flat_spline(bound, found, workers) + causes.cautions(bound, point, naive)
 
-    penalty, effect, naive = None, 1.0, covariance
+    covariance, penalty, effect, never_effect = naive, None, 1.0, 1.0
     if design is not None and converged:
         covariance, penalty = _by_design(bound, point, naive, workers, notes)
+        effect = penalty / (int(np.count_nonzero(naive.diagonal())) or 1)
         # A share of 0 has no variance of its own, and takes the mean effect.
+        share = model.at.get("never", slice(0))
         own = np.trace(naive[share, share])
-        effect = (
-            np.trace(covariance[share, share]) / own
-            if own
-            else penalty / (np.count_nonzero(naive.diagonal()) or 1)
-        )
-    elif design is not None:
+        never_effect = np.trace(covariance[share, share]) / own if own else effect
+    if fault is not None or (design is not None and not converged):
         covariance = np.full_like(covariance, np.nan)
 
-    if not bound.plain:
-        point, covariance = (
-            bound.transform @ point,
-            bound.transform @ covariance @ bound.transform.T,
-        )
-    if troubled:
-        # Where one group's share runs to 0 or 1, every curve and its error are still of use.
-        lost = unidentified & ~(converged & model.within("never"))
-        covariance[lost] = covariance[:, lost] = np.nan
-        point[marks == Mark.AT_ZERO] = -np.inf
-        point[marks == Mark.UNREACHED] = np.nan
-        # With settled shapes, one runaway coefficient leaves the other groups' curves usable.
-        by_group = model.within("location") & (not model.location.plain)
-        if unidentified[model.essential & ~by_group].any():
-            point[model.in_distribution & np.isnan(model.fixed)] = np.nan
+    rivals = _rivals(bound, found, covariance, others, effect, workers) if converged else ()
+    if rivals:
+        notes.append(causes.several_maxima())
+    point, covariance, unidentified = _reported(bound, found, covariance)
     return {
         "loglik": found["loglik"],
         "converged": converged,
@@ -86,9 +78,66 @@ def solve(bound: BoundModel, workers: int) -> dict[str, Any]:
         "_design_based": design is not None,
         "_df": degrees_of_freedom(bound.data),
         "_penalty": penalty,
-        "_never_effect": float(effect),
+        "_never_effect": float(never_effect),
         "_mean_row": bound.mean_row(),
+        "_other_maxima": rivals,
     }
+
+
+def _reported(bound: BoundModel, found: Found, covariance: Floats) -> tuple[Floats, Floats, Bools]:
+    """The estimate and its covariance on the model's scale, and the parameters without one."""
+    model, point, marks = bound.model, found["parameters"], found["unidentified"]
+    if not bound.plain:
+        point = bound.transform @ point
+        covariance = bound.transform @ covariance @ bound.transform.T
+    if not any(marks.tolist()):
+        return point, covariance, marks.astype(bool)
+    unidentified = (marks != Mark.NONE) & (marks != Mark.AT_ZERO) & np.isnan(model.fixed)
+    # Where one group's share goes to 0 or 1, every curve and its error are still of use.
+    lost = unidentified & ~(has_curve(bound, found) & model.within("never"))
+    covariance[lost] = covariance[:, lost] = np.nan
+    point[marks == Mark.AT_ZERO] = -np.inf
+    point[marks == Mark.UNREACHED] = np.nan
+    # With identified shapes, one diverging coefficient leaves the other groups' curves usable.
+    by_group = model.within("location") & (not model.location.plain)
+    if unidentified[model.essential & ~by_group].any():
+        point[model.in_distribution & np.isnan(model.fixed)] = np.nan
+    return point, covariance, unidentified
+
+
+def _rivals(
+    bound: BoundModel,
+    best: Found,
+    covariance: Floats,
+    others: list[Found],
+    effect: float,
+    workers: int,
+) -> tuple[tuple[Floats, Floats, float], ...]:
+    """The estimate, covariance and deviance of each other maximum that the data do not reject at
+    5%, and whose cdf is somewhere a standard error from that of every higher one."""
+    if not others or not effect > 0:
+        return ()
+    most = critical_value(0.95, degrees_of_freedom(bound.data)) ** 2
+    times = [*event_times(bound, _COMPARED_AT), *[1e300] * bool(bound.model.entries("never"))]
+    cdf, gradients = zip(
+        *(chance(bound, best["parameters"], -np.inf, t) for t in times), strict=True
+    )
+    own = ~bound.model.within("recall")
+    variances = [g @ covariance[np.ix_(own, own)] @ g for g in gradients]
+    least = np.sqrt(np.maximum(variances, _LEAST_DIFFERENCE**2))
+    curves, rivals = [np.array(cdf)], []
+    for other in sorted(others, key=lambda found: -found["loglik"]):
+        deviance = max(2 * (best["loglik"] - other["loglik"]) / effect, 0.0)
+        if deviance > most:
+            break
+        point, errors = other["parameters"], covariance_of(other)
+        curve = np.array([chance(bound, point, -np.inf, t)[0] for t in times])
+        if all((abs(curve - known) > least).any() for known in curves):
+            if bound.data.design is not None:
+                errors = design_covariance(bound, point, errors, workers)[0]
+            curves.append(curve)
+            rivals.append((*_reported(bound, other, errors)[:2], deviance))
+    return tuple(rivals)
 
 
 def _by_design(
@@ -110,24 +159,28 @@ def _by_design(
     return covariance, -float(np.sum(hessian * covariance))
 
 
-def _problems(bound: BoundModel, found: dict[str, Any], weights: Floats | None) -> list[Note]:
+def _problems(bound: BoundModel, found: Found, weights: Floats | None) -> list[Note]:
     if found["obstacle"]:
         return [warned(causes.OBSTACLES[found["obstacle"]], NO_ESTIMATE, IdentifiabilityWarning)]
     model, marks = bound.model, found["unidentified"]
     causes.refuse_collinear(bound, weights)
-    runs = marks == Mark.DIVERGES
-    if runs[model.essential].any():
-        return [warned(causes.distribution_cause(bound, runs), NO_ESTIMATE, IdentifiabilityWarning)]
+    diverges = marks == Mark.DIVERGES
+    if diverges[model.essential].any():
+        return [
+            warned(causes.distribution_cause(bound, diverges), NO_ESTIMATE, IdentifiabilityWarning)
+        ]
     said = {}
-    if runs[model.within("never")].any():
-        said["unidentified_never"] = causes.never_cause(bound, runs)
-    if runs[model.at["recall"]].any():
-        said["unidentified_recall"] = causes.recall_cause(bound, runs, weights)
+    if diverges[model.within("never")].any():
+        said["unidentified_never"] = causes.never_cause(bound, diverges)
+    if diverges[model.at["recall"]].any():
+        said["unidentified_recall"] = causes.recall_cause(bound, diverges, weights)
     if model.recall.table is not None:
         reached = np.where(marks[model.at["recall"]] == Mark.UNREACHED, np.nan, 0.0)
         said["unreached_piece"] = model.recall.table.unreached(reached) or ""
     notes = [warned(text, code, IdentifiabilityWarning) for code, text in said.items() if text]
     if not found["converged"]:
-        message = f"The fit stopped after {plural(found['iterations'], 'step')}, short of the top."
+        message = (
+            f"The fit stopped after {plural(found['iterations'], 'step')}, short of the maximum."
+        )
         notes.append(warned(message, "not_converged", ConvergenceWarning))
     return notes
