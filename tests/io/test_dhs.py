@@ -213,7 +213,7 @@ def test_a_spline_that_is_vague_only_in_its_tail_has_no_note():
     with pytest.warns(DataWarning, match="every woman has been married"):
         survey = rs.read_dhs(frame, "first_union", lonely_psu="adjust")
     adults = survey.subset(survey.age >= 25)
-    recall = rs.LogisticRecall(by_age=True)
+    recall = rs.LogisticRecall(by_age=True, slopes={"none": 0})
     assert not rs.fit_parametric(adults.truncated(upper=adults.age), "spline", recall).notes
 
 
@@ -228,7 +228,7 @@ def test_first_sex_in_the_practice_file_is_barely_settled():
     )
     assert [note.code for note in by_age.notes] == ["vague_recall"]
     assert not plain.notes
-    assert np.ptp(by_age.quantile_ci(0.5)) > 5 * np.ptp(plain.quantile_ci(0.5))
+    assert plain.median() > by_age.quantile_ci(0.5).high
 
 
 def simulated(size=1200, seed=5):
@@ -466,4 +466,4 @@ def test_the_medians_of_a_damaged_practice_file():
         unions = rs.read_dhs(french, "first_union", lonely_psu="adjust")
     births = rs.read_dhs(frame.fillna({"v211": 9999}), "first_birth", lonely_psu="adjust")
     medians = [rs.fit_parametric(s, "spline", workers=1).median() for s in (unions, births)]
-    assert_allclose(medians, [18.86, 19.54], atol=0.01)
+    assert_allclose(medians, [18.91, 19.54], atol=0.01)

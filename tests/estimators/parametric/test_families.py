@@ -228,6 +228,7 @@ def colombia():
     return durations(np.where(single, age, union), 1 - single)
 
 
+@QUIET  # nobody in the NSFG is over 45, so a spline cannot tell never from later
 @pytest.mark.parametrize("family", ["coale_mcneil", "spline"])
 @pytest.mark.parametrize("survey", [colombia, lambda: real("nsfg_marriage")])
 def test_first_marriage_stays_near_the_npmle(survey, family):

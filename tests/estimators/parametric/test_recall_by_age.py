@@ -133,7 +133,9 @@ def test_a_small_sample_says_that_its_intervals_are_narrow(n, codes):
     assert [note.code for note in fit.notes] == codes
 
 
-@pytest.mark.parametrize(("ages", "codes"), [((25, 50), ["vague_recall"]), ((10, 25), [])])
+@pytest.mark.parametrize(
+    ("ages", "codes"), [((25, 50), ["vague_recall", "several_maxima"]), ((10, 25), [])]
+)
 def test_a_curve_that_recall_leaves_open_says_so(ages, codes):
     """Among adults alone, nothing but the family says when the forgotten events were."""
     forgetting = rs.LogisticRecall({"none": -0.5}, {"none": 0.02})

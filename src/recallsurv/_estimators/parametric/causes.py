@@ -7,7 +7,7 @@ import numpy as np
 from ... import _core
 from ..._base.columns import Bools, Floats
 from ..._base.errors import IdentifiabilityWarning, Note, refuse, warned
-from ..._data.labels import NOT_YET
+from ..._data.labels import NONE, NOT_YET
 from ..._data.survey import Survey
 from ..._models.design_matrix import check_rank
 from ..._models.families.laws import LOGISTIC
@@ -31,6 +31,7 @@ _BLOCK = 2**16
 _RESTS_ON_FAMILY = 0.05  # a share of people where the data cannot see
 _FEW_FOR_AGE = 300  # docs/validation/coverage.md has the coverage
 _VAGUE_SHARE = 0.1  # a standard error
+_FEW_YOUNG, _FEW_FORGOT = 0.05, 0.01  # proportions of all the people
 _MOST_INFLATION = 3  # of the curve's variance by recall; with young people it is seldom over 2
 
 
@@ -144,7 +145,15 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats) -> list[Note]
             "narrow. Those of the bootstrap are wider."
         )
         notes.append(Note(message, "small_sample"))
-    if model.recall.kind is Kind.LOGISTIC and (
+    if _slope_rests_on_family(bound):
+        message = (
+            "Hardly anyone was interviewed at the usual ages of the event, so with recall by age "
+            "only the family's shape tells whether the forgotten events were early or late. The "
+            "slope on elapsed time is then unreliable, and may bias the curve. Use a fit without "
+            "by_age, and compare it with one that ignores recall."
+        )
+        notes.append(Note(message, "vague_recall"))
+    elif model.recall.kind is Kind.LOGISTIC and (
         (factor := _inflation(bound, point, covariance)) > _MOST_INFLATION
     ):
         simpler = ", a fit without by_age" if model.recall.by_age else ""
@@ -184,6 +193,20 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats) -> list[Note]
         )
         notes.append(warned(message, "vague_never", IdentifiabilityWarning))
     return notes
+
+
+def _slope_rests_on_family(bound: BoundModel) -> bool:
+    """With recall by age, the slope on elapsed time is one on the age at the event. For a
+    forgotten date, only those interviewed at such ages bear on it whatever the family."""
+    model, data = bound.model, bound.data
+    if not model.recall.by_age or f"slope[{NONE}]" not in [p.name for p in model.entries("recall")]:
+        return False
+    assert isinstance(data, Survey)
+    weights = data._weights()
+    young = np.average(data.age < event_times(bound, QUARTILES)[-1], weights=weights)
+    return bool(
+        young < _FEW_YOUNG and data._totals(weights).get(NONE, 0) > _FEW_FORGOT * data._people
+    )
 
 
 def _inflation(bound: BoundModel, point: Floats, covariance: Floats) -> float:
