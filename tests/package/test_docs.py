@@ -5,6 +5,7 @@ pages.py has the conventions. A page that names a real data file runs only where
 
 import re
 import shutil
+import statistics
 
 import pytest
 import real_data
@@ -40,12 +41,15 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_readme_finds_the_true_median_of_a_simulated_dhs_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    run(examples(DHS_EXAMPLE)[0], {})
+    run(examples(DHS_EXAMPLE)[0], true := {})
     shutil.move("women.dta", DHS_FILE)
     names = {}
     assert "the checks find nothing" in run(examples(ROOT / "README.md")[0], names)
     low, high = names["fit"].quantile_ci(0.5)
-    assert 17.5 < low < 18 < high < 18.5
+    adults = true["born"] <= 1140
+    own = statistics.median((true["union"] - true["born"])[adults] / 12)  # before any forgetting
+    assert 17.5 < low < own < high < 18.5
+    assert names["fit"].median() == pytest.approx(own, abs=1 / 12)
 
 
 @pytest.mark.parametrize(

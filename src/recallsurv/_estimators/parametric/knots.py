@@ -29,9 +29,8 @@ def default_knots(data: Sample, df: int) -> Floats:
         lower, upper, weights = (column[weights > 0] for column in (lower, upper, weights))
     with np.errstate(divide="ignore"):
         ends = np.log(np.maximum(lower, 0)), np.log(np.maximum(upper, 0))
-    finite = [np.isfinite(end) for end in ends]
-    low = min(np.min(end, initial=np.inf, where=ok) for end, ok in zip(ends, finite, strict=True))
-    high = max(np.max(end, initial=-np.inf, where=ok) for end, ok in zip(ends, finite, strict=True))
+    low = min(np.where(end > -np.inf, end, np.inf).min() for end in ends)
+    high = max(np.where(end < np.inf, end, -np.inf).max() for end in ends)
     if not high - low > 1e-12:
         return _in_time(np.array([-1.0, 1.0]) + (low if np.isfinite(low) else 0))
     whole = np.array([low, max(high, low + _CLOSEST)])

@@ -91,7 +91,8 @@ def _restarts(
     weights = some = bound.data._weights()
     stride = int(min(len(bound.data) / _PROFILE_ROWS, profile.informative / _FEWEST_INFORMATIVE))
     if stride > 1:
-        kept = np.random.default_rng(0).random(len(bound.data)) * stride < 1  # files have periods
+        # Multiples of the golden ratio keep clear of the periods that sorted files tend to have.
+        kept = np.modf(np.arange(len(bound.data)) * (5**0.5 + 1) / 2)[0] * stride < 1
         some = kept * (1.0 if weights is None else weights)
     peaks = [
         _Node(f["parameters"][profile.index], f["loglik"], 0.0, f)
@@ -118,6 +119,10 @@ def _restarts(
         gap = node.value if uphill is None else uphill.value - node.value
         peak = uphill is None or uphill.loglik <= node.loglik
         promising = peak and node.loglik + abs(node.gradient * gap) / 2 > best - _FAR
+        # On some of the rows, a known maximum lies a little off, and below their own.
+        beside = [n.loglik for n in nodes[max(i - 1, 0) : i + 2] if not n.gradient]
+        if stride > 1 and any(node.loglik < loglik + _FAR / 2 for loglik in beside):
+            continue
         if not (promising or (rough and node.loglik > best - _NEAR)):
             continue
         if node.value == NO_SHARE and node.gradient < 0 and stride <= 1:
@@ -158,6 +163,12 @@ def _stderr(found: Found, index: int) -> float:
     return float(variance**0.5) if variance > 0 and found["converged"] else np.nan
 
 
+def _spread(values: Floats) -> float:
+    """The standard deviation. NumPy's own takes a tenth as long as a small fit."""
+    deviations = values - values.sum() / len(values)
+    return float(deviations @ deviations / len(values)) ** 0.5
+
+
 def _never_profile(bound: BoundModel, first: Found) -> Iterator[_Profile]:
     model = bound.model
     if model.never is None or model.never.names[0] != INTERCEPT:
@@ -183,27 +194,25 @@ def _slope_profiles(bound: BoundModel, first: Found) -> Iterator[_Profile]:
         return
     rows = slice(None, None, max(len(data) // _SOME_ROWS, 1))
     lower, upper, age = data._rows.lower[rows], data._rows.upper[rows], data._rows.age[rows]
-    dated, occurred = np.isfinite(upper - lower), np.isfinite(upper)
+    dated, occurred = upper - lower < np.inf, upper < np.inf
     times = (lower[dated] + upper[dated]) / 2
-    if len(times) < 2 or not (spread := times.std()) > 0:
+    if not len(times) or not (spread := _spread(times)) > 0:
         return
     # Elapsed time is the age at interview less the age at the event. It is the part of the former
     # that the other terms do not explain that identifies the slope; with recall by age, none is.
+    precise = _stderr(first, index) * spread < _PRECISE_SLOPE
+    if precise and len(bound.odds) == 1 and _spread(age[occurred]) > spread:
+        return  # as below, in a fraction of the time
     elapsed = age[occurred] - times.mean()
-    columns = (
-        np.array(
-            [
-                np.ones(len(elapsed))
-                if values is None
-                else (values[rows][occurred] - center) / extent
-                for values, center, extent in bound.odds
-            ]
-        ).T
-        * free[places[0, :-1]]
+    columns = np.column_stack(
+        [
+            np.ones(len(elapsed)) if values is None else (values[rows][occurred] - center) / extent
+            for values, center, extent in bound.odds
+        ]
     )
+    columns *= free[places[0, :-1]]
     explained = np.linalg.lstsq(columns, elapsed, rcond=None)[0]
-    unexplained = (elapsed - columns @ explained).std()
-    if unexplained > spread and _stderr(first, index) * spread < _PRECISE_SLOPE:
+    if precise and _spread(elapsed - columns @ explained) > spread:
         return
     direction = np.zeros(len(free))
     direction[places] = np.append(-explained, 1)

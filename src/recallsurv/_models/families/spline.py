@@ -38,8 +38,8 @@ class Spline(Frozen):
         Increasing times at which the curve may change its bend, the outer two included. By default
         they come from the data.
     df : int, default 4
-        The degrees of freedom, one fewer than the knots. More give a more flexible curve. With
-        `knots` it is not used.
+        The degrees of freedom, one fewer than the knots. More give a more flexible curve. Data
+        too coarse to identify so many get fewer. With `knots` it is not used.
     scale : {"hazard", "odds", "normal"}, default "hazard"
         What the spline is: the log cumulative hazard, the log odds of having had the event, or its
         probit. With `df=1` these are the Weibull, loglogistic and lognormal families.
@@ -136,13 +136,13 @@ class SplineFamily(Family):
         within = np.clip(x, first, last)
         value, slope = theta[0] + theta[1] * within, theta[1] + 0 * within
         for knot, gamma in zip(inner, theta[2:], strict=True):
-            share, past, start = (
+            weight, past, start = (
                 (last - knot) / (last - first),
                 np.maximum(within - knot, 0),
                 within - first,
             )
-            value = value + gamma * (past**3 - share * start**3)
-            slope = slope + 3 * gamma * (past**2 - share * start**2)
+            value = value + gamma * (past**3 - weight * start**3)
+            slope = slope + 3 * gamma * (past**2 - weight * start**2)
         slope = np.maximum(slope, 1e-300)
         return value + slope * (x - within), slope
 
