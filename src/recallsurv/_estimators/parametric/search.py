@@ -38,7 +38,7 @@ _PROFILE_ROWS, _FEWEST_INFORMATIVE = 5000, 200
 
 
 class _Profile(NamedTuple):
-    index: int  # of the parameter
+    parameter: int  # its index
     grid: Floats  # increasing
     # How the next fit's start moves with the parameter. With None the kernel starts each afresh.
     direction: Floats | None
@@ -65,14 +65,14 @@ def maxima(bound: BoundModel, workers: int) -> list[Found]:
     # A higher maximum in one parameter changes the profiles of the others.
     searched: dict[int, Found] = {}
     for profile in 2 * profiles:
-        if searched.get(profile.index) is found[0]:
+        if searched.get(profile.parameter) is found[0]:
             continue
         for other in _restarts(bound, profile, found, workers):
             if has_curve(bound, other):
                 # The same maximum, found again, may be higher by the error of the quadrature.
                 higher = other["loglik"] > found[0]["loglik"] + 1e-6 + 1e-8 * bound.data._people
                 found.insert(0 if higher else len(found), other)
-        searched[profile.index] = found[0]
+        searched[profile.parameter] = found[0]
     return [found[0], *(other for other in found[1:] if has_curve(bound, other))]
 
 
@@ -93,9 +93,9 @@ def _restarts(
     if stride > 1:
         # Multiples of the golden ratio keep clear of the periods that sorted files tend to have.
         kept = np.modf(np.arange(len(bound.data)) * (5**0.5 + 1) / 2)[0] * stride < 1
-        some = kept * (1.0 if weights is None else weights)
+        some = np.where(kept, 1.0 if weights is None else weights, 0.0)
     peaks = [
-        _Node(f["parameters"][profile.index], f["loglik"], 0.0, f)
+        _Node(f["parameters"][profile.parameter], f["loglik"], 0.0, f)
         for f in known
         if has_curve(bound, f)
     ]
@@ -126,7 +126,7 @@ def _restarts(
         if not (promising or (rough and node.loglik > best - _NEAR)):
             continue
         if node.value == NO_SHARE and node.gradient < 0 and stride <= 1:
-            node.found["unidentified"][profile.index] = Mark.AT_ZERO
+            node.found["unidentified"][profile.parameter] = Mark.AT_ZERO
             yield node.found
         else:
             yield bound.kernel.fit(weights, bound.fixed, workers, node.found["parameters"])
@@ -136,7 +136,7 @@ def _points(
     bound: BoundModel, profile: _Profile, weights: Floats | None, peaks: list[_Node], workers: int
 ) -> Iterator[_Node]:
     """The profile likelihood, outwards from the highest maximum until it falls far below that."""
-    index, grid, fixed = profile.index, profile.grid, bound.fixed.copy()
+    index, grid, fixed = profile.parameter, profile.grid, bound.fixed.copy()
     middle, best = (peaks[0].value, peaks[0].loglik) if peaks else (0.0, -np.inf)
     for side, values in ((1, grid[grid > middle]), (-1, grid[grid < middle][::-1])):
         last = peaks[0].found["parameters"] if peaks else None
