@@ -67,6 +67,7 @@ _HOMES = {
     "GroupComparison": "_inference.groups",
     "GroupDifference": "_inference.groups",
     "logrank_test": "_inference.logrank",
+    "tabulate": "_inference.tables.tabulate",
     "read_dhs": "_io.dhs",
     "load": "_io.load",
     "read_survey": "_io.reading.read",

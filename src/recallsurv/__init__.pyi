@@ -42,6 +42,7 @@ from ._inference.groups import GroupComparison as GroupComparison
 from ._inference.groups import GroupDifference as GroupDifference
 from ._inference.groups import compare_groups as compare_groups
 from ._inference.logrank import logrank_test as logrank_test
+from ._inference.tables.tabulate import tabulate as tabulate
 from ._io.dhs import read_dhs as read_dhs
 from ._io.load import load as load
 from ._io.reading.read import read_survey as read_survey

@@ -1,0 +1,1 @@
+"""Tables for reports: a fit for each group, and its cells with their marks."""
