@@ -46,18 +46,16 @@ def _run(argv: Sequence[str]) -> int:
         _print(f"{demo()}\n")
         return 0
 
-    from .analysis import analyse, check_estimator, succeeded
-    from .outputs import check_outputs, render, write_outputs
+    if options.command == "tabulate":
+        from .tables import run
+    else:
+        from .outputs import run
 
-    check_estimator(options)
-    check_outputs(options)
-    analysis = analyse(options)
-    text = render(analysis, options.format)
-    write_outputs(analysis, options)
-    if options.format == "csv" and isinstance(sys.stdout, io.TextIOWrapper):
+    text, succeeded = run(options)
+    if options.format in ("csv", "html") and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # as in a file
     _print(text)
-    return 0 if succeeded(analysis.fit) else _NO_ESTIMATE
+    return 0 if succeeded else _NO_ESTIMATE
 
 
 def _print(text: str) -> None:

@@ -28,13 +28,14 @@ from .._results.bootstrap import BootstrapResult
 from .._results.files import to_bytes
 from .._results.fit import QUARTILES, Fit
 from .._results.people import Person
-from .data import causes, covariate_value, formulas, read_data, unique
-from .messages import flag, say
+from .data import causes, covariate_value, formulas, read_data, refuse_given, unique
+from .messages import say
 from .options import NONPARAMETRIC, SEMIPARAMETRIC
 
 _ABOUT_RECALL = ("recall_model", "knots", "monotone", "recall_formula", "by_age", "recall_by")
 _ABOUT_NEVER = ("never", "never_share", "never_formula")
 _ABOUT_SPLINES = ("spline_df", "spline_knots", "spline_scale")
+ABOUT_ESTIMATOR = (*_ABOUT_RECALL, *_ABOUT_NEVER, *_ABOUT_SPLINES, "support", "tol", "max_iter")
 
 
 @dataclass(frozen=True)
@@ -58,48 +59,46 @@ class Analysis:
 
     @property
     def source(self) -> str:
-        return "standard input" if self.options.file == "-" else Path(self.options.file).name
+        return source_name(self.options)
 
 
-def _refuse_given(options: Namespace, names: Iterable[str], need: str) -> None:
-    for name in names:
-        if getattr(options, name) not in (None, []):
-            raise ValueError(f"{flag(name)} needs {need}")
+def source_name(options: Namespace) -> str:
+    return "standard input" if options.file == "-" else Path(options.file).name
 
 
 def check_estimator(options: Namespace) -> None:
     """An option that would have no effect is refused, before the file is read."""
     if options.estimator == NONPARAMETRIC:
         family = "a family, such as --estimator weibull"
-        _refuse_given(options, ("formula", "recall_formula"), family)
+        refuse_given(options, ("formula", "recall_formula"), family)
         if options.recall_model not in (None, "piecewise"):
             raise ValueError(f"--recall-model {options.recall_model} needs {family}")
     else:
-        _refuse_given(
+        refuse_given(
             options, ("support", "tol", "max_iter", "cause"), f"--estimator {NONPARAMETRIC}"
         )
     if options.cause is not None:
-        _refuse_given(options, ("support", "tol", "max_iter"), "a fit without --cause")
+        refuse_given(options, ("support", "tol", "max_iter"), "a fit without --cause")
     if options.estimator not in FAMILIES:
-        _refuse_given(options, _ABOUT_NEVER, "a family, such as --estimator weibull")
+        refuse_given(options, _ABOUT_NEVER, "a family, such as --estimator weibull")
     if options.estimator != "spline":
-        _refuse_given(options, _ABOUT_SPLINES, "--estimator spline")
+        refuse_given(options, _ABOUT_SPLINES, "--estimator spline")
     if options.estimator not in SEMIPARAMETRIC:
-        _refuse_given(options, ("recall_by",), "--estimator cox or odds")
+        refuse_given(options, ("recall_by",), "--estimator cox or odds")
     elif options.formula is None:
         raise ValueError(f"--estimator {options.estimator} needs a --formula")
     elif options.recall_formula or options.recall_model not in (None, "piecewise"):
         raise ValueError(f"--estimator {options.estimator} has piecewise recall; see --recall-by")
     if options.view in ("intervals", "status"):
-        _refuse_given(options, _ABOUT_RECALL, f"recall, which --view {options.view} ignores")
+        refuse_given(options, _ABOUT_RECALL, f"recall, which --view {options.view} ignores")
     if _recall_model(options) != "piecewise":
-        _refuse_given(options, ("knots", "monotone"), "--recall-model piecewise")
+        refuse_given(options, ("knots", "monotone"), "--recall-model piecewise")
     if _recall_model(options) != "logistic":
-        _refuse_given(options, ("recall_formula", "by_age"), "--recall-model logistic")
+        refuse_given(options, ("recall_formula", "by_age"), "--recall-model logistic")
     if options.formula is None and options.never_formula is None:
-        _refuse_given(options, ("at",), "a --formula")
+        refuse_given(options, ("at",), "a --formula")
     if options.bootstrap is None:
-        _refuse_given(options, ("seed",), "--bootstrap")
+        refuse_given(options, ("seed",), "--bootstrap")
     if any(not text.strip() for text in formulas(options).values()):
         raise ValueError("a formula cannot be empty")
 
@@ -117,7 +116,7 @@ def succeeded(fit: Fit) -> bool:
 def analyse(options: Namespace) -> Analysis:
     data = read_data(options)
     try:
-        fit = _fit(data, options)
+        fit = fit_data(data, options)
     except DataError as error:
         raise _in_file_rows(error, data) from None
     # Whatever may be refused comes before the bootstrap, which may be long.
@@ -161,10 +160,10 @@ def _in_file_rows(error: DataError, data: Survey | Intervals) -> DataError:
     return error._but(rows=rows, values=error._values[: len(rows)], hint=hint)
 
 
-def _fit(data: Survey | Intervals, options: Namespace) -> Fit:
+def fit_data(data: Survey | Intervals, options: Namespace) -> Fit:
     recall: Any = None
     if isinstance(data, Intervals):
-        _refuse_given(options, _ABOUT_RECALL, "a survey, and these columns give intervals")
+        refuse_given(options, _ABOUT_RECALL, "a survey, and these columns give intervals")
     elif _recall_model(options) == "piecewise":
         recall = PiecewiseRecall(options.knots, monotone=bool(options.monotone))
     elif _recall_model(options) == "logistic":
@@ -195,7 +194,7 @@ def _family(options: Namespace) -> str | Spline:
 def _people(fit: Fit, options: Namespace) -> list[Person]:
     """Those of --at, or else each combination of covariates in the data, if they are few."""
     if not fit._variables:
-        _refuse_given(options, ("at",), "a --formula with covariates")
+        refuse_given(options, ("at",), "a --formula with covariates")
         return [{}]
     variables, table = fit._variables, fit._needs_data("--at")._used_covariates()
     assert table is not None

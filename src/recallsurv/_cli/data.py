@@ -18,6 +18,8 @@ from .._data.codes import Coded, Key, key
 from .._data.covariates import Covariates
 from .._data.intervals import Intervals
 from .._data.survey import Survey
+from .._inference.tables.groups import AGE_GROUP
+from .._io.dhs import read_dhs
 from .._io.reading.fields import CommaList
 from .._io.reading.header import same_name
 from .._io.reading.read import read_survey
@@ -52,11 +54,35 @@ _TOKEN = re.compile(
 _NOT_COLUMNS = re.compile(r"(np|contr)\..*|True|False|None")
 
 
+def refuse_given(options: Namespace, names: Iterable[str], need: str) -> None:
+    for name in names:
+        if getattr(options, name) not in (None, []):
+            raise ValueError(f"{flag(name)} needs {need}")
+
+
+def _read(options: Namespace, covariates: list[str] | None) -> Survey | Intervals:
+    source = sys.stdin.buffer if options.file == "-" else options.file
+    given = reading_arguments(options)
+    if options.dhs is None:
+        refuse_given(options, ("imputed", "durations", "columns"), "--dhs")
+        return read_survey(source, **given, covariates=covariates)
+    if others := [name for name in given if name not in ("strata", "psu", "lonely_psu")]:
+        raise ValueError(f"{flag(others[0])} does not go with --dhs, which knows its variables")
+    return read_dhs(
+        source,
+        options.dhs,
+        covariates=covariates,
+        imputed=bool(options.imputed),
+        durations=bool(options.durations),
+        columns={k: name or None for k, name in unique("--columns", options.columns).items()},
+        **{k: names(value) if k != "lonely_psu" else value for k, value in given.items()},
+    )
+
+
 def read_data(options: Namespace) -> Survey | Intervals:
     wanted = _covariates(options)
-    source = sys.stdin.buffer if options.file == "-" else options.file
     try:
-        data = read_survey(source, **reading_arguments(options), covariates=wanted or None)
+        data = _read(options, wanted or None)
     except DataError as error:
         texts = " ".join(formulas(options).values())
         part = re.escape(error.column or "")
@@ -137,6 +163,7 @@ def _covariates(options: Namespace) -> list[str]:
             raise ValueError("the formula '.' would take in --recall-by; write out its terms")
         named = [*named, options.recall_by]
     named = [*named, options.cause] if options.cause else named
+    named = [*named, *(name for name in options.by if name != AGE_GROUP)]
     return list(dict.fromkeys([*named, *(condition.column for condition in options.where)]))
 
 

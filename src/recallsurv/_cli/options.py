@@ -53,6 +53,7 @@ Name one of these sets of columns:
   --duration --occurred                     times and event flags
   --lower --upper                           intervals
   --lower --upper --origin                  dates of visits; or --birth
+  --dhs EVENT                               a DHS recode file
 """
 _EXAMPLES = """\
 examples:
@@ -60,6 +61,15 @@ examples:
   recallsurv fit girls.dta --age age --event-age menarche --not-yet 96 \\
       --missing 98,99 --estimator weibull --formula region --at region=north
 """
+_TABLE_EXAMPLE = """\
+example:
+  recallsurv tabulate women.dta --dhs first_union --by age_group,v025,v106,v190 \\
+      --times 15,18,20 --output table.xlsx
+"""
+_ONLY_FOR_FIT = (
+    *("formula", "recall_formula", "never_formula", "recall_by", "covariates", "at"),
+    *("cause", "bootstrap", "seed"),
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -87,28 +97,10 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"recallsurv {VERSION}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,demo}")
-    fit = commands.add_parser(
-        "fit",
-        help="estimate the distribution of the event's time from a file",
-        usage="%(prog)s FILE COLUMNS [options]",
-        description=f"Estimate the distribution of the event's time from a file.\n\n{_LAYOUTS}",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
-    )
-    about = "fit a simulated survey, and compare the estimates with the truth"
-    commands.add_parser("demo", help=about, description=about.capitalize(), allow_abbrev=False)
-    fit.add_argument(
-        "file",
-        metavar="FILE",
-        help="text, Excel, Parquet, Stata, SPSS, SAS or zip; - is standard input",
-    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{fit,tabulate,demo}")
+    about = "estimate the distribution of the event's time from a file"
+    fit = _add_command(commands, "fit", about, _EXAMPLES)
     for title, add_options in (
-        ("columns", _add_columns),
-        ("codes and units (may be repeated)", _add_codes),
-        ("reading", _add_reading),
-        ("sample design", _add_design),
         ("estimator", _add_estimator),
         ("family", _add_family),
         ("regression", _add_regression),
@@ -116,7 +108,44 @@ def build_parser() -> argparse.ArgumentParser:
         ("output", _add_output),
     ):
         add_options(fit.add_argument_group(title))
+    about = "make a report's table of shares and medians by group"
+    table = _add_command(commands, "tabulate", about, _TABLE_EXAMPLE)
+    _add_table(table.add_argument_group("table"))
+    _add_estimator(table.add_argument_group("estimator"), one_curve=True)
+    _add_family(table.add_argument_group("family"), one_curve=True)
+    # The two share the code that reads and fits, which takes an absent option as not given.
+    fit.set_defaults(by=[])
+    table.set_defaults(**dict.fromkeys(_ONLY_FOR_FIT))
+    about = "fit a simulated survey, and compare the estimates with the truth"
+    commands.add_parser("demo", help=about, description=about.capitalize(), allow_abbrev=False)
     return parser
+
+
+def _add_command(commands: Any, name: str, about: str, examples: str) -> Any:
+    """One that reads a file."""
+    command = commands.add_parser(
+        name,
+        help=about,
+        usage="%(prog)s FILE COLUMNS [options]",
+        description=f"{about.capitalize()}.\n\n{_LAYOUTS}",
+        epilog=examples,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_argument(
+        "file",
+        metavar="FILE",
+        help="text, Excel, Parquet, Stata, SPSS, SAS or zip; - is standard input",
+    )
+    for title, add_options in (
+        ("columns", _add_columns),
+        ("DHS files", _add_dhs),
+        ("codes and units (may be repeated)", _add_codes),
+        ("reading", _add_reading),
+        ("sample design", _add_design),
+    ):
+        add_options(command.add_argument_group(title))
+    return command
 
 
 def _option(group: Any, name: str, metavar: str, read: Any, help: str, **more: Any) -> None:
@@ -126,6 +155,20 @@ def _option(group: Any, name: str, metavar: str, read: Any, help: str, **more: A
 def _add_columns(group: Any) -> None:
     for name, meaning in COLUMNS.items():
         _option(group, flag(name), "COLUMN", str, meaning)
+
+
+def _add_dhs(group: Any) -> None:
+    events = ("first_union", "first_birth", "first_sex", "weaning", "amenorrhoea")
+    about = f"read this event, with the design: {', '.join(events)}"
+    _option(group, "--dhs", "EVENT", str, about, choices=events)
+    for name, about in (
+        ("--imputed", "take the dates that DHS imputed as reported"),
+        ("--durations", "use the reported months of breastfeeding or amenorrhoea"),
+    ):
+        group.add_argument(name, action="store_true", default=None, help=about)
+    about = "other names for standard variables: awfactt=awfactu; nothing after = leaves one out"
+    metavar = "VARIABLE=COLUMN,..."
+    _option(group, "--columns", metavar, values.pairs, about, action="extend", default=[])
 
 
 def _add_codes(group: Any) -> None:
@@ -205,12 +248,12 @@ def _estimator(text: str) -> str:
     return NONPARAMETRIC if text.lower() == "npmle" else text.lower()
 
 
-def _add_estimator(group: Any) -> None:
-    choices = (NONPARAMETRIC, *SEMIPARAMETRIC, *FAMILIES)
-    listed = f"{NONPARAMETRIC} or npmle (the default), {', '.join(choices[1:])}"
-    _option(
-        group, "--estimator", "NAME", _estimator, listed, choices=choices, default=NONPARAMETRIC
-    )
+def _add_estimator(group: Any, one_curve: bool = False) -> None:
+    choices = (NONPARAMETRIC, *(() if one_curve else SEMIPARAMETRIC), *FAMILIES)
+    default = None if one_curve else NONPARAMETRIC
+    listed = f"{NONPARAMETRIC} or npmle, {', '.join(choices[1:])}"
+    listed += f" (default: {default or 'a spline, with recall that suits the group'})"
+    _option(group, "--estimator", "NAME", _estimator, listed, choices=choices, default=default)
     group.add_argument(
         "--view",
         choices=("partial", "binary", "intervals", "status"),
@@ -230,17 +273,20 @@ def _add_estimator(group: Any) -> None:
     group.add_argument(
         "--support", choices=("full", "exact"), help="nonparametric: exact gives the AMLE"
     )
-    _option(group, "--cause", "COLUMN", str, "nonparametric: fit competing events of these causes")
+    if not one_curve:
+        about = "nonparametric: fit competing events of these causes"
+        _option(group, "--cause", "COLUMN", str, about)
     _option(group, "--tol", "NUMBER", values.share, "nonparametric: the gap to stop at, a person")
     _option(group, "--max-iter", "N", values.whole(0, 10**9), "nonparametric: the most steps")
 
 
-def _add_family(group: Any) -> None:
+def _add_family(group: Any, one_curve: bool = False) -> None:
     share = group.add_mutually_exclusive_group()
     about = "estimate a share who never have the event"
     share.add_argument("--never", action="store_true", default=None, help=about)
     _option(share, "--never-share", "SHARE", values.share, "hold that share fixed")
-    _option(share, "--never-formula", "FORMULA", str, "for the log-odds of that share")
+    if not one_curve:
+        _option(share, "--never-formula", "FORMULA", str, "for the log-odds of that share")
     knots = group.add_mutually_exclusive_group()
     _option(knots, "--spline-df", "N", values.whole(1, MAX_DF), "degrees of freedom (default: 4)")
     _option(knots, "--spline-knots", "TIME,...", values.numbers, "default: from the data")
@@ -289,3 +335,22 @@ def _add_output(group: Any) -> None:
     group.add_argument(
         "--survival", action="store_true", help="draw the share who have not had the event"
     )
+
+
+def _add_table(group: Any) -> None:
+    by = "the variables to divide by; age_group is five-year groups of the age at interview"
+    _option(group, "--by", "COLUMN,...", values.names, by, action="extend", default=[])
+    _option(group, "--times", "TIME,...", values.numbers, "the ages by which to give the share")
+    _option(group, "--quantiles", "P,...", values.shares, "the quantiles to give (default: 0.5)")
+    _option(group, "--level", "LEVEL", values.share, "of intervals (default: 0.95)", default=0.95)
+    seed = "of the bootstrap, for fits without limits of their own (default: 0)"
+    _option(group, "--seed", "N", values.whole(0, 2**64 - 1), seed, dest="rng", default=0)
+    _option(group, "--workers", "N", values.whole(1, 1024), "threads (default: one a core)")
+    group.add_argument(
+        "--format",
+        choices=("summary", "csv", "html"),
+        default="summary",
+        help="of standard output (default: summary)",
+    )
+    kinds = "also write a .txt, .html, .csv or .xlsx file; may be repeated"
+    _option(group, "--output", "FILE", str, kinds, action="append", default=[])

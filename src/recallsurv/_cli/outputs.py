@@ -1,4 +1,4 @@
-"""The files that `recallsurv fit` writes."""
+"""The files that the commands write."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import io
 import os
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,32 +17,47 @@ from .._base.atomic import check_writable, write_atomically
 from .._base.extras import require
 from .._results.people import describe_person
 from .._results.plots import finish_curves, once, plain_text
-from .analysis import Analysis, Curve
+from .analysis import Analysis, Curve, analyse, check_estimator, succeeded
 from .results import as_csv, as_html, as_json, as_text
 
 _TEXTS = {"txt": as_text, "html": as_html, "json": as_json, "csv": as_csv}
 _FIGURES = ("png", "svg", "pdf")
 
 
-def _kind(name: str) -> str:
+def run(options: Namespace) -> tuple[str, bool]:
+    """`recallsurv fit` writes its files. Returns what to print, and whether it succeeded."""
+    check_estimator(options)
+    check_outputs(options)
+    analysis = analyse(options)
+    text = render(analysis, options.format)
+    write_outputs(analysis, options)
+    return text, succeeded(analysis.fit)
+
+
+def kind_of(name: str) -> str:
     return Path(name).suffix.lower()[1:]
 
 
 def check_outputs(options: Namespace) -> None:
+    if set(map(kind_of, options.output)) & set(_FIGURES):
+        require("matplotlib", "plot", "A figure")
+    elif options.survival:
+        raise ValueError("--survival needs a figure, such as --output curve.png")
+    saved = [] if options.save is None else [options.save]
+    check_paths(options, [*options.output, *saved], (*_TEXTS, *_FIGURES))
+
+
+def check_paths(options: Namespace, names: Sequence[str], kinds: Sequence[str]) -> None:
     """Refuse now what would fail after a long run, or would overwrite the input."""
     for name in options.output:
-        if _kind(name) in _FIGURES:
-            require("matplotlib", "plot", "A figure")
-        elif _kind(name) not in _TEXTS:
-            endings = ", ".join(f".{kind}" for kind in (*_TEXTS, *_FIGURES))
+        if kind_of(name) not in kinds:
+            endings = ", ".join(f".{kind}" for kind in kinds)
             raise ValueError(f"--output {name}: the name must end in one of {endings}")
-    if options.survival and not set(map(_kind, options.output)) & set(_FIGURES):
-        raise ValueError("--survival needs a figure, such as --output curve.png")
     source = _identity(sys.stdin if options.file == "-" else options.file)
     if _identity(sys.stdout) == source and os.path.isfile(options.file):
         raise ValueError(f"standard output is the input, {options.file}")
     taken = []
-    for name in [*options.output, *([] if options.save is None else [options.save])]:
+    for name in names:
         if _identity(name) == source:
             raise ValueError(f"{name} is the input, so it will not be overwritten")
         if _identity(name) in taken:
@@ -68,10 +84,10 @@ def write_outputs(analysis: Analysis, options: Namespace) -> None:
     """Everything is made before anything is written."""
     contents = {} if analysis.saved is None else {options.save: analysis.saved}
     for name in options.output:
-        if _kind(name) in _FIGURES:
-            contents[name] = _figure(analysis, _kind(name))
+        if kind_of(name) in _FIGURES:
+            contents[name] = _figure(analysis, kind_of(name))
         else:
-            contents[name] = render(analysis, _kind(name)).encode("utf-8", "backslashreplace")
+            contents[name] = render(analysis, kind_of(name)).encode("utf-8", "backslashreplace")
     for name, content in contents.items():
         write_atomically(name, content)
 

@@ -7,7 +7,7 @@ import html
 import io
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from .._base import json as _json
@@ -22,9 +22,18 @@ from .analysis import Analysis
 from .wording import translated_notes
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_FORMULA = re.compile("[-=+@\uff1d\uff0b\uff0d\uff20]")
+# That, or digits with only signs and the names of months, which may become a date, a time or
+# another number. A plain number stays what it is.
+_CONVERTED = re.compile(
+    rf"{_FORMULA.pattern}|(?!(0|[1-9]\d{{0,10}})(\.\d*[1-9])?$)(?=.*\d)"
+    r"([\W\de]|[ap]m|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*(?![a-z]))*$",
+    re.IGNORECASE,
+)
 _STYLE = (
     "body{font-family:sans-serif;margin:2em}table{border-collapse:collapse;margin:1em 0}"
     "td,th{padding:.15em .8em;text-align:left}caption{text-align:left;white-space:nowrap}"
+    'td{mso-number-format:"\\@"}'  # Excel then opens the cells as text
 )
 
 
@@ -71,8 +80,11 @@ def as_text(analysis: Analysis) -> str:
 
 
 def as_html(analysis: Analysis) -> str:
-    title = html.escape(number(analysis.source))
-    body = "\n".join(summary._repr_html_() for summary in _summaries(analysis))
+    return html_page(analysis.source, "\n".join(s._repr_html_() for s in _summaries(analysis)))
+
+
+def html_page(source: str, body: str) -> str:
+    title = html.escape(number(source))
     return (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>'
         f"<style>{_STYLE}</style></head>\n<body><h1>{title}</h1>\n{body}\n</body></html>\n"
@@ -114,18 +126,21 @@ def as_json(analysis: Analysis) -> str:
 
 def as_csv(analysis: Analysis) -> str:
     """The curves, one after another, each row led by the covariates that it holds at."""
+    first = analysis.curves[0]
+    rows = [(*c.at.values(), *row) for c in analysis.curves for row in _rows(c.points)]
+    return csv_text([[*(f"at_{name}" for name in first.at), *first.points], *rows], _FORMULA)
+
+
+def csv_text(rows: Iterable[Iterable[Any]], risky: re.Pattern[str] = _CONVERTED) -> str:
+    """A spreadsheet would change the `risky` text, unless an apostrophe comes first."""
     out = io.StringIO()
     writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    first = analysis.curves[0]
-    writer.writerow([*(_cell(f"at_{name}") for name in first.at), *first.points])
-    for curve in analysis.curves:
-        writer.writerows(map(_cell, (*curve.at.values(), *row)) for row in _rows(curve.points))
+    writer.writerows([_cell(value, risky) for value in row] for row in rows)
     return out.getvalue()
 
 
-def _cell(value: Any) -> Any:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+def _cell(value: Any, risky: re.Pattern[str]) -> Any:
     if isinstance(value, int | float):
         return "" if math.isnan(value) else value
     text = _CONTROL.sub(lambda found: number(found[0]), str(value))
-    return f"'{text}" if text.lstrip().startswith(tuple("=+-@\uff1d\uff0b\uff0d\uff20")) else text
+    return f"'{text}" if risky.match(text.strip()) else text

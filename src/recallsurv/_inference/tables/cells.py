@@ -67,5 +67,7 @@ def marks(data: Sample, ages: Floats) -> list[str]:
         if np.isnan(age) or reached < LEAST_PEOPLE:
             found.append(NO_FIT if np.isnan(age) else NOT_REACHED)
         else:
-            found.append(" ".join([FEW] * bool(reached < ENOUGH_PEOPLE) + [CENSORED] * int(censored)))
+            found.append(
+                " ".join([FEW] * bool(reached < ENOUGH_PEOPLE) + [CENSORED] * int(censored))
+            )
     return found
