@@ -80,6 +80,14 @@ def test_a_group_without_an_estimate_sets_the_status(run):
     assert "married 0" in err
 
 
+@pytest.mark.parametrize("own", [False, True])
+def test_a_column_of_age_groups_comes_before_the_default_ones(own, run):
+    table = pd.DataFrame({"age": np.arange(200) % 10 + 10, "had": np.arange(200) % 7 < 3})
+    table.assign(**{"age_group": "young"} if own else {}).to_csv("status.csv")
+    out = run("tabulate status.csv --age age --occurred had --by age_group --estimator npmle")[1]
+    assert ("young" in out, "10-14" in out) == (own, not own)
+
+
 def test_fit_reads_a_dhs_file(run):
     fit = rs.fit_parametric(rs.read_dhs("women.dta", "first_union", imputed=True, strata="v025"))
     out = run(f"fit {DHS} --imputed --strata v025 --estimator weibull")[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import operator
 import re
 import sys
@@ -60,8 +61,22 @@ def refuse_given(options: Namespace, names: Iterable[str], need: str) -> None:
             raise ValueError(f"{flag(name)} needs {need}")
 
 
-def _read(options: Namespace, covariates: list[str] | None) -> Survey | Intervals:
+def _read_with(options: Namespace, covariates: list[str]) -> Survey | Intervals:
+    """A file need not have a column of age groups, since a table can make its own."""
     source = sys.stdin.buffer if options.file == "-" else options.file
+    if AGE_GROUP not in options.by:
+        return _read(source, options, covariates or None)
+    piped = source.read() if options.file == "-" else None
+    try:
+        return _read(source if piped is None else io.BytesIO(piped), options, covariates)
+    except DataError as error:
+        if (error.code, error.column) != ("no_column", AGE_GROUP):
+            raise
+    others = [name for name in covariates if name != AGE_GROUP]
+    return _read(source if piped is None else io.BytesIO(piped), options, others or None)
+
+
+def _read(source: Any, options: Namespace, covariates: list[str] | None) -> Survey | Intervals:
     given = reading_arguments(options)
     if options.dhs is None:
         refuse_given(options, ("imputed", "durations", "columns"), "--dhs")
@@ -82,7 +97,7 @@ def _read(options: Namespace, covariates: list[str] | None) -> Survey | Interval
 def read_data(options: Namespace) -> Survey | Intervals:
     wanted = _covariates(options)
     try:
-        data = _read(options, wanted or None)
+        data = _read_with(options, wanted)
     except DataError as error:
         texts = " ".join(formulas(options).values())
         part = re.escape(error.column or "")
@@ -163,7 +178,7 @@ def _covariates(options: Namespace) -> list[str]:
             raise ValueError("the formula '.' would take in --recall-by; write out its terms")
         named = [*named, options.recall_by]
     named = [*named, options.cause] if options.cause else named
-    named = [*named, *(name for name in options.by if name != AGE_GROUP)]
+    named = [*named, *options.by]
     return list(dict.fromkeys([*named, *(condition.column for condition in options.where)]))
 
 

@@ -250,9 +250,9 @@ def _estimator(text: str) -> str:
 
 def _add_estimator(group: Any, one_curve: bool = False) -> None:
     choices = (NONPARAMETRIC, *(() if one_curve else SEMIPARAMETRIC), *FAMILIES)
-    default = None if one_curve else NONPARAMETRIC
+    default = None if one_curve else NONPARAMETRIC  # None leaves it to `tabulate`
     listed = f"{NONPARAMETRIC} or npmle, {', '.join(choices[1:])}"
-    listed += f" (default: {default or 'a spline, with recall that suits the group'})"
+    listed += f" (default: {default or 'spline'})"
     _option(group, "--estimator", "NAME", _estimator, listed, choices=choices, default=default)
     group.add_argument(
         "--view",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.columns import Bools, factorize, plain_label, shared_index, shared_length
+from ..._base.columns import Bools, Floats, factorize, plain_label, shared_index, shared_length
 from ..._base.errors import DataError
 from ..._base.limits import check_limit
 from ..._data.covariates import Covariates
@@ -17,6 +17,14 @@ AGE_GROUP, EVERYONE, MISSING = "age_group", "all", "(missing)"
 _AGE_GROUP_WIDTH, _MAX_GROUPS = 5, 1000
 
 Key = tuple[str, str]  # the variable and the group
+
+
+def interview_ages(data: Sample) -> Floats | None:
+    """Those of a survey, or of current-status data, where each window has one finite end."""
+    rows = data._rows
+    if rows.age is None and (np.isinf(rows.lower) != np.isinf(rows.upper)).all():
+        return np.where(np.isinf(rows.lower), rows.upper, rows.lower)
+    return rows.age
 
 
 def groups_by(data: Sample, by: Any) -> list[tuple[Key, Any, int]]:
@@ -52,7 +60,7 @@ def _variables(by: Any) -> Mapping[str, Any]:
 
 def _groups(data: Sample, name: str, source: Any) -> Iterator[tuple[str, Any, int]]:
     """In the order of a category, or sorted, and then those with no value."""
-    table, age = data._rows.covariates, data._rows.age
+    table, age = data._rows.covariates, interview_ages(data)
     words: Mapping[Any, str] = {}
     if not isinstance(source, str):
         shared_index({name: source, "covariates": table})

@@ -16,23 +16,16 @@ from ..._base.extras import require
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._estimators.parametric.estimate import fit_parametric
-from ..._models.recall import LogisticRecall
 from ..._results.fit import Fit, check_data
 from . import cells
 from .groups import EVERYONE, Key, groups_by
 
 _SHOWN_BY_MARKS = ("forecast", "thin_tail")  # the codes of notes that the table leaves out
-_ADULT_AGE, _WIDE_AGE_RANGE = 15, 10
 
 
 def default_fit(data: Survey | Intervals, workers: int | None = None) -> Fit:
-    """A spline. Among adults of many ages, the older may date everything worse."""
-    recall = None
-    if isinstance(data, Survey):
-        youngest, oldest = data.age.min(), data.age.max()
-        by_age = youngest >= _ADULT_AGE and oldest - youngest > _WIDE_AGE_RANGE
-        recall = LogisticRecall(by_age=bool(by_age))
-    return fit_parametric(data, "spline", recall, workers=workers)
+    """What docs/choosing-an-estimator.md recommends for a median, or the share by an age."""
+    return fit_parametric(data, "spline", workers=workers)
 
 
 def tabulate(
@@ -71,8 +64,8 @@ def tabulate(
     probs : array_like, default (0.5,)
         The quantiles to give. Those of a step curve with wide cells are interpolated.
     fit : callable, optional
-        A function from a group's data to its fit, such as `fit_npmle`. By default it is a spline
-        with logistic recall, which depends on age too among adults whose ages span over ten years.
+        A function from a group's data to its fit, such as `fit_npmle`. By default it is
+        `fit_parametric(data, "spline")`. The fits' `Fit.checks` are not run.
     level : float, default 0.95
         The confidence level.
     rng : int or numpy.random.Generator, optional
@@ -87,7 +80,7 @@ def tabulate(
         `("all", "all")`. `people` are the respondents, and `weighted` the sum of their weights,
         scaled to average 1 in `data`. Then come columns such as `cdf_18`, `median` and
         `quantile_0.25`, each with its `_low`, `_high` and `_mark`. `notes` has the codes of a
-        fit's notes and findings, and `attrs["notes"]` their text. It needs the `io` extra.
+        fit's notes, and `attrs["notes"]` their text. It needs the `io` extra.
 
     Examples
     --------
@@ -179,4 +172,4 @@ def _row(
         return empty, failed, (Note(f"It could not be fitted: {error}.", cells.NO_FIT),)
     marks = cells.marks(group, np.append(times, values[0, len(times) :]))
     values[:, [mark in cells.WITHHELD for mark in marks]] = np.nan
-    return values, marks, (*notes, *more, *fit.checks())
+    return values, marks, (*notes, *more)
