@@ -126,6 +126,32 @@ def test_recall_can_be_checked(fit):
         assert_allclose(shares.observed[label], expected, atol=0.05)
 
 
+def test_the_goodness_test_places_everyone(fit):
+    test = rs.goodness_of_fit(fit, n_resamples=19, rng=1)
+    assert test.n_failed == 0
+    assert test.observed.sum() == pytest.approx(N) == test.expected.sum()
+    assert "of 19 resamples" in test.summary()
+
+
+def test_the_goodness_test_of_a_true_step_model_has_even_p_values():
+    truth = rs.PiecewiseRecall([0, 3], {"exact": [0.6, 0.2], "none": [0.4, 0.8]})
+    law, pvalues = stats.weibull_min(10, scale=12), []
+    for seed in range(24):
+        fit = rs.fit_npmle(
+            rs.simulate(300, law, truth, ages=(8, 21), rng=seed), rs.PiecewiseRecall([0, 3])
+        )
+        pvalues.append(rs.goodness_of_fit(fit, n_resamples=4, rng=100 + seed).pvalue)
+    assert np.mean(pvalues) == pytest.approx(0.6, abs=0.17)  # three Monte Carlo errors
+
+
+def test_the_goodness_test_of_a_step_curve_finds_cohorts_that_differ():
+    age = np.linspace(8, 21, 1500)
+    drawn = rs.simulate(1500, lambda n, rng: rng.normal(9 + age / 5, 1), FADING, ages=age, rng=1)
+    assert rs.goodness_of_fit(rs.fit_npmle(drawn, PIECES), n_resamples=19, rng=1).pvalue == 0.05
+    with pytest.raises(ValueError, match="nothing to test"):
+        rs.goodness_of_fit(rs.fit_npmle(drawn.as_status()))
+
+
 def test_a_bootstrap_after_an_age_is_of_fresh_fits_after_it(fit, at):
     boot = rs.bootstrap(fit, 5, times=TIMES, rng=5, **at)
     fresh = [refitted(fit, rows_of_resample(survey(), 5, i)) for i in range(5)]

@@ -555,37 +555,6 @@ class Fit(Frozen, Summarized):
             raise ValueError("this fit has no one recall model: pass one")
         return self.recall.probabilities_at(elapsed, age)
 
-    # TEMPORARY
-    _STEPS: ClassVar[bool] = False
-
-    @property
-    def _method(self) -> str:
-        return self._report.method
-
-    def _title(self) -> str:
-        return self._report.title
-
-    def _describe_data(self) -> str:
-        return self._report.data
-
-    def _cdf_bounds(self, t: ArrayLike, **at: Any) -> Interval:
-        return self.cdf_bounds(t, **at)
-
-    def _cdf_limits(self, t: ArrayLike, level: float, **at: Any) -> Interval | None:
-        return self._report.cdf_limits(t, level, **at)
-
-    def _recall_terms(self) -> Any:
-        return self._refitter.terms
-
-    def _with_recall(self, terms: Any, workers: int, hold: bool = False) -> Fit:
-        return self._refitter.with_recall(terms, workers, hold)
-
-    def _chances(self, purpose: str, workers: int, whole: bool = True) -> Any:
-        return self._refitter.chances(purpose, workers, whole)
-
-    def _wald_test(self, names: list[str]) -> Any:
-        return self.wald_test(names)  # type: ignore[attr-defined]
-
 
 def check_data(data: Any, recall: Any) -> None:
     if not isinstance(data, Survey | Intervals):

@@ -15,6 +15,7 @@ from .._models.recall_terms import RecallTerms
 from .replicates import Batch, Replicates
 
 if TYPE_CHECKING:
+    from .._models.families.family import Family
     from .fit import Fit
 
 _F = TypeVar("_F", bound="Fit")
@@ -53,6 +54,11 @@ class Refitter(Generic[_F]):
     """The same model of the age at the event, on other data or with another model of recall."""
 
     fit: _F
+
+    @property
+    def family(self) -> Family | None:
+        """Only with one can recall be other than a table, and have scores."""
+        return None
 
     @property
     def terms(self) -> RecallTerms:

@@ -108,11 +108,10 @@ def test_every_family_takes_every_check(family):
     assert shares.expected["none"] == pytest.approx(shares.observed["none"], abs=0.03)
 
 
-def test_check_recall_refuses_the_truncation_that_it_cannot_keep():
-    data = delayed(6)
-    whole = rs.fit_npmle(data._with(entry=None, limit=None))
-    with pytest.raises(ValueError, match="cannot allow for truncation"):
-        rs.check_recall(whole._replace(data=data))
+def test_check_recall_of_a_step_curve_allows_for_truncation():
+    shares = rs.check_recall(rs.fit_npmle(delayed(6)), ages=1).shares
+    for label, expected in shares.expected.items():
+        assert expected == pytest.approx(shares.observed[label], abs=0.04)
 
 
 def test_compare_fits_views_that_keep_truncation():

@@ -247,8 +247,8 @@ def test_the_published_verdict_on_kolkata():
 
 def test_refusals(fit):
     data = fit.data
-    with pytest.raises(TypeError, match="fit_parametric"):
-        rs.goodness_of_fit(rs.fit_npmle(data))
+    with pytest.raises(TypeError, match="the result of a fit"):
+        rs.goodness_of_fit(data)
     with pytest.raises(rs.DataError, match="current-status"):
         rs.goodness_of_fit(rs.fit_parametric(data.as_intervals()))
     with pytest.raises(ValueError, match="no event ages"):

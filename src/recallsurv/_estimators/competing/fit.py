@@ -60,7 +60,6 @@ class CompetingFit(Fit):
 
     _FORMAT, _REPORT = FORMAT, CompetingReport
     _RESAMPLING, _REFITTER = CompetingResampling, CompetingRefitter
-    _STEPS = True  # TEMPORARY
 
     @cached_property
     def _steps(self) -> OverlappingCurve:

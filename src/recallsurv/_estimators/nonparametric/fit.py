@@ -63,7 +63,6 @@ class NonparametricFit(Fit):
 
     _FORMAT, _REPORT = FORMAT, NonparametricReport
     _RESAMPLING, _REFITTER = NonparametricResampling, NonparametricRefitter
-    _STEPS = True  # TEMPORARY
 
     @cached_property
     def _steps(self) -> StepCurve:

@@ -12,10 +12,10 @@ from ..._base.errors import Note
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.recall_terms import RecallTerms
+from ..._results.chances import StepChances
 from ..._results.fit import Fit
 from ..._results.refits import Refitter, Resampling
 from ..._results.replicates import Batch, Replicates
-from ..._results.step_chances import StepChances
 from .resampled import Readings, bootstrap_notes
 from .solve import solve
 
@@ -59,4 +59,4 @@ class NonparametricRefitter(Refitter["NonparametricFit"]):
 
     def chances(self, purpose: str, workers: int, whole: bool = True) -> StepChances:
         table = self.fit.recall._table.values() if self.fit.recall else [[1.0]]
-        return StepChances(self.fit, self.fit._spec, np.array([list(table)]))
+        return StepChances(self.fit, self.fit._spec, np.array([list(table)]), None, workers)

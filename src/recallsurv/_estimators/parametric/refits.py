@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.columns import Floats
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
+from ..._models.families.family import Family
 from ..._models.families.laws import LOGISTIC
 from ..._models.recall_terms import RecallTerms
 from ..._results.fit import Fit
@@ -66,6 +67,10 @@ def restricted_means(people: Population, point: list[Floats], times: Floats) -> 
 
 
 class ParametricRefitter(Refitter["ParametricFit"]):
+    @property
+    def family(self) -> Family:
+        return self.fit._model.family
+
     @property
     def terms(self) -> RecallTerms:
         return self.fit._model.recall

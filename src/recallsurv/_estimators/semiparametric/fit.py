@@ -80,7 +80,6 @@ class SemiparametricFit(Regression):
 
     _FORMAT, _REPORT = FORMAT, SemiparametricReport
     _RESAMPLING, _REFITTER = SemiparametricResampling, SemiparametricRefitter
-    _STEPS = True  # TEMPORARY
 
     # Curves.
 

@@ -11,10 +11,10 @@ from ..._base.errors import Note
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.recall_terms import RecallTerms
+from ..._results.chances import StepChances
 from ..._results.fit import Fit
 from ..._results.refits import Refitter, Resampling
 from ..._results.replicates import Batch, Replicates
-from ..._results.step_chances import StepChances
 from .model import Bound
 from .solve import solve
 
@@ -76,4 +76,4 @@ class SemiparametricRefitter(Refitter["SemiparametricFit"]):
         tables = (
             fit._tables.reshape(-1, *fit._spec.fixed.shape) if fit._spec else np.ones((1, 1, 1))
         )
-        return StepChances(fit, fit._spec, tables, fit._group)
+        return StepChances(fit, fit._spec, tables, fit._group, workers)

@@ -105,7 +105,7 @@ def compare(
         options: dict[str, Any] = {"rng": generator, "workers": workers, "progress": progress}
         methods = [
             m._replace(resampled=bootstrap(m.fit, n_resamples, times=times, **options))
-            if m.fit._STEPS and m.identified
+            if m.nonparametric and m.identified
             else m
             for m in methods
         ]
@@ -162,8 +162,12 @@ class Method(NamedTuple):
         return f"{self.estimator} {self.view}"
 
     @property
+    def nonparametric(self) -> bool:
+        return self.estimator == "npmle"
+
+    @property
     def identified(self) -> bool:
-        return self.fit._has_estimate() if self.fit._STEPS else not np.isnan(self.fit.median())
+        return self.fit._has_estimate() if self.nonparametric else not np.isnan(self.fit.median())
 
     def quartiles(self) -> Floats:
         return self.fit.quantile(QUARTILES) if self.identified else np.full(3, np.nan)

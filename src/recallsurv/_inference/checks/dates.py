@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.wording import option, worded
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import row_weights
+from ..._results.chances import row_weights
 from ..._results.fit import Fit
 from .sizes import LEAST_VARIANCE, chance_by, observed_range
 from .subject import Subject

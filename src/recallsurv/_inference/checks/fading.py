@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ def recall_fading_test(fit: Fit, *, workers: int | None = None) -> TestResult:
     notes = []
     with fits_quiet(), np.errstate(all="ignore"):
         pair = _with_and_without_fading(fit, survey, threads)
-        if not fit._STEPS and (fit._variables or not fit._refitter.terms.odds.plain):
+        if fit._refitter.family and (fit._variables or not fit._refitter.terms.odds.plain):
             if pair is None:
                 raise ValueError(
                     "recall_fading_test needs fits with LogisticRecall(by_age=True) that converge; "
@@ -105,7 +106,7 @@ def _with_and_without_fading(fit: Fit, survey: Survey, workers: int) -> tuple[Fi
     """Recall follows age in both. None if either has no estimate."""
     # Where everyone is of one age, that is held fixed already.
     recall = LogisticRecall(by_age=bool(np.ptp(survey.age[~survey._is(NOT_YET)])))
-    if fit._STEPS:
+    if not fit._refitter.family:
         fading = flexible_fit(survey, recall, workers)
     else:
         fading = fit._refitter.with_recall(
@@ -120,14 +121,14 @@ def _with_and_without_fading(fit: Fit, survey: Survey, workers: int) -> tuple[Fi
     return (fading, steady) if steady.converged else None
 
 
-def _test_slopes(fading: Fit, steady: Fit, survey: Survey) -> TestResult:
+def _test_slopes(fading: Any, steady: Fit, survey: Survey) -> TestResult:
     names = [f"slope[{label}]" for label in fading._refitter.terms.labels[1:]]
     if survey.design is None:
         statistic = max(2 * (fading.loglik - steady.loglik), 0.0)
         name = "Likelihood-ratio test that recall does not fade"
         return chi_square_test(name, statistic, len(names))
     name = "Design-based Wald test that recall does not fade"
-    return replace(fading._wald_test(names), name=name)
+    return replace(fading.wald_test(names), name=name)
 
 
 def _verdict(pvalue: float, size: Difference | None) -> Note:

@@ -22,8 +22,8 @@ from ..._base.columns import Bools, Floats
 from ..._base.errors import Note
 from ..._data.labels import NONE, NOT_YET
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import row_weights
 from ..._models.recall import CUT_TOLERANCE
+from ..._results.chances import row_weights
 from ..._results.fit import Fit
 from ..._results.hypotheses import TestResult
 from .totals import joint_test, orthonormal, totals

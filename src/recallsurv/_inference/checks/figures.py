@@ -116,7 +116,7 @@ def plot_methods(methods: Sequence[Any], times: Floats, ax: Axes | None, surviva
     ax = axes(ax)
     for method in filter(lambda m: m.identified, methods):
         at = times
-        if method.fit._STEPS:
+        if method.nonparametric:
             at = np.union1d(np.clip(method.fit.upper, times[0], times[-1]), times[[0, -1]])
         ax.plot(at, side(method.fit.cdf(at), survival), **_style(method))
     return finish_curves(ax, survival)
@@ -136,7 +136,7 @@ def plot_widths(methods: Sequence[Any], times: Floats, level: float, ax: Axes | 
 
 def _style(method: Any) -> dict[str, Any]:
     style = {"color": _VIEW_COLORS[method.view], "label": method.name}
-    if not method.fit._STEPS:
+    if not method.nonparametric:
         return {**style, "linewidth": 1.8, "zorder": 3}
     return {**style, "linewidth": 0.8, "alpha": 0.8, "drawstyle": "steps-post"}
 

@@ -1,4 +1,4 @@
-"""The chi-square test of a parametric fit."""
+"""The chi-square test of a fit."""
 
 from __future__ import annotations
 
@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 
 from ..._base.arguments import Seed, count_workers, whole_number
 from ..._base.columns import Floats
-from ..._base.errors import ConvergenceWarning, DataError, warn
+from ..._base.errors import ConvergenceWarning, DataError, fits_quiet, warn
 from ..._base.progress import Progress, reporting
 from ..._data.labels import NONE
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import Chances, row_weights
-from ..._estimators.parametric.fit import ParametricFit
-from ..._results.fit import Fit
+from ..._results.chances import AnswerChances, row_weights
+from ..._results.fit import Fit, check_fit
 from ..._results.hypotheses import chi_square_test
 from .classes import class_cuts, class_edges, class_name
 from .goodness_cells import (
@@ -41,11 +40,12 @@ _PEOPLE_FOR_THREE_AGES = 1000  # with fewer, a third class of age merges most ev
 _LEAST_VARIANCE = 0.05
 _ROUNDING = 1e-9  # an eigenvalue this small, beside others of about 1, is 0
 _MAX_CELLS = 4000
+_STEP_RESAMPLES = 199
 _SCALING_STEPS = 40  # each at least halves the error
 
 
 def goodness_of_fit(
-    fit: ParametricFit,
+    fit: Fit,
     *,
     ages: int | ArrayLike | None = None,
     event_ages: int | ArrayLike | None = None,
@@ -55,16 +55,20 @@ def goodness_of_fit(
     workers: int | None = None,
     progress: Progress = None,
 ) -> GoodnessOfFit:
-    """Test whether a parametric fit agrees with the counts of the answers.
+    """Test whether a fit agrees with the counts of the answers.
 
     People are counted by age at interview, kind of answer and age at the event, and the counts are
     set against those that the fit expects. The chi-square statistic is that of Rao, Robson and
     Nikulin, which allows for an estimate from the ungrouped answers. Under a `Design` the counts
     are weighted, and the p-value has the correction of Rao and Scott.
 
+    A fit without a family has no chi-square law, so its p-value is the bootstrap's, and takes no
+    design. It tests what such a fit still assumes: that cohorts are alike, that recall depends on
+    elapsed time alone, and any proportional effects.
+
     Parameters
     ----------
-    fit : ParametricFit
+    fit : Fit
         A fit of a survey, or of current-status data.
     ages, event_ages : int or array_like, optional
         The number of classes of age at interview and at the event, or the cuts between them. By
@@ -73,7 +77,8 @@ def goodness_of_fit(
     min_expected : float, default 5
         Cells that expect fewer people are merged.
     n_resamples : int, default 0
-        Surveys to simulate from the fit and fit again, for a bootstrap p-value.
+        Surveys to simulate from the fit and fit again, for a bootstrap p-value. A fit without a
+        family takes 199 in place of 0.
     rng : int or numpy.random.Generator, optional
         A seed or a generator. The same seed gives the same result.
     workers : int, optional
@@ -95,27 +100,28 @@ def goodness_of_fit(
     >>> rs.goodness_of_fit(rs.fit_parametric(survey, "lognormal")).pvalue > 0.05
     False
     """
-    if not isinstance(fit, Fit):
-        raise TypeError(
-            f"goodness_of_fit needs the result of fit_parametric, not {type(fit).__name__}"
-        )
+    data, family = check_fit(fit, "goodness_of_fit"), fit._refitter.family
     chances = fit._refitter.chances("goodness_of_fit", count_workers(workers))
-    designed = chances.data.design is not None
-    if designed:
-        chances = chances.as_if_independent()
+    designed, n_params = data.design is not None, getattr(fit, "n_params", 0)
+    n_resamples = whole_number("n_resamples", n_resamples, 0, 10**9)
+    if family:
+        chances = chances.as_if_independent() if designed else chances
+    elif chances.labels == (NONE,) and not fit._variables:
+        raise ValueError("a step curve can follow any statuses, so there is nothing to test")
+    else:
+        n_resamples, chances = n_resamples or _STEP_RESAMPLES, chances.refitted(data) or chances
     if not 0 < min_expected < np.inf:
         raise ValueError(f"min_expected must be positive and finite, not {min_expected!r}")
-    n_resamples = whole_number("n_resamples", n_resamples, 0, 10**9)
     if designed and n_resamples:
         raise ValueError(
             "surveys simulated from the fit have independent rows, which a design has not; "
-            "leave out n_resamples"
+            + ("leave out n_resamples" if family else "test a fit of fit_parametric")
         )
     test = _Test(ages, event_ages, float(min_expected))
     found = test.run(chances)
     if found.df == 0:
         raise ValueError(
-            f"no degree of freedom is left for a test: {fit.n_params} parameters were estimated, "
+            f"no degree of freedom is left for a test: {n_params} parameters were estimated, "
             f"and the number of cells that expect {min_expected:g} people is {len(found.expected)}"
         )
 
@@ -134,12 +140,12 @@ def goodness_of_fit(
             )
             warn(notes[-1], ConvergenceWarning)
     pearson = ((found.observed - found.expected) ** 2 / found.expected).sum()
-    pearson_df = max(len(found.expected) - len(set(found.ages)) - fit.n_params, 0)
+    pearson_df = max(len(found.expected) - len(set(found.ages)) - n_params, 0) if family else 0
     plain = chi_square_test("Pearson's chi-square", pearson, pearson_df)
     return GoodnessOfFit._make(
         statistic=found.statistic,
         df=found.df,
-        pvalue=found.pvalue,
+        pvalue=found.pvalue if family else bootstrap_pvalue,
         pearson=plain if pearson_df and not designed else replace(plain, pvalue=np.nan),
         bootstrap_pvalue=bootstrap_pvalue,
         n_failed=n_failed,
@@ -150,7 +156,8 @@ def goodness_of_fit(
         _ages=tuple(found.ages),
         _answers=tuple(found.answers),
         _n_resamples=n_resamples,
-        _family=fit.family,
+        _bootstrap_only=not family,
+        _family=family.name if family else fit._report.title,
         _described=fit._report.data,
     )
 
@@ -177,7 +184,7 @@ class _Test:
     event_ages: Any
     least: float
 
-    def run(self, chances: Chances) -> _Outcome:
+    def run(self, chances: AnswerChances) -> _Outcome:
         from scipy.linalg import block_diag
         from scipy.special import chdtrc
 
@@ -234,7 +241,7 @@ class _Test:
             effect,
         )
 
-    def _age_cuts(self, chances: Chances) -> Floats:
+    def _age_cuts(self, chances: AnswerChances) -> Floats:
         data, age = chances.data, chances.interviews()[0]
         weights, default = row_weights(data), 2 + (data._people >= _PEOPLE_FOR_THREE_AGES)
         if chances.labels == (NONE,):
@@ -243,7 +250,7 @@ class _Test:
             weights, default = weights * chance * (1 - chance), _STATUS_AGES
         return class_cuts("ages", default if self.ages is None else self.ages, age, weights)
 
-    def _event_cuts(self, chances: Chances) -> dict[str, Floats]:
+    def _event_cuts(self, chances: AnswerChances) -> dict[str, Floats]:
         """Cuts from the data are ends of windows, so that none falls inside a completed year."""
         data, by_label = chances.data, dict.fromkeys(chances.labels, np.empty(0))
         if not isinstance(data, Survey):
@@ -311,12 +318,12 @@ def _free_directions(covariance: Floats) -> Floats:
 
 
 def _resampled_pvalues(
-    fit: ParametricFit, test: _Test, count: int, rng: Seed, chances: Chances, progress: Progress
+    fit: Fit, test: _Test, count: int, rng: Seed, chances: AnswerChances, progress: Progress
 ) -> Floats:
     """NaN where a resample failed."""
     draw, generator = redraw(fit), np.random.default_rng(rng)
     pvalues = np.full(count, np.nan)
-    with reporting(progress, count, "goodness of fit") as report:
+    with reporting(progress, count, "goodness of fit") as report, fits_quiet():
         for i in range(count):
             if report:
                 report(i)

@@ -12,7 +12,7 @@ import numpy as np
 from ..._base.columns import Floats
 from ..._base.errors import DataError
 from ..._data.labels import NOT_YET, Codes
-from ..._estimators.parametric.chances import Chances, Rows, blocks, row_weights
+from ..._results.chances import AnswerChances, Rows, blocks, row_weights
 from .classes import class_edges, class_name
 
 _NUMBERS_AT_ONCE = 2**21
@@ -69,7 +69,7 @@ class Counts:
         )
 
 
-def count_answers(chances: Chances, age_cuts: Floats, answers: list[Answer]) -> list[Counts]:
+def count_answers(chances: AnswerChances, age_cuts: Floats, answers: list[Answer]) -> list[Counts]:
     """One `Counts` for each class of interview age."""
     age, codes = chances.interviews()
     weights = row_weights(chances.data)
@@ -87,7 +87,12 @@ def count_answers(chances: Chances, age_cuts: Floats, answers: list[Answer]) -> 
 
 
 def _count(
-    chances: Chances, answers: list[Answer], rows: Rows, age: Floats, codes: Codes, weights: Floats
+    chances: AnswerChances,
+    answers: list[Answer],
+    rows: Rows,
+    age: Floats,
+    codes: Codes,
+    weights: Floats,
 ) -> Counts:
     """A window that straddles a cut is shared out by the chance of each side, given the answer.
 
@@ -120,7 +125,7 @@ def _count(
 
 
 def _by_row(
-    chances: Chances, answers: list[Answer], rows: Rows, age: Floats, codes: Codes
+    chances: AnswerChances, answers: list[Answer], rows: Rows, age: Floats, codes: Codes
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Answers x rows: p, s, q and u of `_count`."""
     labels = [answer.label for answer in answers]
@@ -144,7 +149,11 @@ def _by_row(
 
 
 def influences(
-    chances: Chances, age_cuts: Floats, answers: list[Answer], on_counts: Floats, on_score: Floats
+    chances: AnswerChances,
+    age_cuts: Floats,
+    answers: list[Answer],
+    on_counts: Floats,
+    on_score: Floats,
 ) -> Callable[[slice], Floats]:
     """What each row adds to some contrasts of observed less expected counts.
 

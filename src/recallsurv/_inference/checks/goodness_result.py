@@ -22,7 +22,8 @@ class GoodnessOfFit(Tabulated):
     Attributes
     ----------
     statistic, df, pvalue : float, int, float
-        The test of Rao, Robson and Nikulin. A small p-value speaks against the model.
+        The test of Rao, Robson and Nikulin. A small p-value speaks against the model. For a fit
+        without a family it is `bootstrap_pvalue`.
     pearson : TestResult
         The plain sum of (observed - expected)^2 / expected. It is chi-square only for an estimate
         made from the counts, which a fit is not.
@@ -58,6 +59,7 @@ class GoodnessOfFit(Tabulated):
     _answers: tuple[str, ...]
     _n_resamples: int
     _family: str
+    _bootstrap_only: bool = False
     _described: str
 
     def _columns(self) -> dict[str, Any]:
@@ -90,6 +92,8 @@ class GoodnessOfFit(Tabulated):
             ("chi-square", f"{number(self.statistic)} on {self.df} df (Rao-Robson-Nikulin)"),
             ("p-value", number(self.pvalue)),
         ]
+        if self._bootstrap_only:
+            facts[1:] = [("chi-square", number(self.statistic))]
         if self.design_effect is not None:
             facts.insert(2, ("design effect", f"{number(self.design_effect)} (Rao-Scott)"))
         if self.bootstrap_pvalue is not None:
@@ -109,7 +113,7 @@ class GoodnessOfFit(Tabulated):
             )
         ]
         header = ["interview age", "answer and event age", "observed", "expected", "residual"]
-        title = f"Goodness of fit: {self._family.capitalize()}"
+        title = f"Goodness of fit: {self._family[0].upper()}{self._family[1:]}"
         return summarize(title, facts, [Table("Cells", header, rows)], self.notes)
 
     def plot(self, ax: Axes | None = None) -> Axes:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.columns import Bools, Floats
-from ..._estimators.parametric.chances import row_weights
+from ..._results.chances import row_weights
 from .totals import Data, least_pvalue, totals
 
 _PERIODS = (4, 5, 6, 7, 10, 12)  # weeks in a month, half decades, half years, weeks, decades, years

@@ -8,7 +8,7 @@ from ..._base.columns import Bools, Floats
 from ..._data.intervals import Intervals
 from ..._data.labels import EXACT, NONE, NOT_YET_CODE, recode
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import row_weights
+from ..._results.chances import row_weights
 
 _LABELS = (EXACT, "narrow", "wide", NONE)
 _NARROWEST = 0.02  # the quantile of the widths that is taken for those of the finest window

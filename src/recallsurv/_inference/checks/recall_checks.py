@@ -15,9 +15,9 @@ from ..._base.errors import plural
 from ..._data.labels import NOT_YET
 from ..._data.survey import Survey
 from ..._estimators.nonparametric.estimate import fit_npmle
-from ..._estimators.parametric.chances import Rows, blocks, row_weights
 from ..._models.recall import PiecewiseRecall
 from ..._models.table import default_knots
+from ..._results.chances import Rows, blocks, row_weights
 from ..._results.fit import Fit
 from .classes import class_cuts, class_edges, class_name
 from .fading import recall_terms, surveyed
@@ -40,7 +40,7 @@ def check_recall(
 
     Parameters
     ----------
-    fit : ParametricFit or NonparametricFit
+    fit : Fit
         A fit of a `Survey`.
     knots : array_like, optional
         The pieces of elapsed time in which to estimate recall freely. By default there are 4 equal
@@ -67,8 +67,6 @@ def check_recall(
     array([0.19, 0.45, 0.81])
     """
     survey, threads = surveyed(fit, "check_recall"), count_workers(workers)
-    if fit._STEPS:
-        survey._refuse_truncation("check_recall of a fit without a family")
     if set(survey._totals(survey._weights())) == {NOT_YET}:
         raise ValueError("nobody has had the event, so there is no recall to check")
     dated = survey.counts[survey._dated() & (row_weights(survey) > 0)].sum()
@@ -115,8 +113,8 @@ def _pieces(
     assert steps.knots is not None
     free = fit._refitter.with_recall(recall_terms(steps, survey), workers, hold=True)
     notes: list[str] = list(free.notes)
-    if fit._STEPS:
-        notes.insert(0, "The cells of an NPMLE depend on the knots, so it was fitted again.")
+    if not fit._refitter.family:
+        notes.insert(0, "The cells of a step curve depend on the knots, so it was fitted again.")
     assert isinstance(free.recall, PiecewiseRecall)
     labels = tuple(free.recall._table)
     if len(labels) < 2:
@@ -175,5 +173,5 @@ def _doubling(fit: Fit, survey: Survey, counts: Sequence[int], workers: int) -> 
     return KnotDoubling._make(
         _fits=fits,
         notes=tuple(notes),
-        _checked=None if fit._variables or fit._STEPS else fit,
+        _checked=fit if fit._refitter.family and not fit._variables else None,
     )

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._base.wording import worded
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import row_weights
 from ..._models.recall import LogisticRecall
 from ..._models.recall_terms import Kind
+from ..._results.chances import row_weights
 from ..._results.fit import Fit
 from .fading import recall_terms
 from .sizes import RECALL_MATTERS, Difference, points

@@ -14,8 +14,8 @@ from ..._data.covariates import Covariates
 from ..._data.intervals import Intervals, status_windows
 from ..._data.labels import EXACT, NONE
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import row_weights, status_ages
 from ..._models.simulate import simulate_events
+from ..._results.chances import row_weights, status_ages
 from ..._results.fit import Fit
 from .sizes import limits_as_shares, row_by_row
 

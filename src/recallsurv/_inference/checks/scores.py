@@ -10,7 +10,8 @@ import numpy as np
 
 from ..._base.columns import Floats
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import AGE, Chances, chances_of, row_weights
+from ..._estimators.parametric.chances import AGE, Chances, chances_of
+from ..._results.chances import row_weights
 from ..._results.fit import Fit
 from .sizes import chance_by, chances_by
 from .totals import Data

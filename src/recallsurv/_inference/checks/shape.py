@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.columns import Floats
 from ..._base.wording import option, worded
-from ..._estimators.parametric.chances import row_weights
+from ..._results.chances import row_weights
 from ..._results.fit import Fit
 from .scores import Scores
 from .sizes import LEAST_VARIANCE, chance_by, observed_range, pooled_cdf

@@ -10,9 +10,9 @@ from ..._base.columns import Floats
 from ..._base.errors import DataError
 from ..._data.survey import Survey
 from ..._estimators.nonparametric.estimate import fit_npmle
-from ..._estimators.parametric.chances import row_weights
 from ..._estimators.parametric.estimate import fit_parametric
 from ..._models.recall import PiecewiseRecall, RecallModel
+from ..._results.chances import row_weights
 from ..._results.fit import Fit
 from .totals import Data
 

@@ -9,10 +9,10 @@ import numpy as np
 from ..._base.columns import Floats
 from ..._data.labels import NOT_YET
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import row_weights
 from ..._models.recall import LogisticRecall, PiecewiseRecall
 from ..._models.recall_terms import Kind
 from ..._models.table import answer_grid
+from ..._results.chances import row_weights
 from ..._results.fit import Fit
 from .fading import recall_terms
 from .heaping import Heaps, find_heaps
@@ -42,7 +42,7 @@ class Subject:
         # Whether the family's shape is wrong beyond chance, however little. A score test cannot
         # tell for a spline that is held back from decreasing.
         self.misfits = any(note.code == "flat_spline" for note in fit.notes)
-        self.has_steps = fit._STEPS
+        self.has_steps = fit._refitter.family is None
         self.found: dict[str, str] = {}  # the message of each finding so far, by its code
 
     @cached_property

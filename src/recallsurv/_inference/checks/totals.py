@@ -10,7 +10,7 @@ from ..._base.columns import Floats
 from ..._data.design_variance import degrees_of_freedom, total_variance
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import row_weights
+from ..._results.chances import row_weights
 from ..._results.hypotheses import TestResult, wald_result
 
 Data = Survey | Intervals

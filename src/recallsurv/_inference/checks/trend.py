@@ -8,8 +8,9 @@ import numpy as np
 
 from ..._base.wording import option
 from ..._data.survey import Survey
-from ..._estimators.parametric.chances import AGE, row_weights
+from ..._estimators.parametric.chances import AGE
 from ..._models.recall import LogisticRecall
+from ..._results.chances import row_weights
 from ..._results.fit import Fit
 from .scores import Scores
 from .sizes import observed_range, pooled_cdf

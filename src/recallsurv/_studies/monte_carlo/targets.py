@@ -131,7 +131,7 @@ def read_fit(
     quantile_limits: Sequence[Floats] = (
         quantiles and fit._report.quantile_limits(probs, level)
     ) or ()
-    if resample is not None and fit._STEPS and (curve or quantiles):
+    if resample is not None and not fit._refitter.family and (curve or quantiles):
         boot = resample(fit, times=times if curve else [0.0], probs=probs)
         cdf_limits = boot.cdf_ci(level) if curve else ()
         quantile_limits = boot.quantile_ci(probs, level) if quantiles else ()
