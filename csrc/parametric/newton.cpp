@@ -68,14 +68,20 @@ void Newton::add_barrier(const std::vector<double>& point, double weight, Deriva
   }
 }
 
-// Lowers the barrier's weight while the point is near the maximum for that weight. Returns the new
-// decrement.
+// Lowers the barrier's weight while the point is near the maximum for that weight, and raises it
+// far from there. Returns the new decrement.
 double Newton::adjust_barrier(double decrement, const std::vector<double>& point) {
   const auto reweight = [&](double weight) {
     add_barrier(point, weight - barrier_weight_, current_);
     barrier_weight_ = weight;
     decrement = find_step(point);
   };
+  // Along a curved boundary each step gains only about the barrier's weight, so a step that
+  // promises far more and would cross the boundary calls for a heavier one.
+  if (barrier_weight_ > 0 && decrement > 1000 * barrier_weight_ &&
+      !model_.family->barrier(&target_[at_.shape.first], barrier_)) {
+    reweight(0.01 * std::min(decrement, likelihood_.total()));
+  }
   while (barrier_weight_ > last_barrier_weight_ && decrement < barrier_weight_)
     reweight(std::max(0.1 * barrier_weight_, last_barrier_weight_));
   return decrement;
@@ -159,7 +165,8 @@ bool Newton::factor_information() {
     return factor_.factor(information_, ridge);
   };
   if (ridge_ = 1e-14; attempt()) return true;
-  for (ridge_ = 1e-12; ridge_ < 1e30; ridge_ *= ridge_ < 1e-3 ? 100 : 4) {
+  // The steps away from a saddle point shrink in proportion to any excess in the ridge.
+  for (ridge_ = 1e-12; ridge_ < 1e30; ridge_ *= ridge_ < 1e-9 ? 100 : 4) {
     if (!attempt()) continue;
     ridge_ *= 2;  // a ridge that only just suffices would give an enormous step
     return attempt();

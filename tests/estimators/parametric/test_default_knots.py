@@ -136,3 +136,10 @@ def test_the_default_knots_do_not_depend_on_the_model():
     data = surveys.survey(200, covariates={"x": np.arange(200) % 2}).as_status()
     plain, fit = (rs.fit_parametric(data, "spline", formula=f) for f in (None, "x"))
     assert fit.likelihood_ratio_test(plain).df == 1
+
+
+def test_a_spline_converges_along_the_boundary_of_those_that_increase():
+    times = [14.55, 14.62, 14.66, 14.81, 14.94, 18.47, 18.9, 19.69, 20.88, 24.79]
+    spline = rs.Spline([14.52, 15.5, 16.56, 20.88, 24.86])
+    fit = rs.fit_parametric(rs.Intervals(times, times), spline)
+    assert fit.converged and fit.n_iter < 80

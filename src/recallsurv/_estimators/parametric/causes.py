@@ -142,7 +142,7 @@ def cautions(bound: BoundModel, point: Floats, covariance: Floats) -> list[Note]
     if model.recall.by_age and bound.data._people < _FEW_FOR_AGE:
         message = (
             f"With recall by age and under {_FEW_FOR_AGE} people the intervals are a little "
-            "narrow. Those of the bootstrap are wider."
+            "narrow. Use those of the bootstrap."
         )
         notes.append(Note(message, "small_sample"))
     if _slope_rests_on_family(bound):
