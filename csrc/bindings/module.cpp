@@ -10,5 +10,6 @@ PYBIND11_MODULE(_core, module) {
   bind_competing(module);
   bind_parametric(module);
   bind_semiparametric(module);
+  bind_standardize(module);
   module.attr("c_api") = py::capsule(recallsurv::c_api(), RECALLSURV_CAPSULE);
 }

@@ -52,11 +52,14 @@ from ._models.recall import LogisticRecall as LogisticRecall
 from ._models.recall import PiecewiseRecall as PiecewiseRecall
 from ._models.simulate import simulate as simulate
 from ._results.bootstrap import BootstrapResult as BootstrapResult
+from ._results.coefficients import Contrast as Contrast
 from ._results.estimates import Interval as Interval
 from ._results.findings import Finding as Finding
 from ._results.fit import Fit as Fit
 from ._results.hypotheses import TestResult as TestResult
 from ._results.regression import Regression as Regression
+from ._results.standardized import StandardizedCurves as StandardizedCurves
+from ._results.standardized import StandardizedDifference as StandardizedDifference
 from ._studies.monte_carlo.result import Performance as Performance
 from ._studies.monte_carlo.result import StudyResult as StudyResult
 from ._studies.monte_carlo.study import study as study

@@ -5,21 +5,28 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from .._base.columns import Bools, Floats
+from .._base.arguments import Seed, count_workers, draw_seed, one_of, whole_number
+from .._base.columns import Bools, Floats, as_finite
 from .._base.extras import require
 from .._base.report import Table
 from .._models.parameter import Parameter
 from .._models.predictors import Predictors
 from .._models.variables import INTERCEPT
 from . import people
+from .averages import Averages, Quantity, combinations, extrapolation_notes, standard_of
+from .coefficients import Contrast, forest_plot, with_sum
 from .estimates import Estimates, Interval, Maximum, Row
 from .files import Document
 from .fit import Fit
 from .hypotheses import TestResult, chi_square_test
+from .standardized import StandardizedCurves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SPAN_ROWS = 5000  # enough to tell whether one design matrix lies within another
 
@@ -57,6 +64,8 @@ class Regression(Fit):
     _other_maxima: tuple[Maximum, ...] = ()
 
     # What a kind of regression supplies.
+
+    _AVERAGES: ClassVar[type[Averages[Any]]]
 
     @property
     def n_params(self) -> int:
@@ -111,6 +120,72 @@ class Regression(Fit):
 
     def _takes_covariates(self) -> bool:
         return bool(self._variables)
+
+    def standardize(
+        self,
+        at: Mapping[str, Any],
+        *,
+        over: Any = None,
+        n_resamples: int = 1000,
+        rng: Seed = None,
+        workers: int | None = None,
+    ) -> StandardizedCurves:
+        """Average the curve over people, as if they all had the same values of some covariates.
+
+        Their other covariates stay as they are, so the groups differ only in those that are set.
+        This is direct standardisation, or g-computation. Limits count the sampling of the
+        covariates, and the design. Those of a `SemiparametricFit` take a bootstrap, which runs when
+        they are first needed.
+
+        Parameters
+        ----------
+        at : dict
+            By covariate, the values to set. Each combination is a group. With `{}` there is one
+            group, "all", in which everyone keeps their own.
+        over : mask, data frame, Survey or Intervals, optional
+            The people to average over, by their weights; by default all who were fitted. A mask
+            picks some of those. Other people count as a fixed standard population, whose own
+            sampling the limits leave out.
+        n_resamples : int, default 1000
+            For a bootstrap, how many resamples to draw.
+        rng : int or numpy.random.Generator, optional
+            For a bootstrap, a seed or a generator.
+        workers : int, optional
+            The number of threads, by default one a core. The result does not depend on it.
+
+        Returns
+        -------
+        StandardizedCurves
+            Each group's shares, quantiles and restricted means, and their differences.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> rng = np.random.default_rng(1)  # simulated: schooling is commoner in towns
+        >>> x = {"urban": np.arange(400) % 2, "school": rng.poisson(np.tile([3, 6], 200))}
+        >>> year = np.floor(rng.normal(16 + x["urban"] + 0.4 * x["school"], 2))
+        >>> fit = rs.fit_parametric(rs.Intervals(year, year + 1, covariates=x), formula=".")
+        >>> low, high = fit.standardize({"urban": [0, 1]}).difference(1, 0).median_ci()
+        >>> print(f"{low:.1f} to {high:.1f}")
+        """
+        groups = combinations(self, at)
+        if not self._has_estimate() or np.isnan(list(self.coef.values())).any():
+            raise ValueError(f"standardize needs every coefficient. {' '.join(self.notes)}")
+        averages = self._AVERAGES(
+            self,
+            standard_of(self, over, dict(at)),
+            tuple(groups.values()),
+            whole_number("n_resamples", n_resamples, 2, 10**6),
+            draw_seed(rng),
+            count_workers(workers),
+        )
+        averages.estimate(Quantity("cdf", np.empty(0)), 0)  # so that a bad value is refused here
+        return StandardizedCurves._make(
+            groups=tuple(groups),
+            _averages=averages,
+            _compared={group: (k, None) for k, group in enumerate(groups)},
+            _own_notes=tuple(extrapolation_notes(self, groups)),
+        )
 
     # Coefficients.
 
@@ -189,6 +264,126 @@ class Regression(Fit):
             for name, ratios in self._ratios(level).items()
         }
         return pandas.DataFrame(columns, [p.name for p in listed])
+
+    def contrast(self, weights: Mapping[str, float], level: float = 0.95) -> Contrast:
+        """Estimate a weighted sum of coefficients, such as the difference between two categories.
+
+        Parameters
+        ----------
+        weights : dict
+            By the name of a column, as in `coef_table`, its weight.
+        level : float, default 0.95
+            The confidence level.
+
+        Returns
+        -------
+        Contrast
+            With its standard error, interval and p-value, and the ratios that it stands for.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> school = np.arange(600) % 3  # simulated: each level delays the event by a year
+        >>> year = np.floor(np.random.default_rng(1).normal(17 + school, 2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"a": school == 1, "b": school == 2})
+        >>> fit = rs.fit_parametric(data, "normal", formula="a + b")
+        >>> low, high = fit.contrast({"b": 1, "a": -1}).ci
+        >>> print(f"{low:.1f} to {high:.1f}")
+        """
+        if not isinstance(weights, Mapping):
+            raise TypeError(f"weights must be a dict such as {{'a': 1, 'b': -1}}, not {weights!r}")
+        known = {p.name: p for p in self._all_coefficients()}
+        for name in weights:
+            if name not in known:
+                raise ValueError(f"no coefficient {name!r} among {list(known)}")
+        given = as_finite("weights", list(weights.values())).tolist() if weights else []
+        used = {known[name]: weight for name, weight in zip(weights, given, strict=True) if weight}
+        if not used:
+            raise ValueError("a contrast needs a weight other than 0")
+        summed = with_sum(self._estimates, [p.index for p in used], np.array(list(used.values())))
+        first, own = next(iter(used)), self._coefficients()
+        estimate, stderr, *limits, pvalue = (
+            x.item() for x in summed.columns([first], level).values()
+        )
+        ratios = {}
+        if all(p in own and p.name != INTERCEPT for p in used):
+            found = self._replace(
+                _point=summed.point,
+                _covariance=summed.covariance,
+                _unidentified=summed.unidentified,
+                _other_maxima=summed.others,
+            )._ratios(level)
+            ratios = {
+                k: tuple(x[:, own.index(first)].tolist()) for k, x in _by_ratio(found).items()
+            }
+        terms = " ".join(f"{weight:+g} * {p.name}" for p, weight in used.items())
+        return Contrast._make(
+            estimate=estimate,
+            stderr=stderr,
+            ci=Interval(*limits),
+            pvalue=pvalue,
+            ratios=ratios,
+            _name=f"Contrast {terms.removeprefix('+')}",
+            _level=level,
+        )
+
+    def plot_coef(
+        self,
+        ax: Axes | None = None,
+        *,
+        terms: str | Sequence[str] | None = None,
+        scale: str | None = None,
+        level: float = 0.95,
+        **style: Any,
+    ) -> Axes:
+        """Draw the coefficients with their intervals, as a forest plot.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        terms : str or list of str, optional
+            The columns or terms of the `formula` to draw, in order; by default all but the
+            intercept.
+        scale : {"coef", "time_ratio", "hazard_ratio", "odds_ratio"}, optional
+            Which column of `coef_table` to draw; by default its first ratio, if it has any.
+        level : float, default 0.95
+            The confidence level.
+        **style
+            Passed on to Matplotlib, such as `color` or `marker`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> urban = np.arange(400) % 2  # simulated: the event comes earlier in towns
+        >>> year = np.floor(np.random.default_rng(1).normal(13 - 0.5 * urban, 1.2))
+        >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
+        >>> ax = rs.fit_semiparametric(data, "urban").plot_coef()
+        """
+        own = self._coefficients()
+        chosen = [p for p in own if p.name != INTERCEPT]
+        if terms is not None:
+            chosen = self._named([terms] if isinstance(terms, str) else list(terms))
+        if not chosen or any(p not in own for p in chosen):
+            raise ValueError("plot_coef draws coefficients of the formula, and these are none")
+        columns = self._estimates.columns(own, level)
+        scales = _by_ratio(self._ratios(level))
+        scales["coef"] = np.array([columns[name] for name in ("coef", "low", "high")])
+        scale = next(iter(scales)) if scale is None else one_of("scale", scale, scales)
+        label = "coefficient" if scale == "coef" else scale.replace("_", " ")
+        return forest_plot(
+            ax,
+            [p.name for p in chosen],
+            scales[scale][:, [own.index(p) for p in chosen]],
+            f"{label}, with {100 * level:g}% interval",
+            scale != "coef",
+            style,
+        )
 
     def _ratios(self, level: float) -> dict[str, Floats]:
         """For each of `coef`, the ratios that the model has and their limits."""
@@ -348,9 +543,15 @@ class Regression(Fit):
         )
 
 
+def _by_ratio(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """From the columns of `_ratios`, rows of estimates, lower and upper limits."""
+    names = [name for name in columns if name.endswith("ratio")]
+    return {k: np.array([columns[k + end] for end in ("", "_low", "_high")]) for k in names}
+
+
 def _term_of(column: str) -> frozenset[str]:
     """ "region[T.north]:year" belongs to the term "region:year", and "C(g)[T.2]" to "g"."""
-    return _unwrapped(re.sub(r"\[[^\]]*\]", "", column))
+    return _unwrapped(re.sub(r"\[[^\]]*\]+", "", column))
 
 
 def _unwrapped(term: str) -> frozenset[str]:

@@ -26,6 +26,7 @@ from ..._results.hypotheses import TestResult
 from ..._results.people import against, only_row
 from ..._results.regression import Regression
 from . import nesting, never
+from .averages import ParametricAverages
 from .curves import Limits, SmoothCurve
 from .model import Model
 from .refits import ParametricRefitter, ParametricResampling
@@ -59,6 +60,7 @@ class ParametricFit(Regression):
     _penalty: float | None  # the effective number of parameters under a design
     _never_effect: float = 1.0  # of the design, on the variance of the never share
 
+    _AVERAGES = ParametricAverages
     _FORMAT, _REPORT = FORMAT, ParametricReport
     _RESAMPLING, _REFITTER = ParametricResampling, ParametricRefitter
 

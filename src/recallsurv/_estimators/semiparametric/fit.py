@@ -21,6 +21,7 @@ from ..._models.table import TableSpec
 from ..._results.estimates import Estimates, Interval
 from ..._results.hypotheses import TestResult
 from ..._results.regression import Regression
+from .averages import SemiparametricAverages
 from .curves import Baseline, RiskCurve
 from .model import Bound, Start
 from .profile import Profile
@@ -78,6 +79,7 @@ class SemiparametricFit(Regression):
     _group: NDArray[np.uint32] | None = None  # of each row
     _start: Start | None = None
 
+    _AVERAGES = SemiparametricAverages
     _FORMAT, _REPORT = FORMAT, SemiparametricReport
     _RESAMPLING, _REFITTER = SemiparametricResampling, SemiparametricRefitter
 

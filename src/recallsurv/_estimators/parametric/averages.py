@@ -1,0 +1,250 @@
+"""Standardised curves of a parametric fit, with errors from each person's influence.
+
+That is their own curve less the mean, which counts the sampling of the covariates, plus the
+gradient of the mean times their influence on the parameters.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ... import _core
+from ..._base.columns import Floats
+from ..._data.design_variance import total_variance
+from ..._models.families.laws import LOGISTIC
+from ..._results.averages import Averages, Quantity
+from ..._results.estimates import gradient, hull
+from .chances import chances_of
+from .curves import SmoothCurve, linear_maps
+from .population import Population
+
+if TYPE_CHECKING:
+    from .fit import ParametricFit
+
+_COLUMNS_AT_ONCE = 32  # of the people's influences, so that memory is linear in the rows
+_BISECTIONS, _LARGEST_POSITION = 64, 700
+_DEFAULT_TIMES, _TAIL = 101, 0.002
+
+
+class Linearized(NamedTuple):
+    """An estimate at each of some times or probabilities."""
+
+    value: Floats
+    gradient: Floats  # in the parameters, along the first axis
+    by_row: Floats | None  # each person's own part of their influence
+
+
+class Mixture:
+    """One group's mean curve. A person's value is `base + ever * change(predictor)`, where `ever`
+    is their chance of ever having the event, and `base` is the value for those who never do."""
+
+    def __init__(self, fit: ParametricFit, rows: Floats, weights: Floats, workers: int) -> None:
+        curve, maps = fit._curve_at(rows), linear_maps(fit._model, rows)
+        self.family, self.workers = curve.population.family, workers
+        (predictor, *self.shapes), never, self.ever = curve.population.split(curve.point)
+        self.interpolation = _core.Interpolation(predictor, self._panel_width())
+        self.nodes = self.interpolation.nodes()[:, None]
+        self.size, self.at = len(fit._point), [at for at, _ in maps]
+        self.units = np.sqrt(np.nan_to_num(np.abs(fit._covariance.diagonal())))
+        weights = (weights * self.ever)[:, None]
+        self.weights = self.interpolation.to_nodes(weights, workers)[:, 0]
+        self.by_location = self.interpolation.to_nodes(weights * maps[0][1], workers)
+        self.by_never = None
+        if curve.population.with_share:
+            columns = -weights * np.reshape(never, (-1, 1)) * maps[-1][1]
+            self.by_never = self.interpolation.to_nodes(columns, workers)
+
+    def _panel_width(self) -> float:
+        """The change in the predictor that moves the standard variable by 1, or by less for a
+        log-gamma law with a steep tail."""
+        theta = [np.array([0.0, 1.0]), *self.shapes]
+        with np.errstate(all="ignore"):
+            slope = abs(np.diff(self.family.standardize(np.ones(1), theta)).item())
+        self.width = 1 / slope / max(1.0, abs(getattr(self.family.law(theta), "q", 0)))
+        return self.width
+
+    def _curves(self, point: list[Floats] | None = None) -> SmoothCurve:
+        """Of those who have the event, at the nodes."""
+        return SmoothCurve(Population(self.family, False), point or [self.nodes, *self.shapes])
+
+    def cdf(self, t: Floats) -> Floats:
+        return np.clip(self.weights @ self._curves().cdf(t), 0, 1)
+
+    def restricted_mean(self, t: Floats) -> Floats:
+        return t + self.weights @ (self._curves().restricted_mean(t) - t)
+
+    def quantile(self, p: Floats) -> Floats:
+        """By bisection between the nodes' own quantiles."""
+        with np.errstate(all="ignore"):
+            own = self.family.position(self._curves().quantile(p / self.weights.sum()))
+            low, high = own.min(axis=0), own.max(axis=0)
+            at_an_end = (high == -np.inf) | (low == np.inf)
+            ends = self.family.from_position(np.where(at_an_end, high, np.inf))
+            high = np.where(high == np.inf, _LARGEST_POSITION, high)
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                reached = self.cdf(self.family.from_position(middle)) >= p
+                low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+            found = self.family.from_position(high)
+        beyond = at_an_end | (p >= min(self.cdf(np.array([np.inf])).item(), 1))
+        return np.where(np.isnan(p), np.nan, np.where(beyond, ends, found))
+
+    def linearized(self, quantity: Quantity, by_row: bool) -> Linearized:
+        kind, t = quantity.kind, quantity.at
+        if kind == "quantile":
+            found = self.quantile(t)
+            _, of_cdf, own = self.linearized(Quantity("cdf", found), by_row)
+            with np.errstate(divide="ignore"):
+                factor = -1 / (self.weights @ self._curves().pdf(found))
+            factor = np.where(np.isfinite(factor), factor, np.nan)
+            return Linearized(found, of_cdf * factor, None if own is None else own * factor)
+        base = 0 if kind == "cdf" else t
+        shapes = self.at[1 : 1 + len(self.shapes)]
+        change, (by_predictor, *by_shape) = gradient(
+            lambda point: getattr(self._curves(point), kind)(t) - base,
+            [self.nodes, *self.shapes],
+            [self.width, *(self.units[at.start] for at in shapes)],
+        )
+        mean, whole = self.weights @ change, np.zeros((self.size, len(t)))
+        whole[self.at[0]] = self.by_location.T @ by_predictor
+        for at, partial in zip(shapes, by_shape, strict=True):
+            whole[at] = self.weights @ np.broadcast_to(partial, change.shape)
+        own = self.interpolation.to_rows(change, self.workers) if by_row else None
+        if self.by_never is not None:
+            whole[self.at[-1]] = self.by_never.T @ change
+            own = None if own is None else own * np.reshape(self.ever, (-1, 1))
+        if own is not None:
+            own -= mean
+        return Linearized(base + mean, whole, own)
+
+
+class ParametricAverages(Averages["ParametricFit"]):
+    @cached_property
+    def _mixtures(self) -> list[Mixture]:
+        return [
+            Mixture(self.fit, self.rows(group), self.standard.weights, self.workers)
+            for group in range(len(self.values))
+        ]
+
+    @property
+    def method(self) -> str:
+        if self.standard.inside is None:
+            return "delta method"
+        return "linearisation" + ", under the design" * self.fit._design_based
+
+    def estimate(self, quantity: Quantity, group: int) -> Floats:
+        return getattr(self._mixtures[group], quantity.kind)(quantity.at)
+
+    def default_times(self) -> Floats:
+        ends = np.array(
+            [m.quantile(m.cdf(np.array([np.inf])) * [_TAIL, 1 - _TAIL]) for m in self._mixtures]
+        )
+        first, last = self.fit._supported
+        inner = max(ends.min(), first), min(ends.max(), last)
+        return np.linspace(
+            *(inner if inner[0] < inner[1] else (ends.min(), ends.max())), _DEFAULT_TIMES
+        )
+
+    @cached_property
+    def _influence(self) -> tuple[Floats, Floats | None]:
+        """Of each row on the parameters of the distribution; and under a design, its variance."""
+        chances, own = chances_of(self.fit), self.fit._model.in_distribution
+        bound, data, inverse = chances.bound, chances.data, chances.covariance
+        if data.design is not None:  # the fit has kept only the design's covariance
+            found = bound.kernel.fit(data._weights(), bound.fixed, self.workers, chances.point)
+            inverse = np.nan_to_num(found["covariance"]).reshape(inverse.shape)
+        scores = bound.kernel.by_row(chances.point, 0, len(data), self.workers, None)
+        scores[~np.isfinite(scores[:, 0])] = 0  # an impossible row has no weight
+        influence = scores[:, 1:] @ (inverse @ bound.transform[own].T)
+        if data.design is None:
+            return influence, None
+        return influence, total_variance(data, lambda rows: influence[rows].copy(), own.sum())
+
+    def _variance(self, found: Linearized) -> Floats:
+        own, data = self.fit._model.in_distribution, self.fit.data
+        partials = found.gradient[own]
+        plain = _quadratic(partials, self.fit._covariance[np.ix_(own, own)])
+        if found.by_row is None:
+            return plain
+        assert data is not None and self.standard.inside is not None
+        (influence, linearized), weights = self._influence, data._weights()
+        if linearized is not None:
+            # The fit's own covariance may come from replicates, or be corrected for few clusters.
+            ratio = plain / np.maximum(_quadratic(partials, linearized), 1e-300)
+            partials = partials * np.sqrt(ratio)
+        inside, total = self.standard.inside, found.by_row
+        total *= (inside / (inside.sum() if weights is None else weights @ inside))[:, None]
+        total += influence @ partials
+        if data.design is not None:
+            variance = total_variance(data, lambda rows: total[rows].copy(), len(plain)).diagonal()
+        else:
+            variance = np.einsum(
+                "ij,ij->j", total if weights is None else weights[:, None] * total, total
+            )
+        return np.where(np.isnan(plain), np.nan, np.maximum(variance, 0))
+
+    def _with_error(self, quantity: Quantity, group: int, reference: int | None) -> Floats:
+        """Rows of estimates and standard errors."""
+        parts, sampled = [np.empty((2, 0))], self.standard.inside is not None
+        for first in range(0, len(quantity.at), _COLUMNS_AT_ONCE):
+            some = quantity._replace(at=quantity.at[first : first + _COLUMNS_AT_ONCE])
+            found = self._mixtures[group].linearized(some, sampled)
+            if reference is not None:
+                other = self._mixtures[reference].linearized(some, sampled)
+                found = Linearized(
+                    *(a if a is None else a - b for a, b in zip(found, other, strict=True))
+                )  # type: ignore[arg-type, operator]
+            parts.append(np.array([found.value, np.sqrt(self._variance(found))]))
+        return np.hstack(parts)
+
+    def _about(
+        self, quantity: Quantity, critical: float, group: int, reference: int | None
+    ) -> Floats:
+        """`limits`, at so many standard errors from this maximum of the likelihood."""
+        value, stderr = self._with_error(quantity, group, reference)
+        sides = np.array([[-critical], [critical]])
+        if reference is not None:
+            low, high = value + sides * stderr
+            if quantity.kind == "quantile":  # one that may be infinite leaves the difference open
+                first, second = (
+                    self._about(quantity, critical, g, None) for g in (group, reference)
+                )
+                low = np.where(second[2] == np.inf, -np.inf, low)
+                high = np.where(first[2] == np.inf, np.inf, high)
+        elif quantity.kind == "cdf":
+            low, high = _on_log_odds(value, sides * stderr)
+        elif quantity.kind == "restricted_mean":
+            low, high = np.minimum(value + sides * stderr, quantity.at)
+        else:
+            # Woodruff's limits (1952, J. American Statistical Association), which may be infinite.
+            margins = sides * self._with_error(Quantity("cdf", value), group, None)[1]
+            probs = _on_log_odds(quantity.at, margins)
+            low, high = self._mixtures[group].quantile(probs.ravel()).reshape(probs.shape)
+        return np.array([stderr, low, high])
+
+    def limits(
+        self, quantity: Quantity, level: float, group: int, reference: int | None = None
+    ) -> Floats:
+        (_, critical), *others = self.fit._estimates.maxima(level)
+        with np.errstate(invalid="ignore"):  # a quantile may be infinite
+            found = [self._about(quantity, critical, group, reference)]
+            for at, critical in others:
+                fit = self.fit._replace(_point=at.point, _covariance=at.covariance)
+                there = replace(self, fit=fit, standard=replace(self.standard, inside=None))
+                found.append(there._about(quantity, critical, group, reference))
+        return np.array([found[0][0], *hull(limits[1:] for limits in found)])
+
+
+def _quadratic(partials: Floats, covariance: Floats) -> Floats:
+    return np.maximum((partials * (covariance @ partials)).sum(axis=0), 0)
+
+
+def _on_log_odds(share: Floats, margins: Floats) -> Floats:
+    """Limits that stay between 0 and 1."""
+    with np.errstate(all="ignore"):
+        moved = LOGISTIC.cdf(LOGISTIC.ppf(share) + margins / (share * (1 - share)))
+    return np.where((share == 0) | (share == 1), share + 0 * margins, moved)
