@@ -83,6 +83,7 @@ def _read(source: Any, options: Namespace, covariates: list[str] | None) -> Surv
         return read_survey(source, **given, covariates=covariates)
     if others := [name for name in given if name not in ("strata", "psu", "lonely_psu")]:
         raise ValueError(f"{flag(others[0])} does not go with --dhs, which knows its variables")
+    given |= {name: names(given[name]) for name in ("strata", "psu") if name in given}
     return read_dhs(
         source,
         options.dhs,
@@ -90,7 +91,7 @@ def _read(source: Any, options: Namespace, covariates: list[str] | None) -> Surv
         imputed=bool(options.imputed),
         durations=bool(options.durations),
         columns={k: name or None for k, name in unique("--columns", options.columns).items()},
-        **{k: names(value) if k != "lonely_psu" else value for k, value in given.items()},
+        **given,
     )
 
 

@@ -42,6 +42,7 @@ class Contrast(Frozen):
     >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
     >>> rural = rs.fit_semiparametric(data, "urban").contrast({"urban": -1})
     >>> print(np.round(rural.ratios["hazard_ratio"], 2))
+    [0.7  0.57 0.86]
     """
 
     estimate: float

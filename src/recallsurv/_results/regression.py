@@ -167,6 +167,7 @@ class Regression(Fit):
         >>> fit = rs.fit_parametric(rs.Intervals(year, year + 1, covariates=x), formula=".")
         >>> low, high = fit.standardize({"urban": [0, 1]}).difference(1, 0).median_ci()
         >>> print(f"{low:.1f} to {high:.1f}")
+        0.4 to 1.3
         """
         groups = combinations(self, at)
         if not self._has_estimate() or np.isnan(list(self.coef.values())).any():
@@ -284,11 +285,12 @@ class Regression(Fit):
         --------
         >>> import numpy as np, recallsurv as rs
         >>> school = np.arange(600) % 3  # simulated: each level delays the event by a year
-        >>> year = np.floor(np.random.default_rng(1).normal(17 + school, 2))
+        >>> year = np.floor(np.random.default_rng(2).normal(17 + school, 2))
         >>> data = rs.Intervals(year, year + 1, covariates={"a": school == 1, "b": school == 2})
         >>> fit = rs.fit_parametric(data, "normal", formula="a + b")
         >>> low, high = fit.contrast({"b": 1, "a": -1}).ci
         >>> print(f"{low:.1f} to {high:.1f}")
+        0.5 to 1.3
         """
         if not isinstance(weights, Mapping):
             raise TypeError(f"weights must be a dict such as {{'a': 1, 'b': -1}}, not {weights!r}")

@@ -84,6 +84,7 @@ class StandardizedReadings(Frozen, Summarized):
         >>> fit = rs.fit_parametric(rs.Intervals(year, year + 1, covariates=x), formula=".")
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> print(round(curves.cdf(18)[1], 2))
+        0.36
         """
         return self._read(Quantity("cdf", as_times(t)))
 
@@ -112,6 +113,7 @@ class StandardizedReadings(Frozen, Summarized):
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> low, high = curves.difference(1, 0).cdf_ci(18)
         >>> print(f"{low:.2f} to {high:.2f}")
+        -0.22 to -0.08
         """
         return self._read(Quantity("cdf", as_times(t)), level)
 
@@ -139,6 +141,7 @@ class StandardizedReadings(Frozen, Summarized):
         >>> fit = rs.fit_parametric(rs.Intervals(year, year + 1, covariates=x), formula=".")
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> print(round(curves.quantile(0.25)[1], 1))
+        17.3
         """
         return self._read(Quantity("quantile", as_probabilities("p", p), interpolate))
 
@@ -169,6 +172,7 @@ class StandardizedReadings(Frozen, Summarized):
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> low, high = curves.difference(1, 0).quantile_ci(0.25)
         >>> print(f"{low:.1f} to {high:.1f}")
+        0.4 to 1.2
         """
         return self._read(Quantity("quantile", as_probabilities("p", p), interpolate), level)
 
@@ -194,6 +198,7 @@ class StandardizedReadings(Frozen, Summarized):
         >>> fit = rs.fit_parametric(rs.Intervals(year, year + 1, covariates=x), formula=".")
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> print(round(curves.difference(1, 0).median(), 1))
+        0.9
         """
         return self.quantile(0.5, interpolate=interpolate)
 
@@ -222,6 +227,7 @@ class StandardizedReadings(Frozen, Summarized):
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> low, high = curves.difference(1, 0).median_ci()
         >>> print(f"{low:.1f} to {high:.1f}")
+        0.4 to 1.3
         """
         return self.quantile_ci(0.5, level, interpolate=interpolate)
 
@@ -247,6 +253,7 @@ class StandardizedReadings(Frozen, Summarized):
         >>> fit = rs.fit_parametric(rs.Intervals(year, year + 1, covariates=x), formula=".")
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> print(round(curves.restricted_mean(20)[1], 1))
+        18.3
         """
         return self._read(Quantity("restricted_mean", as_horizons(as_times(t))))
 
@@ -275,6 +282,7 @@ class StandardizedReadings(Frozen, Summarized):
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> low, high = curves.difference(1, 0).restricted_mean_ci(20)
         >>> print(f"{low:.1f} to {high:.1f}")
+        0.3 to 0.9
         """
         return self._read(Quantity("restricted_mean", as_horizons(as_times(t))), level)
 
@@ -349,6 +357,9 @@ class StandardizedReadings(Frozen, Summarized):
         >>> fit = rs.fit_parametric(rs.Intervals(year, year + 1, covariates=x), formula=".")
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> curves.to_frame(times=[18]).round(2)
+           group  time   cdf  stderr   low  high
+        0      0  18.0  0.50    0.03  0.45  0.56
+        1      1  18.0  0.36    0.03  0.31  0.41
         """
         pandas = require("pandas", "io", "to_frame")
         grid = self._averages.default_times() if times is None else as_times(times).ravel()
@@ -439,6 +450,7 @@ class StandardizedDifference(StandardizedReadings):
     >>> fit = rs.fit_parametric(rs.Intervals(year, year + 1, covariates=x), formula=".")
     >>> curves = fit.standardize({"urban": [0, 1]})
     >>> print(round(curves.difference(1, 0).cdf(18), 2))
+    -0.15
     """
 
     def _by_group(self, read: Callable[[Compared], Any]) -> Any:
@@ -463,6 +475,7 @@ class StandardizedCurves(StandardizedReadings):
     >>> fit = rs.fit_parametric(rs.Intervals(year, year + 1, covariates=x), formula=".")
     >>> curves = fit.standardize({"urban": [0, 1]})
     >>> {group: round(age, 1) for group, age in curves.median().items()}
+    {0: 18.0, 1: 18.8}
     """
 
     groups: tuple[Any, ...]
@@ -496,6 +509,7 @@ class StandardizedCurves(StandardizedReadings):
         >>> curves = fit.standardize({"urban": [0, 1]})
         >>> low, high = curves.difference(1, 0).cdf_ci(20)
         >>> print(f"{low:.2f} to {high:.2f}")
+        -0.20 to -0.07
         """
         for name in (group, reference):
             if name not in self.groups:

@@ -37,6 +37,10 @@ class Linearized(NamedTuple):
     gradient: Floats  # in the parameters, along the first axis
     by_row: Floats | None  # each person's own part of their influence
 
+    def less(self, other: Linearized) -> Linearized:
+        by_row = None if self.by_row is None or other.by_row is None else self.by_row - other.by_row
+        return Linearized(self.value - other.value, self.gradient - other.gradient, by_row)
+
 
 class Mixture:
     """One group's mean curve. A person's value is `base + ever * change(predictor)`, where `ever`
@@ -46,7 +50,8 @@ class Mixture:
         curve, maps = fit._curve_at(rows), linear_maps(fit._model, rows)
         self.family, self.workers = curve.population.family, workers
         (predictor, *self.shapes), never, self.ever = curve.population.split(curve.point)
-        self.interpolation = _core.Interpolation(predictor, self._panel_width())
+        self.width = self._panel_width()
+        self.interpolation = _core.Interpolation(predictor, self.width)
         self.nodes = self.interpolation.nodes()[:, None]
         self.size, self.at = len(fit._point), [at for at, _ in maps]
         self.units = np.sqrt(np.nan_to_num(np.abs(fit._covariance.diagonal())))
@@ -64,8 +69,7 @@ class Mixture:
         theta = [np.array([0.0, 1.0]), *self.shapes]
         with np.errstate(all="ignore"):
             slope = abs(np.diff(self.family.standardize(np.ones(1), theta)).item())
-        self.width = 1 / slope / max(1.0, abs(getattr(self.family.law(theta), "q", 0)))
-        return self.width
+        return 1 / slope / max(1.0, abs(getattr(self.family.law(theta), "q", 0)))
 
     def _curves(self, point: list[Floats] | None = None) -> SmoothCurve:
         """Of those who have the event, at the nodes."""
@@ -194,10 +198,7 @@ class ParametricAverages(Averages["ParametricFit"]):
             some = quantity._replace(at=quantity.at[first : first + _COLUMNS_AT_ONCE])
             found = self._mixtures[group].linearized(some, sampled)
             if reference is not None:
-                other = self._mixtures[reference].linearized(some, sampled)
-                found = Linearized(
-                    *(a if a is None else a - b for a, b in zip(found, other, strict=True))
-                )  # type: ignore[arg-type, operator]
+                found = found.less(self._mixtures[reference].linearized(some, sampled))
             parts.append(np.array([found.value, np.sqrt(self._variance(found))]))
         return np.hstack(parts)
 
@@ -233,10 +234,10 @@ class ParametricAverages(Averages["ParametricFit"]):
         with np.errstate(invalid="ignore"):  # a quantile may be infinite
             found = [self._about(quantity, critical, group, reference)]
             for at, critical in others:
-                fit = self.fit._replace(_point=at.point, _covariance=at.covariance)
+                fit: Any = self.fit._replace(_point=at.point, _covariance=at.covariance)
                 there = replace(self, fit=fit, standard=replace(self.standard, inside=None))
                 found.append(there._about(quantity, critical, group, reference))
-        return np.array([found[0][0], *hull(limits[1:] for limits in found)])
+        return np.array([found[0][0], *hull(tuple(limits[1:]) for limits in found)])
 
 
 def _quadratic(partials: Floats, covariance: Floats) -> Floats:

@@ -110,10 +110,10 @@ class SemiparametricAverages(Averages["SemiparametricFit"]):
         scale = None if data.design is None else data.design.replicate_scale
         total = self.n_resamples if scale is None else len(scale)
         resampler, inside = make_resampler(data, self.seed), self.standard.inside
-        refits = SemiparametricResampling(fit, fit._mean_row, upper[:-1], np.empty(0))
+        refits = SemiparametricResampling(fit, fit._mean_row, upper[:-1], np.empty(0), -np.inf)
         with reporting(None, total, "bootstrap") as report:
             values = refits.run(Batch(resampler, 0, total, self.workers, report))
-        usable = ~np.isnan(values).any(axis=1)
+        usable = np.asarray(~np.isnan(values).any(axis=1))
         if inside is not None:
             usable &= [bool(resampler.draw(r) @ inside) for r in range(total)]
         own, refitted = refits.replicates(None), refits.replicates(values[usable])
@@ -165,7 +165,7 @@ class SemiparametricAverages(Averages["SemiparametricFit"]):
         least, most = ((_in_place(side[1:], spread), side[0]) for side in found)
         limits = spread.interval(*least, level).low, spread.interval(*most, level).high
         if quantity.kind == "cdf":
-            limits = np.clip(limits, 0 if reference is None else -1, 1)  # type: ignore[assignment]
+            limits = np.clip(limits, 0 if reference is None else -1, 1)
         return np.array([np.fmax(spread.stderr(*least), spread.stderr(*most)), *limits])
 
 

@@ -41,14 +41,16 @@ def estimates(
     probability; and the notes of a bootstrap, if the fit has no limits of its own."""
     wide = getattr(fit._curve(None), "wide", False)
     values = fit.cdf(times), fit.quantile(probs, interpolate=wide)
-    of_cdf, notes = fit._report.cdf_limits(times, level), tuple[Note, ...]()
-    of_quantiles = fit._report.quantile_limits(probs, level)
-    if of_cdf is None or of_quantiles is None:
-        kept = {"times": times if len(times) else [0], "probs": probs}
-        result = bootstrap(fit, _RESAMPLES, **kept, rng=seed, workers=workers, progress=False)
-        of_cdf = np.array(result.cdf_ci(level))[:, : len(times)]  # type: ignore[assignment]
-        of_quantiles, notes = result.quantile_ci(probs, level, interpolate=wide), result.notes
-    return np.vstack([np.concatenate(values), np.hstack([of_cdf, of_quantiles])]), notes  # type: ignore[list-item]
+    report, notes = fit._report, tuple[Note, ...]()
+    limits: list[Any] = [report.cdf_limits(times, level), report.quantile_limits(probs, level)]
+    if any(own is None for own in limits):
+        kept = times if len(times) else np.zeros(1)
+        result = bootstrap(
+            fit, _RESAMPLES, times=kept, probs=probs, rng=seed, workers=workers, progress=False
+        )
+        of_cdf, notes = np.array(result.cdf_ci(level))[:, : len(times)], result.notes
+        limits = [of_cdf, result.quantile_ci(probs, level, interpolate=wide)]
+    return np.vstack([np.concatenate(values), np.hstack(limits)]), notes
 
 
 def marks(data: Sample, ages: Floats) -> list[str]:
