@@ -119,11 +119,18 @@ def forest_plot(
     ax.set_yticks(places, [plain_text(name) for name in names])
     ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=label)
     # The figures are labels of a second axis, so that the layout leaves room for them.
-    shown = [
-        "no estimate" if np.isnan(x) else f"{x:#.3g} ({a:#.3g} to {b:#.3g})" for x, a, b in values.T
-    ]
     figures = ax.secondary_yaxis("right")
-    figures.set_yticks(places, shown)
+    figures.set_yticks(places, [_in_figures(*row) for row in values.T])
     for axis in (ax, figures):
         axis.tick_params(axis="y", length=0)
     return ax
+
+
+def _in_figures(estimate: float, low: float, high: float) -> str:
+    """To two decimals, or to as many as show two digits of the interval's width."""
+    if np.isnan(estimate):
+        return "no estimate"
+    width = high - low
+    decimals = int(np.clip(1 - np.floor(np.log10(width)), 2, 8)) if 0 < width < np.inf else 2
+    form = f".{decimals}f" if max(abs(low), abs(high)) < 1e6 else ".3g"
+    return f"{estimate:{form}} ({low:{form}} to {high:{form}})"

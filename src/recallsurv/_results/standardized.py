@@ -430,7 +430,7 @@ class StandardizedReadings(Frozen, Summarized):
         finish_curves(ax, survival)
         if differs:
             ax.axhline(0, color="gray", linewidth=0.8)
-            ax.set_ylabel(f"difference in the {ax.get_ylabel()}")
+            ax.set_ylabel(f"difference in the\n{ax.get_ylabel()}")
             ax.autoscale(axis="y")
         return ax
 
