@@ -19,6 +19,7 @@ from .hypotheses import TestResult, wald_result
 _LARGEST_LOG = math.log(sys.float_info.max)
 # A step of a central difference, in units, and the least that rounding leaves room for.
 _STEP, _LEAST_STEP = 1e-4, 1e-12
+_ROUNDING = 1e-15  # a pivot this small, beside its variance, is 0
 
 # Another maximum of the likelihood: its point, its covariance, and twice the log-likelihood lost.
 Maximum = tuple[Floats, Floats, float]
@@ -102,13 +103,37 @@ def delta_method(
     function: Callable[[list[Any]], Any], point: Sequence[Any], covariance: Floats
 ) -> tuple[Floats, Floats]:
     """A function of estimates, and its standard error. `covariance[i, j]` may be an array too."""
-    entries = range(len(point))
-    value, partials = gradient(function, point, [np.abs(covariance[i, i]) ** 0.5 for i in entries])
+    # The derivatives are along the columns of a Cholesky factor. A spline's coefficients can be so
+    # correlated that a step in one alone leaves the range in which the function is linear.
+    rest, variance = np.array(covariance, dtype=np.float64), np.zeros(())
     with np.errstate(all="ignore"):
-        variance = sum(
-            partials[i] * covariance[i, j] * partials[j] for i in entries for j in entries
-        )
-        return value, np.sqrt(np.maximum(variance, np.zeros(value.shape)))
+        value = np.asarray(function(list(point)))
+        for j, entry in enumerate(point):
+            pivot = rest[j, j]
+            free = ~(pivot <= _ROUNDING * covariance[j, j]) & ~np.isinf(entry)
+            if not free.any():
+                continue
+            column = np.where(free, rest[j] / np.sqrt(pivot), 0)
+            rest -= column[:, None] * column
+            size = np.minimum(_STEP * column[j], _STEP * (1 + np.abs(entry)))
+            step = np.where(
+                free,
+                ((entry + np.maximum(size, _LEAST_STEP * np.abs(entry))) - entry) / column[j],
+                1,
+            )
+            above, below = (
+                function(
+                    [
+                        *point[:j],
+                        *(x + side * step * c for x, c in zip(point[j:], column[j:], strict=True)),
+                    ]
+                )
+                for side in (1, -1)
+            )
+            variance = (
+                variance + np.where(np.isinf(value), 0 * step, (above - below) / (2 * step)) ** 2
+            )
+        return value, np.sqrt(variance + np.zeros(value.shape))
 
 
 @dataclass(frozen=True)

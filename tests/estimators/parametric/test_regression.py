@@ -275,3 +275,15 @@ def test_a_plot_has_a_curve_for_each_date(unit):
         "wave = 2010-01-01",
         "wave = 2012-06-01",
     ]
+
+
+def test_every_formula_has_its_rows_and_a_term_is_found_however_it_is_spelt():
+    rng = np.random.default_rng(4)
+    table = {"x": rng.normal(size=900), "g": np.arange(900) % 3}
+    times = np.where(rng.random(900) < 0.2, np.inf, rng.lognormal(2, 0.3, 900))
+    data = rs.Intervals.from_durations(np.minimum(times, 30), times < 30, covariates=table)
+    fit = rs.fit_parametric(data, formula="x + C(g)", never_formula="x")
+    assert list(fit.coef_table().index) == [*fit.coef, "never[Intercept]", "never[x]"]
+    assert fit.coef_table().coef["never[x]"] == fit.never_coef["x"]
+    tests = [fit.wald_test(term) for term in ("g", "C(g)", "factor(g)")]
+    assert {(test.df, test.statistic) for test in tests} == {(2, tests[0].statistic)}
