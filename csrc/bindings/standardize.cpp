@@ -4,17 +4,30 @@
 namespace recallsurv::bindings {
 namespace {
 
-using InterpolationMap = void (Interpolation::*)(const double*, std::size_t, double*, Team&) const;
-
-Array<double> mapped(const Interpolation& self, InterpolationMap map, const Array<double>& matrix,
-                     std::size_t from, std::size_t to, int workers) {
+// Calls map(in, columns, out, team), for a matrix of `from` rows and a result of `to`.
+template <class Map>
+Array<double> map_matrix(const Array<double>& matrix, std::size_t from, std::size_t to, int workers,
+                         Map map) {
   if (matrix.ndim() != 2) throw std::invalid_argument("an array is not a matrix");
   const auto columns = static_cast<std::size_t>(matrix.shape(1));
   const double* in = view(matrix, from * columns);
   Array<double> result({to, columns});
   double* out = result.mutable_data();
-  without_gil(workers, [&](Team& team) { (self.*map)(in, columns, out, team); });
+  without_gil(workers, [&](Team& team) { map(in, columns, out, team); });
   return result;
+}
+
+Array<double> sum_to_nodes(const Interpolation& self, const Array<double>& weights,
+                           const Array<double>& by_row, int workers) {
+  const double* own = view(weights, self.size());
+  return map_matrix(by_row, self.size(), self.nodes().size(), workers,
+                    [&](auto&... arguments) { self.to_nodes(own, arguments...); });
+}
+
+Array<double> interpolate_rows(const Interpolation& self, const Array<double>& by_node,
+                               int workers) {
+  return map_matrix(by_node, self.nodes().size(), self.size(), workers,
+                    [&](auto&... arguments) { self.to_rows(arguments...); });
 }
 
 }  // namespace
@@ -26,15 +39,8 @@ void bind_standardize(py::module_& module) {
         return Interpolation(values.data(), static_cast<std::size_t>(values.size()), width);
       }))
       .def("nodes", [](const Interpolation& self) { return to_array(self.nodes()); })
-      .def("to_nodes",
-           [](const Interpolation& self, const Array<double>& by_row, int workers) {
-             return mapped(self, &Interpolation::to_nodes, by_row, self.size(), self.nodes().size(),
-                           workers);
-           })
-      .def("to_rows", [](const Interpolation& self, const Array<double>& by_node, int workers) {
-        return mapped(self, &Interpolation::to_rows, by_node, self.nodes().size(), self.size(),
-                      workers);
-      });
+      .def("to_nodes", &sum_to_nodes)
+      .def("to_rows", &interpolate_rows);
 }
 
 }  // namespace recallsurv::bindings

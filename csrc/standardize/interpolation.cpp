@@ -81,22 +81,22 @@ Interpolation::Interpolation(const double* values, std::size_t size, double widt
   for (std::size_t i = 0; i < size; ++i) order_[next[panel_of[i]]++] = i;
 }
 
-void Interpolation::to_nodes(const double* by_row, std::size_t columns, double* by_node,
-                             Team& team) const {
+void Interpolation::to_nodes(const double* weights, const double* by_row, std::size_t columns,
+                             double* by_node, Team& team) const {
   const Basis basis;
   std::vector<AtNodes> sums(pieces_.size() * columns);
   team.run(pieces_.size(), [&](std::size_t p, std::size_t) {
-    vectorized(
-        [this, by_row, columns, &basis, piece = pieces_[p], own = sums.data() + p * columns] {
-          for (std::size_t at = piece.begin; at < piece.end; ++at) {
-            const std::size_t row = order_[at];
-            const AtNodes weights = basis.at(places_[row]);
-            for (std::size_t j = 0; j < columns; ++j) {
-              const double value = by_row[row * columns + j];
-              for (std::size_t k = 0; k < kNodes; ++k) own[j][k] += weights[k] * value;
-            }
-          }
-        });
+    vectorized([this, weights, by_row, columns, &basis, piece = pieces_[p],
+                own = sums.data() + p * columns] {
+      for (std::size_t at = piece.begin; at < piece.end; ++at) {
+        const std::size_t row = order_[at];
+        const AtNodes entries = basis.at(places_[row]);
+        for (std::size_t j = 0; j < columns; ++j) {
+          const double value = weights[row] * by_row[row * columns + j];
+          for (std::size_t k = 0; k < kNodes; ++k) own[j][k] += entries[k] * value;
+        }
+      }
+    });
   });
   std::fill_n(by_node, nodes_.size() * columns, 0.0);
   for (std::size_t p = 0; p < pieces_.size(); ++p) {
@@ -115,11 +115,11 @@ void Interpolation::to_rows(const double* by_node, std::size_t columns, double* 
       const double* panel = by_node + piece.panel * kNodes * columns;
       for (std::size_t at = piece.begin; at < piece.end; ++at) {
         const std::size_t row = order_[at];
-        const AtNodes weights = basis.at(places_[row]);
+        const AtNodes entries = basis.at(places_[row]);
         RECALLSURV_INDEPENDENT
         for (std::size_t j = 0; j < columns; ++j) {
           double value = 0;
-          for (std::size_t k = 0; k < kNodes; ++k) value += weights[k] * panel[k * columns + j];
+          for (std::size_t k = 0; k < kNodes; ++k) value += entries[k] * panel[k * columns + j];
           by_row[row * columns + j] = value;
         }
       }

@@ -26,8 +26,9 @@ class Interpolation {
   // In increasing order. Those of a panel include its ends.
   const std::vector<double>& nodes() const { return nodes_; }
 
-  // B' x, from rows x `columns` to nodes x `columns`, both by row.
-  void to_nodes(const double* by_row, std::size_t columns, double* by_node, Team& team) const;
+  // B' W x, from rows x `columns` to nodes x `columns`, both by row. W has the rows' weights.
+  void to_nodes(const double* weights, const double* by_row, std::size_t columns, double* by_node,
+                Team& team) const;
   // B f, from nodes x `columns` to rows x `columns`.
   void to_rows(const double* by_node, std::size_t columns, double* by_row, Team& team) const;
 

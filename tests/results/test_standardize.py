@@ -135,6 +135,19 @@ def test_with_no_other_covariate_the_limits_are_the_fits_own():
         np.testing.assert_allclose(fit.standardize(AT).cdf_ci(TIMES)[1], own, rtol=1e-6)
 
 
+@pytest.mark.parametrize("family", ["weibull", "gengamma"])
+def test_the_variance_from_the_nodes_is_that_from_the_rows(family, monkeypatch):
+    fit = rs.fit_parametric(people(counts=np.arange(300) % 3), family, formula="urban * x")
+    curves = fit.standardize(AT, over=fit.data.covariates["x"] > 0)
+
+    def limits():
+        return [curves.cdf_ci([2, 12, 25])[1], curves.quantile_ci([0.1, 0.5, 0.9])[0]]
+
+    quick = limits()
+    monkeypatch.setattr(type(curves._averages), "_from_nodes", False)
+    np.testing.assert_allclose(quick, limits(), rtol=1e-6)
+
+
 def test_counts_are_repeated_rows():
     counted = people(counts=np.arange(300) % 3)
     repeated = people()._take(np.arange(300).repeat(counted.counts))
@@ -256,11 +269,13 @@ def test_the_kernel_interpolates_with_the_same_bits_on_any_threads():
     def function(x):
         return np.exp(-np.exp(np.minimum(x, 50)))[:, None]
 
-    sums = [interpolation.to_nodes(weights, workers) for workers in (1, 3)]
+    sums = [interpolation.to_nodes(weights[:, 0], weights, workers) for workers in (1, 3)]
     rows = [interpolation.to_rows(function(nodes), workers) for workers in (1, 3)]
     assert np.array_equal(*sums)
     assert np.array_equal(*rows)
     np.testing.assert_allclose(rows[0], function(values), atol=1e-9)
-    np.testing.assert_allclose(function(nodes).T @ sums[0], function(values).T @ weights)
+    np.testing.assert_allclose(
+        function(nodes).T @ sums[0], function(values).T * weights[:, 0] @ weights
+    )
     with pytest.raises(ValueError, match="not finite"):
         _core.Interpolation(np.array([np.nan]), 1.0)

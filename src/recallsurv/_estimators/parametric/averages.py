@@ -15,6 +15,7 @@ import numpy as np
 from ... import _core
 from ..._base.columns import Floats
 from ..._data.design_variance import total_variance
+from ..._data.sample import Sample
 from ..._models.families.laws import LOGISTIC
 from ..._results.averages import Averages, Quantity
 from ..._results.estimates import gradient, hull
@@ -35,11 +36,7 @@ class Linearized(NamedTuple):
 
     value: Floats
     gradient: Floats  # in the parameters, along the first axis
-    by_row: Floats | None  # each person's own part of their influence
-
-    def less(self, other: Linearized) -> Linearized:
-        by_row = None if self.by_row is None or other.by_row is None else self.by_row - other.by_row
-        return Linearized(self.value - other.value, self.gradient - other.gradient, by_row)
+    by_node: Floats  # a person's own value is a constant plus `ever` times this at their predictor
 
 
 class Mixture:
@@ -55,13 +52,20 @@ class Mixture:
         self.nodes = self.interpolation.nodes()[:, None]
         self.size, self.at = len(fit._point), [at for at, _ in maps]
         self.units = np.sqrt(np.nan_to_num(np.abs(fit._covariance.diagonal())))
-        weights = (weights * self.ever)[:, None]
-        self.weights = self.interpolation.to_nodes(weights, workers)[:, 0]
-        self.by_location = self.interpolation.to_nodes(weights * maps[0][1], workers)
+        self.row_weights = weights * self.ever
+        self.weights = self.to_nodes(np.ones((len(rows), 1)))[:, 0]
+        self.by_location = self.to_nodes(maps[0][1])
         self.by_never = None
         if curve.population.with_share:
-            columns = -weights * np.reshape(never, (-1, 1)) * maps[-1][1]
-            self.by_never = self.interpolation.to_nodes(columns, workers)
+            self.by_never = -self.to_nodes(np.reshape(never, (-1, 1)) * maps[-1][1])
+
+    def to_nodes(self, columns: Floats) -> Floats:
+        return self.interpolation.to_nodes(self.row_weights, columns, self.workers)
+
+    def deviations(self, by_node: Floats) -> Floats:
+        """Each person's own value less the mean."""
+        own = self.interpolation.to_rows(by_node, self.workers)
+        return own * np.reshape(self.ever, (-1, 1)) - self.weights @ by_node
 
     def _panel_width(self) -> float:
         """The change in the predictor that moves the standard variable by 1, or by less for a
@@ -97,15 +101,15 @@ class Mixture:
         beyond = at_an_end | (p >= min(self.cdf(np.array([np.inf])).item(), 1))
         return np.where(np.isnan(p), np.nan, np.where(beyond, ends, found))
 
-    def linearized(self, quantity: Quantity, by_row: bool) -> Linearized:
+    def linearized(self, quantity: Quantity) -> Linearized:
         kind, t = quantity.kind, quantity.at
         if kind == "quantile":
             found = self.quantile(t)
-            _, of_cdf, own = self.linearized(Quantity("cdf", found), by_row)
+            _, of_cdf, own = self.linearized(Quantity("cdf", found))
             with np.errstate(divide="ignore"):
                 factor = -1 / (self.weights @ self._curves().pdf(found))
             factor = np.where(np.isfinite(factor), factor, np.nan)
-            return Linearized(found, of_cdf * factor, None if own is None else own * factor)
+            return Linearized(found, of_cdf * factor, own * factor)
         base = 0 if kind == "cdf" else t
         shapes = self.at[1 : 1 + len(self.shapes)]
         change, (by_predictor, *by_shape) = gradient(
@@ -117,13 +121,9 @@ class Mixture:
         whole[self.at[0]] = self.by_location.T @ by_predictor
         for at, partial in zip(shapes, by_shape, strict=True):
             whole[at] = self.weights @ np.broadcast_to(partial, change.shape)
-        own = self.interpolation.to_rows(change, self.workers) if by_row else None
         if self.by_never is not None:
             whole[self.at[-1]] = self.by_never.T @ change
-            own = None if own is None else own * np.reshape(self.ever, (-1, 1))
-        if own is not None:
-            own -= mean
-        return Linearized(base + mean, whole, own)
+        return Linearized(base + mean, whole, change)
 
 
 class ParametricAverages(Averages["ParametricFit"]):
@@ -154,8 +154,8 @@ class ParametricAverages(Averages["ParametricFit"]):
         )
 
     @cached_property
-    def _influence(self) -> tuple[Floats, Floats | None]:
-        """Of each row on the parameters of the distribution; and under a design, its variance."""
+    def _influence(self) -> tuple[Floats, Floats]:
+        """Of each row on the parameters of the distribution, and the variance of its total."""
         chances, own = chances_of(self.fit), self.fit._model.in_distribution
         bound, data, inverse = chances.bound, chances.data, chances.covariance
         if data.design is not None:  # the fit has kept only the design's covariance
@@ -164,42 +164,46 @@ class ParametricAverages(Averages["ParametricFit"]):
         scores = bound.kernel.by_row(chances.point, 0, len(data), self.workers, None)
         scores[~np.isfinite(scores[:, 0])] = 0  # an impossible row has no weight
         influence = scores[:, 1:] @ (inverse @ bound.transform[own].T)
-        if data.design is None:
-            return influence, None
-        return influence, total_variance(data, lambda rows: influence[rows].copy(), own.sum())
+        return influence, _total_variance(data, influence)
 
-    def _variance(self, found: Linearized) -> Floats:
-        own, data = self.fit._model.in_distribution, self.fit.data
-        partials = found.gradient[own]
+    @property
+    def _from_nodes(self) -> bool:
+        """Whether the sum of one group's squared influences is a sum over the nodes too."""
+        return not self.fit._design_based and self.fit._model.never is None
+
+    def _variance(self, terms: list[tuple[Mixture, Linearized]]) -> Floats:
+        """Of the first estimate, less any second."""
+        own, data, inside = self.fit._model.in_distribution, self.fit.data, self.standard.inside
+        partials = _first_less_second([found.gradient[own] for _, found in terms])
         plain = _quadratic(partials, self.fit._covariance[np.ix_(own, own)])
-        if found.by_row is None:
+        if data is None or inside is None:
             return plain
-        assert data is not None and self.standard.inside is not None
-        (influence, linearized), weights = self._influence, data._weights()
-        if linearized is not None:
-            # The fit's own covariance may come from replicates, or be corrected for few clusters.
-            ratio = plain / np.maximum(_quadratic(partials, linearized), 1e-300)
-            partials = partials * np.sqrt(ratio)
-        inside, total = self.standard.inside, found.by_row
-        total *= (inside / (inside.sum() if weights is None else weights @ inside))[:, None]
-        total += influence @ partials
-        if data.design is not None:
-            variance = total_variance(data, lambda rows: total[rows].copy(), len(plain)).diagonal()
+        (influence, covariance), weights = self._influence, data._weights()
+        variance = _quadratic(partials, covariance)
+        total = inside.sum() if weights is None else weights @ inside
+        if len(terms) == 1 and self._from_nodes:
+            mixture, found = terms[0]
+            deviations = found.by_node - mixture.weights @ found.by_node
+            variance += 2 * (deviations * (mixture.to_nodes(influence) @ partials)).sum(axis=0)
+            variance += mixture.weights @ deviations**2 / total
         else:
-            variance = np.einsum(
-                "ij,ij->j", total if weights is None else weights[:, None] * total, total
-            )
+            if data.design is not None:
+                # The fit's covariance may come from replicates, or be corrected for few clusters.
+                partials = partials * np.sqrt(plain / np.maximum(variance, 1e-300))
+            by_row = _first_less_second([m.deviations(found.by_node) for m, found in terms])
+            by_row = by_row * (inside / total)[:, None] + influence @ partials
+            variance = _total_variance(data, by_row).diagonal()
         return np.where(np.isnan(plain), np.nan, np.maximum(variance, 0))
 
     def _with_error(self, quantity: Quantity, group: int, reference: int | None) -> Floats:
         """Rows of estimates and standard errors."""
-        parts, sampled = [np.empty((2, 0))], self.standard.inside is not None
+        mixtures = [self._mixtures[k] for k in (group, reference) if k is not None]
+        parts = [np.empty((2, 0))]
         for first in range(0, len(quantity.at), _COLUMNS_AT_ONCE):
             some = quantity._replace(at=quantity.at[first : first + _COLUMNS_AT_ONCE])
-            found = self._mixtures[group].linearized(some, sampled)
-            if reference is not None:
-                found = found.less(self._mixtures[reference].linearized(some, sampled))
-            parts.append(np.array([found.value, np.sqrt(self._variance(found))]))
+            terms = [(mixture, mixture.linearized(some)) for mixture in mixtures]
+            value = _first_less_second([found.value for _, found in terms])
+            parts.append(np.array([value, np.sqrt(self._variance(terms))]))
         return np.hstack(parts)
 
     def _about(
@@ -238,6 +242,18 @@ class ParametricAverages(Averages["ParametricFit"]):
                 there = replace(self, fit=fit, standard=replace(self.standard, inside=None))
                 found.append(there._about(quantity, critical, group, reference))
         return np.array([found[0][0], *hull(tuple(limits[1:]) for limits in found)])
+
+
+def _first_less_second(values: list[Floats]) -> Floats:
+    return values[0] - values[1] if values[1:] else values[0]
+
+
+def _total_variance(data: Sample, values: Floats) -> Floats:
+    """Of the weighted totals of columns whose means are 0."""
+    if data.design is not None:
+        return total_variance(data, lambda rows: values[rows].copy(), values.shape[1])
+    counts = data._weights()
+    return (values if counts is None else counts[:, None] * values).T @ values
 
 
 def _quadratic(partials: Floats, covariance: Floats) -> Floats:

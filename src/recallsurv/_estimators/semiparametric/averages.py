@@ -46,11 +46,11 @@ class SemiparametricAverages(Averages["SemiparametricFit"]):
         """At each of the baseline's `cumulative` values. `rows` are centred."""
         predictor = np.clip(rows @ coef, -_LARGEST_LOG, _LARGEST_LOG)
         interpolation = _core.Interpolation(predictor, 1.0)
-        by_node = interpolation.to_nodes(weights[:, None] / weights.sum(), self.workers)[:, 0]
+        by_node = interpolation.to_nodes(weights, np.ones((len(rows), 1)), self.workers)[:, 0]
         fit, risk = self.fit, np.exp(interpolation.nodes())
         curves = RiskCurve(fit._lower, fit._upper, cumulative, risk, fit.model == "odds")
-        # The weights of the nodes sum to 1, and are positive, only up to rounding.
-        mean = np.where(cumulative == np.inf, 1, by_node @ curves.below)
+        # A node's weight may be negative, so this is a cdf only up to the error of interpolation.
+        mean = np.where(cumulative == np.inf, 1, by_node @ curves.below / weights.sum())
         return np.maximum.accumulate(np.clip(mean, 0, 1))
 
     def _centred(self, group: int) -> Floats:
