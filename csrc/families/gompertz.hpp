@@ -2,7 +2,7 @@
 // without an end holds those who never have the event. Included once for each instruction set,
 // inside a namespace.
 
-class Gompertz {
+class Gompertz : public Analytic {
  public:
   static constexpr std::size_t kMost = 2;
   static constexpr std::size_t size() { return kMost; }
@@ -70,7 +70,6 @@ class Gompertz {
   RECALLSURV_INLINE V time_at(V x) const { return x * jacobian_; }
   RECALLSURV_INLINE V jacobian(V) const { return jacobian_; }
   static double transform_pole() { return 0; }
-  static RECALLSURV_INLINE V distance_to_kink(V) { return splat(kInf); }
   RECALLSURV_INLINE V mode() const {
     return shape_ > 0 ? max(std::log(shape_) - log_rate_, 0.0) * x_scale_ / shape_ : V{};
   }

@@ -116,7 +116,7 @@ RECALLSURV_INLINE void chain_ends(const Ends& ends, const Term<kMost>& a, const 
 
 // The midpoint rule for the mass of each window that is `narrow`.
 template <class Class>
-RECALLSURV_INLINE void use_midpoint(const Class& family, Mask narrow, V lower, V upper,
+RECALLSURV_INLINE void use_midpoint(Class& family, Mask narrow, V lower, V upper,
                                     Term<Class::kMost>& term) {
   if (!any(narrow)) return;
   Term<Class::kMost> middle;

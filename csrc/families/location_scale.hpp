@@ -28,7 +28,7 @@ struct ScaleRules : Family {
 };
 
 // Between time and the standard variable z, which is also the variable of integration.
-class Standardization {
+class Standardization : public Analytic {
  public:
   Standardization(bool positive, double log_scale)
       : scale_(std::exp(log_scale)),
@@ -58,7 +58,6 @@ class Standardization {
   RECALLSURV_INLINE V jacobian(V time) const { return positive_ ? scale_ * time : splat(scale_); }
   double transform_pole() const { return positive_ ? 0.6 * scale_ : 0; }
   static RECALLSURV_INLINE V mode() { return V{}; }
-  static RECALLSURV_INLINE V distance_to_kink(V) { return splat(kInf); }
 
  protected:
   RECALLSURV_INLINE V position(V end) const {

@@ -2,9 +2,9 @@
 // predictor + s(log t), for a natural cubic spline s that is 0 at its middle knot.
 // Included once for each instruction set, inside a namespace.
 //
-// The shapes are the rises of s from each knot to the next, which are far less collinear than the
-// paper's coefficients. The constants come as the law (0 extreme, 1 logistic, 2 normal) and the
-// logs of the knots. The rules add to them the basis: for each stretch between knots and for each
+// The shapes are the increments of s from each knot to the next, which are far less collinear than
+// the paper's coefficients. The constants come as the law (0 extreme, 1 logistic, 2 normal) and the
+// logs of the knots. The rules add to them the basis: for each interval between knots and for each
 // shape, the coefficients of u, u^2 and u^3, where u runs from 0 to 1.
 
 constexpr std::size_t kMostKnots = 13;
@@ -17,13 +17,13 @@ struct SplineBasis {
         knots(&constants[1]),
         cubics(knots + n + 1) {}
 
-  const double* cubic(std::size_t stretch, std::size_t shape) const {
-    return cubics + 3 * (stretch * n + shape);
+  const double* cubic(std::size_t interval, std::size_t shape) const {
+    return cubics + 3 * (interval * n + shape);
   }
-  double width(std::size_t stretch) const { return knots[stretch + 1] - knots[stretch]; }
-  // The slope in u is a quadratic, with these three coefficients in Bernstein's form.
-  double control(std::size_t stretch, std::size_t shape, std::size_t k) const {
-    const double* c = cubic(stretch, shape);
+  double width(std::size_t interval) const { return knots[interval + 1] - knots[interval]; }
+  // The derivative in u is a quadratic, with these three coefficients in Bernstein's basis.
+  double bernstein(std::size_t interval, std::size_t shape, std::size_t k) const {
+    const double* c = cubic(interval, shape);
     return k == 0 ? c[0] : k == 1 ? c[0] + c[1] : c[0] + 2 * c[1] + 3 * c[2];
   }
 
@@ -64,9 +64,9 @@ struct SplineRules : Family {
     return 4 * unit + std::abs(value);
   }
   bool degenerate(const double* shapes, double, const DataScales&) const override {
-    double rise = 0;
-    for (std::size_t j = 0; j < n_shapes; ++j) rise += shapes[j];
-    return !(rise > 1e-6 && rise < 1e8);
+    double increase = 0;
+    for (std::size_t j = 0; j < n_shapes; ++j) increase += shapes[j];
+    return !(increase > 1e-6 && increase < 1e8);
   }
 
   std::vector<double> kinks() const override {
@@ -75,26 +75,27 @@ struct SplineRules : Family {
     return times;
   }
 
-  // A quadratic with the controls (a, b, c) is positive on [0, 1] just if a, c and b + sqrt(a c)
-  // are. The barrier is the sum of their logs.
+  // A quadratic with the Bernstein coefficients (a, b, c) is positive on [0, 1] just if a, c and b
+  // + sqrt(a c) are. The barrier is the sum of their logs.
   bool constrained() const override { return true; }
   bool barrier(const double* shapes, Derivatives& sums) const override {
     const std::size_t n = n_shapes;
     const SplineBasis basis(constants, n);
     sums.clear(n);
-    for (std::size_t stretch = 0; stretch < n; ++stretch) {
-      double control[3] = {};
+    for (std::size_t interval = 0; interval < n; ++interval) {
+      double coefficients[3] = {};
       for (std::size_t i = 0; i < 3 * n; ++i)
-        control[i % 3] += shapes[i / 3] * basis.control(stretch, i / 3, i % 3);
-      const double a = control[0], c = control[2], root = std::sqrt(a * c),
-                   margin = control[1] + root;
+        coefficients[i % 3] += shapes[i / 3] * basis.bernstein(interval, i / 3, i % 3);
+      const double a = coefficients[0], c = coefficients[2], root = std::sqrt(a * c),
+                   margin = coefficients[1] + root;
       if (!(a > 0 && c > 0 && margin > 0)) return false;
       sums.value += std::log(a) + std::log(c) + std::log(margin);
-      double of_a[kMostKnots], of_c[kMostKnots], of_margin[kMostKnots];  // slopes of the logs
+      double of_a[kMostKnots], of_c[kMostKnots], of_margin[kMostKnots];  // gradients of the logs
       for (std::size_t i = 0; i < n; ++i) {
-        of_a[i] = basis.control(stretch, i, 0) / a;
-        of_c[i] = basis.control(stretch, i, 2) / c;
-        of_margin[i] = (basis.control(stretch, i, 1) + 0.5 * root * (of_a[i] + of_c[i])) / margin;
+        of_a[i] = basis.bernstein(interval, i, 0) / a;
+        of_c[i] = basis.bernstein(interval, i, 2) / c;
+        of_margin[i] =
+            (basis.bernstein(interval, i, 1) + 0.5 * root * (of_a[i] + of_c[i])) / margin;
         sums.gradient[i] += of_a[i] + of_c[i] + of_margin[i];
       }
       for (std::size_t i = 0; i < n; ++i) {
@@ -109,8 +110,8 @@ struct SplineRules : Family {
   }
 
  private:
-  // The natural spline that rises by 1 over one stretch. Its second derivatives at the knots solve
-  // the usual tridiagonal system.
+  // The natural spline that increases by 1 over one interval. Its second derivatives at the knots
+  // solve the usual tridiagonal system.
   void add_to_basis(std::size_t shape) {
     const std::size_t n = n_shapes;
     const SplineBasis basis(constants, n);
@@ -118,9 +119,9 @@ struct SplineRules : Family {
     for (std::size_t k = 1; k < n; ++k) {
       const double before = basis.width(k - 1), after = basis.width(k);
       const double pivot = 2 * (before + after) - before * next[k - 1];
-      const double turn = (k == shape) / after - (k - 1 == shape) / before;
+      const double change = (k == shape) / after - (k - 1 == shape) / before;
       next[k] = after / pivot;
-      second[k] = (6 * turn - before * second[k - 1]) / pivot;
+      second[k] = (6 * change - before * second[k - 1]) / pivot;
     }
     for (std::size_t k = n; k-- > 1;) second[k] -= next[k] * second[k + 1];
     for (std::size_t k = 0; k < n; ++k) {
@@ -141,46 +142,33 @@ class Spline {
 
   Spline(const Family& family, const double* shapes) : basis_(family.constants, family.n_shapes) {
     const std::size_t n = basis_.n;
-    double rise = 0;
-    for (std::size_t k = 0; k < n; ++k) {
-      per_width_[k] = 1 / basis_.width(k);
-      double* cubic = cubics_[k];
-      cubic[0] = cubic[1] = cubic[2] = 0;
-      for (std::size_t i = 0; i < 3 * n; ++i) cubic[i % 3] += shapes[i / 3] * basis_.cubic(k, 0)[i];
-      if (k < n / 2) first_ -= shapes[k];
-      rise += shapes[k];
-    }
-    last_ = first_ + (rise_ = rise);
-    for (std::size_t j = 0; j < n; ++j) {
-      before_[j] = basis_.control(0, j, 0) * per_width_[0];
-      after_[j] = basis_.control(n - 1, j, 2) * per_width_[n - 1];
-      slope_before_ += shapes[j] * before_[j];
-      slope_after_ += shapes[j] * after_[j];
-    }
-    x_scale_ = rise / (basis_.knots[n] - basis_.knots[0]);
+    for (std::size_t j = 0; j < n; ++j) increase_ += shapes[j];
+    x_scale_ = increase_ / (basis_.knots[n] - basis_.knots[0]);
     jacobian_ = 1 / x_scale_;
-    shapes_ = shapes;
+    for (std::size_t k = 0; k <= n + 1; ++k) tabulate(k, shapes);
   }
 
   static double predictor_factor() { return 1; }
   RECALLSURV_INLINE void locate(V predictor) { predictor_ = predictor; }
 
   struct Node {
-    V value, slope;  // the second is that of s
+    V value, u, dz;  // the last is dz / dx
     Density law;
   };
 
-  RECALLSURV_NOINLINE void point(V time, Term<kMost>& out) const {
-    const V position = log(time);
-    term(position * x_scale_, node(position * x_scale_), out);
-    out.value -= position + std::log(jacobian_);
+  RECALLSURV_NOINLINE void point(V time, Term<kMost>& out) {
+    const V position = log(time), x = position * x_scale_;
+    select(x);
+    const Node at = node(x);
+    term(x, at, out);
+    out.value += log(at.dz * x_scale_) - position;
   }
 
-  RECALLSURV_NOINLINE void window(V lower, V upper, Term<kMost>& out) const {
+  RECALLSURV_NOINLINE void window(V lower, V upper, Term<kMost>& out) {
     const Mask has_start = lower > 0, has_end = upper < kInf;
     Term<kMost> a, b;
-    standardize<false>(log(has_start ? lower : splat(1)), a, nullptr);
-    standardize<false>(log(has_end ? upper : splat(1)), b, nullptr);
+    standardize(has_start, lower, a);
+    standardize(has_end, upper, b);
     const V from = has_start ? a.value : splat(-kInf), to = has_end ? b.value : splat(kInf);
     const Ends ends = basis_.law == 0   ? Extreme::ends(from, to)
                       : basis_.law == 1 ? Logistic::ends(from, to)
@@ -190,155 +178,178 @@ class Spline {
     use_midpoint(*this, (change < kNarrow) & (upper - lower < kNarrow * upper), lower, upper, out);
   }
 
-  // The variable of integration is log time x the mean slope of s.
+  // The variable of integration is log time x the mean derivative of s.
   RECALLSURV_INLINE Window span(V lower, V upper) const {
-    const V share = (upper - lower) / upper, a = log(max(lower, 0.0)), b = log(upper);
-    return {a * x_scale_, b * x_scale_,
-            (share < 1e-5 ? share + 0.5 * share * share : b - a) * x_scale_};
+    const V relative = (upper - lower) / upper, a = log(max(lower, 0.0)), b = log(upper);
+    const V width = relative < 1e-5 ? relative + 0.5 * relative * relative : b - a;
+    return {a * x_scale_, b * x_scale_, width * x_scale_};
   }
   RECALLSURV_INLINE V time_at(V x) const { return quick_exp(x * jacobian_); }
   RECALLSURV_INLINE V jacobian(V time) const { return time * jacobian_; }
   double transform_pole() const { return 0.6 * jacobian_; }
   V mode() const { return inverse(V{}).upper; }
 
-  // A panel ends at the next knot down. One that is within rounding of its top counts as passed.
-  RECALLSURV_INLINE V distance_to_kink(V x) const {
-    V distance_to_kink = splat(kInf);
-    for (std::size_t k = 0; k <= basis_.n; ++k) {
-      const V above = x - basis_.knots[k] * x_scale_;
-      distance_to_kink = above > kOnKnot ? above : distance_to_kink;
+  // Takes each lane's polynomials from the piece below x. A knot that is within rounding of x
+  // counts as passed. Each is a sum over pieces, weighted by 1 for the lane's own and otherwise 0.
+  RECALLSURV_NOINLINE void select(V x) {
+    const std::size_t n = basis_.n;
+    V own[kMostPieces], above = splat(1), start{}, per_width{}, steepest{}, pole{};
+    for (std::size_t k = 0; k <= n + 1; ++k) {
+      const Piece& piece = pieces_[k];
+      const V above_next = k <= n ? (x - pieces_[k + 1].start > kOnKnot ? splat(1) : V{}) : V{};
+      own[k] = above - above_next;
+      above = above_next;
+      start += own[k] * piece.start;
+      per_width += own[k] * piece.per_width;
+      steepest += own[k] * piece.steepest;
+      pole += own[k] * piece.pole;
     }
-    return distance_to_kink;
+    start_ = start, per_width_ = per_width, steepest_ = steepest, pole_ = pole;
+    for (std::size_t j = 0; j <= n; ++j) {
+      V c0{}, c1{}, c2{}, c3{};
+      for (std::size_t k = 0; k <= n + 1; ++k) {
+        const double* c = pieces_[k].cubics[j];
+        c0 += own[k] * c[0], c1 += own[k] * c[1], c2 += own[k] * c[2], c3 += own[k] * c[3];
+      }
+      cubics_[j] = {c0, c1, c2, c3};
+    }
   }
 
-  // The law's own, for the steepest slope in the stretch, and more for the bend of a cubic.
-  RECALLSURV_NOINLINE Roughness roughness(V x) const {
-    V slope, steepest = splat(slope_before_), bend{};
-    const V z = value_at(x * jacobian_, slope);
-    for (std::size_t k = 0; k <= basis_.n; ++k) {
-      const Mask above = x - basis_.knots[k] * x_scale_ > kOnKnot;
-      steepest = above ? splat(k < basis_.n ? most_slope(k) : slope_after_) : steepest;
-      bend = above ? splat(k < basis_.n ? per_width_[k] : 0) : bend;
-    }
+  RECALLSURV_INLINE V distance_to_kink(V x) const {
+    return x - pieces_[0].start > kOnKnot ? x - start_ : splat(kInf);
+  }
+
+  // The law's own, at the largest derivative in the piece, and more for the piece being a cubic.
+  RECALLSURV_INLINE Roughness roughness(V x) const {
+    const V z = predictor_ + cubics_[0].value((x - start_) * per_width_);
     const Roughness own = basis_.law == 0   ? Extreme::roughness(z)
                           : basis_.law == 1 ? Logistic::roughness(z)
                                             : Normal::roughness(z);
-    return {(own.pole * steepest + 0.7 * bend) * jacobian_, own.growth * steepest * jacobian_};
+    return {own.pole * steepest_ + pole_, own.growth * steepest_};
   }
 
-  RECALLSURV_NOINLINE Node node(V x) const {
-    V slope;
-    const V z = value_at(x * jacobian_, slope);
+  RECALLSURV_INLINE Node node(V x) const {
+    const V u = (x - start_) * per_width_, z = predictor_ + cubics_[0].value(u);
     const Density law = basis_.law == 0   ? Extreme::density(z)
                         : basis_.law == 1 ? Logistic::density(z)
                                           : Normal::density(z);
-    return {law.value + (basis_.law == 2 ? Normal::kLogConstant : 0) + log(slope * jacobian_),
-            slope, law};
+    return {law.value + (basis_.law == 2 ? Normal::kLogConstant : 0), u,
+            cubics_[0].derivative(u) * per_width_, law};
   }
+  static RECALLSURV_INLINE V factor(const Node& at) { return at.dz; }
 
-  RECALLSURV_NOINLINE void term(V x, const Node& at, Term<kMost>& out) const {
-    Term<kMost> z;
-    V shares[kMost];  // the slopes of the log of the slope of s
-    standardize<true>(x * jacobian_, z, shares);
-    const V inverse = 1 / at.slope;
+  // The log density is that of the law at z = predictor + s, plus log s'. Both z and s' are linear
+  // in the parameters.
+  RECALLSURV_INLINE void term(V, const Node& at, Term<kMost>& out) const {
+    V of_z[kMost], of_log[kMost];  // the gradients of z and of log s'
+    const V inverse = per_width_ / at.dz;
     out.value = at.value;
-    V* second = out.hessian;
-    for (std::size_t i = 0; i < size(); second += ++i) {
-      const V share = shares[i] *= inverse, curved = at.law.second * z.gradient[i];
-      out.gradient[i] = at.law.first * z.gradient[i] + share;
-      for (std::size_t j = 0; j <= i; ++j) second[j] = curved * z.gradient[j] - share * shares[j];
+    out.gradient[0] = at.law.first;
+    out.hessian[0] = at.law.second;
+    for (std::size_t i = 1; i < size(); ++i) {
+      of_z[i] = cubics_[i].value(at.u);
+      of_log[i] = cubics_[i].derivative(at.u) * inverse;
+      out.gradient[i] = at.law.first * of_z[i] + of_log[i];
+      V* row = out.hessian + triangle(i);
+      const V second = row[0] = at.law.second * of_z[i];
+      for (std::size_t j = 1; j <= i; ++j) row[j] = second * of_z[j] - of_log[i] * of_log[j];
     }
   }
 
   RECALLSURV_NOINLINE Range effective_support(const Node& at, V depth) const {
-    depth -= min(at.value, at.law.value);
-    if (basis_.law == 0)
+    depth -= min(at.value + log(at.dz), at.law.value);
+    if (basis_.law == 0) {
       return {inverse(Extreme::lower_bound(depth)).lower,
               inverse(Extreme::upper_bound(depth)).upper};
+    }
     const V far = basis_.law == 1 ? Logistic::upper_bound(depth) : Normal::upper_bound(depth);
     return {inverse(-far).lower, inverse(far).upper};
   }
 
  private:
   static constexpr double kOnKnot = 1e-9;
+  static constexpr std::size_t kMostPieces = kMostKnots + 1;
 
-  double most_slope(std::size_t k) const {
-    const double *c = cubics_[k], middle = c[0] + c[1], end = c[0] + 2 * c[1] + 3 * c[2];
-    const double most = c[0] > end ? c[0] : end;
-    return (most > middle ? most : middle) * per_width_[k];
-  }
+  // Piece 0 lies before the first knot, and piece k after knot k - 1. The outer two are linear.
+  struct Piece {
+    double start, per_width;  // u = (x - start) x per_width
+    double steepest, pole;    // a bound on dz / dx, and what it adds to the roughness
+    double cubics[kMost][4];  // in u: s itself, and then each shape's basis function
+  };
 
-  // How far through a stretch a log time is, from 0 to 1.
-  RECALLSURV_INLINE V through(std::size_t k, V position) const {
-    return min(max((position - basis_.knots[k]) * per_width_[k], 0.0), 1.0);
-  }
+  struct Cubic {
+    V c0, c1, c2, c3;
 
-  // predictor + s at a log time, and the slope there.
-  RECALLSURV_NOINLINE V value_at(V position, V& slope) const {
-    V z = predictor_ + first_ + slope_before_ * min(position - basis_.knots[0], 0.0) +
-          slope_after_ * max(position - basis_.knots[basis_.n], 0.0);
-    slope = splat(slope_before_);
-    for (std::size_t k = 0; k < basis_.n; ++k) {
-      const double* c = cubics_[k];
-      const V u = through(k, position);
-      z += u * (c[0] + u * (c[1] + u * c[2]));
-      slope = u > 0 ? (c[0] + u * (2 * c[1] + u * (3 * c[2]))) * per_width_[k] : slope;
-    }
-    return z;
-  }
+    RECALLSURV_INLINE V value(V u) const { return c0 + u * (c1 + u * (c2 + u * c3)); }
+    RECALLSURV_INLINE V derivative(V u) const { return c1 + u * (c2 + c2 + 3 * u * c3); }
+  };
 
-  // predictor + s at a log time with its gradient, which is the basis; and the basis's slopes.
-  template <bool kSlopes>
-  RECALLSURV_NOINLINE void standardize(V position, Term<kMost>& z, V* slopes) const {
-    const std::size_t n = basis_.n;
-    V u[kMost];
-    for (std::size_t k = 0; k < n; ++k) u[k] = through(k, position);
-    const V before = min(position - basis_.knots[0], 0.0),
-            after = max(position - basis_.knots[n], 0.0);
-    z.value = predictor_;
-    z.gradient[0] = splat(1);
-    if (kSlopes) slopes[0] = V{};
+  void tabulate(std::size_t k, const double* shapes) {
+    const std::size_t n = basis_.n, knot = k > 0 ? k - 1 : 0, interval = knot < n ? knot : n - 1;
+    const bool linear = k == 0 || k > n;
+    Piece& piece = pieces_[k];
+    piece.start = basis_.knots[knot] * x_scale_;
+    piece.per_width = jacobian_ / basis_.width(interval);
+    double* s = piece.cubics[0];
+    s[0] = s[1] = s[2] = s[3] = 0;
     for (std::size_t j = 0; j < n; ++j) {
-      V value = before_[j] * before + after_[j] * after - (j < n / 2 ? 1.0 : 0.0),
-        slope = splat(before_[j]);
-      for (std::size_t k = 0; k < n; ++k) {
-        const double* c = basis_.cubic(k, j);
-        value += u[k] * (c[0] + u[k] * (c[1] + u[k] * c[2]));
-        if (kSlopes) slope += u[k] * (2 * c[1] + u[k] * (3 * c[2])) * per_width_[k];
-      }
-      z.value += shapes_[j] * value;
-      z.gradient[1 + j] = value;
-      if (kSlopes) slopes[1 + j] = slope;
+      double* c = piece.cubics[1 + j];
+      c[0] = (j < knot) - (j < n / 2);
+      c[1] = basis_.bernstein(interval, j, k > n ? 2 : 0);
+      for (std::size_t i = 2; i < 4; ++i) c[i] = linear ? 0 : basis_.cubic(interval, j)[i - 1];
+      for (std::size_t i = 0; i < 4; ++i) s[i] += shapes[j] * c[i];
     }
+    // A polynomial is at most the largest of its Bernstein coefficients.
+    const double middle = s[1] + s[2], end = s[1] + 2 * s[2] + 3 * s[3];
+    const double most = s[1] > end ? s[1] : end;
+    piece.steepest = (most > middle ? most : middle) * piece.per_width;
+    piece.pole = linear ? 0 : 0.7 * piece.per_width;
+  }
+
+  // z = predictor + s(log time) and its gradient, in the lanes where that end is `finite`.
+  RECALLSURV_INLINE void standardize(Mask finite, V time, Term<kMost>& z) {
+    z.value = V{};
+    for (std::size_t i = 0; i < size(); ++i) z.gradient[i] = splat(1);
+    if (!any(finite)) return;
+    const V x = log(finite ? time : splat(1)) * x_scale_;
+    select(x);
+    const V u = (x - start_) * per_width_;
+    z.value = predictor_ + cubics_[0].value(u);
+    for (std::size_t i = 1; i < size(); ++i) z.gradient[i] = cubics_[i].value(u);
   }
 
   // Bounds on the x at which predictor + s is z: exact beyond the knots, and by bisection within.
   RECALLSURV_NOINLINE Range inverse(V z) const {
-    V low = splat(basis_.knots[0]), high = splat(basis_.knots[basis_.n]), slope;
-    const V before = low + (z - predictor_ - first_) / slope_before_;
-    const V after = high + (z - predictor_ - last_) / slope_after_;
-    const Mask early = before<low, late = after> high;
-    // A steep spline takes more steps, or its bounds would lie far out in the law's tails.
-    for (double rise = rise_ > 32 ? (rise_ < 1e15 ? rise_ : 1e15) : 32; rise > 0.125; rise /= 2) {
-      const V middle = 0.5 * (low + high);
-      const Mask below = value_at(middle, slope) < z;
-      low = below ? middle : low;
-      high = below ? high : middle;
+    const Piece &first = pieces_[0], &last = pieces_[basis_.n + 1];
+    const V s = z - predictor_;
+    V start{}, step{};
+    Cubic cubic{};
+    for (std::size_t k = 1; k <= basis_.n; ++k) {
+      const double* c = pieces_[k].cubics[0];
+      const Mask past = s >= c[0];
+      start = past ? splat(pieces_[k].start) : start;
+      step = past ? splat(pieces_[k + 1].start - pieces_[k].start) : step;
+      cubic = {past ? splat(c[0]) : cubic.c0, past ? splat(c[1]) : cubic.c1,
+               past ? splat(c[2]) : cubic.c2, past ? splat(c[3]) : cubic.c3};
     }
-    return {(early  ? before
-             : late ? after
-                    : low) *
-                x_scale_,
-            (early  ? before
-             : late ? after
-                    : high) *
-                x_scale_};
+    const Mask early = s < first.cubics[0][0], late = last.cubics[0][0] < s;
+    V low{};
+    double width = 1;
+    // A steep spline takes more steps, or its bounds would lie far out in the law's tails.
+    while (width * (increase_ > 8 ? increase_ : 8) > 0.125 && width > 1e-16) {
+      width /= 2;
+      low = cubic.value(low + width) < s ? low + width : low;
+    }
+    const V outside = early ? first.start + (s - first.cubics[0][0]) / first.steepest
+                            : last.start + (s - last.cubics[0][0]) / last.steepest;
+    return {(early | late) ? outside : start + step * low,
+            (early | late) ? outside : start + step * (low + width)};
   }
 
   V predictor_{};
+  V start_{}, per_width_{}, steepest_{}, pole_{};  // of the selected pieces
+  Cubic cubics_[kMost];
   SplineBasis basis_;
-  const double* shapes_;
-  double cubics_[kMost][3], per_width_[kMost];  // of s itself
-  double before_[kMost], after_[kMost];         // the slopes of the basis beyond the knots
-  double first_ = 0, last_, rise_, slope_before_ = 0, slope_after_ = 0, x_scale_, jacobian_;
+  Piece pieces_[kMostPieces];
+  double increase_ = 0, x_scale_, jacobian_;  // the first is that of s over all the knots
 };

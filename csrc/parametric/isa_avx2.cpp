@@ -23,6 +23,6 @@ namespace {
 #pragma GCC pop_options
 #endif
 
-recallsurv::Kernel recallsurv::avx2::kernel() { return {run, add_moments, apply}; }
+recallsurv::Kernel recallsurv::avx2::kernel() { return kKernel; }
 
 #endif

@@ -24,6 +24,6 @@ namespace {
 #pragma GCC pop_options
 #endif
 
-recallsurv::Kernel recallsurv::avx512::kernel() { return {run, add_moments, apply}; }
+recallsurv::Kernel recallsurv::avx512::kernel() { return kKernel; }
 
 #endif

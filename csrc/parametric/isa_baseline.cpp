@@ -10,6 +10,6 @@ namespace {
 }
 }  // namespace recallsurv::baseline
 
-recallsurv::Kernel recallsurv::baseline::kernel() { return {run, add_moments, apply}; }
+recallsurv::Kernel recallsurv::baseline::kernel() { return kKernel; }
 
 #endif

@@ -8,7 +8,7 @@ namespace {
 }
 }  // namespace recallsurv::scalar
 
-recallsurv::Kernel recallsurv::scalar::kernel() { return {run, add_moments, apply}; }
+recallsurv::Kernel recallsurv::scalar::kernel() { return kKernel; }
 
 // The rules are plain scalar code, so only this copy of them is used.
 std::shared_ptr<const recallsurv::Family> recallsurv::family_named(const std::string& name,

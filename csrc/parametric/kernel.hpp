@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <stdexcept>
 #include <vector>
 
@@ -49,19 +50,18 @@ struct Pass {
   const Arrangement& arrangement;
   const std::vector<Group>& groups;
   Derivatives& sums;  // added to, unless it is empty; of the Hessian, the lower triangle only
-  // If not null, row i writes its own unweighted log-likelihood and gradient from
-  // by_row[i * (1 + parameters)] on.
-  double* by_row;
+  RowTable by_row;    // written to, unless it is null
   const Quadrature& quadrature;
   Scratch& scratch;
   Team& team;
 };
 
-// Rows of one subdomain, waiting to be summed.
+// Rows of one subdomain, with their coordinates.
 struct PointBatch {
   static constexpr std::size_t kSize = 256;
   std::size_t size = 0;
-  double places[kAxes][kSize], weights[kSize];
+  double points[kAxes][kSize], weights[kSize];
+  Index rows[kSize];
 };
 
 // Consecutive nodes of a grid: the first degree runs from 0, and the other two are fixed.
@@ -73,10 +73,15 @@ enum class Function { kExp, kExpm1, kLog, kQuickExp, kMillsRatio };
 
 struct Kernel {
   void (*run)(const Pass& pass);
-  // Empties the batch into the moments of a grid. Where widths vary, returns the weighted sum of
+  // Adds the batch to the moments of a grid. Where widths vary, returns the weighted sum of
   // their logs.
   double (*add_moments)(PointBatch& batch, const CubeMap& map, const std::vector<GridLine>& lines,
                         double* moments, Scratch& scratch);
+  // Evaluates `count` polynomials, each with a coefficient for every node of a grid. The value of
+  // the j-th at row i of the batch is values[j * PointBatch::kSize + i].
+  void (*interpolate)(PointBatch& batch, const CubeMap& map, const std::vector<GridLine>& lines,
+                      const double* coefficients, std::size_t count, double* values,
+                      Scratch& scratch);
   // For tests of the vector maths.
   void (*apply)(Function function, const double* x, std::size_t n, double* y);
 };

@@ -1,6 +1,7 @@
 // The parametric log-likelihood of weighted rows, on all threads.
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "parametric/arrangement.hpp"
@@ -24,36 +25,51 @@ class ParametricLikelihood : public Objective {
  public:
   ParametricLikelihood(const Rows& rows, Isa isa) : rows_(rows), kernel_(kernel_for(isa)) {}
 
-  // Chooses the model and the rows for the calls to `evaluate` that follow.
+  // Chooses the model and the rows for the calls that follow.
   void use(const Model& model, const double* weights, Selection selection, Team& team);
-  void use(const Model& model, const double* weights, std::size_t stride, Team& team) {
-    use(model, weights, {0, rows_.size, stride}, team);
-  }
+  // The same, keeping the rows without weight.
+  void use_each(const Model& model, const double* weights, Selection selection, Team& team);
+  // Until the next `use`, which was of all rows in order, each pass sends their scores to `sink`.
+  void send_to(RowSink sink) { sink_ = std::move(sink); }
+  void integrate_by(const Quadrature& quadrature) { quadrature_ = &quadrature; }
+
+  std::size_t size() const { return arrangement_.size; }
   double total() const override { return arrangement_.total; }
   double noise() const override { return quadrature_->noise; }
   void evaluate(const double* parameters, Derivatives& sums, Team& team) override {
     evaluate(parameters, sums, nullptr, team);
   }
-
-  void integrate_by(const Quadrature& quadrature) { quadrature_ = &quadrature; }
-
-  // An evaluation can also write what `by_row` would. This keeps the rows without weight for that.
-  void use_each(const Model& model, const double* weights, Selection selection, Team& team);
+  // This also writes the RowTable `by_row`, but for the scores that are 0 whatever the parameters.
   void evaluate(const double* parameters, Derivatives& sums, double* by_row, Team& team);
-
-  // Each row's own log-likelihood followed by its gradient.
+  // And this writes that alone.
+  void write_rows(const double* parameters, RowTable table, Team& team);
+  // Writes the whole RowTable of all rows.
   void by_row(const Model& model, const double* parameters, double* out, Team& team);
 
+  // How many evaluations there have been since `use`, and the parameters of the last.
+  std::size_t evaluations() const { return evaluations_; }
+  const std::vector<double>& evaluated() const { return evaluated_; }
+
  private:
-  void sweep(const double* parameters, bool summed, double* by_row, Team& team);
+  struct Workspace {
+    Scratch scratch;
+    Buffer<double> table;
+  };
+
+  bool feasible(const double* parameters);
+  void sweep(const double* parameters, bool summed, RowTable table, Team& team);
 
   Rows rows_;
   Kernel kernel_;
   const Model* model_ = nullptr;
   const Quadrature* quadrature_ = &fine_quadrature();
+  RowSink sink_;
   Arrangement arrangement_;
-  std::vector<Derivatives> partial_;  // one a chunk
-  std::vector<Scratch> scratch_;      // one a worker
+  std::vector<Derivatives> partial_;   // one a chunk
+  std::vector<Workspace> workspaces_;  // one a worker
+  Derivatives barrier_;
+  std::size_t evaluations_ = 0;
+  std::vector<double> evaluated_;
 };
 
 // One evaluation, with equal rows taken once.

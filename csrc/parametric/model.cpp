@@ -97,6 +97,10 @@ Model checked_model(Model model, const Rows& rows) {
   if (model.recall != RecallKind::kNone) check_labels(model, rows);
   const bool certain = model.recall == RecallKind::kLogistic && model.n_labels == 1;
   if (certain || model.recall == RecallKind::kNone) return model.without_recall();
+  for (Column& column : model.odds) {
+    if (column.values && std::equal(rows.age, rows.age + rows.size, column.values))
+      column = {nullptr, column.center, column.range, true};
+  }
   model.at = lay_out(model);
   return model;
 }

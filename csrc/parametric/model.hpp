@@ -19,6 +19,7 @@ enum class RecallKind { kNone, kLogistic, kExponential, kPiecewise };
 struct Column {
   const double* values = nullptr;
   double center = 0, range = 1;
+  bool is_age = false;  // its values are the rows' own ages, so it is no covariate
 };
 
 // Consecutive entries of a vector.
@@ -61,7 +62,7 @@ struct Model {
   }
   std::size_t slope_of(std::size_t label) const { return odds_of(label)[odds.size()]; }
 
-  // The columns of every block that are not all ones.
+  // The columns of every block that are neither all ones nor the age.
   std::vector<Column*> covariates();
   bool never_varies() const { return never.size() > 1 || (never.size() == 1 && never[0].values); }
   bool has_covariates() const;

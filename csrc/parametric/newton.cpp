@@ -13,10 +13,8 @@ constexpr double kMaxStep = 10, kMaxNeverStep = 3;
 // grows. So the iteration goes on while a variance lies between these, and above them it diverges.
 constexpr double kDoubtfulVariance = 25, kInfiniteVariance = 1e6;
 constexpr double kInfiniteInflation = 1e10;  // a variance inflation factor
-// Recall whose log-odds or log chance changes this much within a typical elapsed time is diverging
-// to a step function.
-constexpr double kSteepestLogistic = 200, kSteepestExponential = 2000;
-constexpr double kSafetyFactor = 30;  // of a predicted decrement
+constexpr double kVeryUnlikely = -30;        // a log-likelihood for each unit of weight
+constexpr double kSafetyFactor = 30;         // of a predicted decrement
 // The barrier's weight falls from the first to the second, times the total weight. Where a
 // constraint is active, the log-likelihood then ends about that far below its supremum.
 constexpr double kFirstBarrier = 1e-4, kLastBarrier = 1e-11;
@@ -68,8 +66,21 @@ void Newton::add_barrier(const std::vector<double>& point, double weight, Deriva
   }
 }
 
-// Lowers the barrier's weight while the point is near the maximum for that weight, and raises it
-// far from there. Returns the new decrement.
+// Whether the boundary is far: the barrier adds little curvature, and twice the step stays inside.
+bool Newton::barrier_inactive(const std::vector<double>& point) {
+  const Block shape = at_.shape;
+  std::vector<double> beyond(shape.size);
+  model_.family->barrier(&point[shape.first], barrier_);
+  for (std::size_t j = 0; j < shape.size; ++j) {
+    const double own = barrier_weight_ * barrier_.hessian[j * (shape.size + 1)];
+    if (!(own > 0.05 * current_.hessian[shape[j] * (size_ + 1)])) return false;
+    beyond[j] = 2 * target_[shape[j]] - point[shape[j]];
+  }
+  return model_.family->barrier(beyond.data(), barrier_);
+}
+
+// Lowers the barrier's weight while the point is near the maximum for that weight, at once if the
+// boundary is far, and raises it far from that maximum. Returns the new decrement.
 double Newton::adjust_barrier(double decrement, const std::vector<double>& point) {
   const auto reweight = [&](double weight) {
     add_barrier(point, weight - barrier_weight_, current_);
@@ -82,8 +93,14 @@ double Newton::adjust_barrier(double decrement, const std::vector<double>& point
       !model_.family->barrier(&target_[at_.shape.first], barrier_)) {
     reweight(0.01 * std::min(decrement, likelihood_.total()));
   }
+  const double total = likelihood_.total(), least = kLastBarrier * total, weight = barrier_weight_;
+  if (weight > least && decrement < 0.01 * total && ridge_ < 1e-12 && barrier_inactive(point)) {
+    reweight(least);
+    if (ridge_ > 1e-12 || !barrier_inactive(point)) reweight(weight);
+  }
   while (barrier_weight_ > last_barrier_weight_ && decrement < barrier_weight_)
     reweight(std::max(0.1 * barrier_weight_, last_barrier_weight_));
+  unconstrained_ = barrier_weight_ == 0 || (barrier_weight_ <= least && barrier_inactive(point));
   return decrement;
 }
 
@@ -93,6 +110,7 @@ void Newton::remove_barrier(ParametricFit& fit) {
   const Derivatives with_barrier = current_;
   add_barrier(fit.parameters, -barrier_weight_, current_);
   fit.loglik = current_.value;
+  fit.derivatives = current_;
   if (!fit.converged) return;
   fit.on_edge = !(find_step(fit.parameters) < 1e-3);
   if (ridge_ > 1e-12) {
@@ -290,9 +308,9 @@ void Newton::invert_information(ParametricFit& fit) const {
   }
 }
 
-// Whether the latest step is Newton's own, with no ridge, barrier or bound.
+// Whether the latest step is Newton's own, with no ridge or active constraint.
 bool Newton::pure_step() const {
-  return ridge_ < 1e-12 && barrier_weight_ == 0 && model_.recall != RecallKind::kPiecewise;
+  return ridge_ < 1e-12 && unconstrained_ && model_.recall != RecallKind::kPiecewise;
 }
 
 // An upper estimate of the decrement after the latest step. Under quadratic convergence each is a
@@ -306,6 +324,11 @@ double Newton::next_decrement(double decrement, const std::vector<double>& point
   return decrement * std::max(kSafetyFactor * contraction_ * decrement, squared_length);
 }
 
+void Newton::widen(std::vector<double>& point) const {
+  model_.family->widen(&point[at_.location.first], at_.location.size, &point[at_.shape.first]);
+  for (std::size_t i = 0; i < size_; ++i) point[i] = held_[i] ? fixed_[i] : point[i];
+}
+
 // Evaluates the starting point. Returns false if no usable one is found.
 bool Newton::start(ParametricFit& fit) {
   std::vector<double>& point = fit.parameters;
@@ -316,7 +339,16 @@ bool Newton::start(ParametricFit& fit) {
   for (int attempt = 0; !evaluate(point, current_); ++attempt) {
     fit.loglik = std::isnan(current_.value) ? -kInf : current_.value;
     if (attempt == 12 || shapes_held()) return false;
-    model_.family->widen(&point[at_.location.first], at_.location.size, &point[at_.shape.first]);
+    widen(point);
+  }
+  // An outlier in a light tail has a log-likelihood like -exp(z), in which Newton's method lowers z
+  // by only 1 a step. So a start that is very unlikely is widened for as long as that helps.
+  while (current_.value < kVeryUnlikely * likelihood_.total() && !shapes_held()) {
+    std::vector<double> wider = point;
+    widen(wider);
+    if (!evaluate(wider, trial_) || !(trial_.value > 0.9 * current_.value)) break;
+    point = wider;
+    std::swap(current_, trial_);
   }
   return true;
 }
@@ -325,17 +357,20 @@ bool Newton::start(ParametricFit& fit) {
 double Newton::iterate(double tolerance, Goal goal, ParametricFit& fit) {
   std::vector<double>& point = fit.parameters;
   const double enough = tolerance * likelihood_.total();
-  double previous = 0;  // the decrement, after a full and pure step
+  // The last decrement if its step was taken in full, and if that step was also pure; or else 0.
+  double after_full_step = 0, previous = 0;
   for (std::size_t step = 0, extra_steps = 0;; ++step, ++fit.iterations) {
     const bool degenerate = !hold_diverging(fit);
-    if (goal != Goal::kRough) hold_never_at_zero(fit.converged, fit);
+    if (goal != Goal::kStart) hold_never_at_zero(fit.converged, fit);
     const double decrement = adjust_barrier(find_step(point), point);
     if (std::isnan(decrement)) return decrement;
     if (previous > 0) contraction_ = std::abs(decrement) / (previous * previous);
-    const bool predicted = goal == Goal::kEstimate && next_decrement(decrement, point) < enough;
+    const bool near =
+        goal == Goal::kEstimate || (goal == Goal::kLargeSample && decrement < 100 * enough);
+    const bool predicted = near && next_decrement(decrement, point) < enough;
     fit.converged = (std::abs(decrement) <= enough || predicted) && !degenerate;
-    if (fit.converged && goal == Goal::kRough) {
-      if (previous > 0 && decrement < 0.1 * previous && pure_step()) point = target_;
+    if (fit.converged && goal == Goal::kStart) {
+      if (decrement < 0.1 * after_full_step && pure_step()) point = target_;
       return decrement;
     }
     bool go_on = !fit.converged && !degenerate && step < kMaxSteps;
@@ -349,7 +384,8 @@ double Newton::iterate(double tolerance, Goal goal, ParametricFit& fit) {
       if (!go_on && hold_never_at_zero(true, fit)) continue;
     }
     if (!go_on || !line_search(decrement, point)) return decrement;
-    previous = pure_step() && point == target_ ? decrement : 0;
+    after_full_step = point == target_ ? decrement : 0;
+    previous = pure_step() ? after_full_step : 0;
     if (previous == 0) contraction_ = kInf;
   }
 }
@@ -381,6 +417,7 @@ bool Newton::mark_diverging(ParametricFit& fit) const {
 void Newton::finish(double decrement, ParametricFit& fit) {
   std::vector<double>& point = fit.parameters;
   if (!fit.converged) invert_information(fit);
+  fit.derivatives = current_;
   if (barrier_weight_ > 0) remove_barrier(fit);
   const bool diverges = mark_diverging(fit);
   // The last step is too small to be worth another pass, and the quadratic model is exact for it,
@@ -388,6 +425,11 @@ void Newton::finish(double decrement, ParametricFit& fit) {
   bool empties = false;
   for (std::size_t i = 0; i < size_; ++i) empties |= in_table(i) && target_[i] == 0 && point[i] > 0;
   if (fit.converged && !diverges && (!empties || evaluate(target_, trial_))) {
+    for (std::size_t i = 0; i < size_; ++i) {
+      for (std::size_t j = 0; j < size_; ++j)
+        fit.derivatives.gradient[i] +=
+            fit.derivatives.hessian[i * size_ + j] * (target_[j] - point[j]);
+    }
     point = target_;
     fit.loglik += fit.on_edge ? 0 : decrement / 2;
   }
@@ -413,7 +455,7 @@ void Newton::run(double tolerance, Goal goal, ParametricFit& fit) {
   const double decrement = iterate(tolerance, goal, fit);
   evaluated_ = fit.parameters;
   fit.loglik = current_.value;
-  if (goal != Goal::kRough && !std::isnan(decrement)) finish(decrement, fit);
+  if (goal != Goal::kStart && !std::isnan(decrement)) finish(decrement, fit);
 }
 
 }  // namespace recallsurv

@@ -40,18 +40,24 @@ struct ParametricFit {
   // The inverse of the observed information, with fixed parameters and active bounds as known.
   std::vector<double> covariance;
   std::vector<std::uint8_t> unidentified;  // a Mark for each parameter
+  Derivatives derivatives;  // of the log-likelihood there, if it converged; the value is unused
   double loglik = kNaN;
   std::size_t iterations = 0;
   bool converged = false;
-  bool on_edge = false;     // a constraint on the shapes is active
-  std::size_t visited = 0;  // the rows and nodes in a pass, if the rows were reduced
+  bool on_edge = false;  // a constraint on the shapes is active
+  // The work done: the rows and nodes in an evaluation if the result is from reduced rows, how many
+  // reductions were made, and how many evaluations of all the rows.
+  std::size_t visited = 0, reductions = 0, passes = 0;
   Obstacle obstacle = Obstacle::kNone;
 };
 
 enum class Goal {
-  kRough,     // a start for another fit
+  kStart,     // a start for another fit
   kEstimate,  // the parameters, and which of them are unidentified
   kErrors,    // the log-likelihood and the covariance too, which may take one more pass
+  // The same, but the covariance may be from 10 times as far before the estimate, if that saves
+  // one.
+  kLargeSample,
 };
 
 class Newton {
@@ -70,6 +76,7 @@ class Newton {
   // A column of Z: a few parameters, each with a sign.
   using Direction = std::vector<std::pair<std::size_t, double>>;
 
+  void widen(std::vector<double>& point) const;
   bool start(ParametricFit& fit);
   double iterate(double tolerance, Goal goal, ParametricFit& fit);
   void finish(double decrement, ParametricFit& fit);
@@ -84,6 +91,7 @@ class Newton {
   double next_decrement(double decrement, const std::vector<double>& point) const;
 
   void add_barrier(const std::vector<double>& point, double weight, Derivatives& sums);
+  bool barrier_inactive(const std::vector<double>& point);
   double adjust_barrier(double decrement, const std::vector<double>& point);
   void remove_barrier(ParametricFit& fit);
 
@@ -109,6 +117,7 @@ class Newton {
   Team& team_;
   DataScales scales_;
   double ridge_ = 0, barrier_weight_ = 0, last_barrier_weight_ = 0;
+  bool unconstrained_ = true;  // at the latest step
   // A decrement over the square of the one before. The next run inherits it.
   double contraction_ = kInf;
   std::size_t size_;

@@ -4,7 +4,7 @@
 // The recall predictors, from `first` on, are the entries of the rows' label. `parts` has
 // distance_to_kink for a term a piece.
 template <class Class>
-RECALLSURV_NOINLINE void piecewise_row(const Class& family, const std::vector<double>& knots,
+RECALLSURV_NOINLINE void piecewise_row(Class& family, const std::vector<double>& knots,
                                        const double* entries, std::size_t first, bool points, V age,
                                        V lower, V upper, Term<Class::kMost>* parts,
                                        RowTerms& terms) {

@@ -1,162 +1,183 @@
 #include "parametric/reduction.hpp"
 
 #include <algorithm>
-#include <utility>
 
 #include "base/linear.hpp"
 
 namespace recallsurv {
-namespace {
-
-// Rows are sorted by pattern within blocks, so that the branches on a row's pattern are foreseen.
-constexpr std::size_t kBlock = 1024, kChunkRows = 8 * kBlock, kMaxChunks = 64;
-
-}  // namespace
 
 ReducedLikelihood::ReducedLikelihood(const ReductionPlan& plan)
     : plan_(plan),
       kernel_(kernel_for(plan.isa)),
+      coarse_nodes_(plan.nodes.view(), plan.isa),
       nodes_(plan.nodes.view(), plan.isa),
-      probes_(plan.probes.view(), plan.isa),
-      rest_(plan.rows, plan.isa),
+      check_points_(plan.check_points.view(), plan.isa),
+      remaining_(plan.rows, plan.isa),
       at_nodes_(plan.nodes.size() * (1 + plan.model.size())),
-      at_probes_(plan.probes.size() * (1 + plan.model.size())) {
+      at_checks_(plan.check_points.size() * (1 + plan.model.size())) {
   if (plan.sampling) sampling_ = std::make_unique<ReducedLikelihood>(*plan.sampling);
 }
 
-void ReducedLikelihood::read(const double* weights, std::size_t first, std::size_t last,
-                             Chunk& chunk, Workspace& workspace, Team& team) const {
+// Calls work(interpolant) for each batch of the chunk's rows that have weight and a subdomain.
+template <class Work>
+void ReducedLikelihood::for_each_batch(std::size_t chunk, Workspace& workspace, Work work) const {
   const RowCoordinates coordinates = plan_.coordinates;
-  const Interpolant* const subdomains = plan_.subdomains.data();
-  const std::size_t n_subdomains = plan_.subdomains.size();
-  chunk.moments.assign(plan_.nodes.size(), 0.0);
-  chunk.rest.clear();
-  chunk.log_widths = 0;
-  workspace.batches.resize(n_subdomains);
-  workspace.by_pattern.resize(coordinates.n_patterns() * kBlock);
-  PointBatch* const batches = workspace.batches.data();
-  std::uint16_t* const by_pattern = workspace.by_pattern.data();
-  const auto empty = [&](std::size_t subdomain) {
-    chunk.log_widths += kernel_.add_moments(
-        batches[subdomain], subdomains[subdomain].map, subdomains[subdomain].lines,
-        &chunk.moments[subdomains[subdomain].first_node], workspace.scratch);
-  };
-
-  std::vector<std::uint32_t> counts(coordinates.n_patterns());
-  for (std::size_t block = first; block < last; block += kBlock) {
-    team.checkpoint();
-    const std::size_t size = std::min(kBlock, last - block);
-    std::uint16_t patterns[kBlock];
-    for (std::size_t i = 0; i < size; ++i)
-      patterns[i] = static_cast<std::uint16_t>(coordinates.pattern_of(block + i));
-    std::fill(counts.begin(), counts.end(), 0);
-    for (std::size_t i = 0; i < size; ++i) {
-      by_pattern[patterns[i] * kBlock + counts[patterns[i]]] = static_cast<std::uint16_t>(i);
-      counts[patterns[i]] += weight_of(weights, block + i) > 0;
-    }
-    for (std::size_t pattern = 0, from = 0, to = 0; pattern < counts.size(); ++pattern, from = to) {
-      while (to < n_subdomains && subdomains[to].pattern == pattern) ++to;
-      // Each subdomain takes the rows that it holds, and leaves the others listed for the next.
-      std::uint16_t* const listed = by_pattern + pattern * kBlock;
-      std::size_t count = counts[pattern];
-      for (std::size_t subdomain = from; subdomain < to; ++subdomain) {
-        PointBatch& batch = batches[subdomain];
-        const Box box = subdomains[subdomain];
-        std::size_t left = 0, taken = batch.size;
-        for (std::size_t i = 0; i < count; ++i) {
-          const Coordinates point = coordinates.of(block + listed[i], pattern);
-          const bool inside = box.contains(point);
-          for (std::size_t axis = 0; axis < kAxes; ++axis) batch.places[axis][taken] = point[axis];
-          batch.weights[taken] = weight_of(weights, block + listed[i]);
-          listed[left] = listed[i];
-          left += !inside;
-          if ((taken += inside) < PointBatch::kSize) continue;
-          batch.size = std::exchange(taken, 0);
-          empty(subdomain);
-        }
-        batch.size = taken;
-        count = left;
+  const double* const weights = weights_;
+  PointBatch& batch = workspace.batch;
+  for (std::size_t s = 0; s < plan_.interpolants.size(); ++s) {
+    const std::size_t pattern = plan_.interpolants[s].pattern;
+    const Selection own = plan_.rows_in(chunk, s);
+    for (std::size_t i = own.first; i < own.last;) {
+      std::size_t size = 0;
+      for (; i < own.last && size < PointBatch::kSize; ++i) {
+        const Index row = batch.rows[size] = own.listed[i];
+        const Coordinates point = coordinates.of(row, pattern);
+        for (std::size_t axis = 0; axis < kAxes; ++axis) batch.points[axis][size] = point[axis];
+        const double weight = batch.weights[size] = weight_of(weights, row);
+        size += weight > 0;
       }
-      for (std::size_t i = 0; i < count; ++i)
-        chunk.rest.push_back(static_cast<Index>(block + listed[i]));
+      if ((batch.size = size) > 0) work(plan_.interpolants[s]);
     }
-  }
-  for (std::size_t subdomain = 0; subdomain < n_subdomains; ++subdomain) {
-    if (batches[subdomain].size > 0) empty(subdomain);
   }
 }
 
 void ReducedLikelihood::use(const double* weights, Team& team) {
   if (sampling_) sampling_->use(weights, team);
-  const std::size_t n = plan_.rows.size;
-  const std::size_t each = Team::count_chunks(n, kMaxChunks * kChunkRows) * kChunkRows;
-  chunks_.resize(Team::count_chunks(n, each));
-  workspaces_.resize(std::max(workspaces_.size(), std::min(team.workers(), chunks_.size())));
-  team.run(chunks_.size(), [&](std::size_t chunk, std::size_t worker) {
-    read(weights, chunk * each, std::min(n, (chunk + 1) * each), chunks_[chunk],
-         workspaces_[worker], team);
+  weights_ = weights;
+  sums_.resize(plan_.n_chunks());
+  workspaces_.resize(std::max(workspaces_.size(), std::min(team.workers(), sums_.size())));
+  team.run(sums_.size(), [&](std::size_t chunk, std::size_t worker) {
+    Sums& sums = sums_[chunk];
+    Workspace& own = workspaces_[worker];
+    sums.moments.assign(plan_.nodes.size(), 0.0);
+    sums.log_widths = 0;
+    for_each_batch(chunk, own, [&](const Interpolant& grid) {
+      sums.log_widths += kernel_.add_moments(own.batch, grid.map, grid.lines,
+                                             &sums.moments[grid.first_node], own.scratch);
+    });
   });
-  Chunk& all = chunks_[0];
-  for (auto chunk = chunks_.begin() + 1; chunk != chunks_.end(); ++chunk) {
-    for (std::size_t i = 0; i < all.moments.size(); ++i) all.moments[i] += chunk->moments[i];
-    all.rest.insert(all.rest.end(), chunk->rest.begin(), chunk->rest.end());
-    all.log_widths += chunk->log_widths;
+  std::vector<double>& moments = sums_[0].moments;
+  double log_widths = sums_[0].log_widths;
+  for (auto sums = sums_.begin() + 1; sums != sums_.end(); ++sums) {
+    for (std::size_t i = 0; i < moments.size(); ++i) moments[i] += sums->moments[i];
+    log_widths += sums->log_widths;
   }
-  rest_.use(plan_.model, weights, {0, all.rest.size(), 1, all.rest.data()}, team);
 
-  // A coarse grid's terms are among the fine one's, and so are its moments.
-  weights_.assign(all.moments.size(), 0.0);
-  std::vector<double> own;
-  for (const Interpolant& subdomain : plan_.subdomains) {
+  // A coarse grid's basis is part of the full one's, and so are its moments.
+  std::vector<double> coarse(moments.size(), 0.0), own;
+  for (const Interpolant& grid : plan_.interpolants) {
     own.clear();
-    for (const Index node : subdomain.coarse_nodes)
-      own.push_back(all.moments[subdomain.first_node + node]);
-    subdomain.coarse.to_weights(own.data());
+    for (const Index node : grid.coarse_nodes) own.push_back(moments[grid.first_node + node]);
+    grid.coarse.to_weights(own.data());
     for (std::size_t i = 0; i < own.size(); ++i)
-      weights_[subdomain.first_node + subdomain.coarse_nodes[i]] = own[i];
+      coarse[grid.first_node + grid.coarse_nodes[i]] = own[i];
+    grid.grid.to_weights(&moments[grid.first_node]);
   }
-  nodes_.use(plan_.model, weights_.data(), plan_.each_node(), team);
-  nodes_.integrate_by(rough_quadrature());
-  rest_.integrate_by(rough_quadrature());
-  constant_ = all.log_widths - dot(weights_, plan_.nodes.log_widths);
+  coarse_constant_ = log_widths - dot(coarse, plan_.nodes.log_widths);
+  constant_ = log_widths - dot(moments, plan_.nodes.log_widths);
+  coarse_nodes_.use(plan_.model, coarse.data(), plan_.each_node(), team);
+  nodes_.use_each(plan_.model, moments.data(), plan_.each_node(), team);
+  remaining_.use(plan_.model, weights, plan_.remaining_rows(), team);
 }
 
-void ReducedLikelihood::refine(const Quadrature& quadrature, Team& team) {
-  if (sampling_) sampling_->refine(quadrature, team);
-  weights_ = chunks_[0].moments;
-  for (const Interpolant& subdomain : plan_.subdomains)
-    subdomain.grid.to_weights(&weights_[subdomain.first_node]);
-  nodes_.use_each(plan_.model, weights_.data(), plan_.each_node(), team);
-  for (ParametricLikelihood* part : {&nodes_, &probes_, &rest_}) part->integrate_by(quadrature);
-  constant_ = chunks_[0].log_widths - dot(weights_, plan_.nodes.log_widths);
-  latest_.clear();
+void ReducedLikelihood::choose(bool coarse, const Quadrature& quadrature) {
+  if (sampling_) sampling_->choose(coarse, quadrature);
+  coarse_ = coarse;
+  for (ParametricLikelihood* part : {&coarse_nodes_, &nodes_, &check_points_, &remaining_})
+    part->integrate_by(quadrature);
+  evaluated_.clear();
 }
 
 void ReducedLikelihood::evaluate(const double* parameters, Derivatives& sums, Team& team) {
-  latest_.assign(parameters, parameters + plan_.model.size());
-  nodes_.evaluate(parameters, sums, at_nodes_.data(), team);
-  rest_.evaluate(parameters, of_rest_, team);
-  sums.add(of_rest_);
-  sums.value += constant_;
-  if (sampling_) {
-    sampling_->evaluate(parameters, of_rest_, team);
-    sums.add(of_rest_, -1);
+  if (coarse_) {
+    coarse_nodes_.evaluate(parameters, sums, team);
+  } else {
+    nodes_.evaluate(parameters, sums, at_nodes_.data(), team);
+    plan_.nodes.subtract_log_widths(at_nodes_);
+    evaluated_.assign(parameters, parameters + plan_.model.size());
+  }
+  if (remaining_.size() > 0) {
+    remaining_.evaluate(parameters, part_, team);
+    sums.add(part_);
+  }
+  sums.value += coarse_ ? coarse_constant_ : constant_;
+  if (sampling_ && sums.value > -kInf) {
+    sampling_->evaluate(parameters, part_, team);
+    sums.add(part_, -1);
   }
 }
 
-bool ReducedLikelihood::holds(const std::vector<double>& parameters, const ErrorBounds& bounds,
-                              Team& team) {
-  if (sampling_ && !sampling_->holds(parameters, bounds, team)) return false;
-  if (parameters != latest_) nodes_.evaluate(parameters.data(), of_rest_, at_nodes_.data(), team);
-  latest_.clear();
-  probes_.by_row(plan_.model, parameters.data(), at_probes_.data(), team);
-  plan_.nodes.take_out_widths(at_nodes_);
-  plan_.probes.take_out_widths(at_probes_);
-  return std::all_of(
-      plan_.subdomains.begin(), plan_.subdomains.end(), [&](const Interpolant& subdomain) {
-        return subdomain.within(bounds, 1, &at_nodes_[subdomain.first_node * bounds.size()],
-                                &at_probes_[subdomain.first_probe * bounds.size()]);
-      });
+void ReducedLikelihood::evaluate_nodes(const std::vector<double>& parameters, Team& team) {
+  if (parameters == evaluated_) return;
+  nodes_.evaluate(parameters.data(), part_, at_nodes_.data(), team);
+  plan_.nodes.subtract_log_widths(at_nodes_);
+  evaluated_ = parameters;
+}
+
+bool ReducedLikelihood::accurate(const std::vector<double>& parameters, const ErrorBounds& bounds,
+                                 Team& team) {
+  if (sampling_ && !sampling_->accurate(parameters, bounds, team)) return false;
+  evaluate_nodes(parameters, team);
+  check_points_.by_row(plan_.model, parameters.data(), at_checks_.data(), team);
+  plan_.check_points.subtract_log_widths(at_checks_);
+  return std::all_of(plan_.interpolants.begin(), plan_.interpolants.end(), [&](const auto& grid) {
+    return grid.within(bounds, 1, &at_nodes_[grid.first_node * bounds.size()],
+                       &at_checks_[grid.first_check * bounds.size()]);
+  });
+}
+
+// For each interpolant, those of the log-likelihood and then of each score, in the Newton basis.
+std::vector<double> ReducedLikelihood::score_coefficients(const std::vector<double>& parameters,
+                                                          Team& team) {
+  evaluate_nodes(parameters, team);
+  const std::size_t width = 1 + parameters.size();
+  std::vector<double> coefficients(at_nodes_.size());
+  for (const Interpolant& grid : plan_.interpolants) {
+    const std::size_t first = grid.first_node * width;
+    grid.grid.find_coefficients(&at_nodes_[first], width, &coefficients[first]);
+  }
+  return coefficients;
+}
+
+void ReducedLikelihood::chunk_scores(std::size_t chunk, const double* parameters,
+                                     const double* coefficients, Workspace& own,
+                                     Buffer<double>& table, Team& team) const {
+  const std::size_t size = plan_.model.size(), width = 1 + size, first = chunk * plan_.chunk_rows;
+  table.assign(std::min(plan_.chunk_rows, plan_.rows.size - first) * width, 0.0);
+  double* const values = renew(own.values, size * PointBatch::kSize);
+  for_each_batch(chunk, own, [&](const Interpolant& grid) {
+    const std::size_t count = own.batch.size;
+    kernel_.interpolate(own.batch, grid.map, grid.lines,
+                        coefficients + grid.first_node * width + grid.grid.size(), size, values,
+                        own.scratch);
+    for (std::size_t i = 0; i < count; ++i) {
+      double* scores = &table[(own.batch.rows[i] - first) * width + 1];
+      for (std::size_t j = 0; j < size; ++j) scores[j] = values[j * PointBatch::kSize + i];
+    }
+  });
+  ParametricLikelihood remaining(plan_.rows, plan_.isa);
+  remaining.use(plan_.model, weights_, plan_.rows_in(chunk, plan_.interpolants.size()), team);
+  remaining.write_rows(parameters, {table.data(), first}, team);
+}
+
+void ReducedLikelihood::send_scores(const std::vector<double>& parameters, const RowSink& sink,
+                                    Team& team) {
+  const std::vector<double> coefficients = score_coefficients(parameters, team);
+  const std::vector<double> of_sampling =
+      sampling_ ? sampling_->score_coefficients(parameters, team) : std::vector<double>();
+  workspaces_.resize(std::max(workspaces_.size(), std::min(team.workers(), plan_.n_chunks())));
+  team.run(plan_.n_chunks(), [&](std::size_t chunk, std::size_t worker) {
+    Team alone(&team);
+    Workspace& own = workspaces_[worker];
+    chunk_scores(chunk, parameters.data(), coefficients.data(), own, own.table, alone);
+    if (sampling_) {
+      sampling_->chunk_scores(chunk, parameters.data(), of_sampling.data(), own, own.of_sampling,
+                              alone);
+      for (std::size_t i = 0; i < own.table.size(); ++i) own.table[i] -= own.of_sampling[i];
+    }
+    const std::size_t first = chunk * plan_.chunk_rows;
+    sink(chunk, std::min(first + plan_.chunk_rows, plan_.rows.size), {own.table.data(), first});
+  });
 }
 
 }  // namespace recallsurv

@@ -1,9 +1,14 @@
-// The log-likelihood of many rows, from a few hundred made-up ones.
+// The log-likelihood of many rows, from a few hundred nodes.
 //
-// Within a subdomain, a row's term is replaced by its interpolant on a sparse grid. The sum of that
-// over the rows is a weighted sum of the terms at the nodes, with weights that do not depend on the
-// parameters. So the rows are read once, and Newton's method visits only the nodes and the rows
-// that no subdomain holds. Some of the weights are negative.
+// Let l(p; x) be the log-likelihood of a row with the coordinates x (subdomains.hpp) at the
+// parameters p. Within a subdomain it is replaced by its polynomial interpolant at the nodes x[k]
+// of a sparse grid, with the Lagrange polynomials L[k]. Then for rows i of weight w[i],
+//   sum_i w[i] l(p; x[i]) ~ sum_k W[k] l(p; x[k]),   where W[k] = sum_i w[i] L[k](x[i]).
+// The W[k], of which some are negative, do not depend on p, so the same holds for the gradient and
+// the Hessian. They are a linear transform of the rows' moments in the grid's Newton basis.
+//
+// So the rows are read once, and Newton's method visits only the nodes and the "remaining" rows,
+// which lie in no subdomain. The error depends on p, and `accurate` checks it.
 #pragma once
 
 #include <cstddef>
@@ -21,46 +26,66 @@ class ReducedLikelihood : public Objective {
  public:
   explicit ReducedLikelihood(const ReductionPlan& plan);
 
-  // Reads the rows. Evaluations are then rough, and on the coarse grids, until `refine` is called.
+  // Reads the rows. The weights must outlive the calls that follow.
   void use(const double* weights, Team& team);
-  void refine(const Quadrature& quadrature, Team& team);
+  // Chooses the coarse grids or the full ones, and the quadrature.
+  void choose(bool coarse, const Quadrature& quadrature);
 
-  double total() const override { return nodes_.total() + rest_.total(); }
-  double noise() const override { return nodes_.noise(); }
+  double total() const override { return nodes_.total() + remaining_.total(); }
+  double noise() const override { return remaining_.noise(); }
   void evaluate(const double* parameters, Derivatives& sums, Team& team) override;
-  // Whether every grid is within the bounds at its probes.
-  bool holds(const std::vector<double>& parameters, const ErrorBounds& bounds, Team& team);
-  // The nodes and rows that an evaluation visits.
+  // The nodes and rows that an evaluation on the full grids visits.
   std::size_t size() const {
-    return plan_.nodes.size() + chunks_[0].rest.size() + (sampling_ ? sampling_->size() : 0);
+    return plan_.nodes.size() + remaining_.size() + (sampling_ ? sampling_->size() : 0);
   }
 
+  // The next two are for the full grids.
+  // Whether every interpolant is within the bounds at its check points.
+  bool accurate(const std::vector<double>& parameters, const ErrorBounds& bounds, Team& team);
+  // Gives `sink` the scores of the rows with weight, from the interpolants.
+  void send_scores(const std::vector<double>& parameters, const RowSink& sink, Team& team);
+
  private:
-  // What a range of rows comes to. The first then takes in the others.
-  struct Chunk {
+  // The sums over a chunk of the rows.
+  struct Sums {
     std::vector<double> moments;
-    std::vector<Index> rest;
     double log_widths;
   };
   struct Workspace {
-    std::vector<std::uint16_t> by_pattern;
-    std::vector<PointBatch> batches;  // one a subdomain
+    PointBatch batch;
     Scratch scratch;
+    Buffer<double> table, of_sampling, values;
   };
 
-  void read(const double* weights, std::size_t first, std::size_t last, Chunk& chunk,
-            Workspace& workspace, Team& team) const;
+  template <class Work>
+  void for_each_batch(std::size_t chunk, Workspace& workspace, Work work) const;
+  void evaluate_nodes(const std::vector<double>& parameters, Team& team);
+  std::vector<double> score_coefficients(const std::vector<double>& parameters, Team& team);
+  void chunk_scores(std::size_t chunk, const double* parameters, const double* coefficients,
+                    Workspace& workspace, Buffer<double>& table, Team& team) const;
 
   const ReductionPlan& plan_;
   Kernel kernel_;
-  ParametricLikelihood nodes_, probes_, rest_;
+  const double* weights_ = nullptr;
+  ParametricLikelihood coarse_nodes_, nodes_, check_points_, remaining_;
   std::unique_ptr<ReducedLikelihood> sampling_;
-  std::vector<Chunk> chunks_;
+  std::vector<Sums> sums_;
   std::vector<Workspace> workspaces_;
-  std::vector<double> weights_;  // of the nodes
-  double constant_ = 0;
-  Derivatives of_rest_;
-  std::vector<double> latest_, at_nodes_, at_probes_;  // parameters, and the terms under them
+  bool coarse_ = false;
+  // What the logs of the widths add, which are not interpolated (see GridRows).
+  double constant_ = 0, coarse_constant_ = 0;
+  Derivatives part_;
+  // Each row's log-likelihood and scores, and the parameters at which the nodes have theirs.
+  std::vector<double> at_nodes_, at_checks_, evaluated_;
+};
+
+// A plan with its likelihood under one set of weights.
+struct Reduction {
+  template <class... Arguments>
+  explicit Reduction(Arguments&&... arguments) : plan(arguments...), likelihood(plan) {}
+
+  ReductionPlan plan;
+  ReducedLikelihood likelihood;
 };
 
 }  // namespace recallsurv

@@ -1,8 +1,8 @@
-// The subdomains of a set of rows, and for each that repays one, a sparse grid on which to
-// interpolate the rows' log-likelihood and scores.
+// The part of a reduction that does not depend on the weights: a sparse grid for each subdomain
+// with enough rows, on which to interpolate their log-likelihood and scores, and the rows in each.
 //
-// A grid suits the parameters for which it was grown. Whether it suits others is seen by setting
-// the interpolant beside a few of the real rows in its subdomain, its "probes".
+// A grid is refined for given parameters. Whether it is accurate for others is seen by comparing
+// the interpolant with the exact values at a few of its rows, the "check points".
 #pragma once
 
 #include <cstddef>
@@ -17,51 +17,68 @@ namespace recallsurv {
 // The largest error allowed in a row's log-likelihood, and then in each of its scores.
 using ErrorBounds = std::vector<double>;
 
-// The term of a narrow window falls with the log of its width, which no polynomial can follow. In a
-// subdomain where widths vary, that is taken out of the term and summed over the rows themselves.
+// A narrow window's log-likelihood holds the log of its width, which no polynomial approximates
+// near 0. In a subdomain where widths vary, that is subtracted, and summed over the rows exactly.
 struct GridRows : PseudoRows {
   std::vector<double> log_widths;  // or 0
 
   void add(const RowCoordinates& coordinates, const Subdomain& subdomain, const Coordinates& point);
   void add_node(const RowCoordinates& coordinates, const Subdomain& subdomain,
                 const SparseGrid& grid, std::size_t node);
-  // From a table of each row's log-likelihood and scores.
-  void take_out_widths(std::vector<double>& terms) const;
+  // In a table of each row's log-likelihood and scores.
+  void subtract_log_widths(std::vector<double>& terms) const;
 };
 
 struct Interpolant : Subdomain {
   SparseGrid grid{};
   std::vector<GridLine> lines{};
-  // The few nodes that serve while the top is still far, and their numbers in `grid`.
+  // The few nodes that suffice far from the maximum, and their numbers in `grid`.
   SparseGrid coarse{};
   std::vector<Index> coarse_nodes{};
-  std::vector<double> probe_weights{};  // for each node, its weight at each probe
-  std::size_t first_node = 0, first_probe = 0;
+  std::vector<double> check_weights{};  // each node's Lagrange polynomial at each check point
+  std::size_t first_node = 0, first_check = 0;
 
-  // Whether the interpolant is within `fraction` of the bounds at the probes.
+  // Whether the error at the check points is within `fraction` of the bounds.
   bool within(const ErrorBounds& bounds, double fraction, const double* at_nodes,
-              const double* at_probes) const;
+              const double* at_checks) const;
 };
 
-struct ReductionPlan {
-  // A grid is to have at most `nodes_per_row` as many nodes as its subdomain has rows.
+class ReductionPlan {
+ public:
+  // A grid may have `nodes_per_row` x the rows of its subdomain that have weight.
   ReductionPlan(const Rows& rows, const double* weights, const Model& model, Isa isa,
                 const double* parameters, const ErrorBounds& bounds, double nodes_per_row,
                 Team& team);
 
-  Selection each_node() const { return {0, node_order.size(), 1, node_order.data()}; }
+  Selection each_node() const { return {0, node_order.size(), 1, node_order.data(), kSmallBlock}; }
+  std::size_t n_chunks() const { return Team::count_chunks(rows.size, chunk_rows); }
+  // The rows of a chunk in one interpolant's subdomain, or for an index past the last, in none.
+  Selection rows_in(std::size_t chunk, std::size_t interpolant) const {
+    const Index* start = &starts_[chunk * (interpolants.size() + 1) + interpolant];
+    return {start[0], start[1], 1, sorted_rows_.data()};
+  }
+  Selection remaining_rows() const { return {0, remaining_.size(), 1, remaining_.data()}; }
 
   Rows rows;
   const Model& model;
   Isa isa;
   RowCoordinates coordinates;
-  std::vector<Interpolant> subdomains;  // by pattern, and then the fullest first
-  GridRows nodes, probes;
-  std::vector<Index>
-      node_order;       // in time within each subdomain, so that lanes need like quadratures
-  double coverage = 0;  // about what fraction of the rows the subdomains hold
-  // A truncated row's term is its window's less that of its limits. This is the plan for those.
+  std::size_t chunk_rows;
+  std::vector<Interpolant> interpolants;  // by pattern, and then those with most rows first
+  GridRows nodes, check_points;
+  // By time within each subdomain, so that the lanes of a vector need similar quadratures.
+  std::vector<Index> node_order;
+  double coverage = 0;  // about what fraction of the rows the subdomains contain
+  // A truncated row's log-likelihood is its window's less that of its limits. This plans those.
   std::unique_ptr<ReductionPlan> sampling;
+
+ private:
+  void refine_grids(const double* weights, const double* parameters, const ErrorBounds& bounds,
+                    double nodes_per_row, Team& team);
+  void sort_chunk(std::size_t chunk, Buffer<Index>& by_pattern);
+
+  Buffer<Index> sorted_rows_;  // by chunk, and then by interpolant
+  std::vector<Index> starts_, remaining_;
 };
 
 }  // namespace recallsurv

@@ -127,7 +127,10 @@ struct ExponentialRecall {
   V* derivatives;  // of the log chance, at each node
 
   RECALLSURV_INLINE std::size_t predictors() const { return 1; }
-  double steepness() const { return rate; }
+  // The chance has no singularity, and that of forgetting soon differs from 1 by too little to see.
+  RECALLSURV_INLINE Roughness roughness(V elapsed) const {
+    return {V{}, elapsed * rate > (forgot ? 30 : kInf) ? V{} : splat(rate)};
+  }
 
   RECALLSURV_INLINE void chances(Panel& panel) const {
     for (std::size_t i = 0; i < panel.size; ++i) {
@@ -153,13 +156,19 @@ struct ExponentialRecall {
 // Either of them. A choice a panel costs nothing, and each family's integral is compiled once.
 struct SmoothRecall {
   bool is_logistic;
+  double logistic_steepness;
   LogisticRecall logistic;
   ExponentialRecall exponential;
 
   std::size_t predictors() const {
     return is_logistic ? logistic.predictors() : exponential.predictors();
   }
-  double steepness() const { return is_logistic ? logistic.steepness() : exponential.steepness(); }
+  double steepness() const { return is_logistic ? logistic_steepness : exponential.rate; }
+  // In time, from `elapsed` on. The poles of a logistic curve lie pi / slope off the real axis.
+  RECALLSURV_INLINE Roughness roughness(V elapsed) const {
+    if (!is_logistic) return exponential.roughness(elapsed);
+    return {splat(0.32 * logistic_steepness), splat(logistic_steepness)};
+  }
   RECALLSURV_NOINLINE void chances(Panel& panel) const {
     is_logistic ? logistic.chances(panel) : exponential.chances(panel);
   }

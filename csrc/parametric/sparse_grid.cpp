@@ -66,7 +66,7 @@ Index SparseGrid::next(Index node, std::size_t axis) {
   return place;
 }
 
-void SparseGrid::reach(std::size_t node, std::size_t axis, std::size_t degree) {
+void SparseGrid::extend(std::size_t node, std::size_t axis, std::size_t degree) {
   while (degrees(node)[axis] < degree) node = next(static_cast<Index>(node), axis);
 }
 
@@ -103,6 +103,20 @@ void SparseGrid::find_surplus(std::size_t node, std::size_t width, double* table
       const double *lower = record(below = nodes_[below].below[axis], axis + 1), term = basis[m];
       for (std::size_t i = 0; i < width; ++i) own[i] -= term * lower[i];
     }
+  }
+}
+
+void SparseGrid::find_coefficients(const double* values, std::size_t width,
+                                   double* coefficients) const {
+  std::vector<double> table(size() * (kAxes + 1) * width);
+  for (std::size_t node = 0; node < size(); ++node) {
+    double* records = &table[node * (kAxes + 1) * width];
+    std::copy_n(values + node * width, width, records);
+    find_surplus(node, width, table.data());
+    double factor = 1;
+    for (const std::uint8_t degree : degrees(node)) factor *= leja().inverse_peaks[degree];
+    for (std::size_t j = 0; j < width; ++j)
+      coefficients[j * size() + node] = factor * records[kAxes * width + j];
   }
 }
 

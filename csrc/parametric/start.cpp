@@ -33,6 +33,13 @@ double first_never(const Rows& rows, const double* weights, std::size_t stride, 
   return std::log(proportion / (1 - proportion));
 }
 
+bool has_label(const Rows& rows, const double* weights, std::uint8_t label) {
+  for (std::size_t i = 0; i < rows.size; ++i) {
+    if (rows.label[i] == label && weight_of(weights, i) > 0) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 Obstacle find_obstacle(const Rows& rows, const double* weights, const Model& model,
@@ -108,6 +115,9 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
   }
   if (model.recall == RecallKind::kExponential) {
     values[model.at.recall.first] = std::log(elapsed / std::log1p(answers[1] / answers[0]));
+    // The likelihood then rises all the way to a mean of 0, where Newton's method would hold it.
+    if (!has_label(rows, weights, 0))
+      values[model.at.recall.first] = std::log(elapsed / kSteepestExponential) - 1;
   }
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (!std::isnan(fixed[i])) values[i] = fixed[i];
@@ -119,6 +129,36 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
   }
   const double span = std::max(all.most - all.least, summary.spread);
   return {values, {elapsed, span > 0 ? span : 1, times.mean}};
+}
+
+std::size_t prime_from(std::size_t n) {
+  for (std::size_t divisor = 2; divisor * divisor <= n; ++divisor) {
+    if (n % divisor == 0) return prime_from(n + 1);
+  }
+  return std::max<std::size_t>(n, 1);
+}
+
+Subsample stratified_sample(const Rows& rows, const Model& model, std::size_t stride) {
+  constexpr std::size_t kMostTimes = 16, kEnough = 60;
+  const auto stratum = [&](std::size_t row) {
+    return model.recall == RecallKind::kNone ? 0 : static_cast<std::uint8_t>(rows.label[row] + 1);
+  };
+  // A stratum is sampled so many times as densely, at as many offsets within each stride.
+  std::size_t times[1 + kMaxLabels] = {}, most = 1;
+  for (std::size_t row = 0; row < rows.size; row += stride) ++times[stratum(row)];
+  for (std::size_t k = 0; k <= model.n_labels; ++k) {
+    times[k] = k == 0 ? 1 : std::min({1 + kEnough / (1 + times[k]), kMostTimes, stride});
+    most = std::max(most, times[k]);
+  }
+  Subsample sample;
+  for (std::size_t first = 0; first < rows.size; first += stride) {
+    for (std::size_t row = first; row < std::min(first + most, rows.size); ++row) {
+      if (row - first >= times[stratum(row)]) continue;
+      sample.rows.push_back(static_cast<Index>(row));
+      sample.factors.push_back(1 / static_cast<double>(times[stratum(row)]));
+    }
+  }
+  return sample;
 }
 
 }  // namespace recallsurv

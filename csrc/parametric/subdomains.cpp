@@ -110,7 +110,8 @@ Rows PseudoRows::view() const {
   return rows;
 }
 
-// A covariate would be a fourth coordinate, and piecewise recall has a kink at every knot.
+// The age at interview is the sum of the three, but any covariate would be a fourth coordinate. And
+// piecewise recall has a kink at every knot.
 bool RowCoordinates::suffice(const Model& model) {
   return !model.has_covariates() && model.recall != RecallKind::kPiecewise;
 }

@@ -33,17 +33,18 @@ class Sweep {
     const std::size_t slots = model_.size() - (piecewise ? model_.at.recall.size - pieces : 0);
     const std::size_t for_parts = pieces * sizeof(Part) / sizeof(V);
     const std::size_t predictors = family_.size() + 2 + 2 * labels + pieces;  // at most
-    const std::size_t count = 3 * slots + triangle(slots) +
-                              3 * (predictors + triangle(predictors)) + (1 + kNodes) * labels +
-                              for_parts;
+    const std::size_t count = (1 + 2 * kWaiting) * slots + triangle(slots) +
+                              (3 + kWaiting) * (predictors + triangle(predictors)) +
+                              (1 + kNodes) * labels + for_parts;
     free_ = static_cast<V*>(pass.scratch.reserve(count * sizeof(V) + slots * sizeof(Slot)));
-    columns_ = take(slots);
-    weighted_ = take(slots);
+    for (Waiting& rows : waiting_) {
+      rows = {V{}, take_terms(predictors), take(slots)};
+      for (std::size_t slot = 0; slot < slots; ++slot) rows.columns[slot] = splat(1);
+    }
+    products_ = take(kWaiting * slots);
     gradient_ = take(slots);
     hessian_ = take(triangle(slots));
-    for (RowTerms* terms : {&terms_, &answer_, &average_.sums}) {
-      *terms = {V{}, take(predictors), take(triangle(predictors))};
-    }
+    for (RowTerms* terms : {&terms_, &answer_, &average_.sums}) *terms = take_terms(predictors);
     smooth_.logistic = {0, 0, nullptr, model_.odds.size() + 1, take(labels), take(kNodes * labels)};
     parts_ = reinterpret_cast<Part*>(take(for_parts));
     slots_ = reinterpret_cast<Slot*>(free_);
@@ -55,6 +56,7 @@ class Sweep {
     } else if ((smooth_.is_logistic = model_.recall == RecallKind::kLogistic)) {
       smooth_.logistic.others = labels - 1;
       smooth_.logistic.slopes = pass.parameters + model_.slope_of(1);
+      smooth_.logistic_steepness = smooth_.logistic.steepness();
     }
     if (!model_.never.empty())
       never_ = NeverShare::of(splat(pass.parameters[model_.at.never.first]));
@@ -74,6 +76,7 @@ class Sweep {
     for (std::size_t i = 0; i < slots; ++i) gradient_[i] = V{};
     for (std::size_t i = 0; i < triangle(slots); ++i) hessian_[i] = V{};
 
+    std::size_t n_waiting = 0;
     Index padded_rows[kLanes];
     double padded_weights[kLanes];
     for (std::size_t first = group.first; first < group.last; first += kLanes) {
@@ -89,13 +92,15 @@ class Sweep {
         rows = padded_rows;
         weights = padded_weights;
       }
+      columns_ = waiting_[n_waiting].columns;
       evaluate(group, rows, slots_[slots - 1].predictor + 1);
-      if (pass_.by_row) write_rows(rows, used, slots);
-      if (summed) {
-        value += load(weights) * terms_.value;
-        accumulate(load(weights), slots);
-      }
+      if (pass_.by_row.values) write_rows(rows, slots);
+      if (!summed) continue;
+      value += (waiting_[n_waiting].weight = load(weights)) * terms_.value;
+      exchange(terms_, waiting_[n_waiting].terms);
+      if ((n_waiting = (n_waiting + 1) % kWaiting) == 0) accumulate<kWaiting>(waiting_, slots);
     }
+    for (std::size_t k = 0; k < n_waiting; ++k) accumulate<1>(waiting_ + k, slots);
     if (summed) flush(value, slots);
   }
 
@@ -106,7 +111,17 @@ class Sweep {
     std::size_t parameter, predictor;
   };
 
+  // A vector of rows that is evaluated, and not yet added to the sums.
+  struct Waiting {
+    V weight;
+    RowTerms terms;
+    V* columns;  // of the design, for each slot
+  };
+  static constexpr std::size_t kWaiting = 4;
+
   V* take(std::size_t count) { return (free_ += count) - count; }
+
+  RowTerms take_terms(std::size_t n) { return {V{}, take(n), take(triangle(n))}; }
 
   // Adds a slot for each of the parameters: all of one new predictor if they are the coefficients
   // of a design, and otherwise each of its own.
@@ -115,7 +130,6 @@ class Sweep {
     for (std::size_t j = 0; j < added.size; ++j) {
       n_predictors_ += !design || j == 0;
       slots_[added[j]] = {parameters[j], n_predictors_ - 1};
-      columns_[added[j]] = splat(1);
     }
     slot_at_.size += added.size;
     return added;
@@ -144,9 +158,9 @@ class Sweep {
     other = kept;
   }
 
-  static RECALLSURV_INLINE V read(const Column& column, const Index* rows) {
-    return column.values ? (gather(column.values, rows) - column.center) * (1 / column.range)
-                         : splat(1);
+  RECALLSURV_INLINE V read(const Column& column, const Index* rows) const {
+    const double* values = column.is_age ? pass_.rows.age : column.values;
+    return values ? (gather(values, rows) - column.center) * (1 / column.range) : splat(1);
   }
 
   double parameter(std::size_t slot) const { return pass_.parameters[slots_[slot].parameter]; }
@@ -183,8 +197,8 @@ class Sweep {
       terms_.set(term, family_.size());
     } else if (model_.recall != RecallKind::kPiecewise) {
       group.points ? recalled_point(family_, smooth_, first_recall_, age, lower, terms_)
-                   : recalled_window(family_, smooth_, pass_.quadrature, first_recall_, age, lower,
-                                     upper, terms_);
+                   : WindowIntegral<Class>(family_, smooth_, pass_.quadrature, first_recall_, age)
+                         .compute(lower, upper, terms_);
     } else {
       const double* entries = pass_.parameters + slots_[slot_at_.recall.first].parameter;
       piecewise_row(family_, model_.table.knots(), entries, first_recall_, group.points, age,
@@ -244,18 +258,36 @@ class Sweep {
     over_ages(group, age, gather(pass_.rows.age_width, rows), lower, upper, n);
   }
 
-  RECALLSURV_INLINE void accumulate(V weight, std::size_t slots) {
-    V *sums = hessian_, *weighted = weighted_;
-    const V* columns = columns_;
+  // Adds kCount of the waiting vectors to the sums, which are thus loaded and stored once for all.
+  template <std::size_t kCount>
+  RECALLSURV_INLINE void accumulate(const Waiting* rows, std::size_t slots) {
+    V *sums = hessian_, *products = products_;
     const Slot* slot = slots_;
-    // weighted[j] is the weighted second derivative in slot j and the predictor of slot i.
+    // products[j] is the second derivative in slot j and the predictor of slot i.
     for (std::size_t i = 0, ready = 0; i < slots; sums += ++i) {
-      const V column = columns[i], *second = terms_.row(slot[i].predictor);
-      if (i > 0 && slot[i].predictor != slot[i - 1].predictor) ready = 0;
-      for (; ready <= i; ++ready)
-        weighted[ready] = weight * second[slot[ready].predictor] * columns[ready];
-      gradient_[i] += weight * terms_.gradient[slot[i].predictor] * column;
-      for (std::size_t j = 0; j <= i; ++j) sums[j] += column * weighted[j];
+      const std::size_t predictor = slot[i].predictor;
+      if (i > 0 && predictor != slot[i - 1].predictor) ready = 0;
+      V column[kCount], gradient = gradient_[i];
+      const V *second[kCount], *columns[kCount];
+      for (std::size_t k = 0; k < kCount; ++k) {
+        columns[k] = rows[k].columns;
+        second[k] = rows[k].terms.row(predictor);
+        column[k] = columns[k][i] * rows[k].weight;
+        gradient += rows[k].terms.gradient[predictor] * column[k];
+      }
+      gradient_[i] = gradient;
+      for (std::size_t j = 0; j < ready; ++j) {
+        V sum = sums[j];
+        for (std::size_t k = 0; k < kCount; ++k) sum += column[k] * products[j * kCount + k];
+        sums[j] = sum;
+      }
+      for (; ready <= i; ++ready) {
+        V sum = sums[ready];
+        const std::size_t other = slot[ready].predictor;
+        for (std::size_t k = 0; k < kCount; ++k)
+          sum += column[k] * (products[ready * kCount + k] = second[k][other] * columns[k][ready]);
+        sums[ready] = sum;
+      }
     }
   }
 
@@ -272,20 +304,20 @@ class Sweep {
     }
   }
 
-  void write_rows(const Index* rows, std::size_t used, std::size_t slots) const {
-    const std::size_t width = 1 + model_.size();
-    for (std::size_t lane = 0; lane < used; ++lane) {
-      double* out = pass_.by_row + rows[lane] * width;
-      out[0] = get(terms_.value, lane);
-      for (std::size_t i = 0; i < slots; ++i) {
-        out[1 + slots_[i].parameter] =
-            get(terms_.gradient[slots_[i].predictor], lane) * get(columns_[i], lane);
-      }
+  void write_rows(const Index* rows, std::size_t slots) const {
+    double* out[kLanes];
+    for (std::size_t lane = 0; lane < kLanes; ++lane)  // a spare lane writes the first row again
+      *(out[lane] = pass_.by_row.row(rows[lane], 1 + model_.size())) = get(terms_.value, lane);
+    for (std::size_t i = 0; i < slots; ++i) {
+      const V score = terms_.gradient[slots_[i].predictor] * columns_[i];
+      const std::size_t place = 1 + slots_[i].parameter;
+      for (std::size_t lane = 0; lane < kLanes; ++lane) out[lane][place] = get(score, lane);
     }
   }
 
   Class family_;
   RowTerms terms_, answer_;
+  Waiting waiting_[kWaiting];
   LikelihoodSum average_{};
   NeverShare never_{};
   SmoothRecall smooth_{};
@@ -294,7 +326,7 @@ class Sweep {
   Blocks slot_at_;                               // where each block lies among the slots
   std::size_t n_predictors_ = 0, first_recall_;  // the second is among the predictors
   std::size_t vectors_ = 0;
-  V *free_, *columns_, *weighted_, *gradient_, *hessian_;
+  V *free_, *columns_, *products_, *gradient_, *hessian_;
   Part* parts_;
   Slot* slots_;
 };
@@ -327,3 +359,5 @@ void apply(Function function, const double* x, std::size_t n, double* y) {
       y[first + lane] = get(out, lane);
   }
 }
+
+constexpr Kernel kKernel{run, add_moments, interpolate, apply};

@@ -13,9 +13,10 @@
 //   jacobian(time)              dt / dx;
 //   transform_pole()            1 / the distance to the singularities that time_at brings;
 //   mode()                      near that of the density;
+//   select(x)                   which prepares the next four for points from x down to a kink;
 //   roughness(x)                of the density below x;
 //   distance_to_kink(x)         how far below x the density stays analytic;
-//   node(x)                     the log density of x as `value`, and whatever else `term` needs;
+//   node(x)                     the density of x, as factor(node) x exp(node.value);
 //   term(x, node, term)         its derivatives, as the density of a fixed time;
 //   effective_support(node, depth)  outside it the log density is `depth` below the node's.
 
@@ -59,6 +60,16 @@ struct Range {
 // the size of the derivative of the log density (see GaussRule).
 struct Roughness {
   V pole, growth;
+};
+
+// What a family inherits whose density has no kink.
+struct Analytic {
+  static RECALLSURV_INLINE void select(V) {}
+  static RECALLSURV_INLINE V distance_to_kink(V) { return splat(kInf); }
+  template <class Node>
+  static RECALLSURV_INLINE V factor(const Node&) {
+    return splat(1);
+  }
 };
 
 // In a window this narrow, beside the scale on which the density changes, differences of the cdf

@@ -157,6 +157,13 @@ _Column = tuple[_Floats | None, float, float]
 
 @final
 class Model:
+    """A parametric model on its rows.
+
+    Calls on one `Model` share work. Equal rows are merged once. Without covariates, 5,000 rows or
+    more are reduced to some hundreds of nodes, and that is kept for the two latest sets of weights,
+    which are compared by value. So keep the `Model`, and prefer the same weights to a subset.
+    """
+
     def __init__(
         self,
         rows: Rows,
@@ -169,14 +176,41 @@ class Model:
         odds: Sequence[_Column],
         table: RecallTable,
         order: Sequence[str],  # the names of the blocks, as their parameters lie
+        cluster: NDArray[np.uint32] | None,  # of each row
+        n_clusters: int,
         /,
     ) -> None: ...
     def fit(
-        self, weights: _Floats | None, fixed: _Floats, workers: int, start: _Floats | None = None, /
-    ) -> dict[str, Any]: ...
+        self,
+        weights: _Floats | None,
+        fixed: _Floats,
+        workers: int,
+        start: _Floats | None = None,
+        rough: bool = False,
+    ) -> dict[str, Any]:
+        """A fit that ends far from the last must reduce the rows again. A `rough` one, as for a
+        profile likelihood, seldom does: it lets each row's log-likelihood be out by up to 0.01,
+        with errors that mostly cancel.
+
+        The result has the "gradient" and "hessian" at the estimate. It counts the "reductions"
+        made, the "passes" over all rows, and the rows and nodes "visited" in a reduced pass.
+        """
+
     def evaluate(
-        self, weights: _Floats | None, parameters: _Floats, workers: int, isa: str | None, /
-    ) -> tuple[float, _Floats, _Floats]: ...
+        self,
+        weights: _Floats | None,
+        parameters: _Floats,
+        workers: int,
+        isa: str | None,
+        reduced: bool = False,
+    ) -> tuple[float, _Floats, _Floats]:
+        """With `reduced`, from the nodes of an earlier fit, if they are accurate here."""
+
+    def cluster_scores(
+        self, weights: _Floats | None, parameters: _Floats, workers: int, /
+    ) -> _Floats:
+        """Clusters x parameters. At the latest fit's estimate, no row is evaluated again."""
+
     def by_row(
         self, parameters: _Floats, first: int, last: int, workers: int, isa: str | None, /
     ) -> _Floats: ...

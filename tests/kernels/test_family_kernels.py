@@ -178,7 +178,7 @@ def test_a_spline_that_decreases_is_impossible():
 def test_an_unknown_family_is_refused_by_the_kernel():
     rows, ones = surveys.visits(5)._kernel_rows(), [(None, 0.0, 1.0)]
     with pytest.raises(ValueError, match="no family named cauchy"):
-        _core.Model(rows, "cauchy", [], ones, [], 0, 0, ones, _core.RecallTable())
+        _core.Model(rows, "cauchy", [], ones, [], 0, 0, ones, _core.RecallTable(), [], None, 0)
 
 
 @pytest.mark.parametrize("order", ["recall never shape location", "shape recall location never"])

@@ -1,4 +1,4 @@
-"""Large parametric fits and resamples climb an interpolant, which is held here to the rows."""
+"""Large parametric fits and resamples maximise an interpolant, which is tested against the rows."""
 
 import functools
 
@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from plain_parametric import rows_loglik
 
 import recallsurv as rs
+from recallsurv._data.covariates import Covariates
 from recallsurv._data.resampling import make_resampler
 from recallsurv._estimators.parametric.model import build
 from recallsurv._models.families.table import FAMILIES
@@ -52,7 +53,7 @@ def uneven_weights():
     return surveys.rebuilt(survey(), counts=counts)
 
 
-def with_wild_rows():
+def with_outliers():
     data = survey()
     age, lower, upper, label = (
         np.array(c) for c in (data.age, data.lower, data.upper, data.recall)
@@ -67,6 +68,7 @@ def some_never(n, rng):
 
 
 SLOW = rs.LogisticRecall({"month": -1, "none": -2}, {"month": 0.05, "none": 0.1})
+BY_AGE = rs.LogisticRecall(by_age=True)
 # name: (what makes the data, the arguments of the model)
 REDUCED = {
     "intervals": (lambda: survey().as_intervals(), {}),
@@ -74,11 +76,16 @@ REDUCED = {
     "visits": (lambda: surveys.visits(N), {}),
     "exponential recall": (lambda: survey().as_binary(), {"recall": rs.ExponentialRecall()}),
     "fixed recall": (survey, {"recall": surveys.FADING}),
+    "recall by age": (survey, {"recall": BY_AGE}),
+    "spline by age": (
+        lambda: events(some_never),
+        {"family": "spline", "recall": BY_AGE, "never": True},
+    ),
     "never": (lambda: events(some_never), {"never": True}),
     "never on intervals": (lambda: events(some_never).as_intervals(), {"never": True}),
     "calendar dates": (calendar_dates, {}),
     "uneven weights": (uneven_weights, {}),
-    "wild rows": (with_wild_rows, {}),
+    "outliers": (with_outliers, {}),
     "sorted rows": (lambda: surveys.rebuilt(survey(), np.argsort(survey().age)), {}),
     "in seconds": (lambda: surveys.rebuilt(survey(), unit=3e7), {}),
     "flat": (lambda: events(lambda n, g: 6 * g.weibull(0.8, n), ages=(1, 20), recall=SLOW), {}),
@@ -114,11 +121,13 @@ def fit_and_check(data, **model):
     free, errors = np.isnan(bound.fixed), np.sqrt(np.diag(covariance))
     ours = found["covariance"].reshape(len(free), -1)[np.ix_(free, free)]
     assert_allclose(*(c / np.outer(errors, errors) for c in (ours, covariance)), atol=1e-4)
+    assert (found["passes"] == 0) == (found["visited"] > 0)
+    assert_allclose(-np.linalg.inv(found["hessian"][np.ix_(free, free)]), ours, rtol=1e-3)
     return found["visited"]
 
 
 @pytest.mark.parametrize("name", REDUCED)
-def test_a_reduced_fit_is_the_top_of_the_rows(name):
+def test_a_reduced_fit_is_the_maximum_of_the_rows(name):
     make, model = REDUCED[name]
     assert 0 < fit_and_check(make(), **model) < N / 2
 
@@ -152,13 +161,121 @@ def test_recall_too_steep_for_a_grid(slope):
     fit_and_check(events(surveys.weibull, 8000, recall=sudden))
 
 
-def test_grids_that_were_grown_at_a_poor_start_are_not_trusted():
+def test_grids_that_were_refined_at_a_poor_start_are_not_trusted():
     """The few rows of a rough fit miss the heavy ones, whose distribution is far steeper."""
     other = events(lambda n, rng: 12 * rng.weibull(40, n))
     heavy = np.arange(N) % 500 == 1
     columns = ("age", "recall", "lower", "upper")
     mixed = [np.where(heavy, getattr(other, c), getattr(survey(), c)) for c in columns]
     fit_and_check(rs.Survey(*mixed, counts=np.where(heavy, 10**5, 1)), family="lognormal")
+
+
+def test_later_fits_and_evaluations_reuse_the_reduced_rows():
+    bound, weights = bound_model(survey(), recall=BY_AGE), 1 + np.arange(N) % 3.0
+    first = bound.kernel.fit(weights, bound.fixed, 1)
+    bound.kernel.fit(None, bound.fixed, 1)
+    fixed, point = bound.fixed.copy(), first["parameters"]
+    fixed[-1] = point[-1] + 0.01
+    start = np.where(np.isnan(fixed), point, fixed)
+    held = bound.kernel.fit(weights.copy(), fixed, 1, start)
+    assert first["reductions"] > 0
+    assert (held["reductions"], held["passes"]) == (0, 0)
+    exact, reduced = (
+        bound.kernel.evaluate(weights, held["parameters"], 1, None, flag) for flag in (False, True)
+    )
+    assert held["loglik"] == pytest.approx(exact[0], abs=1e-4)
+    assert_allclose(held["gradient"], exact[1], atol=1e-2)
+    assert 0 < abs(reduced[0] - exact[0]) < 1e-4
+    # Far away the nodes are not accurate, and the rows are used.
+    values = [bound.kernel.evaluate(weights, 3 * point, 1, None, flag)[0] for flag in (False, True)]
+    assert values[0] == values[1]
+
+
+def test_weights_that_change_in_place_are_read_again():
+    bound, weights = bound_model(survey()), np.ones(N)
+    bound.kernel.fit(weights, bound.fixed, 1)
+    weights[N // 2 :] = 5
+    again, fresh = (b.kernel.fit(weights, b.fixed, 1) for b in (bound, bound_model(survey())))
+    assert_array_equal(again["parameters"], fresh["parameters"])
+
+
+@pytest.mark.parametrize("slope", [-2, 0.3, 4])
+def test_a_rough_fit_gives_the_profile_likelihood(slope):
+    bound = bound_model(survey(), recall=BY_AGE)
+    fixed, start = bound.fixed.copy(), bound.kernel.fit(None, bound.fixed, 1)["parameters"]
+    start[-3] -= (slope - start[-1]) * 4  # a typical elapsed time
+    fixed[-1] = start[-1] = slope
+    rough = bound.kernel.fit(None, fixed, 1, start, rough=True)
+    assert rough["passes"] == 0
+    full = bound_model(survey(), recall=BY_AGE).kernel.fit(None, fixed, 1, rough["parameters"])
+    assert rough["loglik"] == pytest.approx(full["loglik"], abs=0.2)
+
+
+SCORED = {
+    "reduced": (survey, "spline", BY_AGE, None),
+    "reduced and truncated": (lambda: survey(entry=(5, 11)), "weibull", None, None),
+    "regression": (survey, "lognormal", None, "x"),
+    "few rows": (lambda: survey(900), "weibull", rs.PiecewiseRecall([0, 3]), None),
+    "merged": (lambda: rs.Survey.from_completed_years(*completed_years(N)), "logistic", None, None),
+}
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize("name", SCORED)
+def test_scores_by_cluster_are_the_sums_of_the_rows_on_any_threads(name, shuffled):
+    make, family, recall, formula = SCORED[name]
+    data, rng = make(), np.random.default_rng(8)
+    n = len(data)
+    psu = rng.integers(0, 60, n) if shuffled else np.arange(n) // 23
+    design = rs.Design(rng.random(n) * (rng.random(n) < 0.9), psu=psu)
+    data = data._with(design=design, covariates=Covariates({"x": rng.normal(size=n)}))
+    weights, results = data._weights(), []
+    for workers in (1, 3):
+        bound = build(data, family, recall, formula, None)
+        found = bound.kernel.fit(weights, bound.fixed, workers)
+        points = found["parameters"], found["parameters"] * 1.001
+        results.append([bound.kernel.cluster_scores(weights, p, workers) for p in points])
+    assert (found["visited"] > 0) == name.startswith("reduced")
+    assert_array_equal(*results)
+    for point, totals in zip(points, results[0], strict=True):
+        scores = bound.kernel.by_row(point, 0, n, 1, None)[:, 1:].T * weights
+        expected = np.transpose([np.bincount(design._cluster, column) for column in scores])
+        assert (abs(totals - expected) <= 5e-5 * expected.std(axis=0)).all()
+
+
+def test_a_large_regression_takes_few_passes_and_is_the_maximum_of_its_rows():
+    data = surveys.rebuilt(survey(), covariates={"x": np.random.default_rng(9).normal(size=N)})
+    bound = build(data, "spline", None, "x", None)
+    found = bound.kernel.fit(None, bound.fixed, 1)
+    assert found["passes"] <= 4
+    value, covariance, gain = row_by_row(bound, None, found["parameters"])
+    assert (found["loglik"], gain) == (
+        pytest.approx(value, abs=1e-9 * N),
+        pytest.approx(0, abs=1e-13),
+    )
+    assert_allclose(found["covariance"][:: len(covariance) + 1], np.diag(covariance), rtol=1e-4)
+
+
+@pytest.mark.parametrize("formula", [None, "x"])
+@pytest.mark.parametrize(("family", "age"), [("spline", 999), ("gompertz", 99), ("gompertz", 300)])
+def test_one_very_late_not_yet_takes_few_steps(family, age, formula):
+    data = survey().as_binary()
+    ages, labels = np.array(data.age), np.array(data.recall, dtype="U7")
+    ages[1], labels[1] = age, "not_yet"
+    data = rs.Survey(ages, labels, data.lower, data.upper, covariates={"x": np.arange(N) % 2})
+    bound = build(data, family, None, formula, None)
+    found = bound.kernel.fit(None, bound.fixed, 1)
+    assert found["converged"] and found["iterations"] < 50
+    assert row_by_row(bound, None, found["parameters"])[2] < 1e-12
+
+
+def test_exponential_recall_without_an_exact_answer_gives_the_fit_of_the_statuses():
+    age, occurred = survey(3000).age, survey(3000).recall != "not_yet"
+    data = rs.Survey(age, np.where(occurred, "none", "not_yet"))
+    with pytest.warns(rs.IdentifiabilityWarning):
+        fit = rs.fit_parametric(data, "weibull", rs.ExponentialRecall())
+    assert fit.n_iter < 10
+    assert fit.median() == pytest.approx(rs.fit_parametric(data.as_status()).median(), abs=0.005)
 
 
 def test_a_reduced_fit_has_the_same_bits_on_any_threads():
@@ -176,6 +293,7 @@ RESAMPLED = {
         {},
     ),
     "intervals": (lambda: survey(2000).as_intervals(), {"family": "gompertz"}),
+    "spline by age": (lambda: survey(3000), {"family": "spline", "recall": BY_AGE}),
     "truncated": (lambda: survey(2000, entry=(5, 11)), {}),
     "never": (lambda: events(some_never, 2000), {"never": True}),
     "completed years": (
@@ -186,7 +304,7 @@ RESAMPLED = {
 
 
 @pytest.mark.parametrize("name", RESAMPLED)
-def test_a_resample_is_the_top_of_its_rows_on_any_threads(name):
+def test_a_resample_is_the_maximum_of_its_rows_on_any_threads(name):
     make, model = RESAMPLED[name]
     bound = bound_model(make(), **model)
     start = bound.kernel.fit(None, bound.fixed, 1)["parameters"]
@@ -225,7 +343,7 @@ def test_equal_rows_are_taken_once_and_keep_their_own_terms():
 
 @pytest.mark.parametrize(("seed", "shape", "oldest"), [(21, 4, 85), (37, 4, 50), (19, 10, 21)])
 def test_a_spline_under_delayed_entry_is_no_worse_than_the_weibull_within_it(seed, shape, oldest):
-    """There is a lesser top, with most of the events before anybody's entry."""
+    """There is a local maximum, with most of the events before anybody's entry."""
     fading = rs.LogisticRecall(
         {"none": -2, "month": -1, "year": -0.4}, {"none": 0.05, "month": 0.3, "year": 0.02}
     )

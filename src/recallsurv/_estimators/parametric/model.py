@@ -175,6 +175,8 @@ class BoundModel:
         """The model on other rows, which have the covariates of the data's rows `people`."""
         model = self.model
         location, never, odds = (taken(c, people) for c in (self.location, self.never, self.odds))
+        design = self.data.design if people is None else None
+        strata = None if design is None else design._cluster_stratum
         return _core.Model(
             rows,
             model.family.name,
@@ -186,6 +188,8 @@ class BoundModel:
             odds,
             model.recall.kernel_table(),
             list(model.blocks),
+            None if design is None else design._cluster,
+            0 if strata is None else len(strata),
         )
 
     @cached_property

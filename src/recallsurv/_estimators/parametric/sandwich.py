@@ -24,7 +24,10 @@ def design_covariance(
     def information(weights: Floats) -> Floats:
         return -bound.kernel.evaluate(weights, estimate, workers, None)[2]
 
-    return sandwich(bound.data, estimate, naive, scores, refit, information)
+    def totals() -> Floats:
+        return bound.kernel.cluster_scores(bound.data._weights(), estimate, workers)
+
+    return sandwich(bound.data, estimate, naive, scores, refit, information, totals)
 
 
 def degenerate(bound: BoundModel, covariance: Floats, naive: Floats) -> bool:

@@ -90,6 +90,8 @@ def _restarts(
 ) -> Iterator[Found]:
     weights = some = bound.data._weights()
     stride = int(min(len(bound.data) / _PROFILE_ROWS, profile.informative / _FEWEST_INFORMATIVE))
+    if known[0]["visited"]:  # the kernel has reduced the rows, and a fit of them all is quicker
+        stride = 1
     if stride > 1:
         # Multiples of the golden ratio keep clear of the periods that sorted files tend to have.
         kept = np.modf(np.arange(len(bound.data)) * (5**0.5 + 1) / 2)[0] * stride < 1
@@ -145,11 +147,11 @@ def _points(
             if last is not None and profile.direction is not None:
                 start = last + (value - last[index]) * profile.direction
                 start[index] = value
-            found = bound.kernel.fit(weights, fixed, workers, start)
+            found = bound.kernel.fit(weights, fixed, workers, start, rough=value != NO_SHARE)
             if not has_curve(bound, found):
                 continue
             last, loglik = found["parameters"], found["loglik"]
-            gradient = bound.kernel.evaluate(weights, last, workers, None)[1][index]
+            gradient = found["gradient"][index]
             yield _Node(value, loglik, gradient, found)
             best = max(best, loglik)
             beyond = not profile.valley or side * value > profile.valley

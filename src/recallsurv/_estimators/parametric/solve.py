@@ -51,7 +51,7 @@ def solve(bound: BoundModel, workers: int, searched: list[Found] | None = None) 
 
     covariance, penalty, effect, never_effect = naive, None, 1.0, 1.0
     if design is not None and converged:
-        covariance, penalty = _by_design(bound, point, naive, workers, notes)
+        covariance, penalty = _by_design(bound, found, workers, notes)
         effect = penalty / (int(np.count_nonzero(naive.diagonal())) or 1)
         # A share of 0 has no variance of its own, and takes the mean effect.
         share = model.at.get("never", slice(0))
@@ -141,10 +141,11 @@ def _rivals(
 
 
 def _by_design(
-    bound: BoundModel, point: Floats, naive: Floats, workers: int, notes: list[Note]
+    bound: BoundModel, found: Found, workers: int, notes: list[Note]
 ) -> tuple[Floats, float]:
     """The covariance, and the design effects summed for the AIC of Lumley and Scott (2015)."""
-    covariance, failed = design_covariance(bound, point, naive, workers)
+    naive = covariance_of(found)
+    covariance, failed = design_covariance(bound, found["parameters"], naive, workers)
     if degenerate(bound, covariance, naive):
         covariance = np.full_like(covariance, np.nan)
         message = (
@@ -155,8 +156,7 @@ def _by_design(
     if failed:
         message = f"{plural(failed, 'replicate')} had no estimate; the errors leave them out."
         notes.append(warned(message, "failed_resamples", ConvergenceWarning))
-    hessian = bound.kernel.evaluate(bound.data._weights(), point, workers, None)[2]
-    return covariance, -float(np.sum(hessian * covariance))
+    return covariance, -float(np.sum(found["hessian"] * covariance))
 
 
 def _problems(bound: BoundModel, found: Found, weights: Floats | None) -> list[Note]:
