@@ -11,7 +11,7 @@ namespace recallsurv::counters {
 inline std::atomic<std::uint64_t> lane_starts{0}, lane_starts_used{0}, steps_after_lanes{0};
 
 // While this is set, a team runs its tasks one after another on the calling thread, and times them.
-// It adds up their durations, and the time that they would have taken had each gone to the first
+// It adds up their CPU times, and the time that they would have taken had each gone to the first
 // free worker. The rest of a call is its serial part.
 inline std::atomic<bool> simulate_workers{false};
 inline std::atomic<std::uint64_t> task_nanoseconds{0}, makespan_nanoseconds{0};

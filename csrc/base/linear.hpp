@@ -5,6 +5,8 @@
 #include <cstddef>
 #include <vector>
 
+#include "vecmath/simd.hpp"
+
 namespace recallsurv {
 
 // Four running sums hide the latency of an addition; their order is fixed.
@@ -30,15 +32,12 @@ class Cholesky {
   bool factor(const std::vector<double>& matrix, const std::vector<double>& ridge) {
     n_ = ridge.size();
     lower_ = matrix;
-    for (std::size_t i = 0; i < n_; ++i) {
-      double* row = &lower_[i * n_];
-      for (std::size_t j = 0; j < i; ++j) {
-        const double* other = &lower_[j * n_];
-        row[j] = (row[j] - dot(row, other, j)) * other[j];
-      }
-      const double pivot = row[i] + ridge[i] - dot(row, row, i);
-      if (!(pivot > 0)) return false;
-      row[i] = 1 / std::sqrt(pivot);  // the diagonal is kept inverted
+    std::size_t i = 0;
+    for (; i + 4 <= n_; i += 4) {
+      if (!factor_rows<4>(i, ridge.data())) return false;
+    }
+    for (; i < n_; ++i) {
+      if (!factor_rows<1>(i, ridge.data())) return false;
     }
     return true;
   }
@@ -54,6 +53,38 @@ class Cholesky {
   }
 
  private:
+  // Within a row each entry waits for the one before, so several rows are taken together.
+  template <std::size_t kRows>
+  bool factor_rows(std::size_t first, const double* ridge) {
+    double* const rows = &lower_[first * n_];
+    for (std::size_t j = 0; j < first; ++j) {
+      const double* other = &lower_[j * n_];
+      Simd<double, 4> sums[kRows] = {};
+      std::size_t k = 0;
+      for (; k + 4 <= j; k += 4) {
+        const auto common = Simd<double, 4>::load(other + k);
+        for (std::size_t r = 0; r < kRows; ++r) {
+          sums[r] += Simd<double, 4>::load(rows + r * n_ + k) * common;
+        }
+      }
+      for (std::size_t r = 0; r < kRows; ++r) {
+        double *row = rows + r * n_, sum = sums[r][0];
+        for (std::size_t rest = k; rest < j; ++rest) sum += row[rest] * other[rest];
+        row[j] = (row[j] - ((sum + sums[r][1]) + (sums[r][2] + sums[r][3]))) * other[j];
+      }
+    }
+    for (std::size_t i = first; i < first + kRows; ++i) {
+      double* row = &lower_[i * n_];
+      for (std::size_t j = first; j < i; ++j) {
+        row[j] = (row[j] - dot(row, &lower_[j * n_], j)) * lower_[j * n_ + j];
+      }
+      const double pivot = row[i] + ridge[i] - dot(row, row, i);
+      if (!(pivot > 0)) return false;
+      row[i] = 1 / std::sqrt(pivot);  // the diagonal is kept inverted
+    }
+    return true;
+  }
+
   std::size_t n_ = 0;
   std::vector<double> lower_;
 };

@@ -2,6 +2,8 @@
 
 #include <new>
 
+#include "base/hash.hpp"
+
 // AddressSanitizer finds overruns only in memory that it has handed out itself.
 #if defined(__SANITIZE_ADDRESS__)
 #define RECALLSURV_PLAIN_MEMORY
@@ -46,10 +48,10 @@ namespace {
 using Address = std::uintptr_t;
 
 constexpr std::size_t kLarge = 1 << 16, kHugePage = 1 << 21;
-// The most that is kept once no array is in use.
-constexpr std::size_t kMostKept = std::size_t{1} << 29;
-// Work that took more than this leaves its pages for the system to take whenever it runs short.
-constexpr std::size_t kQuietlyKept = 1 << 25;
+// The most that is kept once no scratch is in use.
+constexpr std::size_t kMaxKept = std::size_t{64} << 20;
+// What a ThreadCache keeps.
+constexpr std::size_t kMaxThreadArrays = 16, kMaxThreadArray = 1 << 21;
 // Arrays start at different lines of a page, or those of one loop would crowd one set of the cache.
 constexpr std::size_t kLine = 64, kStagger = 4096;
 
@@ -87,16 +89,12 @@ class Pages {
     const std::size_t size = padded(bytes);
     const std::lock_guard<std::mutex> lock(mutex_);
     if (!result) used_ -= size;
-    peak_ = std::max(peak_, used_ + size);
     try {
       keep(start, size);
     } catch (const std::bad_alloc&) {
       munmap(pointer(start), size);
     }
-    trim(kMostKept + 2 * used_);  // a large fit reuses its own pages
-    if (used_ > 0) return;
-    if (peak_ > kQuietlyKept) offer();
-    peak_ = 0;
+    trim(kMaxKept + 2 * used_);  // a large fit reuses its own pages
   }
 
   std::size_t release() {
@@ -136,7 +134,7 @@ class Pages {
 
   Ranges::iterator map_more(std::size_t least) {
     const std::size_t size = round_up(least, kHugePage);
-    trim(kMostKept - std::min(kMostKept, size));
+    trim(kMaxKept + used_ - std::min(kMaxKept + used_, size));  // none of those ranges was enough
     const auto map = [&] {
       return mmap(nullptr, size + kHugePage, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
                   -1, 0);
@@ -168,33 +166,69 @@ class Pages {
     }
   }
 
-  void offer() {
-#ifdef MADV_FREE
-    for (const auto& [start, size] : kept_) {
-      const Address first = round_up(start, kHugePage),
-                    end = (start + size) / kHugePage * kHugePage;
-      if (first < end) madvise(pointer(first), end - first, MADV_FREE);
-    }
-#endif
-  }
-
   static Pages* const shared_;
   const std::size_t page_ = static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
   std::mutex mutex_;
   Ranges kept_;
-  std::size_t kept_bytes_ = 0, used_ = 0, peak_ = 0, line_ = 0;
+  std::size_t kept_bytes_ = 0, used_ = 0, line_ = 0;
 };
 
 Pages* const Pages::shared_ = new Pages;
 
+// The arrays of a ThreadCache, oldest first. To `Pages` they are still in use.
+struct FreedArrays {
+  struct Array {
+    void* memory;
+    std::size_t bytes;
+  };
+  bool enabled;
+  std::size_t count;
+  Array arrays[kMaxThreadArrays];
+
+  void* remove(std::size_t k) {
+    void* memory = arrays[k].memory;
+    std::copy(arrays + k + 1, arrays + count--, arrays + k);
+    return memory;
+  }
+  void free_oldest() {
+    const std::size_t bytes = arrays[0].bytes;
+    Pages::shared().give_back(remove(0), bytes, false);
+  }
+};
+thread_local FreedArrays freed;
+
+// Four sizes to an octave, so that the arrays of one resample fit those of the next.
+std::size_t size_class(std::size_t bytes) {
+  if (bytes > kMaxThreadArray) return bytes;
+  return round_up(bytes, std::size_t{1} << (bits_for(bytes) - 3));
+}
+
 }  // namespace
 
+ThreadCache::ThreadCache() { freed.enabled = true; }
+
+ThreadCache::~ThreadCache() {
+  freed.enabled = false;
+  while (freed.count > 0) freed.free_oldest();
+}
+
 void* allocate_scratch(std::size_t bytes, std::size_t alignment) {
-  return bytes < kLarge ? from_heap(bytes, alignment) : Pages::shared().take(bytes, false);
+  if (bytes < kLarge) return from_heap(bytes, alignment);
+  bytes = size_class(bytes);
+  for (std::size_t k = freed.count; k-- > 0;) {
+    if (freed.arrays[k].bytes == bytes) return freed.remove(k);
+  }
+  return Pages::shared().take(bytes, false);
 }
 
 void free_scratch(void* memory, std::size_t bytes, std::size_t alignment) noexcept {
-  bytes < kLarge ? to_heap(memory, alignment) : Pages::shared().give_back(memory, bytes, false);
+  if (bytes < kLarge) return to_heap(memory, alignment);
+  bytes = size_class(bytes);
+  if (!freed.enabled || bytes > kMaxThreadArray) {
+    return Pages::shared().give_back(memory, bytes, false);
+  }
+  if (freed.count == kMaxThreadArrays) freed.free_oldest();
+  freed.arrays[freed.count++] = {memory, bytes};
 }
 
 void* allocate_result(std::size_t bytes) {
@@ -221,6 +255,8 @@ void free_scratch(void* memory, std::size_t, std::size_t alignment) noexcept {
 }
 void* allocate_result(std::size_t bytes) { return ::operator new(bytes); }
 void free_result(void* memory, std::size_t) noexcept { ::operator delete(memory); }
+ThreadCache::ThreadCache() = default;
+ThreadCache::~ThreadCache() = default;
 std::size_t release_kept_memory() { return 0; }
 
 }  // namespace recallsurv

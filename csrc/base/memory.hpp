@@ -16,6 +16,14 @@ void free_scratch(void* memory, std::size_t bytes, std::size_t alignment) noexce
 void* allocate_result(std::size_t bytes);
 void free_result(void* memory, std::size_t bytes) noexcept;
 
+// While one exists, its thread keeps the few arrays of moderate size that it last freed, and takes
+// them again without the lock that all threads share.
+struct ThreadCache {
+  ThreadCache();
+  ~ThreadCache();
+  ThreadCache(const ThreadCache&) = delete;
+};
+
 // Returns all cached pages to the system, and says how many bytes they were.
 std::size_t release_kept_memory();
 

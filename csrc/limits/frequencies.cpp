@@ -3,13 +3,12 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "base/hash.hpp"
+#include "data/key_table.hpp"
 
 namespace recallsurv {
 namespace {
 
 constexpr Index kNobody = ~Index{0};
-constexpr int kHashBits = 14;
 constexpr std::size_t kChunk = 1 << 20;
 
 // The new number of each rank. Those that no row with weight uses go, and so does a first start.
@@ -38,13 +37,31 @@ std::vector<Index> renumber(const Layout& whole, const double* weights, Buffer<d
   return ranks;
 }
 
-std::uint64_t hash_of(std::uint64_t hash, const Piece& piece) {
-  return hash_step(hash_step(hash, piece.entry), std::uint64_t{piece.lo} << 32 | piece.hi);
-}
+// Finds the earlier row with the same pieces. A key is a piece together with the number of the
+// pieces before it, so that rows of any length go in one table.
+class Repeats {
+ public:
+  explicit Repeats(std::size_t rows) : keys_(std::min(rows, kMaxKeys)) {}
 
-bool same(const Piece& a, const Piece& b) {
-  return a.lo == b.lo && a.hi == b.hi && a.entry == b.entry;
-}
+  // What was stored for those pieces, or kNobody.
+  Index& find(const Piece* piece, const Piece* end) {
+    if (keys_.size() > kMaxKeys) *this = Repeats(kMaxKeys);
+    Index number = kNobody;
+    for (; piece != end; ++piece) {
+      const std::uint64_t words[] = {std::uint64_t{number} << 32 | piece->entry,
+                                     std::uint64_t{piece->lo} << 32 | piece->hi};
+      number = keys_.number([&](std::size_t k) { return words[k]; });
+      if (number == rows_.size()) rows_.push_back(kNobody);
+    }
+    return rows_[number];
+  }
+
+ private:
+  // A layout lists equal rows near each other, so a table that outgrows the cache can start afresh.
+  static constexpr std::size_t kMaxKeys = 1 << 13;
+  KeyTable<2> keys_;
+  std::vector<Index> rows_;
+};
 
 }  // namespace
 
@@ -65,8 +82,7 @@ Frequencies count_rows(const Rows& rows, const double* weights, const RecallTabl
   };
   const auto next_row = [&] { return static_cast<Index>(data.weights.size()); };
 
-  // The last row with each hash. A miss only leaves a repeat unmerged.
-  std::vector<Index> seen(std::size_t{1} << kHashBits, kNobody);
+  Repeats repeats(whole.plain.size() + whole.pieces.size());
   for (std::size_t i = 0; i < whole.plain.size(); ++i) {
     if (i % kChunk == 0) team.checkpoint();
     const Layout::Plain& row = whole.plain[i];
@@ -74,16 +90,14 @@ Frequencies count_rows(const Rows& rows, const double* weights, const RecallTabl
     const Piece piece{ranks[row.lo], ranks[row.hi], row.entry};
     if (!(weight > 0)) continue;
     data.status &= piece.lo == 0 || piece.hi == data.top();
-    Index& at = seen[hash_of(0, piece) >> (64 - kHashBits)];
-    if (at == kNobody ||
-        !same(piece, {layout.plain[at].lo, layout.plain[at].hi, layout.plain[at].entry})) {
+    Index& at = repeats.find(&piece, &piece + 1);
+    if (at == kNobody) {
       at = static_cast<Index>(layout.plain.size());
       layout.plain.push_back({piece.lo, piece.hi, piece.entry, next_row()});
     }
     count(piece.lo, piece.hi, layout.plain[at].row, weight);
   }
 
-  std::fill(seen.begin(), seen.end(), kNobody);
   std::vector<Piece> own;
   for (std::size_t s = 0; s < whole.split.size(); ++s) {
     if (s % kChunk == 0) team.checkpoint();
@@ -91,16 +105,12 @@ Frequencies count_rows(const Rows& rows, const double* weights, const RecallTabl
     const double weight = weight_of(weights, row.row);
     if (!(weight > 0)) continue;
     own.clear();
-    std::uint64_t hash = 0;
     for (Index i = row.first; i < row.last; ++i) {
       const Piece& piece = whole.pieces[i];
       own.push_back({ranks[piece.lo], ranks[piece.hi], piece.entry});
-      hash = hash_of(hash, own.back());
     }
-    Index& at = seen[hash >> (64 - kHashBits)];
-    const Piece* kept = layout.pieces.data();
-    if (at == kNobody || !std::equal(own.begin(), own.end(), kept + layout.split[at].first,
-                                     kept + layout.split[at].last, same)) {
+    Index& at = repeats.find(own.data(), own.data() + own.size());
+    if (at == kNobody) {
       at = static_cast<Index>(layout.split.size());
       const auto first = static_cast<Index>(layout.pieces.size());
       layout.pieces.insert(layout.pieces.end(), own.begin(), own.end());

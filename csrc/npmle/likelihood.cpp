@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
-#include "npmle/passes.hpp"
 #include "npmle/truncation.hpp"
+#include "threads/passes.hpp"
 
 namespace recallsurv {
 namespace {
@@ -15,14 +16,19 @@ constexpr double kTiny = 1e-300;
 // Every cell is given this much curvature, relative to the total weight, so that directions in
 // which the likelihood is flat have a finite Newton step.
 constexpr double kRidge = 1e-9;
+constexpr std::size_t kBatch = 128;  // cells
 
 }  // namespace
 
 void Likelihood::attach(const Problem& problem, Team& team) {
   problem_ = &problem;
   team_ = &team;
-  halved_ = problem.runs.size() + problem.pieces.size() > kHalvedPass;
-  mixtures_.arrange(problem, halved_);
+  const std::size_t parts =
+      PartialSums::count_parts(problem.runs.size() + problem.pieces.size(),
+                               problem.n_cells + problem.entry_weight.size() * problem.n_pieces);
+  mixtures_.resize(parts);
+  team.run(parts,
+           [&](std::size_t part, std::size_t) { mixtures_[part].arrange(problem, part, parts); });
   if (!truncated()) return;
   if (!limits_) limits_ = std::make_unique<Likelihood>();
   limits_->subtracted_ = true;
@@ -31,49 +37,55 @@ void Likelihood::attach(const Problem& problem, Team& team) {
 
 template <class Pass>
 void Likelihood::add_rows(Sums sums, Pass pass) {
-  if (!halved_) return pass(0, sums);
-  const bool with_curvature = sums.diagonal;
-  const std::size_t nodes = problem_->n_cells + 1, entries = table_gradient_.size();
-  const std::size_t pairs = with_curvature * table_curvature_.size();
-  double* spare = renew(spare_, (1 + with_curvature) * nodes + entries + pairs);
-  const Sums other{spare, spare + nodes, with_curvature ? spare + nodes + entries : nullptr,
-                   spare + spare_.size() - pairs};
-  team_->run(2, [&](std::size_t half, std::size_t) {
-    if (half == 1) std::fill(spare_.begin(), spare_.end(), 0.0);
-    pass(half, half == 0 ? sums : other);
+  const std::size_t nodes = problem_->n_cells + 1;
+  const PartialSums::Array arrays[] = {{sums.nodes, nodes},
+                                       {sums.entries, table_gradient_.size()},
+                                       {sums.diagonal, sums.diagonal ? nodes : 0},
+                                       {sums.pairs, sums.diagonal ? table_curvature_.size() : 0}};
+  partial_sums_.add(*team_, mixtures_.size(), arrays, [&](std::size_t part, const auto& own) {
+    pass(part, Sums{own[0], own[1], own[2], own[3]});
   });
-  const auto add = [&](double* to, const double* from, std::size_t n) {
-    each(*team_, n, [=](std::size_t j) { to[j] += from[j]; });
-  };
-  add(sums.nodes, other.nodes, nodes);
-  add(sums.entries, other.entries, entries);
-  add(sums.diagonal, other.diagonal, with_curvature * nodes);
-  add(sums.pairs, other.pairs, pairs);
 }
 
+template <class Term>
+double Likelihood::sum_over_parts(Term term) const {
+  double terms[kMaxParts];
+  team_->run(mixtures_.size(), [&](std::size_t part, std::size_t) { terms[part] = term(part); });
+  return std::accumulate(terms, terms + mixtures_.size(), 0.0);
+}
+
+// Each part is summed from 0, and then moved up by the sum of the parts before it.
 void Likelihood::accumulate_mass() {
-  const std::size_t n = problem_->n_cells;
+  const Partition parts(problem_->n_cells);
   const double* mass = point_->mass.data();
-  Prefix* prefix = renew(prefix_, n + 1);
-  vectorized([=] {
-    prefix[0] = {};
+  Prefix* prefix = renew(prefix_, problem_->n_cells + 1);
+  prefix[0] = {};
+  each_part(*team_, parts, [=](std::size_t, std::size_t begin, std::size_t end) {
     double sum = 0, error = 0;
-    for (std::size_t j = 0; j < n; ++j) {
-      // Exact unless this mass exceeds the sum before it, and then the error is negligible beside
-      // it.
+    for (std::size_t j = begin; j < end; ++j) {
+      // Exact unless this mass exceeds the sum before it, and then the error is negligible by it.
       const double next = sum + mass[j];
       error += mass[j] - (next - sum);
       prefix[j + 1] = {sum = next, error};
     }
   });
+  if (parts.size() == 1) return;
+  Prefix before[kMaxParts] = {};
+  for (std::size_t part = 1; part < parts.size(); ++part) {
+    before[part] = before[part - 1] + prefix[parts.begin(part)];
+  }
+  each_part(*team_, parts, [&, prefix](std::size_t part, std::size_t begin, std::size_t end) {
+    const Prefix offset = before[part];
+    for (std::size_t j = begin; part > 0 && j < end; ++j) prefix[j + 1] = offset + prefix[j + 1];
+  });
 }
 
 template <bool kCurvature>
-void Likelihood::add_runs(std::size_t half, Sums sums) {
+void Likelihood::add_runs(std::size_t part, Sums sums) {
   const Prefix* prefix = prefix_.data();
   double *inverses = run_inverse_.data(), *curvatures = run_curvature_.data();
   const Problem::Run* runs = problem_->runs.data();
-  const std::size_t first = first_run(half), last = first_run(half + 1);
+  const std::size_t first = first_run(part), last = first_run(part + 1);
   const auto add = [=](std::size_t i) {
     const Problem::Run run = runs[i];
     const double inverse = 1 / between(prefix[run.lo], prefix[run.hi]);
@@ -119,7 +131,6 @@ void Likelihood::evaluate_terms() {
     off_diagonal = renew(off_diagonal_, n);
     renew(run_inverse_, problem_->runs.size());
     renew(run_curvature_, problem_->runs.size());
-    mixtures_.make_room_for_curvature();
   }
   // `gradient` first holds its differences at the nodes, and `running` its value before the first.
   const double *below = problem_->below.data(), *above = problem_->above.data();
@@ -134,19 +145,32 @@ void Likelihood::evaluate_terms() {
     return from_below;
   });
   add_rows({gradient, table_gradient_.data(), diagonal, table_curvature_.data()},
-           [&](std::size_t half, Sums into) {
-             add_runs<kCurvature>(half, into);
-             mixtures_.evaluate(half, prefix, point_->table.data(), into);
+           [&](std::size_t part, Sums into) {
+             add_runs<kCurvature>(part, into);
+             mixtures_[part].evaluate(prefix, point_->table.data(), into);
            });
-  for (std::size_t j = 0; j < n; ++j) gradient[j] = running += gradient[j];
+  const Partition parts(n);
+  double before[kMaxParts], largest_of[kMaxParts];
+  each_part(*team_, parts, [=](std::size_t, std::size_t begin, std::size_t end) {
+    double sum = 0;
+    for (std::size_t j = begin; j < end; ++j) gradient[j] = sum += gradient[j];
+  });
+  for (std::size_t part = 0; part < parts.size(); ++part) {
+    before[part] = std::exchange(running, running + gradient[parts.end(part) - 1]);
+  }
 
   const double *single = problem_->single.data(), *mass = point_->mass.data();
   const double ridge = subtracted_ ? 0 : kRidge * problem_->total;
-  const double largest = max_of(*team_, n, [=](std::size_t j) {
-    const double inverse = 1 / (mass[j] + kTiny), term = single[j] * inverse;
-    if (kCurvature) off_diagonal[j] = term * inverse + ridge;
-    return gradient[j] += term;
-  });
+  each_part(*team_, parts,
+            [=, &before, &largest_of](std::size_t part, std::size_t begin, std::size_t end) {
+              largest_of[part] =
+                  fold_range(begin, end, Larger(), [=, offset = before[part]](std::size_t j) {
+                    const double inverse = 1 / (mass[j] + kTiny), term = single[j] * inverse;
+                    if (kCurvature) off_diagonal[j] = term * inverse + ridge;
+                    return gradient[j] = (offset + gradient[j]) + term;
+                  });
+            });
+  const double largest = *std::max_element(largest_of, largest_of + parts.size());
   gradient_.pop_back();
   gap_ = std::isfinite(running) ? std::max(largest - problem_->total, 0.0) : kInf;
 
@@ -172,16 +196,15 @@ void Likelihood::subtract_limits(bool with_curvature) {
   const std::size_t n = problem_->n_cells;
   const double total = problem_->total, least = 0.5 * problem_->lightest;
   window_gradient_.swap(gradient_);
-  const double* term = window_gradient_.data();
+  const double* windows = window_gradient_.data();
   double *exposure = limits_->gradient_.data(), *net = renew(gradient_, n),
          *ratios = renew(ratios_, n);
-  double largest = 0;
-  for (std::size_t j = 0; j < n; ++j) {
-    exposure[j] = std::max(exposure[j], least);  // true of any cell in a window, but for rounding
-    net[j] = (term[j] - exposure[j]) + total;
-    ratios[j] = total * term[j] / exposure[j];
-    largest = std::max(largest, ratios[j]);
-  }
+  const double largest = max_of(*team_, n, [=](std::size_t j) {
+    // Any cell in a window has that much exposure, but for rounding.
+    const double exposed = exposure[j] = exposure[j] < least ? least : exposure[j];
+    net[j] = (windows[j] - exposed) + total;
+    return ratios[j] = total * windows[j] / exposed;
+  });
   if (!std::isfinite(gap_ + limits_->gap_)) {
     gap_ = kInf;
   } else if (problem_->concave) {
@@ -194,30 +217,43 @@ void Likelihood::subtract_limits(bool with_curvature) {
 double Likelihood::value() const {
   const Problem& problem = *problem_;
   const std::size_t n = problem.n_cells;
-  const auto of_cells = [&](LogSum sum) {
-    for (std::size_t j = 0; j < n; ++j) sum.add(problem.single[j], point_->mass[j]);
-    for (std::size_t j = 0; j <= n; ++j) {
-      sum.add(problem.below[j], between(prefix_[0], prefix_[j]));
-      sum.add(problem.above[j], between(prefix_[j], prefix_[n]));
+  const Prefix* prefix = prefix_.data();
+  double value =
+      join_parts(*team_, Partition(n), std::plus<>(), [&](std::size_t begin, std::size_t end) {
+        // Most weights are 0, in no order, so the terms of a batch are first listed without a
+        // branch.
+        LogSum sum;
+        for (; begin < end; begin += kBatch) {
+          double weights[3 * kBatch + 1], probabilities[3 * kBatch + 1];
+          std::size_t count = 0;
+          const auto list = [&](double weight, double probability) {
+            weights[count] = weight;
+            probabilities[count] = probability;
+            count += weight > 0;
+          };
+          for (std::size_t j = begin; j < std::min(end, begin + kBatch); ++j) {
+            list(problem.single[j], point_->mass[j]);
+            list(problem.below[j + 1], between(prefix[0], prefix[j + 1]));
+            list(problem.above[j], between(prefix[j], prefix[n]));
+          }
+          for (std::size_t k = 0; k < count; ++k) sum.add(weights[k], probabilities[k]);
+        }
+        return sum.total();
+      });
+  value += sum_over_parts([&](std::size_t part) {
+    LogSum sum;
+    for (std::size_t i = first_run(part), last = first_run(part + 1); i < last; ++i) {
+      const Problem::Run run = problem.runs[i];
+      sum.add(run.weight, between(prefix[run.lo], prefix[run.hi]));
     }
+    mixtures_[part].add_logs(sum);
     return sum.total();
-  };
-  const auto of_rows = [&](LogSum sum) {
-    for (const Problem::Run& run : problem.runs) {
-      sum.add(run.weight, between(prefix_[run.lo], prefix_[run.hi]));
-    }
-    mixtures_.add_logs(sum);
-    for (std::size_t e = 0; e < point_->table.size(); ++e) {
-      sum.add(problem.entry_weight[e], point_->table[e]);
-    }
-    return sum.total();
-  };
-  double parts[2];
-  Team alone(team_);
-  (halved_ ? *team_ : alone).run(2, [&](std::size_t part, std::size_t) {
-    parts[part] = part == 0 ? of_cells({}) : of_rows({});
   });
-  return parts[0] + parts[1] - (truncated() ? limits_->value() : 0);
+  LogSum factors;
+  for (std::size_t e = 0; e < point_->table.size(); ++e) {
+    factors.add(problem.entry_weight[e], point_->table[e]);
+  }
+  return value + factors.total() - (truncated() ? limits_->value() : 0);
 }
 
 void Likelihood::damp(double damping) {
@@ -259,8 +295,8 @@ void Likelihood::curvature_product(const Direction& direction, Direction& produc
   }
   const Problem::Run* runs = problem_->runs.data();
   const double* curvatures = run_curvature_.data();
-  add_rows({y, product.table.data(), nullptr, nullptr}, [&](std::size_t half, Sums into) {
-    vectorized([=, first = first_run(half), last = first_run(half + 1)] {
+  add_rows({y, product.table.data(), nullptr, nullptr}, [&](std::size_t part, Sums into) {
+    vectorized([=, first = first_run(part), last = first_run(part + 1)] {
       interleaved<4>(first, last, [&](std::size_t i) {
         const Problem::Run run = runs[i];
         const double weighted = curvatures[i] * (x[run.hi] - x[run.lo]);
@@ -268,12 +304,12 @@ void Likelihood::curvature_product(const Direction& direction, Direction& produc
         into.nodes[run.lo] -= weighted;
       });
     });
-    mixtures_.multiply(half, point_->table.data(), direction, into);
+    mixtures_[part].multiply(point_->table.data(), direction, into);
   });
   y[0] = y[n] = 0;
   if (!truncated()) return;
   limits_->curvature_product(direction, limits_product_);
-  for (std::size_t j = 1; j < n; ++j) y[j] -= limits_product_.cdf[j];
+  each(*team_, n, [=, limits = limits_product_.cdf.data()](std::size_t j) { y[j] -= limits[j]; });
 }
 
 template <class Remainder>
@@ -301,11 +337,9 @@ double Likelihood::terms_remainder(const Direction& step, const double* mass_ste
     return runs[i].weight * Remainder()(length * (x[runs[i].hi] - x[runs[i].lo]) * inverses[i]);
   });
   if (problem.mixtures.empty()) return sum;
-  double halves[2] = {0, 0};
-  team_->run(1 + halved_, [&](std::size_t half, std::size_t) {
-    halves[half] = mixtures_.remainder<Remainder>(half, point_->table.data(), step, length);
-  });
-  return sum + (halves[0] + halves[1]);
+  return sum + sum_over_parts([&](std::size_t part) {
+           return mixtures_[part].remainder<Remainder>(point_->table.data(), step, length);
+         });
 }
 
 double Likelihood::remainder(const Direction& step, const double* mass_step, double length) const {

@@ -27,6 +27,7 @@
 #include "npmle/mixtures.hpp"
 #include "npmle/terms.hpp"
 #include "support/problem.hpp"
+#include "threads/partial_sums.hpp"
 #include "threads/team.hpp"
 
 namespace recallsurv {
@@ -76,24 +77,24 @@ class Likelihood {
   void subtract_limits(bool with_curvature);
   void accumulate_mass();
   template <bool kCurvature>
-  void add_runs(std::size_t half, Sums sums);
+  void add_runs(std::size_t part, Sums sums);
   template <class Remainder>
   double terms_remainder(const Direction& step, const double* mass_step, double length) const;
 
-  // Calls pass(half, sums) for each half of the rows, if they are many. The second adds into spare
-  // arrays, which are then added to `sums`.
+  // Calls pass(part, sums of its own) for each part of the rows, and adds all of those to `sums`.
   template <class Pass>
   void add_rows(Sums sums, Pass pass);
-  std::size_t first_run(std::size_t half) const {
-    return half * problem_->runs.size() / (1 + halved_);
+  template <class Term>
+  double sum_over_parts(Term term) const;
+  std::size_t first_run(std::size_t part) const {
+    return part * problem_->runs.size() / mixtures_.size();
   }
 
   const Problem* problem_ = nullptr;
   const Estimate* point_ = nullptr;
   Team* team_ = nullptr;
-  bool halved_ = false;
-  Mixtures mixtures_;
-  Buffer<double> spare_;
+  std::vector<Mixtures> mixtures_;  // of each part of the rows
+  PartialSums partial_sums_;
   double gap_ = 0, damping_ = 0;
   Buffer<Prefix> prefix_;
   Buffer<double> gradient_, off_diagonal_, diagonal_, open_diagonal_;

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/hash.hpp"
-#include "npmle/passes.hpp"
+#include "threads/passes.hpp"
 
 namespace recallsurv {
 namespace {
@@ -23,15 +23,14 @@ RECALLSURV_INLINE void scatter(double* sums, const Nodes& nodes, const Four& ter
 
 }  // namespace
 
-void Mixtures::arrange(const Problem& problem, bool halved) {
+void Mixtures::arrange(const Problem& problem, std::size_t part, std::size_t parts) {
   width_ = static_cast<Index>(problem.n_pieces);
   cached_ = problem.n_cells < kCachedCells;
   blocks_.clear();
   segments_.clear();
-  halved_ = halved;
   if (problem.mixtures.empty()) return;
-  blocks_.reserve(problem.mixtures.size() / 3);
-  segments_.reserve(problem.pieces.size() / 3);
+  blocks_.reserve(problem.mixtures.size() / parts / 3);
+  segments_.reserve(problem.pieces.size() / parts / 3);
   // The last block with each hash of its entries. Alike rows are near each other, so few are open.
   struct Open {
     Index block, rows;
@@ -78,28 +77,29 @@ void Mixtures::arrange(const Problem& problem, bool halved) {
     }
   };
   // Neighbouring rows share nodes, and in one block each would wait for the last to add to them.
-  for (std::size_t first = 0, n = problem.mixtures.size(); first < n; first += kSpread) {
+  for (std::size_t first = part * kSpread, n = problem.mixtures.size(); first < n;
+       first += parts * kSpread) {
     interleaved<kRows>(first, std::min(first + kSpread, n),
                        [&](std::size_t i) { place(problem.mixtures[i]); });
   }
-  for (Buffer<Four>& scratch : scratch_) renew(scratch, 2 * longest + 8);
+  renew(scratch_, 2 * longest + 8);
 }
 
-void Mixtures::evaluate(std::size_t half, const Prefix* prefix, const double* table, Sums sums) {
+void Mixtures::evaluate(const Prefix* prefix, const double* table, Sums sums) {
   if (blocks_.empty()) return;
-  if (sums.diagonal) return vectorized([=] { evaluate_blocks<true>(half, prefix, table, sums); });
-  vectorized([=] { evaluate_blocks<false>(half, prefix, table, sums); });
+  if (!sums.diagonal) return vectorized([=] { evaluate_blocks<false>(prefix, table, sums); });
+  renew(masses_, segments_.size());
+  vectorized([=] { evaluate_blocks<true>(prefix, table, sums); });
 }
 
 template <bool kCurvature>
-void Mixtures::evaluate_blocks(std::size_t half, const Prefix* prefix, const double* table,
-                               Sums sums) {
+void Mixtures::evaluate_blocks(const Prefix* prefix, const double* table, Sums sums) {
   const Index width = width_;
-  for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
+  for (std::size_t b = 0; b < blocks_.size(); ++b) {
     Block& block = blocks_[b];
     const Segment* segments = &segments_[block.first];
     const Index count = block.last - block.first;
-    Four* masses = kCurvature ? &masses_[block.first] : scratch_[half].data();
+    Four* masses = kCurvature ? &masses_[block.first] : scratch_.data();
     Four probability{};
     const Nodes* from = &block.start;
     for (Index i = 0; i < count; from = &segments[i++].end) {
@@ -145,17 +145,17 @@ void Mixtures::evaluate_blocks(std::size_t half, const Prefix* prefix, const dou
 
 void Mixtures::add_logs(LogSum& sum) const {
   for (const Block& block : blocks_) {
-    for (std::size_t k = 0; k < kRows; ++k) sum.add(block.weight[k], 1 / block.inverse[k]);
+    const Four probability = 1 / block.inverse;
+    for (std::size_t k = 0; k < kRows; ++k) sum.add(block.weight[k], probability[k]);
   }
 }
 
-void Mixtures::multiply(std::size_t half, const double* table, const Direction& direction,
-                        Sums sums) {
+void Mixtures::multiply(const double* table, const Direction& direction, Sums sums) {
   if (blocks_.empty()) return;
   const double *x = direction.cdf.data(), *dt = direction.table.data();
   vectorized([=] {
-    Four* moves = scratch_[half].data();
-    for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
+    Four* moves = scratch_.data();
+    for (std::size_t b = 0; b < blocks_.size(); ++b) {
       const Block& block = blocks_[b];
       const Segment* segments = &segments_[block.first];
       const Four* masses = &masses_[block.first];
@@ -189,13 +189,12 @@ void Mixtures::multiply(std::size_t half, const double* table, const Direction& 
 }
 
 template <class Remainder>
-double Mixtures::remainder(std::size_t half, const double* table, const Direction& step,
-                           double length) const {
+double Mixtures::remainder(const double* table, const Direction& step, double length) const {
   if (blocks_.empty()) return 0;
   const double *x = step.cdf.data(), *dt = step.table.data();
   return vectorized([=] {
     double sum = 0;
-    for (std::size_t b = half * kTurn; b < blocks_.size(); b = after(b)) {
+    for (std::size_t b = 0; b < blocks_.size(); ++b) {
       const Block& block = blocks_[b];
       Four at = gather(x, block.start), linear{}, crossed{};
       for (Index i = block.first; i < block.last; ++i) {
@@ -217,9 +216,9 @@ double Mixtures::remainder(std::size_t half, const double* table, const Directio
   });
 }
 
-template double Mixtures::remainder<LogRemainder::Bound>(std::size_t, const double*,
-                                                         const Direction&, double) const;
-template double Mixtures::remainder<LogRemainder::Accurate>(std::size_t, const double*,
-                                                            const Direction&, double) const;
+template double Mixtures::remainder<LogRemainder::Bound>(const double*, const Direction&,
+                                                         double) const;
+template double Mixtures::remainder<LogRemainder::Accurate>(const double*, const Direction&,
+                                                            double) const;
 
 }  // namespace recallsurv

@@ -12,20 +12,18 @@
 
 namespace recallsurv {
 
-// `half` is 0 or 1, and two threads may each take one. Unless `halved`, half 0 is the whole.
+// One part of a problem's mixtures. The parts take turns along the list, since some kinds of row
+// cost more than others.
 class Mixtures {
  public:
-  void arrange(const Problem& problem, bool halved);
-
-  void make_room_for_curvature() { renew(masses_, segments_.size()); }
+  void arrange(const Problem& problem, std::size_t part, std::size_t parts);
 
   // Adds to `sums`; to its diagonal and pairs only if it has them, which the last two methods need.
-  void evaluate(std::size_t half, const Prefix* prefix, const double* table, Sums sums);
+  void evaluate(const Prefix* prefix, const double* table, Sums sums);
   void add_logs(LogSum& sum) const;
-  void multiply(std::size_t half, const double* table, const Direction& direction, Sums sums);
+  void multiply(const double* table, const Direction& direction, Sums sums);
   template <class Remainder>
-  double remainder(std::size_t half, const double* table, const Direction& step,
-                   double length) const;
+  double remainder(const double* table, const Direction& step, double length) const;
 
  private:
   static constexpr std::size_t kRows = 4;
@@ -45,11 +43,6 @@ class Mixtures {
     Index first, last;  // in `segments_`
   };
 
-  // The halves take turns of this many blocks, since some kinds of row cost more than others.
-  static constexpr std::size_t kTurn = 128;
-  std::size_t after(std::size_t block) const {
-    return block + 1 + (halved_ && (block + 1) % kTurn == 0 ? kTurn : 0);
-  }
   // Prefetches the nodes of a later segment in each of these arrays.
   template <class... Values>
   RECALLSURV_INLINE void prefetch_nodes(std::size_t segment, const Values*... arrays) const {
@@ -58,14 +51,14 @@ class Mixtures {
   }
 
   template <bool kCurvature>
-  void evaluate_blocks(std::size_t half, const Prefix* prefix, const double* table, Sums sums);
+  void evaluate_blocks(const Prefix* prefix, const double* table, Sums sums);
 
   Buffer<Block> blocks_;
   Buffer<Segment> segments_;
   Buffer<Four> masses_;  // of each segment
-  std::array<Buffer<Four>, 2> scratch_;
+  Buffer<Four> scratch_;
   Index width_ = 0;
-  bool halved_ = false, cached_ = true;
+  bool cached_ = true;
 };
 
 }  // namespace recallsurv

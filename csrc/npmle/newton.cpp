@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "base/linear.hpp"
-#include "npmle/passes.hpp"
 #include "npmle/truncation.hpp"
+#include "threads/passes.hpp"
 
 namespace recallsurv {
 namespace {
@@ -29,8 +29,7 @@ void advance(Direction& y, double length, const Direction& x, Team& team) {
 }
 
 void clear(Direction& direction, const Likelihood& likelihood) {
-  const std::size_t nodes = likelihood.problem().n_cells + 1;
-  each(likelihood.team(), nodes, [x = renew(direction.cdf, nodes)](std::size_t j) { x[j] = 0; });
+  assign_zeros(likelihood.team(), direction.cdf, likelihood.problem().n_cells + 1);
   direction.table.assign(likelihood.table_gradient().size(), 0.0);
 }
 

@@ -1,62 +1,111 @@
-// Both systems are solved by Gaussian elimination from the two ends to the middle node (a twisted
-// factorisation), and substitution back out. Of a cell's two nodes the outer is eliminated first.
+// Both systems are solved by Gaussian elimination. Along one run of nodes each step would wait for
+// the last, so the cells are cut into segments, whose inner nodes are eliminated independently (a
+// partition method). A small system in the nodes between segments is then solved, and
+// each segment substitutes back.
 //
-// Let s be the Schur complement at the outer node, without the cell's own coefficient t, and r its
-// right-hand side. Its equation is (s + t) x[outer] - t x[inner] = r, which gives
+// When the elimination reaches node j, that node has a diagonal term s, a right-hand side r, an
+// edge of weight c to the segment's first node, and the edge t of cell j to the next node. So
 //
-//   inverse_pivot = 1 / (s + t),  multiplier = t / (s + t),
-//   s at the inner node = s multiplier + d[inner],  r there = r multiplier + g[inner].
+//   x[j] = (r + t x[j + 1] + c x[first]) / (s + t + c).
 //
-// No step subtracts, so a huge t costs no digits. An active cell is the limit of infinite t, where
-// inverse_pivot = 0 and multiplier = 1.
+// With to_next = t / (s + t + c) and to_first = c / (s + t + c), eliminating it passes on
+//
+//   to the next node:   s to_next,   r to_next,   and an edge c to_next to the first;
+//   to the first node:  s to_first,  r to_first.
+//
+// No pivot comes from a subtraction, so a huge t costs no digits. A constraint is an edge of weight
+// kRigid: that of an active cell, and the c with which a segment starts at its own first node.
 #include "npmle/preconditioner.hpp"
 
 #include <algorithm>
-#include <type_traits>
+#include <numeric>
 
-#include "npmle/passes.hpp"
+#include "threads/passes.hpp"
 
 namespace recallsurv {
 namespace {
 
-constexpr double kFixedPivot = 1e200;  // holds the two end nodes at 0
+constexpr double kRigid = 1e200;
+// Added to c, relative to the total weight. It would otherwise decay to slow subnormal numbers.
+constexpr double kMinEdge = 1e-40;
 constexpr int kMaxRounds = 200;
-
-// A cell below the middle node or above it, with its nodes.
-template <bool kLower>
-struct Place {
-  std::size_t cell;
-  std::size_t outer() const { return cell + !kLower; }
-  std::size_t inner() const { return cell + kLower; }
-  static constexpr double kSign = kLower ? 1 : -1;  // of x[inner] in the change of mass
-};
 
 }  // namespace
 
-// Calls step(place, state) on the cells of each side, towards the middle or away from it. Each step
-// depends on the one before, so the two sides are interleaved, or if long given a thread each.
-template <bool kInward, class State, class Step>
-void Preconditioner::sweep(State& lower, State& upper, Step step) const {
-  const std::size_t n = n_, middle = n / 2;
-  const auto run = [&](auto with_lower, auto with_upper) {
-    vectorized([=, &lower, &upper] {
-      State below = with_lower ? lower : State{}, above = with_upper ? upper : State{};
-      if (with_upper && !kInward && n % 2) step(Place<false>{middle}, above);
-      for (std::size_t k = 0; k < middle; ++k) {
-        const std::size_t i = kInward ? k : middle - 1 - k;
-        if (with_lower) step(Place<true>{i}, below);
-        if (with_upper) step(Place<false>{n - 1 - i}, above);
-      }
-      if (with_upper && kInward && n % 2) step(Place<false>{middle}, above);
-      if (with_lower) lower = below;
-      if (with_upper) upper = above;
-    });
-  };
-  constexpr std::true_type yes;
-  constexpr std::false_type no;
-  if (n <= kHalvedPass) return run(yes, yes);
-  likelihood_->team().run(
-      2, [&](std::size_t half, std::size_t) { half == 0 ? run(yes, no) : run(no, yes); });
+// Step i of a group is cell first + i of each of its segments. A segment that is one cell short
+// ends with a dummy cell: active, and with no terms of its own.
+class Preconditioner::Group {
+ public:
+  Group(const Preconditioner& owner, std::size_t number)
+      : number(number), length(owner.length_), first_step(number * length) {
+    const std::size_t n_segments = owner.n_groups_ * kLanes;
+    for (std::size_t k = 0; k < kLanes; ++k) {
+      first_[k] = segment(k) * owner.n_ / n_segments;
+      size_[k] = (segment(k) + 1) * owner.n_ / n_segments - first_[k];
+    }
+    last_real_ = Lanes::of([&](std::size_t k) { return size_[k] == length; });
+  }
+
+  std::size_t segment(std::size_t lane) const { return number * kLanes + lane; }
+  RECALLSURV_INLINE Lanes gather(const double* values, std::size_t i) const {
+    return Lanes::of([&](std::size_t k) { return values[first_[k] + i]; });
+  }
+  // 0 for a dummy cell, and otherwise 1.
+  RECALLSURV_INLINE Lanes real(std::size_t i) const {
+    return i + 1 == length ? last_real_ : Lanes{} + 1;
+  }
+  // Calls visit(cell, its lane of `values`) on the real cells of step i.
+  template <class Visit>
+  RECALLSURV_INLINE void scatter(std::size_t i, const Lanes& values, Visit visit) const {
+    for (std::size_t k = 0; k < kLanes; ++k) {
+      if (i + 1 < length || i < size_[k]) visit(first_[k] + i, values[k]);
+    }
+  }
+  // The solution at the first node of each segment, or with `end` = 1 at the last.
+  RECALLSURV_INLINE Lanes at_end(const Reduced& system, std::size_t end) const {
+    return Lanes::load(&system.x[segment(end)]);
+  }
+
+  const std::size_t number, length, first_step;
+
+ private:
+  std::size_t first_[kLanes], size_[kLanes];
+  Lanes last_real_;
+};
+
+// The first and the last node are fixed at 0, so there is nothing to pass to the first.
+void Preconditioner::Reduced::factor() {
+  pivots_.resize(segments.size());
+  double schur = kRigid;
+  for (std::size_t s = 0; s < segments.size(); ++s) {
+    schur += segments[s].first_diagonal;
+    const double inverse = 1 / (schur + segments[s].edge);
+    pivots_[s] = {schur, inverse, segments[s].edge * inverse};
+    schur = schur * pivots_[s].to_next + segments[s].last_diagonal;
+  }
+}
+
+double Preconditioner::Reduced::solve() {
+  x.resize(segments.size() + 1);
+  double rhs = 0, product = 0;
+  for (std::size_t s = 0; s < segments.size(); ++s) {
+    rhs += segments[s].first_rhs;
+    x[s] = pivots_[s].inverse * rhs;
+    product += x[s] * rhs;
+    rhs = pivots_[s].to_next * (rhs + pivots_[s].schur * segments[s].offset) + segments[s].last_rhs;
+  }
+  x.back() = 0;
+  for (std::size_t s = segments.size(); s-- > 0;) {
+    x[s] += pivots_[s].to_next * (x[s + 1] - segments[s].offset);
+  }
+  return product;
+}
+
+template <class Work>
+void Preconditioner::each_group(Work work) {
+  likelihood_->team().run(n_groups_, [&](std::size_t number, std::size_t) {
+    vectorized([this, work, number] { work(Group(*this, number)); });
+  });
 }
 
 void Preconditioner::reset(const Buffer<double>& masses, const Likelihood& likelihood) {
@@ -70,70 +119,109 @@ void Preconditioner::reset(const Buffer<double>& masses, const Likelihood& likel
     min_change[j] = mass[j] * (single[j] > 0 ? kMinMassFraction - 1 : -1);
     active[j] = mass[j] == 0 ? 1 : 0;
   });
-  // Few empty cells have a gradient above the mean, so this branch is seldom taken.
-  for (std::size_t j = 0; j < n; ++j) {
-    if (!(active[j] * gradient[j] >= total)) continue;
-    std::size_t largest = j;
-    for (; j < n && mass[j] == 0; ++j) largest = gradient[j] > gradient[largest] ? j : largest;
-    active[largest] = 0;
+  each_part(likelihood.team(), Partition(n), [=](std::size_t, std::size_t begin, std::size_t end) {
+    // Few empty cells have a gradient above the mean, so this branch is seldom taken.
+    for (std::size_t j = begin; j < end; ++j) {
+      if (!(active[j] * gradient[j] >= total)) continue;
+      std::size_t best = j;
+      for (; j < end && mass[j] == 0; ++j) best = gradient[j] > gradient[best] ? j : best;
+      active[best] = 0;
+    }
+  });
+  n_groups_ = count_parts(n);
+  length_ = Team::count_chunks(n, n_groups_ * kLanes);
+  renew(factors_, n_groups_ * length_);
+  renew(partial_, n_groups_ * length_);
+  icm_.segments.resize(n_groups_ * kLanes);
+  em_.segments.resize(n_groups_ * kLanes);
+}
+
+// Factors A and eliminates. An active cell must go exactly to its bound, so its edge pairs x[j]
+// with x[j + 1] - shift. The edge to the first node collects the shifts, as its offset.
+void Preconditioner::eliminate_icm(const Group& group, const double* gradient, const double* step) {
+  const double* off_diagonal = likelihood_->off_diagonal().data();
+  const double* diagonal = likelihood_->diagonal().data();
+  const double *min_change = min_change_.data(), *active = active_.data();
+  const double min_edge = kMinEdge * likelihood_->problem().total;
+  Factor* factors = &factors_[group.first_step];
+  Partial* partial = &partial_[group.first_step];
+  Lanes edge = Lanes{} + kRigid, offset{}, own{}, rhs{}, first_own{}, first_rhs{};
+  Lanes step_here = group.gather(step, 0);
+  for (std::size_t i = 0; i < group.length; ++i) {
+    const Lanes real = group.real(i), free = real * (1 - group.gather(active, i));
+    const Lanes step_next = group.gather(step, i + 1);
+    const Lanes bound = group.gather(min_change, i) - (step_next - step_here);
+    const Lanes shift = (real - free) * bound;
+    const Lanes next_edge = group.gather(off_diagonal, i) + (1 - free) * kRigid;
+    step_here = step_next;
+    own += real * group.gather(diagonal, i);
+    rhs += real * group.gather(gradient, i);
+
+    const Lanes inverse = factors[i].inverse_pivot = 1 / ((own + next_edge) + edge);
+    const Lanes to_next = factors[i].to_next = next_edge * inverse;
+    const Lanes to_first = factors[i].to_first = edge * inverse;
+    partial[i] = {inverse * rhs - to_next * shift + to_first * offset, bound - (1 - free) * kRigid};
+    first_own += to_first * own;
+    first_rhs += to_first * (rhs - own * offset);
+    rhs = to_next * (rhs + own * shift);
+    own *= to_next;
+    edge = edge * to_next + min_edge;
+    offset += shift;
   }
-  renew(factors_, n);
-  renew(partial_, n);
+  for (std::size_t k = 0; k < kLanes; ++k) {
+    icm_.segments[group.segment(k)] = {edge[k], offset[k],    first_own[k],
+                                       own[k],  first_rhs[k], rhs[k]};
+  }
+}
+
+// Calls visit(i, x[j], x[j + 1]) for each step, from the last.
+template <class Visit>
+void Preconditioner::substitute_icm(const Group& group, Visit visit) const {
+  const Factor* factors = &factors_[group.first_step];
+  const Partial* partial = &partial_[group.first_step];
+  const Lanes first = group.at_end(icm_, 0);
+  Lanes next = group.at_end(icm_, 1);
+  for (std::size_t i = group.length; i-- > 0;) {
+    const Lanes x = (partial[i].icm + factors[i].to_first * first) + factors[i].to_next * next;
+    visit(i, x, next);
+    next = x;
+  }
 }
 
 // Solves, makes every cell that violates its bound active, and solves again. A is an M-matrix, so
 // no cell need be freed again: this is the pool-adjacent-violators algorithm with off-diagonal
 // terms.
 void Preconditioner::add_icm_step(const double* gradient, double* step) {
-  const double *off_diagonal = likelihood_->off_diagonal().data(),
-               *diagonal = likelihood_->diagonal().data();
-  const double* min_change = min_change_.data();
-  double* active = active_.data();
-  Elimination* factors = factors_.data();
-  Pair* partial = partial_.data();
-  const std::size_t middle = n_ / 2;
   em_factored_ = false;
-  struct Forward {
-    double schur, rhs;
-  };
-  struct Backward {
-    double x;
-    bool violated;
-  };
-  double middle_x = 0;
+  bool changed[kMaxParts];  // whether a group has newly active cells
+  std::fill_n(changed, n_groups_, true);
   for (int round = 0; round < kMaxRounds; ++round) {
-    Forward lower{kFixedPivot, 0}, upper = lower;
-    sweep<true>(lower, upper, [=](auto at, Forward& state) {
-      const std::size_t j = at.cell;
-      const double is_active = active[j];
-      // An active cell must go exactly to its bound, so x[outer] = x[inner] - shift.
-      const double shift = at.kSign * is_active * (min_change[j] - (step[j + 1] - step[j]));
-      const double inverse_pivot = (1 - is_active) / (state.schur + off_diagonal[j]),
-                   multiplier = off_diagonal[j] * inverse_pivot + is_active;
-      factors[j].inverse_pivot.set(0, inverse_pivot);
-      factors[j].multiplier.set(0, multiplier);
-      partial[j].set(0, inverse_pivot * state.rhs - shift);
-      state.rhs = multiplier * state.rhs + (state.schur * shift + gradient[at.inner()]);
-      state.schur = state.schur * multiplier + diagonal[at.inner()];
+    each_group([&](const Group& group) {
+      if (changed[group.number]) eliminate_icm(group, gradient, step);
     });
-    // Both sides have counted the middle node's own diagonal and gradient.
-    middle_inverse_pivot_.set(0, 1 / (lower.schur + (upper.schur - diagonal[middle])));
-    middle_x = middle_inverse_pivot_[0] * (lower.rhs + (upper.rhs - gradient[middle]));
-    Backward below{middle_x, false}, above = below;
-    sweep<false>(below, above, [=](auto at, Backward& state) {
-      const std::size_t j = at.cell;
-      const double x = partial[j][0] + factors[j].multiplier[0] * state.x;
-      partial[j].set(0, x);
-      const double change = at.kSign * ((step[at.inner()] + state.x) - (step[at.outer()] + x));
-      state.x = x;
-      if ((change - min_change[j]) * (1 - active[j]) < 0) active[j] = state.violated = true;
+    icm_.factor();
+    icm_.solve();
+    each_group([&](const Group& group) {
+      const Partial* partial = &partial_[group.first_step];
+      double* active = active_.data();
+      bool violated = false;
+      substitute_icm(group, [&](std::size_t i, const Lanes& x, const Lanes& next) {
+        const Lanes slack = (next - x) - partial[i].em;
+        if (!(slack[0] < 0 || slack[1] < 0 || slack[2] < 0 || slack[3] < 0)) return;
+        group.scatter(i, slack, [&](std::size_t j, double own) {
+          if (own < 0) active[j] = violated = true;
+        });
+      });
+      changed[group.number] = violated;
     });
-    if (!below.violated && !above.violated) break;
+    if (std::none_of(changed, changed + n_groups_, [](bool own) { return own; })) break;
   }
-  if (middle == 0) return;
-  for (std::size_t j = 1; j < middle; ++j) step[j] += partial[j][0];
-  step[middle] += middle_x;
-  for (std::size_t j = middle + 1; j < n_; ++j) step[j] += partial[j - 1][0];
+  each_group([this, step](const Group& group) {
+    substitute_icm(group, [&](std::size_t i, const Lanes& x, const Lanes&) {
+      group.scatter(i, x, [=](std::size_t j, double own) { step[j] += own; });
+    });
+  });
+  step[0] = 0;
 }
 
 bool Preconditioner::feasible(const double* step) const {
@@ -154,56 +242,71 @@ double Preconditioner::mass_step(const double* step, double* change) const {
 }
 
 // B has no diagonal terms, so its recurrence is a running sum: with variance = 1 / t, the inverse
-// of s is the sum of the variances of the cells further out. The variances are scaled so that one
-// factor, kIcmWeight, serves both lanes.
+// of c is the sum of the variances of the segment's earlier cells. The variances are scaled so that
+// one factor, kIcmWeight, serves both solutions.
 void Preconditioner::factor_em() {
-  const double *mass = mass_, *active = active_.data(), *exposure = likelihood_->exposure();
-  constexpr double kScale = kEmWeight / kIcmWeight;
-  const double common = kScale / likelihood_->problem().total;
-  Elimination* factors = factors_.data();
-  double lower = 1 / kFixedPivot, upper = lower;
-  sweep<true>(lower, upper, [=](auto at, double& cumulative) {
-    const std::size_t j = at.cell;
-    const double variance = (1 - active[j]) * mass[j] * (exposure ? kScale / exposure[j] : common);
-    const double multiplier = cumulative / (cumulative + variance);
-    factors[j].inverse_pivot.set(1, variance * multiplier);
-    factors[j].multiplier.set(1, multiplier);
-    cumulative += variance;
+  each_group([this](const Group& group) {
+    const double *mass = mass_, *active = active_.data(), *exposure = likelihood_->exposure();
+    const double scale = kEmWeight / kIcmWeight / (exposure ? 1 : likelihood_->problem().total);
+    Factor* factors = &factors_[group.first_step];
+    Lanes cumulative = Lanes{} + 1 / kRigid;
+    for (std::size_t i = 0; i < group.length; ++i) {
+      Lanes variance =
+          group.real(i) * (1 - group.gather(active, i)) * group.gather(mass, i) * scale;
+      if (exposure) variance /= group.gather(exposure, i);
+      const Lanes to_next = factors[i].em_to_next = cumulative / (cumulative + variance);
+      factors[i].em_inverse_pivot = variance * to_next;
+      cumulative += variance;
+    }
+    for (std::size_t k = 0; k < kLanes; ++k) {
+      em_.segments[group.segment(k)] = {1 / cumulative[k], 0, 0, 0, 0, 0};
+    }
   });
-  middle_inverse_pivot_.set(1, lower * (upper / (lower + upper)));
+  em_.factor();
   em_factored_ = true;
 }
 
-// For each of the two matrices, residual . solution is the sum of rhs^2 x inverse_pivot over the
-// nodes.
+// For each of the two matrices, residual . solution is the sum of r^2 / pivot over the nodes.
 double Preconditioner::precondition(const double* residual) {
   if (!em_factored_) factor_em();
-  const Elimination* factors = factors_.data();
-  Pair* partial = partial_.data();
-  struct Forward {
-    Pair rhs, product;
-  };
-  Forward lower{}, upper{};
-  sweep<true>(lower, upper, [=](auto at, Forward& state) {
-    const Elimination factor = factors[at.cell];
-    const Pair solved = partial[at.cell] = factor.inverse_pivot * state.rhs;
-    state.product += solved * state.rhs;
-    state.rhs = factor.multiplier * state.rhs + residual[at.inner()];
+  double products[kMaxParts];
+  each_group([this, residual, &products](const Group& group) {
+    const Factor* factors = &factors_[group.first_step];
+    Partial* partial = &partial_[group.first_step];
+    Partial rhs{}, first_rhs{}, product{};
+    for (std::size_t i = 0; i < group.length; ++i) {
+      const Lanes own = group.real(i) * group.gather(residual, i);
+      const Lanes icm = rhs.icm + own, em = rhs.em + own;
+      const Partial solved =
+          partial[i] = {factors[i].inverse_pivot * icm, factors[i].em_inverse_pivot * em};
+      product = {product.icm + solved.icm * icm, product.em + solved.em * em};
+      first_rhs.icm += factors[i].to_first * icm;
+      first_rhs.em += (1 - factors[i].em_to_next) * em;
+      rhs = {factors[i].to_next * icm, factors[i].em_to_next * em};
+    }
+    for (std::size_t k = 0; k < kLanes; ++k) {
+      Reduced::Segment &icm = icm_.segments[group.segment(k)], &em = em_.segments[group.segment(k)];
+      icm.offset = 0, icm.first_rhs = first_rhs.icm[k], icm.last_rhs = rhs.icm[k];
+      em.first_rhs = first_rhs.em[k], em.last_rhs = rhs.em[k];
+    }
+    products[group.number] = (product.icm + product.em).sum();
   });
-  const Pair rhs = lower.rhs + (upper.rhs - residual[n_ / 2]);
-  middle_ = middle_inverse_pivot_ * rhs;
-  return kIcmWeight * (lower.product + upper.product + middle_ * rhs).sum();
+  return kIcmWeight * std::accumulate(products, products + n_groups_, icm_.solve() + em_.solve());
 }
 
 void Preconditioner::add_preconditioned(double beta, double* direction) {
-  const Elimination* factors = factors_.data();
-  const Pair* partial = partial_.data();
-  Pair lower = middle_, upper = middle_;
-  sweep<false>(lower, upper, [=](auto at, Pair& x) {
-    x = partial[at.cell] + factors[at.cell].multiplier * x;
-    direction[at.outer()] = beta * direction[at.outer()] + kIcmWeight * x.sum();
+  each_group([this, beta, direction](const Group& group) {
+    const Factor* factors = &factors_[group.first_step];
+    const Partial* partial = &partial_[group.first_step];
+    const Lanes first = group.at_end(em_, 0);
+    Lanes em = group.at_end(em_, 1);
+    substitute_icm(group, [&](std::size_t i, const Lanes& icm, const Lanes&) {
+      const Lanes to_next = factors[i].em_to_next;
+      em = (partial[i].em + (1 - to_next) * first) + to_next * em;
+      group.scatter(i, kIcmWeight * (icm + em),
+                    [=](std::size_t j, double z) { direction[j] = beta * direction[j] + z; });
+    });
   });
-  direction[n_ / 2] = beta * direction[n_ / 2] + kIcmWeight * middle_.sum();
   direction[0] = direction[n_] = 0;
 }
 

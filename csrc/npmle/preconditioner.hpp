@@ -22,6 +22,8 @@
 // coefficient in A and in B were infinite.
 #pragma once
 
+#include <vector>
+
 #include "base/buffer.hpp"
 #include "npmle/likelihood.hpp"
 #include "vecmath/simd.hpp"
@@ -56,25 +58,61 @@ class Preconditioner {
   void add_preconditioned(double beta, double* direction);
 
  private:
-  using Pair = Simd<double, 2>;  // lane 0 is for A, and lane 1 for B
-  // Eliminating a cell's outer node leaves x[outer] = inverse_pivot * rhs + multiplier * x[inner],
-  // where rhs is the right-hand side of that node after the earlier eliminations.
-  struct Elimination {
-    Pair inverse_pivot, multiplier;
+  // The cells are cut into segments. A group of four is eliminated side by side, one in each lane.
+  static constexpr std::size_t kLanes = 4;
+  using Lanes = Simd<double, kLanes>;
+  class Group;
+
+  // Eliminating node j leaves, with r its right-hand side after the earlier eliminations,
+  //   x[j] = inverse_pivot r + to_next x[j + 1] + to_first x[first node of the segment].
+  struct Factor {
+    Lanes inverse_pivot, to_next, to_first;  // of A
+    Lanes em_inverse_pivot, em_to_next;      // of B, whose to_first is 1 - to_next
+  };
+  // The terms of x[j] that a forward pass knows. During an ICM step, `em` is instead the least
+  // x[j + 1] - x[j] that the cell's bound allows.
+  struct Partial {
+    Lanes icm, em;
   };
 
-  template <bool kInward, class State, class Step>
-  void sweep(State& lower, State& upper, Step step) const;
+  // The system that is left once the inner nodes of each segment are eliminated: again tridiagonal,
+  // in the nodes between segments.
+  class Reduced {
+   public:
+    // It adds edge (x[last] - x[first] - offset)^2 to the quadratic form, and diagonal terms and
+    // right-hand sides at its two ends.
+    struct Segment {
+      double edge, offset, first_diagonal, last_diagonal, first_rhs, last_rhs;
+    };
+    std::vector<Segment> segments;
+    std::vector<double> x;
+
+    void factor();
+    // Fills `x`. Returns right-hand side . x, if there are no offsets.
+    double solve();
+
+   private:
+    struct Pivot {
+      double schur, inverse, to_next;
+    };
+    std::vector<Pivot> pivots_;
+  };
+
+  template <class Work>
+  void each_group(Work work);
+  template <class Visit>
+  void substitute_icm(const Group& group, Visit visit) const;
+  void eliminate_icm(const Group& group, const double* gradient, const double* step);
   void factor_em();
 
   const Likelihood* likelihood_ = nullptr;
-  std::size_t n_ = 0;
+  std::size_t n_ = 0, n_groups_ = 0, length_ = 0;  // `length_` is that of the longest segment
   const double* mass_ = nullptr;
   Buffer<double> min_change_;  // the bound on the change of each mass; not positive
-  Buffer<double> active_;      // 1 or 0, so that no sweep has to branch
-  Buffer<Elimination> factors_;
-  Buffer<Pair> partial_;                    // inverse_pivot * rhs of each cell's outer node
-  Pair middle_inverse_pivot_{}, middle_{};  // of the middle node, and the solution there
+  Buffer<double> active_;      // 1 or 0, so that no pass has to branch
+  Buffer<Factor> factors_;     // group by group
+  Buffer<Partial> partial_;
+  Reduced icm_, em_;
   bool em_factored_ = false;
 };
 

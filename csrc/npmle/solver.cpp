@@ -5,9 +5,9 @@
 #include <utility>
 
 #include "base/counters.hpp"
-#include "npmle/passes.hpp"
 #include "npmle/start.hpp"
 #include "npmle/truncation.hpp"
+#include "threads/passes.hpp"
 
 namespace recallsurv {
 namespace {
@@ -157,7 +157,8 @@ bool NpmleSolver::solve_working_set(double tolerance, Team& team) {
     }
     if (fit_.iterations >= options_.max_iterations) return false;
     if (++fit_.iterations % kStepsBetweenChecks == 0 && has_no_maximum()) return false;
-    before_ = point_;
+    assign(team, before_.mass, point_.mass);
+    before_.table = point_.table;
     moved = true;
     // Newton's method can no more than double a probability in one step.
     if (gap > total && !after_em) {
@@ -186,32 +187,34 @@ double NpmleSolver::grow_working_set() {
   const double positive = sum_of(team, n, [=](std::size_t j) { return mass[j] > 0 ? 1.0 : 0.0; });
   const double near = sum_of(
       team, n, [=](std::size_t j) { return ((mass[j] > 0) | (gradient[j] > close)) ? 1.0 : 0.0; });
-  Index* out = renew(working_, n + 1);
-  Index count = 0;
-  double excess = 0;
   // Beside many pieces, which hardly merge, more cells cost little.
   if (near <= 1.5 * positive + 16 + 0.15 * static_cast<double>(whole_.pieces.size())) {
-    for (Index j = 0; j < n; ++j) {
-      out[count] = j;
-      count += Index{mass[j] > 0} | Index{gradient[j] > close};
-    }
-  } else {
-    const double least = std::max(close, total - whole_likelihood_.gap());
-    for (Index j = 0; j < n; ++j) {
+    select_if(team, n, working_,
+              [=](std::size_t j) { return (mass[j] > 0) | (gradient[j] > close); });
+    return 0;
+  }
+  const double least = std::max(close, total - whole_likelihood_.gap());
+  select_in_parts(team, n, working_, [=](std::size_t j, std::size_t end, Index* out) {
+    // A run of empty cells belongs to the part in which it starts.
+    const std::size_t begin = j;
+    while (begin > 0 && j < end && !(mass[j - 1] > 0) && !(mass[j] > 0)) ++j;
+    std::size_t count = 0;
+    for (; j < end; ++j) {
       double largest = least;
-      Index best = 0;
+      std::size_t best = 0;
       for (; j < n && !(mass[j] > 0); ++j) {
         best = gradient[j] > largest ? j : best;
         largest = std::max(largest, gradient[j]);
       }
-      out[count] = best;
+      out[count] = static_cast<Index>(best);
       count += largest > least;
-      excess = std::max(excess, largest - total);
-      if (j < n) out[count++] = j;
+      if (j < end) out[count++] = static_cast<Index>(j);
     }
-  }
-  working_.resize(count);
-  return excess;
+    return count;
+  });
+  return max_of(team, working_.size(), [=, cells = working_.data()](std::size_t k) {
+    return mass[cells[k]] > 0 ? 0 : gradient[cells[k]] - total;
+  });
 }
 
 double NpmleSolver::inner_tolerance() const {
@@ -223,7 +226,8 @@ double NpmleSolver::inner_tolerance() const {
 }
 
 void NpmleSolver::copy_to_whole() {
-  for (std::size_t j = 0; j < working_.size(); ++j) whole_point_.mass[working_[j]] = point_.mass[j];
+  each(likelihood_.team(), working_.size(),
+       [this](std::size_t j) { whole_point_.mass[working_[j]] = point_.mass[j]; });
   whole_point_.table = point_.table;
 }
 
@@ -247,13 +251,10 @@ bool NpmleSolver::certify() {
 void NpmleSolver::start(Team& team) {
   newton_.reset();
   const bool status = is_current_status(whole_);
-  Team alone(&team);
-  (whole_.pieces.size() > kHalvedPass ? team : alone).run(2, [&](std::size_t task, std::size_t) {
-    if (task == 0) return whole_likelihood_.attach(whole_, team);
-    whole_point_.table = point_.table = initial_table(whole_, table_);
-    if (!status) initial_cells(whole_, working_);
-  });
+  whole_likelihood_.attach(whole_, team);
+  whole_point_.table = point_.table = initial_table(whole_, table_, team);
   if (status) return solve_current_status(whole_, whole_point_.mass);
+  initial_cells(whole_, working_, team);
   builder_.restrict(whole_, working_, part_, team);
   likelihood_.attach(part_, team);
   initial_mass(part_, point_.mass);
@@ -261,7 +262,7 @@ void NpmleSolver::start(Team& team) {
   // Steps on a small part cost little beside one pass over the whole.
   if (8 * part_.n_cells + part_.pieces.size() < whole_.n_cells)
     solve_working_set(std::max(0.1 * inner_tolerance(), options_.tolerance) * whole_.total, team);
-  std::fill_n(renew(whole_point_.mass, whole_.n_cells), whole_.n_cells, 0.0);
+  assign_zeros(team, whole_point_.mass, whole_.n_cells);
   copy_to_whole();
 }
 
@@ -276,8 +277,8 @@ void NpmleSolver::maximize(Team& team) {
     builder_.restrict(whole_, working_, part_, team);
     likelihood_.attach(part_, team);
     renew(point_.mass, working_.size());
-    for (std::size_t j = 0; j < working_.size(); ++j)
-      point_.mass[j] = whole_point_.mass[working_[j]];
+    each(team, working_.size(),
+         [this](std::size_t j) { point_.mass[j] = whole_point_.mass[working_[j]]; });
     point_.table = whole_point_.table;
     const std::size_t before = fit_.iterations;
     stalled =
@@ -327,22 +328,17 @@ bool NpmleSolver::resume(const NpmleStart& start, Team& team) {
 }
 
 void NpmleSolver::report(const Buffer<double>& times) {
-  const Buffer<double>& mass = whole_point_.mass;
-  Index* positive = renew(working_, mass.size());
-  std::size_t count = 0;
-  for (Index j = 0; j < mass.size(); ++j) {
-    positive[count] = j;
-    count += mass[j] > 0;
-  }
-  renew(fit_.lower, count);
-  renew(fit_.upper, count);
-  renew(fit_.mass, count);
-  for (std::size_t i = 0; i < count; ++i) {
-    const auto cell = builder_.cells()[support_.empty() ? positive[i] : support_[positive[i]]];
+  Team& team = whole_likelihood_.team();
+  const double* mass = whole_point_.mass.data();
+  select_if(team, whole_.n_cells, working_, [=](std::size_t j) { return mass[j] > 0; });
+  for (Buffer<double>* column : {&fit_.lower, &fit_.upper, &fit_.mass})
+    renew(*column, working_.size());
+  each(team, working_.size(), [&](std::size_t i) {
+    const auto cell = builder_.cells()[support_.empty() ? working_[i] : support_[working_[i]]];
     fit_.lower[i] = times[cell.lo];
     fit_.upper[i] = times[cell.hi];
-    fit_.mass[i] = mass[positive[i]];
-  }
+    fit_.mass[i] = mass[working_[i]];
+  });
   if (whole_.truncated) examine_truncation(times);
   fit_.table = whole_point_.table;
   table_.blank_unreached(whole_likelihood_.table_gradient().data(), fit_.table.data());

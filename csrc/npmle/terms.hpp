@@ -27,6 +27,11 @@ struct Direction {
 struct Prefix {
   double sum, error;
 };
+// Knuth's two-sum.
+inline Prefix operator+(const Prefix& a, const Prefix& b) {
+  const double sum = a.sum + b.sum, taken = sum - a.sum;
+  return {sum, (a.error + b.error) + ((a.sum - (sum - taken)) + (b.sum - taken))};
+}
 inline double between(const Prefix& lo, const Prefix& hi) {
   return (hi.sum - lo.sum) + (hi.error - lo.error);
 }

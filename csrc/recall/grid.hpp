@@ -4,12 +4,10 @@
 #include <vector>
 
 #include "data/rows.hpp"
+#include "recall/table.hpp"
 #include "threads/team.hpp"
 
 namespace recallsurv {
-
-// Within this fraction of a unit a time is on the grid, as months written to six decimals are.
-constexpr double kGridTolerance = 1e-3;
 
 // Evenly spaced times from birth or before to past the last interview, a narrowest window apart,
 // among which are the ends of all dated answers with weight. An end at birth or at the interview

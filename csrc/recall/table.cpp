@@ -7,7 +7,6 @@
 
 #include "base/isotonic.hpp"
 #include "data/rows.hpp"
-#include "recall/grid.hpp"
 
 namespace recallsurv {
 namespace {
@@ -63,12 +62,6 @@ RecallTable RecallTable::on_grid(std::vector<double> points) const {
     table.units_[l] = static_cast<std::size_t>(std::clamp(units, 1.0, span));
   }
   return table;
-}
-
-// The middle of a unit, which is what a completed age stands for, goes with the point after it.
-std::size_t RecallTable::nearest_point(double age) const {
-  const double units = (age - grid_.front()) * per_unit_ + 0.5 + kGridTolerance;
-  return static_cast<std::size_t>(std::clamp(units, 0.0, static_cast<double>(grid_.size() - 1)));
 }
 
 std::size_t RecallTable::best_entry(std::size_t piece, const double* score) const {

@@ -7,6 +7,9 @@
 
 namespace recallsurv {
 
+// Within this fraction of a unit a time is on the grid, as months written to six decimals are.
+constexpr double kGridTolerance = 1e-3;
+
 // Entry `label * pieces + piece` is the chance of that kind of answer in that piece of elapsed
 // time. In each piece the entries sum to 1. Interval data have the empty table.
 class RecallTable {
@@ -35,12 +38,18 @@ class RecallTable {
   bool has_grid() const { return !grid_.empty(); }
   // For someone interviewed at `age`, the time up to which events are in `piece` or a later one.
   double cut(double age, std::size_t piece) const {
-    return has_grid() && piece > 0 ? grid_cut(nearest_point(age), piece) : age - knots_[piece];
-  }
-  // The two halves of `cut` on a grid.
-  std::size_t nearest_point(double age) const;
-  double grid_cut(std::size_t point, std::size_t piece) const {
+    if (!has_grid() || piece == 0) return age - knots_[piece];
+    const std::size_t point = nearest_point(age);
     return grid_[point - std::min(point, units_[piece])];
+  }
+  // On a grid: its points, each knot in units, and the point nearest to a time. The middle of a
+  // unit, which is what a completed age stands for, goes with the point after it.
+  const std::vector<double>& grid() const { return grid_; }
+  const std::vector<std::size_t>& knots_in_units() const { return units_; }
+  std::size_t nearest_point(double time) const {
+    const double units = (time - grid_.front()) * per_unit_ + 0.5 + kGridTolerance;
+    const double last = static_cast<int>(grid_.size() - 1), within = units < last ? units : last;
+    return static_cast<int>(within > 0 ? within : 0);
   }
 
   // The feasible table under which `counts` answers in each entry are most likely.

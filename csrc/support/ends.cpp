@@ -1,6 +1,7 @@
 #include "support/ends.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <stdexcept>
 
 namespace recallsurv {
@@ -22,64 +23,86 @@ struct Found {
   std::uint16_t farthest = 0;
 };
 
-// The last of `n` pieces to pass a test, which the first is taken to pass. It does not branch.
-template <class Test>
-std::size_t last_piece(std::size_t n, Test passes) {
-  std::size_t piece = 0;
-  for (std::size_t half; (half = n / 2) > 0; n -= half) {
-    piece += half & (0 - std::size_t{passes(piece + half)});
+// Finds the recall piece of an elapsed time. A table over equal buckets gives the piece at the
+// start of the time's bucket, which is nearly always the answer or the one before it.
+class PieceFinder {
+ public:
+  PieceFinder(const RecallTable& table, std::size_t n_rows) : knots_(table.knots()) {
+    if (table.has_grid())
+      knots_.assign(table.knots_in_units().begin(), table.knots_in_units().end());
+    last_bucket_ = static_cast<double>(std::min(n_rows, kMaxBuckets));
+    scale_ = knots_.back() > 1e-300 ? last_bucket_ / knots_.back() : 0;
+    first_.resize(std::min(n_rows, kMaxBuckets) + 1);
+    for (std::size_t b = 0, piece = 0; b < first_.size(); ++b) {
+      while (piece + 1 < knots_.size() && bucket(knots_[piece + 1]) < b) ++piece;
+      first_[b] = static_cast<std::uint16_t>(piece);
+    }
+    knots_.push_back(kNaN);  // which passes no comparison
   }
-  return piece;
+
+  // The last piece whose knot passes before(knot, elapsed), or the first piece if none does.
+  template <class Before>
+  std::size_t last(double elapsed, Before before) const {
+    std::size_t piece = first_[bucket(elapsed)];
+    piece += before(knots_[piece + 1], elapsed);
+    while (before(knots_[piece + 1], elapsed)) ++piece;
+    return piece;
+  }
+  double knot(std::size_t piece) const { return knots_[piece]; }
+
+ private:
+  static constexpr std::size_t kMaxBuckets = 256;
+  std::size_t bucket(double elapsed) const {
+    const double place = elapsed * scale_, above = place > 0 ? place : 0;
+    return static_cast<int>(above < last_bucket_ ? above : last_bucket_);
+  }
+
+  std::vector<double> knots_;
+  std::vector<std::uint16_t> first_;
+  double scale_, last_bucket_;
+};
+
+// The elapsed times of a window, on the scale of a PieceFinder. Knots up to `least` lie before all
+// of it, and those below `most` before some of it.
+struct Elapsed {
+  double least, most;
+};
+
+template <bool kGrid>
+Elapsed elapsed_times(const Rows& rows, const RecallTable& table, std::size_t i) {
+  const double age = rows.age[i], slack = kCutTolerance * age, starts[] = {0.0, rows.lower[i]};
+  const double lower = starts[rows.lower[i] > 0], upper = rows.upper[i];
+  if (!kGrid) return {age - upper + slack, age - lower - slack};
+  // The first point after the window's start, and the first from its end on.
+  const double *grid = table.grid().data(), start = lower + slack, end = upper - slack;
+  auto first = static_cast<int>(table.nearest_point(start)),
+       last = static_cast<int>(table.nearest_point(end));
+  first += grid[first] <= start;
+  last += grid[last] < end;
+  const auto point = static_cast<int>(table.nearest_point(age));
+  // No cut is before the first point, so a window that ends there is in the last piece.
+  return {last == 0 ? kInf : point - last, point - first + 1.0};
 }
 
-// Whether the start of a piece, in elapsed time, lies before all of a row's window, or before some.
-struct ByKnots {
-  const double* knots;
-  double least, most;
-
-  ByKnots(const RecallTable& table, double age, double lower, double upper, double slack)
-      : knots(table.knots().data()), least(age - upper + slack), most(age - lower - slack) {}
-  bool before_all(std::size_t piece) const { return knots[piece] <= least; }
-  bool before_some(std::size_t piece) const { return knots[piece] < most; }
-};
-
-struct ByGrid {
-  const RecallTable& table;
-  std::size_t point;
-  double start, end;
-
-  ByGrid(const RecallTable& table, double age, double lower, double upper, double slack)
-      : table(table), point(table.nearest_point(age)), start(lower + slack), end(upper - slack) {}
-  bool before_all(std::size_t piece) const { return table.grid_cut(point, piece) >= end; }
-  bool before_some(std::size_t piece) const { return table.grid_cut(point, piece) > start; }
-};
-
 // Writes the entry of each row of a chunk, and sets aside the rows that cross knots.
-template <class Cuts>
-Found find_entries(const Rows rows, const RecallTable& table, std::size_t begin, std::size_t end,
-                   std::uint16_t* entries) {
+template <bool kGrid>
+Found find_entries(const Rows rows, const RecallTable& table, const PieceFinder& pieces,
+                   std::size_t begin, std::size_t end, std::uint16_t* entries) {
   const std::size_t size = table.size(), n = table.pieces();
-  const auto cuts_of = [&](std::size_t i) {
-    const double age = rows.age[i], lower = rows.lower[i];
-    const double starts[] = {0.0, lower};
-    return Cuts(table, age, starts[lower > 0], rows.upper[i], kCutTolerance * age);
-  };
   Buffer<Crossing> listed(end - begin);
   Crossing* last = listed.data();
   for (std::size_t i = begin; i < end; ++i) {
-    const Cuts cuts = cuts_of(i);
-    const std::size_t nearest = last_piece(n, [&](std::size_t l) { return cuts.before_all(l); });
+    const Elapsed elapsed = elapsed_times<kGrid>(rows, table, i);
+    const std::size_t nearest = pieces.last(elapsed.least, std::less_equal<>());
     const std::size_t first_entry = rows.label[i] * n;  // past the end for kNotYet
     entries[i] = static_cast<std::uint16_t>(std::min(size, first_entry + nearest));
-    const bool has_next = nearest + 1 < n;
     *last = {static_cast<Index>(i), static_cast<std::uint16_t>(nearest), 0};
-    last += has_next & cuts.before_some(nearest + has_next) & (first_entry < size);
+    last += (pieces.knot(nearest + 1) < elapsed.most) & (first_entry < size);
   }
   Found found{{listed.data(), last}};
   for (Crossing& crossing : found.crossings) {
-    const Cuts cuts = cuts_of(crossing.row);
-    crossing.farthest = static_cast<std::uint16_t>(
-        last_piece(n, [&](std::size_t l) { return cuts.before_some(l); }));
+    const double most = elapsed_times<kGrid>(rows, table, crossing.row).most;
+    crossing.farthest = static_cast<std::uint16_t>(pieces.last(most, std::less<>()));
     entries[crossing.row] = Ends::kSplit;
     found.n_pieces += crossing.farthest - crossing.nearest + 1;
     found.farthest = std::max(found.farthest, crossing.farthest);
@@ -109,9 +132,10 @@ Ends::Ends(const Rows& rows, const RecallTable& table, Layout& layout, Team& tea
   std::vector<Found> found(Team::count_chunks(rows.size, kChunk));
   if (table.size() > 0) {
     entries_.resize(rows.size);
+    const PieceFinder pieces(table, rows.size);
     team.run_chunks(rows.size, kChunk, [&](std::size_t begin, std::size_t end) {
-      const auto find = table.has_grid() ? find_entries<ByGrid> : find_entries<ByKnots>;
-      found[begin / kChunk] = find(rows, table, begin, end, entries_.data());
+      const auto find = table.has_grid() ? find_entries<true> : find_entries<false>;
+      found[begin / kChunk] = find(rows, table, pieces, begin, end, entries_.data());
     });
   }
   std::vector<std::size_t> first_piece{0};

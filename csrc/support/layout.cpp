@@ -4,9 +4,9 @@
 #include <vector>
 
 #include "support/ends.hpp"
-#include "support/partition.hpp"
 #include "support/ranks.hpp"
 #include "support/sort.hpp"
+#include "threads/partition.hpp"
 
 namespace recallsurv {
 namespace {
@@ -33,7 +33,7 @@ void order_splits(const FirstCuts& first_cuts, std::size_t n_entries, Layout& la
     Index split = 0, piece = 0;
   };
   const std::size_t n = layout.split.size();
-  const Partition parts(n, layout.pieces.size());
+  const Partition parts(n, count_parts(layout.pieces.size()));
   Buffer<Layout::Split> by_cut(n);
   std::vector<std::vector<Place>> next(parts.size());
   team.run(parts.size(), [&](std::size_t s, std::size_t) {

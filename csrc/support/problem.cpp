@@ -5,16 +5,21 @@
 #include <utility>
 
 #include "support/endpoint_sets.hpp"
-#include "support/partition.hpp"
 #include "support/truncated.hpp"
 #include "support/writer.hpp"
+#include "threads/partition.hpp"
 
 namespace recallsurv {
 namespace {
 
 // Less than this is done before another thread could take a part of it.
 constexpr std::size_t kMinParallelWork = 1 << 14;
-constexpr std::size_t kMaxEndpointSets = 8;  // threads, each with sets of its own
+constexpr std::size_t kMaxEndpointSets = 16;  // threads, each with sets of its own
+
+// Equal rows merge only within a part, so beyond 16 the parts are kept long.
+std::size_t count_merging_parts(std::size_t work) {
+  return std::max(std::min<std::size_t>(count_parts(work), 16), count_parts(work / 8));
+}
 
 Problem::Sides sides_of(const Problem& limits) {
   bool left = false, right = false;
@@ -129,7 +134,7 @@ template <class Row, class Weight, class Possible>
 void add_mixtures(const Buffer<Row>& rows, const Buffer<Piece>& pieces, Weight weight,
                   Possible possible, WritePlan& plan) {
   if (rows.empty()) return;
-  const Partition parts(rows.size(), pieces.size());
+  const Partition parts(rows.size(), count_merging_parts(pieces.size()));
   const std::size_t before = plan.capacities.size();
   for (std::size_t s = 0; s < parts.size(); ++s) {
     const std::size_t begin = parts.begin(s), end = parts.end(s);
@@ -165,8 +170,8 @@ RowScan<Row>::RowScan(const Layout& layout, const double* weights,
     double total = 0;
     std::vector<Index> impossible;
   };
-  const Partition rows(layout.plain.size(), layout.plain.size());
-  const Partition splits(layout.split.size(), layout.pieces.size());
+  const Partition rows(layout.plain.size(), count_merging_parts(layout.plain.size()));
+  const Partition splits(layout.split.size(), count_merging_parts(layout.pieces.size()));
   const std::size_t n_entries = possible.size();
   const auto top = static_cast<Index>(layout.times.size() - 1);
   plain.resize(rows.size());
@@ -304,7 +309,7 @@ void ProblemBuilder::add_limits(const Layout& layout, const double* weights, Pro
   problem.lightest = kInf;
   with_row_type(weights, [&](auto row) {
     using Row = decltype(row);
-    const Partition parts(layout.limits.size(), layout.limits.size());
+    const Partition parts(layout.limits.size(), count_merging_parts(layout.limits.size()));
     std::vector<Sections<Row>> rows(parts.size());
     team.run(rows.size(), [&](std::size_t s, std::size_t) {
       rows[s] = draw<Row>(layout.limits, parts.begin(s), parts.end(s), weights, drawn_.data(), top);
@@ -391,7 +396,7 @@ void ProblemBuilder::restrict_rows(const Problem& whole, const Buffer<Index>& ke
     };
   };
   const auto weight = [](const auto& row) { return row.weight; };
-  const Partition runs(whole.runs.size(), whole.runs.size());
+  const Partition runs(whole.runs.size(), count_merging_parts(whole.runs.size()));
   WritePlan plan;
   plan.single = [&](double* single) {
     for (std::size_t j = 0; j < kept.size(); ++j) single[j] = whole.single[kept[j]];

@@ -1,9 +1,11 @@
 #include "threads/team.hpp"
 
+#include <ctime>
 #include <system_error>
 #include <utility>
 
 #include "base/counters.hpp"
+#include "base/memory.hpp"
 
 namespace recallsurv {
 namespace {
@@ -11,7 +13,7 @@ namespace {
 using Clock = std::chrono::steady_clock;
 constexpr std::chrono::milliseconds kPollInterval{50};
 constexpr std::size_t kMaxWorkers = 1024;
-constexpr int kLooksBetweenYields = 128;
+constexpr int kPollsBetweenYields = 128;
 
 void relax() {
 #if defined(__GNUC__) && (defined(__x86_64__) || defined(__i386__))
@@ -26,7 +28,7 @@ bool spin(Done done) {
   if (done()) return true;
   for (const auto deadline = Clock::now() + std::chrono::milliseconds{1};
        Clock::now() < deadline;) {
-    for (int i = 0; i < kLooksBetweenYields; ++i, relax()) {
+    for (int i = 0; i < kPollsBetweenYields; ++i, relax()) {
       if (done()) return true;
     }
     std::this_thread::yield();
@@ -40,9 +42,9 @@ void simulate(std::size_t n_tasks, std::size_t workers, const Job& job) {
   std::vector<std::uint64_t> busy(std::min(workers, n_tasks), 0);
   for (std::size_t i = 0; i < n_tasks; ++i) {
     const auto first_free = std::min_element(busy.begin(), busy.end());
-    const Clock::time_point start = Clock::now();
+    const std::clock_t start = std::clock();
     job(i, static_cast<std::size_t>(first_free - busy.begin()));
-    *first_free += std::chrono::nanoseconds(Clock::now() - start).count();
+    *first_free += static_cast<std::uint64_t>(1e9 / CLOCKS_PER_SEC * (std::clock() - start));
   }
   for (const std::uint64_t time : busy) counters::task_nanoseconds += time;
   counters::makespan_nanoseconds += *std::max_element(busy.begin(), busy.end());
@@ -74,20 +76,24 @@ void Team::checkpoint() {
   }
 }
 
-void Team::share(std::size_t n_tasks, const Job& job) {
+void Team::distribute(std::size_t n_tasks, const Job& job) {
   if (counters::simulate_workers) return simulate(n_tasks, workers_, job);
   try {
     while (threads_.size() + 1 < std::min(workers_, n_tasks)) {
-      threads_.emplace_back(&Team::serve, this, threads_.size() + 1);
+      threads_.emplace_back(&Team::worker_loop, this, threads_.size() + 1);
     }
   } catch (const std::system_error&) {
     // The system has no more threads to give. Those we have will reach the same result.
   }
-  n_tasks_ = n_tasks;
-  next_task_ = 0;
+  if (ranges_.empty()) ranges_ = std::vector<Range>(workers_);
+  n_ranges_ = std::min(threads_.size() + 1, n_tasks);
+  for (std::size_t r = 0; r < n_ranges_; ++r) {
+    ranges_[r].next = r * n_tasks / n_ranges_;
+    ranges_[r].end = (r + 1) * n_tasks / n_ranges_;
+  }
   job_ = &job;
   start_round();
-  drain(job, 0);
+  run_tasks(job, 0);
   // A worker counts itself busy before it looks for the job, so none can begin on it after this.
   job_ = nullptr;
   await_workers();
@@ -96,7 +102,8 @@ void Team::share(std::size_t n_tasks, const Job& job) {
 }
 
 // A fit has hundreds of short rounds, so the lock is taken only to wake a thread or to sleep. A
-// sleeper says so before its last look, and a waker asks after its change: one sees the other.
+// thread counts itself in `sleepers_` before it last reads `round_`, and the owner reads
+// `sleepers_` after it changes `round_`, so one of them sees the other.
 void Team::start_round() {
   ++round_;
   if (sleepers_ == 0) return;
@@ -121,7 +128,8 @@ void Team::await_workers() {
   owner_sleeps_ = false;
 }
 
-void Team::serve(std::size_t worker) {
+void Team::worker_loop(std::size_t worker) {
+  const ThreadCache cache;
   for (std::size_t seen = 0;;) {
     const auto called = [&] { return round_ != seen; };
     if (!spin(called)) {
@@ -133,18 +141,21 @@ void Team::serve(std::size_t worker) {
     seen = round_;
     if (closing_) return;
     ++busy_;
-    if (const Job* job = job_; job && worker < n_tasks_) drain(*job, worker);
+    if (const Job* job = job_; job && worker < n_ranges_) run_tasks(*job, worker);
     if (--busy_ > 0 || !owner_sleeps_) continue;
     const std::lock_guard<std::mutex> lock(mutex_);
     idle_.notify_one();
   }
 }
 
-void Team::drain(const Job& job, std::size_t worker) {
+void Team::run_tasks(const Job& job, std::size_t worker) {
   try {
-    for (std::size_t i; (i = next_task_++) < n_tasks_;) {
-      checkpoint();
-      job(i, worker);
+    for (std::size_t k = 0; k < n_ranges_; ++k) {
+      Range& range = ranges_[(worker + k) % n_ranges_];
+      for (std::size_t i; range.next < range.end && (i = range.next++) < range.end;) {
+        checkpoint();
+        job(i, worker);
+      }
     }
   } catch (...) {
     fail();

@@ -34,7 +34,7 @@ class Team {
   // Calls task(i, worker) for each i < n_tasks, with worker < min(workers(), n_tasks).
   template <class Task>
   void run(std::size_t n_tasks, Task&& task) {
-    if (workers_ > 1 && n_tasks > 1) return share(n_tasks, std::ref(task));
+    if (workers_ > 1 && n_tasks > 1) return distribute(n_tasks, std::ref(task));
     for (std::size_t i = 0; i < n_tasks; ++i) {
       if (i > 0) checkpoint();
       task(i, std::size_t{0});
@@ -56,12 +56,18 @@ class Team {
  private:
   using Job = std::function<void(std::size_t, std::size_t)>;
   struct Stopped {};
+  // Each worker begins with a range of tasks of its own, and so finds the same data in its cache
+  // from one pass to the next. It then helps with the others' ranges.
+  struct alignas(64) Range {
+    std::atomic<std::size_t> next{0};
+    std::size_t end = 0;
+  };
 
-  void share(std::size_t n_tasks, const Job& job);
+  void distribute(std::size_t n_tasks, const Job& job);
   void start_round();
   void await_workers();
-  void serve(std::size_t worker);
-  void drain(const Job& job, std::size_t worker);
+  void worker_loop(std::size_t worker);
+  void run_tasks(const Job& job, std::size_t worker);
   void fail();
 
   std::size_t workers_;
@@ -73,10 +79,11 @@ class Team {
   std::vector<std::thread> threads_;
   std::mutex mutex_;
   std::condition_variable wake_, idle_;
-  std::size_t n_tasks_ = 0;
+  std::vector<Range> ranges_;
+  std::size_t n_ranges_ = 0;
   std::exception_ptr error_;
   std::atomic<const Job*> job_{nullptr};
-  std::atomic<std::size_t> round_{0}, busy_{0}, next_task_{0}, sleepers_{0};
+  std::atomic<std::size_t> round_{0}, busy_{0}, sleepers_{0};
   std::atomic<bool> stop_{false}, closing_{false}, owner_sleeps_{false};
 };
 

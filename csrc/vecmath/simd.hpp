@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstring>
 
 #include "vecmath/isa.hpp"
 
@@ -66,6 +67,13 @@ struct alignas(std::min<std::size_t>(sizeof(T) * kSize, 32)) Simd {
   static RECALLSURV_INLINE Simd of(Value value) {
     Simd x{};
     for (std::size_t k = 0; k < kSize; ++k) x.set(k, value(k));
+    return x;
+  }
+  static RECALLSURV_INLINE Simd load(const T* values) {
+    Simd x;
+    for (std::size_t r = 0; r < kRegisters; ++r) {
+      std::memcpy(&x.registers[r], values + r * kWidth, sizeof(T) * kWidth);
+    }
     return x;
   }
   RECALLSURV_INLINE double operator[](std::size_t k) const {

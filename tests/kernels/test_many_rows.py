@@ -65,6 +65,31 @@ def test_every_row_counts_once_with_the_same_bits_on_any_threads(steps, counts):
     assert_array_equal(one.mass, three.mass)
 
 
+@pytest.mark.parametrize("steps", [1, 2**20])
+def test_cox_has_the_same_bits_on_any_threads(steps):
+    x = np.random.default_rng(1).normal(size=(ROWS, 2))
+    data, model = rounded(SURVEY, steps, covariates=x), rs.PiecewiseRecall(KNOTS)
+    one, five = (rs.fit_semiparametric(data, ".", model, workers=workers) for workers in (1, 5))
+    assert one.converged
+    assert (one.loglik, one.coef) == (five.loglik, five.coef)
+    assert_array_equal(one.cov, five.cov)
+    # The covariates are noise, so the fit is the NPMLE's but for a chi-square of 2 degrees.
+    wald = np.sum((np.array([*one.coef.values()]) / [*one.coef_stderr.values()]) ** 2)
+    assert 2 * (one.loglik - rs.fit_npmle(data, model).loglik) == pytest.approx(wald, abs=0.05)
+
+
+def test_simulated_workers_give_the_same_fit_and_are_timed():
+    _core.take_counters()
+    _core.simulate_workers(True)
+    try:
+        fit = rs.fit_npmle(SURVEY, workers=16)
+    finally:
+        _core.simulate_workers(False)
+    counts = _core.take_counters()
+    assert_array_equal(fit.mass, rs.fit_npmle(SURVEY, workers=1).mass)
+    assert counts["task_nanoseconds"] >= counts["makespan_nanoseconds"] > 0
+
+
 @pytest.mark.parametrize("steps", [365, 2**20])
 def test_rows_without_weight_leave_no_cells(steps):
     counted = rounded(SURVEY, steps, counts=COUNTS)
@@ -125,13 +150,13 @@ def test_a_second_fit_takes_no_more_pages():
 
 
 @keeps_pages
-def test_half_a_gibibyte_is_kept_at_most():
+def test_64_mebibytes_are_kept_at_most():
     ends = np.ones(1 << 20)
-    held = [rs.Intervals(ends + k, ends + k) for k in range(36)]  # 16 MiB each
-    survivor = held[20]
+    held = [rs.Intervals(ends + k, ends + k) for k in range(12)]  # 16 MiB each
+    survivor = held[5]
     del held
-    assert 2**28 < _core.release_kept_memory() <= 2**29
-    assert (survivor.lower == 21).all()
+    assert 2**25 < _core.release_kept_memory() <= 2**26
+    assert (survivor.lower == 6).all()
 
 
 @keeps_pages
