@@ -5,6 +5,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "threads/passes.hpp"
+
 namespace recallsurv::semiparametric {
 namespace {
 
@@ -177,7 +179,9 @@ void Cohort::build(const Regression& model, const Layout& layout, const double* 
   find_cells(layout);
   team.checkpoint();
 
-  for (Cut& cut : cuts) cut.node = nodes_[cut.node];
+  each(team, cuts.size(), [cut = cuts.data(), nodes = nodes_.data()](std::size_t c) {
+    cut[c].node = nodes[cut[c].node];
+  });
   for (std::size_t i = 0; i < entered.size(); ++i) {
     const Index node = entered[i] = nodes_[entered[i]];
     if (node > 0) upper[node - 1] = std::min(upper[node - 1], entry[row[i]]);
@@ -185,14 +189,7 @@ void Cohort::build(const Regression& model, const Layout& layout, const double* 
   absorbing.clear();
   may_absorb.clear();
   if (entry && !model.odds) find_absorbing();
-  const std::size_t n = size();
-  renew(design, n * model.columns.size());
-  team.run(model.columns.size(), [&](std::size_t c, std::size_t) {
-    const Column& from = model.columns[c];
-    const double scale = 1 / from.range;
-    double* to = design.data() + c * n;
-    for (std::size_t i = 0; i < n; ++i) to[i] = (from.values[row[i]] - from.center) * scale;
-  });
+  design.build(model.columns, row, team);
 }
 
 Index Cohort::cell_for(const Layout& layout, double time) const {

@@ -9,6 +9,7 @@
 #include "data/rows.hpp"
 #include "parametric/model.hpp"
 #include "recall/table.hpp"
+#include "semiparametric/design.hpp"
 #include "support/layout.hpp"
 #include "threads/team.hpp"
 
@@ -58,7 +59,6 @@ class Cohort {
   }
   std::size_t n_cells() const { return upper.size(); }
   double weight(std::size_t i) const { return weights_.empty() ? 1 : weights_[i]; }
-  const double* column(std::size_t c) const { return design.data() + c * size(); }
 
   Buffer<double> lower, upper;  // of each cell
   // Under proportional hazards with delayed entry, a cell that nobody is known to outlast has an
@@ -77,7 +77,7 @@ class Cohort {
   Buffer<Cut> cuts;
   Buffer<Index> row;      // its place in the data
   Buffer<Index> entered;  // the node of its entry; empty without delayed entry
-  Buffer<double> design;  // column by column
+  Design design;
 
  private:
   enum Flag : std::uint8_t { kStart = 1, kEnd = 2, kOpen = 4 };

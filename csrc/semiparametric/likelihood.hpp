@@ -1,8 +1,11 @@
 // The log-likelihood of a Cohort at one point, with its gradient and curvature (minus the Hessian).
 //
 // The parameters are a[k], the log of the cumulative baseline at node k, the coefficients b, and
-// the recall table q. For a row with covariates x, survival at node k is S(a[k] + x' b), where S(z)
-// = exp(-exp(z)) for hazards and 1 / (1 + exp(z)) for odds. A row of weight w adds
+// the recall table q. For a row with covariates x, survival at node k is S(z), where
+//
+//   z = a[k] + x' b,  S(z) = exp(-exp(z)) for hazards,  S(z) = 1 / (1 + exp(z)) for odds.
+//
+// A row of weight w adds
 //
 //   w log P - w log S(at its entry),  P = sum over its pieces of q[entry] (S(start) - S(end)).
 //
@@ -14,6 +17,7 @@
 // Pratt 1981). The constraints are that a increases and that q is feasible.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -52,22 +56,24 @@ class Likelihood {
 
   // Must be told of each change in the working cells. Adding or removing empty cells between the
   // first and the last leaves an evaluation valid.
-  void use_cells(const Buffer<Index>& cells);
+  void use_cells(const Buffer<Index>& cells, Team& team);
   // The log-likelihood; -inf or NaN if some row has no chance. The rest then refers to `point`.
   double evaluate(const Point& point, Team& team);
 
   // At each node of the cohort. Outside the working cells the log baseline is infinite, and these
-  // are the first-order gains of moving the baseline there to `trial_below` or `trial_above`.
+  // are the first-order gains of moving it there to its `trial_level`.
   const Buffer<double>& node_gradient() const { return node_gradient_; }
   const std::vector<double>& other_gradient() const { return other_gradient_; }
-  double trial_below() const { return trial_below_; }
-  double trial_above() const { return trial_above_; }
+  double trial_level(bool above) const {
+    return in_logs_ ? trial_[above] : std::log(trial_[above]);
+  }
   // The cumulative baseline at a node of the working cells that were evaluated.
-  double level(std::size_t node) const { return cumulative_[node].sum + cumulative_[node].error; }
+  double cumulative(std::size_t node) const {
+    return in_logs_ ? std::exp(cumulative_[node].sum) : cumulative_[node].sum;
+  }
 
-  // `required` marks the working cells that are the only one in some row's window.
-  void find_curvature(Curvature& curvature, Buffer<std::uint8_t>& required, Team& team) const;
-  Effects find_effects(const Shape& shape, Team& team) const;
+  void find_curvature(Curvature& curvature, Team& team) const;
+  Effects find_effects(const Shape& shape, Team& team);
   // Each row's derivative in each of those directions less that along `nuisance`, without its
   // weight: its efficient score. `scores` has a row for each row of the data.
   void find_scores(const Vector& profile, const std::vector<Vector>& nuisance, double* scores,
@@ -93,20 +99,29 @@ class Likelihood {
 
   void accumulate(const Point& point);
   template <bool kOdds, bool kPlain>
-  double add_rows(std::size_t begin, std::size_t end, double* work);
+  double add_rows(std::size_t begin, std::size_t end, double* work, double* node_gradient,
+                  double* table_gradient);
   template <bool kPlain>
-  void add_curvature(std::size_t begin, std::size_t end, Curvature& curvature,
-                     std::uint8_t* required, double* work) const;
+  void add_curvature(std::size_t begin, std::size_t end, const Curvature& curvature,
+                     Curvature::Sums sums, double* work) const;
+  // The cost of a pass over the rows, in simple iterations.
+  std::size_t pass_work() const {
+    return cohort_.cuts.size() * 8 + cohort_.size() * cohort_.design.entries_per_row();
+  }
   template <class Task>
-  void each_block(Team& team, Task task) const;
+  void each_block(std::size_t part, std::size_t parts, Team& team, Task task) const;
 
   const Regression& model_;
   const Cohort& cohort_;
   const bool estimated_;   // whether the table is
   Index top_ = 0;          // the last working node
   Buffer<Index> working_;  // the working node of each node
+  // The baseline at each working node, and that to try below and above them. They hold its log if
+  // it or some relative risk might overflow, as with an outlying covariate.
   Buffer<Cumulative> cumulative_;
-  double trial_below_ = 0, trial_above_ = 0;
+  double trial_[2] = {0, 0};
+  bool in_logs_ = false;
+  PartialSums partial_sums_;
   std::vector<double> table_, other_gradient_;
   Buffer<double> node_gradient_;
   Buffer<Term> terms_;

@@ -9,8 +9,9 @@ namespace {
 
 constexpr double kFirstDamping = 1e-6, kMaxDamping = 1e6;
 constexpr int kRounds = 30, kHalvings = 12;
-constexpr double kLongestStep = 10;  // on the log scale
-constexpr double kRounding = 1e-13;  // of a log-likelihood, relative to its terms
+constexpr double kLongestStep = 10;    // on the log scale
+constexpr double kLargeIncrement = 5;  // beyond it, a cell's probability is far from proportional
+constexpr double kRounding = 1e-13;    // of a log-likelihood, relative to its terms
 
 }  // namespace
 
@@ -37,15 +38,16 @@ Curvature& Newton::keep_only_curvature() {
   return curvature_;
 }
 
-void Newton::gather_gradient(const Point& point) {
+void Newton::gather_gradient(const Point& point, Team& team) {
   const std::size_t top = point.cells.size();
   const double* gradient = likelihood_.node_gradient().data();
-  std::fill_n(renew(gradient_, curvature_.size()), top + 1, 0.0);
-  for (std::size_t k = 1; k < top; ++k) {
+  double* sums = renew(gradient_, curvature_.size());
+  sums[0] = sums[top] = 0;
+  each(team, top - 1, [=, cells = point.cells.data()](std::size_t k) {
     double sum = 0;
-    for (Index j = point.cells[k - 1]; j < point.cells[k]; ++j) sum += gradient[j + 1];
-    gradient_[k] = sum;
-  }
+    for (Index j = cells[k]; j < cells[k + 1]; ++j) sum += gradient[j + 1];
+    sums[k + 1] = sum;
+  });
   std::copy_n(likelihood_.other_gradient().begin(), model_.n_others(), gradient_.begin() + top + 1);
 }
 
@@ -87,7 +89,7 @@ bool Newton::step_to_bounds(const Point& point, bool projected) {
   const std::size_t n_entries = solution_.size() - tables_at;
   const auto room = [&](std::size_t k) {  // the fraction of the way that cell k allows
     const double then = point.increment[k] + (solution_[k + 1] - solution_[k]);
-    if (then >= 0 || required_[k] || face_.active[k]) return 1.0;
+    if (then >= 0 || required(k) || face_.active[k]) return 1.0;
     const double now = std::max(point.increment[k] + (step_[k + 1] - step_[k]), 0.0);
     return now / (now - then);
   };
@@ -123,7 +125,7 @@ bool Newton::find_step(const std::vector<std::uint8_t>& fixed, const Point& poin
     team.checkpoint();
     if (round == 0 || model_.table.estimated()) list_moves(model_, fixed, target_, face_.moves);
     solution_ = step_;
-    if (!curvature_.factor(face_, point.increment, damping_)) return false;
+    if (!curvature_.factor(face_, point.increment, damping_, team)) return false;
     if (!curvature_.solve(gradient_, accuracy, solution_, team)) return false;
     if (step_to_bounds(point, projected)) break;
   }
@@ -132,13 +134,12 @@ bool Newton::find_step(const std::vector<std::uint8_t>& fixed, const Point& poin
 
 // When coefficients diverge the baseline does too, so the limit grows with them.
 bool Newton::too_long(const Point& point) const {
-  double limit = kLongestStep;
-  for (const double coefficient : point.coefficients) limit += std::abs(coefficient);
+  const double limit = kLongestStep + 2 * cohort_.design.predictor_bound(point.coefficients);
   return std::any_of(step_.begin(), step_.end(), [&](double x) { return !(std::abs(x) < limit); });
 }
 
-// The increment d of a required cell shrinks to d^2 / (d - change). For a term w log d - c d that
-// is the exact maximum, and it never reaches 0. These departures from the straight line add up
+// A small increment d of a required cell shrinks to d^2 / (d - change). For a term w log d - c d
+// that is the exact maximum, and it never reaches 0. These departures from the straight line add up
 // along the baseline, so `base` is corrected to keep the middle of the baseline on that line.
 void Newton::move(const Point& from, double length, Point& to) const {
   const std::size_t top = from.cells.size(), p = from.coefficients.size();
@@ -148,7 +149,7 @@ void Newton::move(const Point& from, double length, Point& to) const {
     const double increment = from.increment[k], change = length * (step_[k + 1] - step_[k]);
     if (face_.active[k]) {
       to.increment[k] = (1 - length) * increment;
-    } else if (required_[k] && change < 0) {
+    } else if (required(k) && change < 0 && increment + change < kLargeIncrement) {
       to.increment[k] = increment * increment / (increment - change);
     } else {
       to.increment[k] = std::max(increment + change, 0.0);
@@ -180,11 +181,11 @@ bool Newton::line_search(Point& point, double& value, Team& team) {
 
 bool Newton::take(const std::vector<std::uint8_t>& fixed, double accuracy, Point& point,
                   double& value, Team& team) {
-  likelihood_.find_curvature(curvature_, required_, team);
+  likelihood_.find_curvature(curvature_, team);
   curvature_.reflect_negative_diagonal(kInf);
-  gather_gradient(point);
+  gather_gradient(point, team);
   const auto model_gains = [&] {
-    curvature_.multiply(step_, solution_);
+    curvature_.multiply(step_, solution_, team);
     return dot(gradient_, step_) > dot(step_, solution_) / 2;
   };
   for (; damping_ < kMaxDamping; damping_ = std::max(10 * damping_, kFirstDamping)) {

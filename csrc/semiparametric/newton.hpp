@@ -30,12 +30,12 @@ class Newton {
 
   // Of the last step: the change of the log baseline at each working node, and then of the others.
   const Vector& step() const { return step_; }
-  const Buffer<std::uint8_t>& required() const { return required_; }
+  bool required(std::size_t cell) const { return curvature_.required(cell); }
   // Frees the rest of its memory, for when the steps are over.
   Curvature& keep_only_curvature();
 
  private:
-  void gather_gradient(const Point& point);
+  void gather_gradient(const Point& point, Team& team);
   void step_tables(const Point& point, Team& team);
   bool find_step(const std::vector<std::uint8_t>& fixed, const Point& point, bool projected,
                  double accuracy, Team& team);
@@ -52,7 +52,6 @@ class Newton {
   Curvature curvature_;
   Face face_;
   double damping_ = 0;
-  Buffer<std::uint8_t> required_;
   Vector gradient_, step_, solution_;
   std::vector<double> target_;  // the tables at the end of the step, exact on their bounds
   Point trial_;

@@ -18,6 +18,7 @@ constexpr int kIdleSteps = 3;
 // A cell beyond the working ones is tried if its first-order gain is more than this.
 constexpr double kEndGain = 1e-5;
 constexpr int kEndTrials = 6;
+constexpr std::size_t kColumnsInCache = 8;
 // A cumulative mass this near a probability has reached it. Python's `quantile` uses the same.
 constexpr double kQuantileTolerance = 1e-8;
 // The hazard that stands for an infinite one. It leaves digits for the curves of later entrants.
@@ -28,6 +29,7 @@ double cdf_of(bool odds, double u) { return odds ? 1 / (1 + 1 / u) : -std::expm1
 // For a point whose `increment` holds the cumulative baseline after each cell.
 void take_logs(Point& point) {
   Buffer<double>& increment = point.increment;
+  for (double& value : increment) value = std::clamp(value, 1e-150, 1e150);
   point.base = increment.size() > 1 ? std::log(increment[0]) : 0;
   for (std::size_t k = increment.size() - 1; k-- > 1;) {
     increment[k] = std::max(std::log(increment[k] / increment[k - 1]), 1e-15);
@@ -85,6 +87,7 @@ void Solver::prepare(const Layout& layout, const double* weights, const Estimate
   }
   take_logs(point_);
   point_.coefficients = start.coefficients;
+  point_.base -= cohort_.design.predictor_at_center(point_.coefficients);
   point_.table.assign(model_.n_entries() + 1, 1.0);
   std::vector<double> counts = start.table;
   for (double& count : counts) count = std::isnan(count) ? 1 : count;
@@ -160,7 +163,7 @@ double Solver::check_optimality(const std::vector<std::uint8_t>& fixed, double t
 
 // Takes `trial` if it is higher. If not, the likelihood is left at the trial.
 bool Solver::try_point(Point& trial, Team& team) {
-  likelihood_.use_cells(trial.cells);
+  likelihood_.use_cells(trial.cells, team);
   const double reached = likelihood_.evaluate(trial, team);
   if (!(reached > value_)) return false;
   std::swap(point_, trial);
@@ -174,7 +177,7 @@ bool Solver::extend(bool above, Team& team) {
   const std::size_t top = point_.cells.size();
   double edge = point_.base;
   for (std::size_t k = 1; above && k + 1 < top; ++k) edge += point_.increment[k];
-  double level = std::log(above ? likelihood_.trial_above() : likelihood_.trial_below());
+  double level = likelihood_.trial_level(above);
   Point trial = point_;
   trial.cells.insert(above ? trial.cells.end() : trial.cells.begin(), ends_[above].cell);
   trial.increment.insert(above ? trial.increment.end() : trial.increment.begin(), 0.0);
@@ -184,7 +187,7 @@ bool Solver::extend(bool above, Team& team) {
     if (try_point(trial, team)) return true;
     level += !above ? -2 : model_.odds ? 2 : 0.5;
   }
-  likelihood_.use_cells(point_.cells);
+  likelihood_.use_cells(point_.cells, team);
   likelihood_.evaluate(point_, team);
   return false;
 }
@@ -197,7 +200,7 @@ bool Solver::trim(bool above, Team& team) {
   trial.increment.erase(above ? trial.increment.end() - 1 : trial.increment.begin());
   trial.increment.front() = trial.increment.back() = 0;
   if (try_point(trial, team)) return true;
-  likelihood_.use_cells(point_.cells);
+  likelihood_.use_cells(point_.cells, team);
   likelihood_.evaluate(point_, team);
   return false;
 }
@@ -220,7 +223,7 @@ void Solver::try_absorbing(Team& team) {
     };
     Point trial = with_hazard(1e3 * hazard);
     take_logs(trial);
-    likelihood_.use_cells(trial.cells);
+    likelihood_.use_cells(trial.cells, team);
     if (likelihood_.evaluate(trial, team) > value_) {
       cohort_.make_absorbing(point_.cells[k]);
       point_ = with_hazard(0);
@@ -229,7 +232,7 @@ void Solver::try_absorbing(Team& team) {
       for (std::size_t j = k; j + 1 < top; ++j) --point_.cells[j];
       take_logs(point_);
     }
-    likelihood_.use_cells(point_.cells);
+    likelihood_.use_cells(point_.cells, team);
     value_ = likelihood_.evaluate(point_, team);
     if (point_.cells.size() < top) return;
   }
@@ -241,7 +244,7 @@ Outcome Solver::maximize(const std::vector<std::uint8_t>& fixed, Team& team) {
   Outcome outcome;
   outcome.diverges.assign(p, 0);
   newton_.reset();
-  likelihood_.use_cells(point_.cells);
+  likelihood_.use_cells(point_.cells, team);
   value_ = likelihood_.evaluate(point_, team);
   std::vector<std::uint8_t> moving(p, 0);
   bool refused[2] = {false, false};  // since the last time that the point was stationary
@@ -266,16 +269,16 @@ Outcome Solver::maximize(const std::vector<std::uint8_t>& fixed, Team& team) {
 
     point_.cells.swap(wider_.cells);
     point_.increment.swap(wider_.increment);
-    likelihood_.use_cells(point_.cells);
+    likelihood_.use_cells(point_.cells, team);
     const double before = value_, relative_gap = outcome.gap / cohort_.total;
     const double accuracy = std::min(0.1, std::max(relative_gap, 0.03 * kTolerance / relative_gap));
     const bool moved = newton_.take(fixed, accuracy, point_, value_, team);
     const Vector& step = newton_.step();
     const std::size_t top = point_.cells.size();
     // An outermost cell on its way out loses about a factor e of its mass in each step.
-    const double reach = model_.odds ? 1 : std::max(likelihood_.level(top - 1), 10.0);
-    const bool leaving[] = {!newton_.required().front() && step[1] < -0.3,
-                            !newton_.required().back() && step[top - 1] * reach > 0.3};
+    const double reach = model_.odds ? 1 : std::max(likelihood_.cumulative(top - 1), 10.0);
+    const bool leaving[] = {!newton_.required(0) && step[1] < -0.3,
+                            !newton_.required(top - 1) && step[top - 1] * reach > 0.3};
     drop_empty_cells();
     if (!moved) break;
     for (std::size_t c = 0; c < p; ++c) moving[c] = std::abs(step[top + 1 + c]) > kLongStep;
@@ -303,7 +306,7 @@ Estimate Solver::estimate(bool with_absorbing) const {
     found.cumulative.push_back(cumulative);
   };
   const std::vector<Cohort::AbsorbingCell>& absorbing = cohort_.absorbing;
-  double level = point_.base, reached = 0;
+  double level = base_at_center(), reached = 0;
   for (std::size_t k = 0, passed = 0; k < top; ++k) {
     const Index cell = point_.cells[k];
     for (; with_absorbing && passed < absorbing.size() &&
@@ -331,24 +334,24 @@ Profile Solver::profile(bool trend, double* scores, Team& team) {
   wider_ = {};
   Curvature& curvature = newton_.keep_only_curvature();
   Face face;
-  likelihood_.use_cells(point_.cells);
-  likelihood_.find_curvature(curvature, face.active, team);
+  likelihood_.use_cells(point_.cells, team);
+  likelihood_.find_curvature(curvature, team);
   curvature.reflect_negative_diagonal(100 * kTolerance *
                                       cohort_.total);  // as far as the gap can explain
-  std::fill(face.active.begin(), face.active.end(), 0);
+  face.active.assign(top, 0);
   list_moves(model_, std::vector<std::uint8_t>(p, !trend), point_.table, face.moves);
   Shape shape{Vector(top + 1, 1.0), Vector(top + 1, 0.0)};
-  double level = point_.base;
+  double level = base_at_center();
   for (std::size_t k = 1; trend && k < top; level += point_.increment[k++]) {
     const double u = std::exp(level), cdf = shape.value[k] = cdf_of(model_.odds, u);
-    shape.derivative[k] = (1 - cdf) * (model_.odds ? cdf : u);
+    shape.derivative[k] = cdf < 1 ? (1 - cdf) * (model_.odds ? cdf : u) : 0;
   }
   Effects effects = likelihood_.find_effects(shape, team);
   if (!scores) likelihood_.forget_rows();
 
   std::vector<Vector> nuisance(p);
   const auto solve_nuisance = [&](double damping) {
-    if (!curvature.factor(face, point_.increment, damping)) return false;
+    if (!curvature.factor(face, point_.increment, damping, team)) return false;
     for (std::size_t c = 0; c < p; ++c) {
       nuisance[c].assign(curvature.size(), 0.0);
       if (!curvature.solve(effects.crossed[c], 1e-5, nuisance[c], team)) return false;
@@ -360,15 +363,26 @@ Profile Solver::profile(bool trend, double* scores, Team& team) {
     return {effects.gradient, std::vector<double>(p * p, kNaN)};
   }
   Profile found{effects.gradient, effects.curvature};
+  // With X the crossed curvature and N the solutions, the information gains N' C N - N' X - X' N.
+  // In that form the error of N enters squared. It is N' Y + Y' N, where Y = C N / 2 - X replaces
+  // X.
+  std::vector<Vector>& y = effects.crossed;
+  const std::size_t n = curvature.size();
   Vector product;
   for (std::size_t c = 0; c < p; ++c) {
-    curvature.multiply(nuisance[c], product);
-    for (std::size_t d = 0; d <= c; ++d) {  // in this form an error of the solutions is squared
-      found.information[d * p + c] = found.information[c * p + d] +=
-          dot(nuisance[d], product) - dot(nuisance[d], effects.crossed[c]) -
-          dot(nuisance[c], effects.crossed[d]);
-    }
+    curvature.multiply(nuisance[c], product, team);
+    each(team, n,
+         [to = y[c].data(), from = product.data()](std::size_t k) { to[k] = from[k] / 2 - to[k]; });
   }
+  team.run_chunks(p, kColumnsInCache, [&](std::size_t begin, std::size_t end) {
+    for (std::size_t d = 0; d < end; ++d) {
+      for (std::size_t c = std::max(begin, d); c < end; ++c) {
+        found.information[d * p + c] = found.information[c * p + d] +=
+            long_dot(nuisance[d].data(), y[c].data(), n) +
+            long_dot(y[d].data(), nuisance[c].data(), n);
+      }
+    }
+  });
   if (scores) likelihood_.find_scores(shape.value, nuisance, scores, team);
   return found;
 }
@@ -419,11 +433,7 @@ void refit(const Refits& refits, const Regression& model, const Estimate& start,
 }
 
 bool Solver::identified() const {
-  for (std::size_t c = 0; c < model_.columns.size(); ++c) {
-    const double *x = cohort_.column(c), *end = x + cohort_.size();
-    if (std::all_of(x, end, [&](double value) { return value == *x; })) return false;
-  }
-  return point_.cells.size() > 1;
+  return !cohort_.design.has_constant_column() && point_.cells.size() > 1;
 }
 
 }  // namespace recallsurv::semiparametric

@@ -75,6 +75,9 @@ class Solver {
   };
 
   double check_optimality(const std::vector<std::uint8_t>& fixed, double tolerance);
+  double base_at_center() const {
+    return point_.base + cohort_.design.predictor_at_center(point_.coefficients);
+  }
   void drop_empty_cells();
   bool try_point(Point& trial, Team& team);
   bool extend(bool above, Team& team);
