@@ -195,7 +195,8 @@ class SemiparametricFit(Regression):
         columns = self._terms.columns(data._used_covariates())[1:]
         bound = Bound.of(data, self.model, self.cov_names, columns, self._spec, self._group)
         assert self._start is not None
-        return bound, self._start
+        # A release may have scaled the columns otherwise.
+        return bound, self._start._replace(coefficients=self._point * bound.ranges)
 
     def coef_ci(
         self, level: float = 0.95, *, method: str = "wald", workers: int | None = None

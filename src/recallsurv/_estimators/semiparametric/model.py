@@ -22,6 +22,8 @@ from ..._models.table import TableSpec
 from ..._results.fit import check_data
 
 MODELS = ("hazards", "odds")
+_OUTLYING = 50  # times the typical distance from a column's median
+_MAX_SCALED = 1e6  # the rounding error of a gradient grows with the largest scaled value
 _MAX_ENTRIES = 4096  # of the tables of all groups; a Newton step is cubic in this
 
 
@@ -56,9 +58,8 @@ class Bound:
         spec: TableSpec | None,
         group: NDArray[np.uint32] | None,
     ) -> Bound:
-        return cls(
-            data, model, tuple(names), standardized(tuple(names), columns, True), spec, group
-        )
+        scaled = [_past_outliers(*column) for column in standardized(tuple(names), columns, True)]
+        return cls(data, model, tuple(names), scaled, spec, group)
 
     @property
     def centers(self) -> Floats:
@@ -107,6 +108,25 @@ class Bound:
         found["information"] = found["information"].reshape(len(self.names), len(self.names))
         found["start"] = Start(*found["start"])
         return found
+
+
+def _past_outliers(values: Floats | None, center: float, extent: float) -> KernelColumn:
+    """A column scaled by the range of its bulk, if a few values lie far outside that.
+
+    An outlier whose answer is fitted perfectly, as 9999 on the earliest event is, says nothing of
+    the coefficient. Scaled by it, a finite coefficient would look like one that diverges.
+    """
+    assert values is not None
+    sample = np.sort(values[:: 1 + len(values) // 512])
+    middle = sample[len(sample) // 2]
+    distances = np.sort(np.abs(sample[sample != middle] - middle))
+    reach = _OUTLYING * distances[(len(distances) - 1) // 2] if len(distances) else np.inf
+    if extent < 4 * reach:
+        return values, center, extent
+    bulk = values[np.abs(values - middle) <= reach]
+    # At a mean beyond that reach the baseline could overflow.
+    center = center if abs(center - middle) < 2 * reach else float(bulk.mean())
+    return values, center, max(float(np.ptp(bulk)), extent / _MAX_SCALED)
 
 
 def table_for(data: Any, recall: Any, purpose: str) -> TableSpec | None:
