@@ -57,12 +57,13 @@ py::tuple innermost(const HeldRows& rows, const Optional<double>& weights, const
 py::dict limits(const HeldRows& rows, const Optional<double>& weights, const RecallTable& table,
                 const NpmleOptions& options, const Numbers& times, const Numbers& probabilities,
                 bool interpolate, const Numbers& points, double continuous, double regular,
-                int workers) {
+                const Numbers& factors, int workers) {
   check_labels(rows, table);
   const double* by_row = view(weights, rows.size);
   const Limits found = without_gil(workers, [&](Team& team) {
     return find_limits(rows, by_row, table, options,
-                       {times, probabilities, interpolate, points, {continuous, regular}}, team);
+                       {times, probabilities, interpolate, points, {continuous, regular}, factors},
+                       team);
   });
   using namespace py::literals;
   return py::dict("cdf"_a = to_array(found.cdf), "quantiles"_a = to_array(found.quantiles),

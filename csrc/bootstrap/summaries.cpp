@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "bootstrap/cubic.hpp"
 #include "npmle/solver.hpp"
 #include "recall/grid.hpp"
 
@@ -87,15 +88,17 @@ double* write_bounds(Cursor cursor, const std::vector<double>& times, double* ou
   return out + times.size();
 }
 
-double* write_cells(Cursor cursor, const std::vector<double>& probabilities, double* out) {
+double* write_cells(Cursor whole, Cursor cursor, const std::vector<double>& probabilities,
+                    double* out) {
   const std::size_t n = probabilities.size();
   for (const double probability : probabilities) {
+    whole.to_probability(probability);
     cursor.to_probability(probability);
     const double lower = cursor.lower(), upper = cursor.upper();
     const double fraction = std::clamp((probability - cursor.below()) / cursor.mass(), 0.0, 1.0);
-    out[n] = lower;
+    out[n] = whole.lower();
     out[2 * n] = cursor.closed() ? lower + fraction * (upper - lower) : upper;
-    *out++ = upper;
+    *out++ = whole.upper();
   }
   return out + 2 * n;
 }
@@ -155,16 +158,20 @@ NpmleFit conditional(const NpmleFit& fit, double origin, double age, bool cut) {
 double* CurveSummaries::write(const NpmleFit& fit, double* out) const {
   const bool everyone = after == -kInf, same = everyone && grid.empty();
   NpmleFit widened = grid.empty() ? NpmleFit() : in_whole_units(fit, grid, origin), rest;
+  NpmleFit fine;
+  const bool divided = subdivide(grid.empty() ? fit : widened, origin, fine);
   if (!everyone) {
+    if (divided) fine = conditional(fine, origin, after, true);
     rest = conditional(fit, origin, after, false);
     if (rest.mass.empty()) return nullptr;
     widened = conditional(grid.empty() ? fit : widened, origin, after, true);
   }
   const Cursor cursor(everyone ? fit : rest, origin), whole(same ? fit : widened, origin);
-  double* bounds = write_means(whole, horizons, out + times.size() + probabilities.size());
+  const Cursor smooth = divided ? Cursor(fine, origin) : whole;
+  double* bounds = write_means(smooth, horizons, out + times.size() + probabilities.size());
   double* cells = write_bounds(whole, times, bounds);
-  double* end =
-      write_interpolated(whole, interpolated_times, write_cells(whole, probabilities, cells));
+  double* end = write_interpolated(smooth, interpolated_times,
+                                   write_cells(whole, smooth, probabilities, cells));
   if (same) {
     std::copy_n(cells, probabilities.size(), std::copy_n(bounds, times.size(), out));
   } else {

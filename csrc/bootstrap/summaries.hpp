@@ -14,6 +14,7 @@ struct NpmleFit;
 //   the least, and the most, that the cdf can be at `times`;
 //   the end, the start, and the interpolated quantile of the cell at each of `probabilities`;
 //   the interpolated cdf at `interpolated_times`.
+// The means and what is interpolated follow the cubic of cubic.hpp.
 struct CurveSummaries {
   std::vector<double> times, probabilities, horizons, interpolated_times, grid;
   double origin;  // no cell starts before it

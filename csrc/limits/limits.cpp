@@ -109,7 +109,7 @@ Limits find_limits(const Rows& rows, const double* weights, const RecallTable& t
   std::atomic<bool> converged{first.converged};
   const auto find = [&](std::size_t task, std::size_t) {
     Team alone(&team);
-    Search search{alone, limits.cutoff};
+    Search search{alone, limits.cutoff * request.factors.at(task / 2)};
     const bool high = task % 2;
     if (task < limits.cdf.size()) {
       OneSide side(data, *profile, high ? Side::kBefore : Side::kAfter, search);

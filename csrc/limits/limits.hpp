@@ -20,6 +20,7 @@ struct LimitsRequest {
   bool interpolate;
   std::vector<double> grid;
   Cutoffs cutoffs;
+  std::vector<double> factors;  // of the cut-off, for each time and then each probability
 };
 
 struct Limits {

@@ -98,6 +98,7 @@ def npmle_limits(
     grid: Sequence[float],
     continuous: float,
     regular: float,
+    factors: Sequence[float],
     workers: int,
     /,
 ) -> dict[str, Any]: ...

@@ -31,7 +31,9 @@ def test_a_resample_is_a_fresh_fit_of_its_rows(kind):
     fresh = [FITS[kind](rebuilt(DATA, rows_of_resample(DATA, 5, i))) for i in range(8)]
     assert_allclose(boot.cdf, [fit.cdf(TIMES) for fit in fresh], atol=1e-6)
     medians = [fit.median() for fit in fresh]
-    assert boot.quantile_ci(0.5, 0.8) == pytest.approx(np.quantile(medians, [0.1, 0.9]), abs=1e-6)
+    method = "linear" if isinstance(fresh[0], rs.ParametricFit) else "weibull"
+    expected = np.quantile(medians, [0.2, 0.8], method=method)
+    assert boot.quantile_ci(0.5, 0.6) == pytest.approx(expected, abs=1e-6)
     if kind == "weibull":
         assert_allclose(boot.params["shape"], [fit.params["shape"] for fit in fresh], rtol=1e-6)
     if kind == "npmle":

@@ -70,7 +70,8 @@ def values(fit):
     if isinstance(fit, rs.ParametricFit):
         found += [fit.aic, upper_limit(fit, at), fit.never]
     if isinstance(fit, rs.NonparametricFit):
-        found.append(fit.quantile(0.5, interpolate=True))
+        whole = fit._steps.whole  # release 0.2.0 took it as straight within a cell
+        found.append(float(whole._interpolated_quantile(np.array(0.5), whole.lower, None)))
     if isinstance(fit, rs.SemiparametricFit):
         found += [fit.coef["g"], fit.coef_stderr["g"]]
     if isinstance(fit, rs.CompetingFit):

@@ -20,7 +20,7 @@ READINGS = {
     for release in RELEASES
 }
 # Readings that a release got wrong, and that are computed when they are asked for.
-CORRECTED = {("spline-by-age", "quantile_ci")}
+CORRECTED = {("spline-by-age", "quantile_ci"), ("npmle-truncated", "mean")}
 every_release = pytest.mark.parametrize("release", RELEASES)
 
 

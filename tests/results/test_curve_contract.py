@@ -156,12 +156,14 @@ def test_a_bootstrap_after_an_age_is_of_fresh_fits_after_it(fit, at):
     boot = rs.bootstrap(fit, 5, times=TIMES, rng=5, **at)
     fresh = [refitted(fit, rows_of_resample(survey(), 5, i)) for i in range(5)]
 
-    def assert_limits(found, read):
-        assert_allclose(found, np.quantile(list(map(read, fresh)), [0.1, 0.9], axis=0), atol=2e-3)
-
     at = {**at, "after": 11.3}
-    assert_limits(boot.cdf_ci(0.8, after=11.3), lambda f: f.cdf(TIMES, **at))
-    assert_limits(boot.quantile_ci(0.45, 0.8, after=11.3), lambda f: f.quantile(0.45, **at))
+    given = rs.bootstrap(fit, 5, times=TIMES, rng=5, **at)
+    assert_allclose(given.cdf, [f.cdf(TIMES, **at) for f in fresh], atol=2e-3)
+    assert_allclose(boot.cdf_ci(0.8, after=11.3), given.cdf_ci(0.8))
+    assert not given.cdf_ci().high[np.array(TIMES) <= 11.3].any()
+    method = "linear" if isinstance(fit, rs.ParametricFit) else "weibull"
+    expected = np.quantile([f.quantile(0.45, **at) for f in fresh], [0.25, 0.75], method=method)
+    assert_allclose(boot.quantile_ci(0.45, 0.5, after=11.3), expected, atol=2e-3)
     with pytest.raises(ValueError, match="pass after= to bootstrap"):
         pickle.loads(pickle.dumps(boot)).cdf_ci(after=11.3)
 
@@ -176,7 +178,10 @@ def refitted(fit, rows):
 def test_interpolated_limits_after_an_age_within_a_cell():
     fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[10**6, 2 * 10**6, 10**6])
     boot = rs.bootstrap(fit, 20, after=19.5, rng=1)
-    assert boot.quantile_ci(0.25, interpolate=True) == pytest.approx((19.75, 19.75), abs=0.01)
+    # The density is 3/8 at both ends of this cell, so its cubic is known.
+    x = np.linspace(0.5, 1, 501)
+    quartile = 19 + np.interp(0.75, x * x * (3 - 2 * x) + 0.75 * x * (1 - x) * (1 - 2 * x), x)
+    assert boot.quantile_ci(0.25, interpolate=True) == pytest.approx([quartile] * 2, abs=0.01)
     assert boot.restricted_mean_ci(25) == pytest.approx([fit.mean(after=19.5)] * 2, abs=0.01)
     with pytest.raises(ValueError, match="leaves nobody"):
         boot.cdf_ci(after=21)

@@ -11,6 +11,7 @@ from scipy.optimize import brentq
 
 import recallsurv as rs
 from recallsurv import _core
+from recallsurv._results.steps import StepCurve
 
 AT, TIMES = {"urban": [0, 1]}, np.array([9.0, 12, 15])
 
@@ -26,6 +27,10 @@ def people(n=300, seed=1, *, width=1.0, never=0.0, **more):
 
 
 def plain(fit, method, t, urban, weights=None):
+    if method == "restricted_mean" and isinstance(fit, rs.SemiparametricFit):
+        # It is the mean curve that is interpolated within cells, and not each person's.
+        mass = np.diff(plain(fit, "cdf", fit._upper, urban), prepend=0)
+        return StepCurve(fit._lower, fit._upper, mass).restricted_mean(np.asarray(t, float))
     x = {**fit.data.covariates, "urban": urban}
     weights = fit.data._weights() if weights is None else weights
     return np.average(getattr(fit, method)(t, covariates=x), axis=0, weights=weights)

@@ -2,12 +2,13 @@
 
 import dataclasses
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
 import surveys
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import integrate, stats
 
 import recallsurv as rs
 
@@ -80,8 +81,11 @@ def test_replicate_weights_give_woodruffs_limits(months):
     design = rs.Design(np.ones(600), replicate_weights=weights, replicate_scale=19 / 20)
     fit = rs.turnbull(lower, upper, design=design)
     median = fit.median(interpolate=True)
-    below = np.clip(median - lower, 0, 1) if months else times <= median
-    stderr = (np.bincount(clusters, below) / 30).std(ddof=1) / np.sqrt(20)
+    stderr = (np.bincount(clusters, times <= median) / 30).std(ddof=1) / np.sqrt(20)
+    if months:
+        refits = (rs.turnbull(lower[clusters != k], upper[clusters != k]) for k in range(20))
+        below = np.array([refit._steps.interpolated(np.array(median)) for refit in refits])
+        stderr = np.sqrt(19 / 20 * np.square(below - 0.5).sum())
     probs = 0.5 + stats.t.ppf([0.025, 0.975], 19) * stderr
     boot = rs.bootstrap(fit)
     assert_allclose(boot.quantile_ci(0.5, interpolate=True), fit.quantile(probs, interpolate=True))
@@ -93,7 +97,47 @@ def test_few_clusters_widen_percentile_intervals():
     fit = rs.turnbull(times, times, design=rs.Design(psu=np.arange(400) % 8))
     boot = rs.bootstrap(fit, 500, times=[0], rng=0)
     tails = stats.norm.cdf(stats.t.ppf([0.05, 0.95], 7))
-    assert_allclose(boot.cdf_ci(0.9), np.quantile(boot.cdf, tails, axis=0))
+    medians = boot._replicates.quantiles[:, 49]
+    assert_allclose(boot.quantile_ci(0.5, 0.9), np.quantile(medians, tails, method="weibull"))
+
+
+def test_a_step_curves_cdf_has_wilsons_limits():
+    times = np.random.default_rng(0).normal(size=100)
+    at = np.array([-5, -1.5, 0, 5])
+    limits = rs.bootstrap(rs.turnbull(times, times), 4000, times=at, rng=0).cdf_ci()
+    tests = (stats.binomtest((times <= t).sum(), 100) for t in at)
+    expected = [test.proportion_ci(method="wilson") for test in tests]
+    assert_allclose(np.transpose(limits), expected, atol=0.003)
+
+
+@pytest.mark.parametrize(
+    "law", [stats.weibull_min(10, scale=12), stats.norm(12.2, 0.8), stats.expon(scale=2.5)]
+)
+@pytest.mark.parametrize("fit", [rs.fit_npmle, partial(rs.fit_semiparametric, formula=None)])
+def test_whole_years_are_interpolated_without_the_bias_of_straight_lines(law, fit):
+    year, probs = np.arange(40.0), np.array([0.25, 0.5, 0.75])
+    counts = np.round(1e7 * (law.cdf(year + 1) - law.cdf(year)))
+    found, horizon = fit(rs.Intervals(year, year + 1, counts=counts)), np.round(law.median())
+    straight = np.interp(probs, law.cdf(year), year)
+    bias = np.abs(straight - law.ppf(probs)).max()
+    assert_allclose(found.quantile(probs, interpolate=True), law.ppf(probs), atol=bias / 3)
+    area = integrate.quad(law.sf, 0, horizon)[0]
+    mean_bias = abs(integrate.trapezoid(law.sf(year[year <= horizon])) - area)
+    assert found.restricted_mean(horizon) == pytest.approx(area, abs=mean_bias / 5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_cubic_rises_and_keeps_the_ends_of_cells(seed):
+    counts = np.random.default_rng(seed).lognormal(3, 2.5, 14).astype(int)
+    fit = rs.turnbull(np.arange(14), np.arange(1, 15), counts=counts)
+    assert (fit._steps.smooth.mass >= -1e-15).all()
+    assert_allclose(fit._steps.interpolated(np.arange(15.0)), fit.cdf(np.arange(15)), atol=1e-12)
+    twice = np.ones((14, 2))  # replicates that are the data themselves, read by the kernel
+    same = rs.turnbull(
+        fit.data.lower, fit.data.upper, counts=counts, design=rs.Design(replicate_weights=twice)
+    )
+    read = rs.bootstrap(same)._replicates.cells.interpolated[0]
+    assert_allclose(read, fit.quantile(np.arange(1, 100) / 100, interpolate=True), atol=1e-5)
 
 
 def test_a_bootstraps_plot_keeps_to_its_span_and_labels_its_limits():

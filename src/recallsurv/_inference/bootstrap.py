@@ -18,6 +18,7 @@ from .._base.executors import run_batches
 from .._base.progress import Progress, reporting
 from .._data.design_variance import degrees_of_freedom
 from .._data.resampling import describe_resampling, make_resampler
+from .._data.status import current_status
 from .._results.bootstrap import BootstrapResult
 from .._results.fit import QUARTILES, Fit, check_fit
 from .._results.refits import Resampling
@@ -170,16 +171,20 @@ class Job:
         replicates = refits.replicates(values).with_times(rank)
         whole = self.domain is None or data.design is None
         domain = data if whole else data.subset(np.asarray(self.domain))
+        people = float(domain._people) if estimate.steps else 0
+        if estimate.steps and (estimate.cube_root or current_status(domain) is not None):
+            people = people ** (2 / 3) / 2  # only those seen near an age bear on the curve there
         return BootstrapResult._make(
             times=self.times,
             cdf=replicates.cdf,
             n_failed=int(failed.sum()),
             notes=tuple(notes),
+            _earliest=max(age, np.nextafter(data._origin, -np.inf)),
             _probs=self.probs,
             _shown=shown,
             _estimate=estimate.with_times(rank),
             _replicates=replicates,
-            _spread=Spread(~failed, scale, degrees_of_freedom(domain)),
+            _spread=Spread(~failed, scale, degrees_of_freedom(domain), people, estimate.cube_root),
             _method=describe_resampling(data) + f", after {age:g}" * (age > -np.inf),
             _again=cache(partial(self.result, n_resamples, shown, covariates, workers, None, None)),
         )

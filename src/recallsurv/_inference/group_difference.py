@@ -83,7 +83,7 @@ class GroupDifference(Frozen, Summarized):
         >>> data = rs.Intervals(year, year + 1, covariates={"urban": urban})
         >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
         >>> gap.cdf_ci().low[2:4].round(2)
-        array([0.06, 0.03])
+        array([0.06, 0.02])
         """
         return Interval(*np.clip(self._spread.interval(*self._cdfs(), level), -1, 1))
 
@@ -124,7 +124,7 @@ class GroupDifference(Frozen, Summarized):
         level : float, default 0.95
             The confidence level.
         interpolate : bool, default False
-            Take each curve as straight within a cell. Otherwise the interval allows for the width
+            Take each curve as smooth within a cell. Otherwise the interval allows for the width
             of wide cells.
 
         Returns
@@ -141,7 +141,7 @@ class GroupDifference(Frozen, Summarized):
         >>> gap = rs.compare_groups(data, "urban", n_resamples=200, rng=1).difference(1, 0)
         >>> low, high = gap.quantile_ci(0.25, interpolate=True)
         >>> print(f"{low:.1f} to {high:.1f}")
-        -0.7 to -0.1
+        -0.6 to -0.1
         """
         limits = self._spread.enclosing(*self._quantiles(p, interpolate, level), level)
         return Interval(*map(scalar_or_array, limits))
@@ -154,7 +154,7 @@ class GroupDifference(Frozen, Summarized):
         level : float, default 0.95
             The confidence level.
         interpolate : bool, default False
-            Take each curve as straight within a cell, as in `quantile_ci`.
+            Take each curve as smooth within a cell, as in `quantile_ci`.
 
         Returns
         -------

@@ -100,7 +100,7 @@ def logrank_test(
             "or the groups were seen at ages that do not overlap. There is no test."
         )
         return replace(test, notes=(warned(message, "no_test", IdentifiabilityWarning),))
-    return replace(test, notes=notes)
+    return replace(test, notes=(*test.notes, *notes))
 
 
 def _tables(

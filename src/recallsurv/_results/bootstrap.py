@@ -14,6 +14,7 @@ from .._base.errors import Note
 from .._base.extras import require
 from .._base.frozen import Frozen
 from .._base.report import Summarized, Summary, summarize
+from .._models.parameter import Parameter
 from .estimates import Interval, Row, estimates_table, scalar_or_array
 from .incidence import IncidenceLimits
 from .plots import in_order, plot_curve
@@ -96,6 +97,10 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         reading = self.cdf, self._estimate.cdf[0]
         return reading, reading
 
+    def _cdf_limits(self, level: float, band: bool) -> Interval:
+        limits = np.clip(self._spread.enclosing(*self._cdfs(), level, band, cdf=True), 0, 1)
+        return Interval(*np.where(self._certain, self._estimate.cdf[0], limits))
+
     def cdf_ci(self, level: float = 0.95, *, after: float | None = None) -> Interval:
         """Confidence intervals for the share who have had the event, at each of `times` singly.
 
@@ -124,7 +129,7 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         """
         if after is not None:
             return self._given(after).cdf_ci(level)
-        return Interval(*np.clip(self._spread.enclosing(*self._cdfs(), level), 0, 1))
+        return self._cdf_limits(level, band=False)
 
     def band(self, level: float = 0.95, *, after: float | None = None) -> Interval:
         """Limits that hold the curve at all of `times` at once: a simultaneous band.
@@ -152,7 +157,7 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         """
         if after is not None:
             return self._given(after).band(level)
-        return Interval(*np.clip(self._spread.enclosing(*self._cdfs(), level, band=True), 0, 1))
+        return self._cdf_limits(level, band=True)
 
     def _columns(self, p: ArrayLike) -> Any:
         wanted = as_probabilities("p", p)
@@ -221,7 +226,7 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         level : float, default 0.95
             The confidence level.
         interpolate : bool, default False
-            Give it for a step curve that is taken as straight within each cell. Otherwise, where
+            Give it for a step curve that is taken as smooth within each cell. Otherwise, where
             cells are wide, as with whole years, the interval spans whole cells.
         after : float, optional
             Give it for those who had not had the event by this age, as in `bootstrap`.
@@ -310,6 +315,9 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         >>> print(f"{low:.1f} to {high:.1f}")
         12.0 to 12.2
         """
+        if (wald := self._estimate.wald) is not None:
+            named = [Parameter(name, i) for i, name in enumerate(self._estimate.params)]
+            return wald.limits(named, level)
         return {
             name: Interval(
                 *map(
@@ -329,8 +337,11 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         return row._replace(**self.quantile_ci(p, level, interpolate=self._wide)._asdict())
 
     def _parameter_rows(self, level: float) -> dict[str, Row]:
+        limits = self.params_ci(level)
         return {
-            name: self._row(values, self._estimate.params[name][0], level)
+            name: self._row(values, self._estimate.params[name][0], level)._replace(
+                **limits[name]._asdict()
+            )
             for name, values in self._replicates.params.items()
             if values.ndim == 1 and name not in self._estimate.unshown
         }

@@ -225,8 +225,9 @@ class Fit(Frozen, Summarized):
         covariates, after, paired : optional
             As in `cdf`.
         interpolate : bool, default False
-            Spread each mass of a step curve over its cell, or over a whole unit of the answers as
-            DHS reports do. A cell with an open end still gives its upper end.
+            Read a step curve within its cells: along a monotone cubic where they are adjacent and
+            equal, as whole years are, and otherwise along straight lines. A cell with an open end
+            still gives its upper end.
 
         Returns
         -------
@@ -307,7 +308,7 @@ class Fit(Frozen, Summarized):
         """The mean time spent without the event up to an age: the area under `sf` up to `t`.
 
         It is the mean of the age at the event or `t`, whichever is less, so it exists even if some
-        never have the event. A step curve spreads each cell's share evenly over the cell. A cell
+        never have the event. A step curve is interpolated within cells, as in `quantile`. A cell
         that is open below starts at 0, and those in a cell that is open above count as reaching
         `t`. A warning says where that matters.
 
@@ -328,7 +329,7 @@ class Fit(Frozen, Summarized):
         >>> import recallsurv as rs
         >>> fit = rs.turnbull([18, 19, 20], [19, 20, 21], counts=[100, 200, 100])  # made up
         >>> print(round(fit.restricted_mean(20), 3))
-        19.375
+        19.396
         """
         times, age = with_after(as_times(t), after)
         return scalar_or_array(self._curve(covariates, times, paired).restricted_mean(times, age))

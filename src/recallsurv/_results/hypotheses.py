@@ -6,7 +6,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._base.errors import Note
 from .._base.report import Summarized, Summary, number, summarize
+
+_DESIGN_DF_EACH = 10  # for each term of a joint test, below which unequal clusters matter
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,4 +97,11 @@ def wald_result(name: str, statistic: float, df: int, design_df: float) -> TestR
     denominator = design_df - df + 1
     statistic = float(statistic * denominator / design_df)
     pvalue = float(fdtrc(df, denominator, statistic / df))
-    return TestResult(name, statistic, df, pvalue, (), denominator)
+    notes = []
+    if df > 2 and design_df < _DESIGN_DF_EACH * df:
+        message = (
+            "The clusters are few for so many terms. If they differ much in their total weight, "
+            f"this p-value is too small: test each term alone, at 1/{df} of the level."
+        )
+        notes.append(Note(message, "few_clusters"))
+    return TestResult(name, statistic, df, pvalue, tuple(notes), denominator)

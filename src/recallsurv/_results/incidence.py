@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.columns import Floats
+from .._base.columns import Bools, Floats
 from .._base.report import Table
 from .estimates import Interval
 from .plots import axes, finish_curves, plain_text, plot_curve, side
@@ -26,6 +26,12 @@ class IncidenceLimits:
     _estimate: Replicates
     _replicates: Replicates
     _spread: Spread
+    _earliest: float = -np.inf  # no event lies at or before it
+
+    @property
+    def _certain(self) -> Bools:
+        """The times at which the cdf is 0 or 1 whatever the data."""
+        return (self.times <= self._earliest) | (self.times == np.inf)
 
     def _given(self, after: Any) -> IncidenceLimits:
         raise NotImplementedError
@@ -67,7 +73,8 @@ class IncidenceLimits:
         curves = {}
         for cause, values in (self._replicates.incidence or {}).items():
             estimate = (self._estimate.incidence or {})[cause][0]
-            low, high = np.clip(self._spread.interval(values, estimate, level), 0, 1)
+            low, high = np.clip(self._spread.proportion(values, estimate, level), 0, 1)
+            high = np.where(self.times <= self._earliest, 0, high)
             stderr = self._spread.stderr(values, estimate)
             curves[cause] = {"incidence": estimate, "stderr": stderr, "low": low, "high": high}
         return curves

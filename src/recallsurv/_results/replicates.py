@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,15 @@ from numpy.typing import NDArray
 from .. import _core
 from .._base.arguments import check_level, critical_value
 from .._base.columns import Bools, Floats
-from .estimates import Interval
-from .steps import StepCurve
+from .estimates import Estimates, Interval
+from .steps import QUANTILE_SLACK, StepCurve
 
 # In the tails the standard error is smallest just when the estimate is too extreme, so a band in
 # proportion to it covers too seldom. No time counts as having less than this share of the largest.
 _LEAST_SPREAD = 0.75
 _NORMAL_DRAWS = 20_000
+# At the cube-root rate the resamples' variance falls short of the estimate's. Set by simulation.
+_CUBE_ROOT_INFLATION = 1.25
 
 Reading = tuple[Floats, Floats]  # the replicates of some values, and their estimate
 
@@ -36,6 +39,11 @@ class Batch:
 
     def arguments(self) -> tuple[Any, ...]:
         return self.resampler, self.first, self.count, self.workers, self.progress
+
+
+def cube_root_rate(curve: StepCurve) -> bool:
+    """Whether a step curve has neither exact times nor cells that the data fix, as years are."""
+    return not (curve.lower == curve.upper).any() and not curve.wide
 
 
 @dataclass(frozen=True)
@@ -65,6 +73,8 @@ class Replicates:
     incidence: dict[Any, Floats] | None = None  # of each cause, laid out like `cdf`
     cells: CellReplicates | None = None
     unshown: tuple[str, ...] = ()  # the `params` that are 1 by definition, which tables leave out
+    cube_root: bool = False  # whether the curve converges at that rate
+    wald: Estimates | None = None  # of `params`, where these give better limits than resamples do
 
     def with_times(self, columns: NDArray[np.intp]) -> Replicates:
         if np.array_equal(columns, np.arange(self.cdf.shape[1])):
@@ -91,6 +101,10 @@ class Spread:
     usable: Bools
     scale: Floats | None
     df: float = math.inf  # of the design
+    # For a step curve, the people on whom an estimate of 0 or 1 rests. With 0, as for a smooth
+    # curve and in the pickles of earlier releases, every interval has plain percentiles.
+    people: float = 0
+    cube_root: bool = False
 
     def _deviations(self, values: Floats, estimate: Floats) -> Floats:
         """Rows whose squares sum to the variance."""
@@ -122,24 +136,45 @@ class Spread:
         if self.df < math.inf:
             tail = math.erfc(critical_value(level, self.df) / math.sqrt(2)) / 2
         with np.errstate(invalid="ignore"):
-            low, high = np.quantile(usable, [tail, 1 - tail], axis=0)
+            # The k-th of B replicates has k / (B + 1) of their distribution below it, on average.
+            method: Any = "weibull" if self.people else "linear"
+            low, high = np.quantile(usable, [tail, 1 - tail], axis=0, method=method)
         # Interpolation next to an infinite replicate is NaN; there the limits round outwards.
         return Interval(
             np.where(np.isnan(low), np.quantile(usable, tail, axis=0, method="lower"), low),
             np.where(np.isnan(high), np.quantile(usable, 1 - tail, axis=0, method="higher"), high),
         )
 
+    def proportion(self, values: Floats, estimate: Floats, level: float) -> Interval:
+        """For a step curve, Wilson's limits at the sample size that gives the resamples' variance
+        (Korn and Graubard 1998, Survey Methodology). Percentiles fail near 0 and 1."""
+        if not self.people or self.scale is not None or self.usable.sum() < 2:
+            return self.interval(values, estimate, level)
+        usable, estimate = values[self.usable], np.clip(estimate, 0, 1)
+        mean = np.clip(usable.mean(axis=0), QUANTILE_SLACK, 1 - QUANTILE_SLACK)
+        inverse_size = np.square(usable - estimate).mean(axis=0) / (mean * (1 - mean))
+        inverse_size *= _CUBE_ROOT_INFLATION if self.cube_root else 1
+        at_bound = np.minimum(estimate, 1 - estimate) < QUANTILE_SLACK
+        inverse_size = np.maximum(inverse_size, at_bound / self.people)
+        k = critical_value(level, self.df) ** 2 * inverse_size
+        margin = np.sqrt(k * estimate * (1 - estimate) + k * k / 4)
+        low, high = ((estimate + k / 2 + side * margin) / (1 + k) for side in (-1, 1))
+        return Interval(np.minimum(low, estimate), np.maximum(high, estimate))
+
     def enclosing(
-        self, least: Reading, most: Reading, level: float, band: bool = False
+        self, least: Reading, most: Reading, level: float, band: bool = False, cdf: bool = False
     ) -> Interval:
         """Limits for a value that is only known to lie between two readings."""
-        limits = self.band if band else self.interval
-        lower = limits(*least, level)
+        limits: Any = self.proportion if cdf else self.interval
+        limits = partial(self.band, pointwise=limits) if band else limits
+        lower: Interval = limits(*least, level)
         return lower if most is least else Interval(lower.low, limits(*most, level).high)
 
-    def band(self, values: Floats, estimate: Floats, level: float) -> Interval:
+    def band(
+        self, values: Floats, estimate: Floats, level: float, pointwise: Any = None
+    ) -> Interval:
         """A sup-t band, widened where needed to hold the pointwise intervals."""
-        low, high = self.interval(values, estimate, level)
+        low, high = (pointwise or self.interval)(values, estimate, level)
         stderr = self.stderr(values, estimate)
         if not stderr.max(initial=0) > 0:
             return Interval(low, high)

@@ -125,7 +125,7 @@ class StandardizedReadings(Frozen, Summarized):
         p : float or array_like
             Shares between 0 and 1. The median is 0.5.
         interpolate : bool, default False
-            Take a step curve as straight within each cell, as in `Fit.quantile`.
+            Take a step curve as smooth within each cell, as in `Fit.quantile`.
 
         Returns
         -------
@@ -155,7 +155,7 @@ class StandardizedReadings(Frozen, Summarized):
         level : float, default 0.95
             The confidence level.
         interpolate : bool, default False
-            Take a step curve as straight within each cell, as in `Fit.quantile`.
+            Take a step curve as smooth within each cell, as in `Fit.quantile`.
 
         Returns
         -------
@@ -182,7 +182,7 @@ class StandardizedReadings(Frozen, Summarized):
         Parameters
         ----------
         interpolate : bool, default False
-            Take a step curve as straight within each cell, as in `Fit.quantile`.
+            Take a step curve as smooth within each cell, as in `Fit.quantile`.
 
         Returns
         -------
@@ -210,7 +210,7 @@ class StandardizedReadings(Frozen, Summarized):
         level : float, default 0.95
             The confidence level.
         interpolate : bool, default False
-            Take a step curve as straight within each cell, as in `Fit.quantile`.
+            Take a step curve as smooth within each cell, as in `Fit.quantile`.
 
         Returns
         -------

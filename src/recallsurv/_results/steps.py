@@ -11,6 +11,7 @@ import numpy as np
 from .._base.columns import Floats
 from .._base.errors import IdentifiabilityWarning, warn
 from .._models.recall import CUT_TOLERANCE
+from .cubic import subdivide
 from .curves import Curve
 
 # Mass is only known to the tolerance of the fit, so a cdf this near a probability has reached it.
@@ -44,8 +45,13 @@ class Steps(Curve):
 
     @property
     def whole(self) -> Steps:
-        """The curve to interpolate, whose cells are disjoint."""
+        """The curve in the whole units of the answers, whose cells are disjoint."""
         return self
+
+    @property
+    def smooth(self) -> Steps:
+        """`whole` in finer cells, within which straight lines follow a monotone cubic."""
+        raise NotImplementedError
 
     def _ended(self, t: Floats | None) -> Any:
         return 0 if t is None else np.searchsorted(self.upper, t, side="right")
@@ -74,18 +80,18 @@ class Steps(Curve):
         return cell, fraction * (self.within(cell + 1) - self.within(cell))
 
     def interpolated(self, t: Floats) -> Floats:
-        """The cdf with each mass spread evenly over its cell, if that has two ends."""
-        return self.whole.cdf(t) + self.whole._in_progress(t, self.whole.lower)[1]
+        """The cdf with each mass spread over its cell, if that has two ends."""
+        return self.smooth.cdf(t) + self.smooth._in_progress(t, self.smooth.lower)[1]
 
     def quantile(self, p: Floats, interpolate: bool = False, after: Floats | None = None) -> Floats:
         if interpolate:
-            return self.whole._interpolated_quantile(p, self.whole.lower, after)
+            return self.smooth._interpolated_quantile(p, self.smooth.lower, after)
         passed = self._ended(after)
         cell = np.minimum(np.maximum(self.cell_of(p, passed), passed), len(self.upper) - 1)
         return np.where(np.isnan(self.within(cell + 1, passed)), np.nan, self.upper[cell])
 
     def _interpolated_quantile(self, p: Floats, starts: Floats, after: Floats | None) -> Floats:
-        gone = 0.0 if after is None else self.interpolated(after)
+        gone = 0.0 if after is None else self.cdf(after) + self._in_progress(after, self.lower)[1]
         p = np.minimum(gone + p * (1 - gone), 1)
         cell = np.minimum(np.maximum(self.cell_of(p), self._ended(after)), len(starts) - 1)
         lower, upper, below = starts[cell], self.upper[cell], self.within(cell)
@@ -96,7 +102,7 @@ class Steps(Curve):
         return np.where((gone < 1) & ~np.isnan(below), found, np.nan)
 
     def draw(self, uniform: Floats) -> Floats:
-        return self.whole._interpolated_quantile(uniform, self.whole._starts, None)
+        return self.smooth._interpolated_quantile(uniform, self.smooth._starts, None)
 
     @cached_property
     def _starts(self) -> Floats:
@@ -133,10 +139,10 @@ class Steps(Curve):
         return low, high
 
     def _area_slope(self, t: Floats) -> Floats:
-        return self.whole.sf(t) - self.whole._in_progress(t, self.whole._starts)[1]
+        return self.smooth.sf(t) - self.smooth._in_progress(t, self.smooth._starts)[1]
 
     def _area(self, t: Floats | None) -> Floats:
-        whole = self.whole
+        whole = self.smooth
         if t is None:
             if not (open_ended := np.isinf(self.lower) | np.isinf(self.upper)).any():
                 return whole.mass @ (whole.lower / 2 + whole.upper / 2)
@@ -215,16 +221,30 @@ class StepCurve(Steps):
             lower[new], np.maximum.reduceat(upper, new), np.add.reduceat(self.mass, new)
         )
 
-    def given(self, after: float, cut: bool = False) -> StepCurve:
-        """Of those without the event by then. Its `whole` is `cut` there, within a closed cell."""
+    @cached_property
+    def smooth(self) -> StepCurve:
+        whole = self.whole
+        if (parts := subdivide(whole.lower, whole.upper, whole.mass)) is None:
+            return whole
+        lower, upper, cell, fraction = parts
+        before = np.where(np.diff(cell, prepend=-1), 0, np.roll(fraction, 1))
+        return StepCurve(lower, upper, whole.mass[cell] * (fraction - before))
+
+    def _after(self, age: float, cut: bool) -> StepCurve:
+        """The cells that end later. With `cut`, a closed one that holds `age` starts there."""
+        first = self._ended(np.array(age))
+        lower, upper, mass = self.lower[first:].copy(), self.upper[first:], self.mass[first:].copy()
+        if cut and lower[0] < age and np.isfinite(width := upper[0] - lower[0]):
+            lower[0], mass[0] = age, mass[0] * (upper[0] - age) / width
+        return StepCurve(lower, upper, mass / mass.sum(), None if cut else self.grid)
+
+    def given(self, after: float) -> StepCurve:
+        """Of those without the event by then. Its `whole` and `smooth` are cut there."""
         if after == -np.inf:
             return self
-        first = self._ended(np.array(after))
-        lower, upper, mass = self.lower[first:].copy(), self.upper[first:], self.mass[first:].copy()
-        if cut and lower[0] < after and np.isfinite(width := upper[0] - lower[0]):
-            lower[0], mass[0] = after, mass[0] * (upper[0] - after) / width
-        rest = StepCurve(lower, upper, mass / mass.sum(), None if cut else self.grid)
-        vars(rest)["whole"] = rest if cut else self.whole.given(after, cut=True)
+        rest, whole = self._after(after, False), self.whole._after(after, True)
+        vars(rest)["whole"] = whole
+        vars(rest)["smooth"] = vars(whole)["smooth"] = self.smooth._after(after, True)
         return rest
 
     @cached_property

@@ -181,7 +181,8 @@ def test_the_bootstrap_agrees_with_survfits_errors(fit):
     for cause, (low, high) in result.incidence_ci().items():
         errors = figures[f"cause {cause}, error"][:1:-1]
         np.testing.assert_allclose(table[f"stderr_{cause}"], errors, rtol=0.08)
-        np.testing.assert_allclose((low + high) / 2, fit.incidence(ages)[cause], atol=0.005)
+        np.testing.assert_allclose((high - low) / 2, 1.96 * np.array(errors), rtol=0.08)
+        assert ((low < fit.incidence(ages)[cause]) & (fit.incidence(ages)[cause] < high)).all()
     assert "Incidence, with 95% intervals" in result.summary()
     assert len(result.plot().lines) == 4
     np.testing.assert_array_equal(
@@ -205,6 +206,52 @@ def test_a_resample_is_the_fit_of_its_weights():
     for k in whole.causes:
         distance = np.abs(own.incidence(times)[k] - whole.incidence(times)[k])
         np.testing.assert_allclose(table[f"stderr_{k}"], distance, atol=1e-6)
+
+
+def partly_unknown(n, seed):
+    """Cause "a" is the likelier early on, when causes are also more often missing."""
+    rng = np.random.default_rng(seed)
+    times = rng.random(n)
+    cause = np.where(rng.random(n) > times, "a", "b")
+    return times, np.where(rng.random(n) < 0.5 * (1 - times), None, cause)
+
+
+def test_unknown_causes_are_allocated_at_their_own_ages(tmp_path):
+    times, cause = partly_unknown(20_000, 0)
+    with pytest.warns(rs.IdentifiabilityWarning, match="allocate_unknown"):
+        plain = rs.fit_competing(rs.Intervals(times, times), cause)
+    fit, at = rs.fit_competing(plain.data, cause, allocate_unknown=True), np.array([0.3, 0.7, 1])
+    np.testing.assert_allclose(fit.incidence(at)["a"], at - at**2 / 2, atol=0.01)
+    np.testing.assert_allclose(sum(fit.incidence(at).values()), plain.cdf(at))
+    assert [note.code for note in fit.notes] == ["unknown_causes"]
+    fit.save(tmp_path / "fit.json")
+    assert rs.load(tmp_path / "fit.json").incidence(0.3) == fit.incidence(0.3)
+
+
+def test_resamples_allocate_unknown_causes_too():
+    def fit(seed):
+        times, cause = partly_unknown(400, seed)
+        return rs.fit_competing(rs.Intervals(times, times), cause, allocate_unknown=True)
+
+    result = rs.bootstrap(fit(0), 400, times=[0.9, 0.45], rng=0)
+    resampled = result._replicates.incidence
+    np.testing.assert_allclose(resampled["a"] + resampled["b"], result.cdf, atol=1e-9)
+    own = fit(0).incidence(result.times)["a"]
+    np.testing.assert_allclose(resampled["a"].mean(axis=0), own, atol=0.005)
+    spread = np.std([fit(seed).incidence(result.times)["a"] for seed in range(200)], axis=0)
+    np.testing.assert_allclose(resampled["a"].std(axis=0), spread, rtol=0.2)
+
+
+def test_limits_for_a_rare_cause_cover_on_status_data():
+    hits = []
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        event, age = rng.exponential(1, 150), rng.uniform(0, 3, 150)
+        cause = np.where(event <= age, 1 + (rng.random(150) < 0.2), 0)
+        found = rs.fit_competing(rs.Intervals.from_status(age, event <= age), cause, workers=1)
+        low, high = rs.bootstrap(found, 60, times=[0.3], rng=rng, workers=1).incidence_ci()[2]
+        hits.append(low[0] <= -0.2 * np.expm1(-0.3) <= high[0])
+    assert np.mean(hits) > 0.9
 
 
 def test_limits_cover_on_right_censored_times():

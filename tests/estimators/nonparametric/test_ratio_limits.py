@@ -25,7 +25,7 @@ def at_cutoff(fit, times, cutoff):
         fit.data._weights(),
         spec.kernel() if spec else _core.RecallTable(),
         _core.NpmleOptions(1e-9, 2000, False),
-        *(list(times), [], False, [], cutoff, cutoff, 1),
+        *(list(times), [], False, [], cutoff, cutoff, [1] * len(times), 1),
     )
     return found["cdf"].reshape(-1, 2), found["cutoff"]
 
@@ -193,10 +193,45 @@ def test_limits_for_status_data_cover(step):
     assert covered == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / runs))
 
 
+def test_under_a_design_exact_times_have_the_limits_of_their_effective_size():
+    rng, psu = np.random.default_rng(0), np.arange(2000) % 50
+    times = rng.normal(size=2000) + rng.normal(0, 0.5, 50)[psu]
+    fit = rs.turnbull(times, times, design=rs.Design(psu=psu))
+    stderr = (np.bincount(psu, times <= fit.median()) / 40).std(ddof=1) / np.sqrt(50)
+    expected = 0.5 + stats.t.ppf([0.025, 0.975], 49) * stderr
+    assert stderr > 2 * np.sqrt(0.25 / 2000)
+    assert_allclose(fit.cdf_ci(fit.median()), expected, atol=0.002)
+
+
+@pytest.mark.parametrize("view", ["as_status", "as_intervals"])
+def test_a_design_of_equal_weights_changes_little(view):
+    data = surveys.survey(1000)
+    fits = (
+        rs.fit_npmle(getattr(each, view)())
+        for each in (data, rebuilt(data, design=rs.Design(np.ones(1000))))
+    )
+    assert_allclose(*(fit.cdf_ci([11, 12]) for fit in fits), atol=0.001)
+
+
+def test_status_limits_cover_under_weights_that_follow_age():
+    psu, covered = np.arange(600) % 40, []
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        age = rng.uniform(0, 36, 600)
+        event = 18 + 6 * (0.5 * rng.normal(size=40)[psu] + 0.75**0.5 * rng.normal(size=600))
+        weights = rng.lognormal(0, 0.5, 40)[psu] * np.where(age > 12, 4, 1)
+        data = rs.Intervals.from_status(age, event <= age, design=rs.Design(weights, psu=psu))
+        fit = rs.fit_npmle(data, workers=1)
+        low, high = fit.quantile_ci(0.5, workers=1)
+        covered.append(low <= 18 <= high)
+    assert 0.92 < np.mean(covered) < 0.99
+    assert "likelihood-ratio limits" in fit.summary()
+
+
 def test_what_is_refused(tmp_path):
     data = surveys.survey(100)
-    designed = rs.fit_npmle(rebuilt(data, design=rs.Design(np.ones(100))).as_status())
-    with pytest.raises(ValueError, match=r"Design.*bootstrap\(fit\).cdf_ci"):
+    designed = rs.fit_npmle(rebuilt(data, design=rs.Design(psu=np.ones(100))).as_status())
+    with pytest.raises(rs.DataError, match="only one cluster"):
         designed.cdf_ci(12)
     assert "limits" not in designed.summary()
     with pytest.raises(ValueError, match='support="full"'):

@@ -95,9 +95,11 @@ def test_exact_answers_in_whole_years_get_no_cells_between_them(view):
 def test_interpolation_runs_across_the_year_that_interviews_divide(completed):
     data = women(2000, completed=completed)
     for fit in rs.fit_npmle(data), rs.fit_npmle(data.as_intervals()):
-        years, probs = np.arange(10, 40), [0.25, 0.5, 0.75]
+        years, probs = np.arange(40), [0.25, 0.5, 0.75]
         assert np.mod(fit.upper[(fit.upper > 16) & (fit.upper < 24)], 1).any()
-        expected = np.interp(probs, fit.cdf(years), years)
+        counts = np.round(1e9 * np.diff(fit.cdf(np.append(years, np.inf))))
+        by_year = rs.turnbull(years, np.append(years[1:], np.inf), counts=counts)
+        expected = by_year.quantile(probs, interpolate=True)
         assert_allclose(fit.quantile(probs, interpolate=True), expected)
         assert f"{expected[1]:.5g}" in fit.summary()
 
@@ -110,13 +112,15 @@ def test_a_resample_of_whole_years_is_read_as_a_fresh_fit():
     fresh = [rs.fit_npmle(rebuilt(data, rows_of_resample(data, 3, i)), model) for i in range(9)]
 
     def limits(read):
-        return np.quantile([read(fit) for fit in fresh], [0.1, 0.9], axis=0)
+        return np.quantile([read(fit) for fit in fresh], [0.1, 0.9], axis=0, method="weibull")
 
     inner = limits(lambda fit: fit.median(interpolate=True))
     assert_allclose(boot.quantile_ci(0.5, 0.8, interpolate=True), inner, atol=1e-5)
     low, high = limits(lambda fit: np.floor(fit.median(interpolate=True)))
     assert boot.quantile_ci(0.5, 0.8) == pytest.approx((low, high + 1))
-    at_19, at_20 = limits(lambda fit: fit.cdf([19, 20])).T
+    ends = rs.bootstrap(rs.fit_npmle(data, model), 9, times=[19, 20], rng=3)
+    assert_allclose(ends.cdf, [fit.cdf([19, 20]) for fit in fresh], atol=1e-6)
+    at_19, at_20 = np.transpose(ends.cdf_ci(0.8))
     assert_allclose(boot.cdf_ci(0.8), [[at_19[0]] * 2, [at_19[1], at_20[1]]], atol=1e-6)
     horizons = [5, 19, 22.3, 40]
     means = limits(lambda fit: fit.restricted_mean(horizons))
@@ -140,7 +144,9 @@ def test_the_dhs_median():
         table.v012, table.v511.notna(), table.v511, design=rs.Design(table.v005)
     )
     for model in (None, rs.PiecewiseRecall([0, 10.6]), rs.PiecewiseRecall([0, 5.2, 13.3])):
-        assert rs.fit_npmle(data, model).median(interpolate=True) == pytest.approx(18.158, abs=5e-4)
+        fit, years = rs.fit_npmle(data, model), np.arange(50)
+        assert np.interp(0.5, fit.cdf(years), years) == pytest.approx(18.158, abs=5e-4)
+        assert fit.median(interpolate=True) == pytest.approx(18.158, abs=5e-3)  # along a cubic
 
 
 @pytest.mark.parametrize("copies", [1, 20_000], ids=["sorted", "looked up"])

@@ -22,6 +22,7 @@ from ..._data.survey import Survey
 from ..._models.recall import PiecewiseRecall, warn_of_misspelling
 from ..._models.table import TableSpec
 from ..._results.fit import check_data
+from .allocation import allocate_cells, class_ends
 from .causes import NO_CAUSE, code_causes
 from .fit import CompetingFit
 from .refits import kernel_arguments
@@ -32,6 +33,7 @@ def fit_competing(
     cause: str | ArrayLike,
     recall: PiecewiseRecall | None = None,
     *,
+    allocate_unknown: bool = False,
     workers: int | None = None,
 ) -> CompetingFit:
     """Estimate the cumulative incidence of each cause, when the first event rules out the others.
@@ -50,6 +52,10 @@ def fit_competing(
         has.
     recall : PiecewiseRecall, optional
         For a `Survey`, as in `fit_npmle`. The causes share one recall table.
+    allocate_unknown : bool, default False
+        Divide the events of unknown cause among the causes, in the proportions that the known
+        causes have at about the same age. This takes the cause as missing at random. Otherwise
+        one that lies where no event has a known cause, as exact times do, is in no incidence.
     workers : int, optional
         The number of threads, by default one a core. The result does not depend on it.
 
@@ -85,6 +91,10 @@ def fit_competing(
         message = "the fixed recall probabilities give this answer no chance"
         raise DataError(message, "recall", sorted(found["impossible_rows"]))
     unknown = int(data.counts[(by_row == NO_CAUSE) & (data._rows.upper < np.inf)].sum())
+    ends = None
+    if allocate_unknown and unknown:
+        ends = class_ends(found, data._people)
+        found |= allocate_cells(found, ends, len(causes))
     return CompetingFit._make(
         causes=causes,
         lower=np.maximum(found["lower"], data._origin),
@@ -101,6 +111,7 @@ def fit_competing(
         _cause=found["cause"],
         _by_row=by_row,
         _spec=spec,
+        _class_ends=ends,
     )
 
 
@@ -124,8 +135,8 @@ def _notes(found: dict[str, Any], spec: TableSpec | None, unknown: int) -> list[
     if loose > 0:
         message = (
             f"A mass of {loose:.3g} lies at times where no event has a known cause, so it counts "
-            "in the cdf but in no cause's incidence, which may be too low by that much. Wider "
-            "windows, such as whole years, would let the known causes speak for it."
+            "in the cdf but in no cause's incidence, which may be too low by that much. "
+            "allocate_unknown=True divides it among the causes."
         )
         notes.append(warned(message, "unassigned_mass", IdentifiabilityWarning))
     return notes

@@ -57,6 +57,7 @@ class CompetingFit(Fit):
     _cause: CauseCodes  # of each cell
     _by_row: CauseCodes | None
     _spec: TableSpec | None
+    _class_ends: Floats | None = None  # of the ages within which unknown causes were allocated
 
     _FORMAT, _REPORT = FORMAT, CompetingReport
     _RESAMPLING, _REFITTER = CompetingResampling, CompetingRefitter

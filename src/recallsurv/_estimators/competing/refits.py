@@ -16,10 +16,11 @@ from ..._models.recall_terms import RecallTerms
 from ..._models.table import TableSpec
 from ..._results.fit import Fit
 from ..._results.refits import Resampling
-from ..._results.replicates import Batch, Replicates
+from ..._results.replicates import Batch, Replicates, cube_root_rate
 from ..nonparametric.fit import NonparametricFit
 from ..nonparametric.refits import NonparametricRefitter
 from ..nonparametric.solve import solve
+from .allocation import allocate_curves
 from .causes import CauseCodes
 
 if TYPE_CHECKING:
@@ -41,8 +42,17 @@ class CompetingResampling(Resampling["CompetingFit"]):
         fit, data = self.fit, self.fit._needs_data("bootstrap")
         assert fit._by_row is not None
         arguments = kernel_arguments(data, fit._by_row, len(fit.causes), fit._spec)
-        kept = self.times.tolist(), self.probs.tolist(), self.after
-        return _core.refit_competing(*arguments, *kept, *batch.arguments())
+        ends, times = fit._class_ends, self.times
+        asked = times if ends is None else np.union1d(times, ends)
+        kept = asked.tolist(), self.probs.tolist(), self.after
+        values = _core.refit_competing(*arguments, *kept, *batch.arguments())
+        if ends is None:
+            return values
+        widths = [len(asked), len(self.probs), len(asked) * len(fit.causes)]
+        cdf, quantiles, by_cause, table = np.split(values, np.cumsum(widths), axis=1)
+        incidence = np.array(np.split(by_cause, len(fit.causes), axis=1))
+        incidence, at = allocate_curves(asked, cdf, incidence, ends), np.searchsorted(asked, times)
+        return np.hstack([cdf[:, at], quantiles, *incidence[..., at], table])
 
     def replicates(self, values: Floats | None) -> Replicates:
         fit, table = self.fit, {} if self.fit.recall is None else self.fit.recall._table
@@ -52,15 +62,16 @@ class CompetingResampling(Resampling["CompetingFit"]):
         cdf, quantiles, *rest = np.split(values, np.cumsum(list(map(len, own)))[:-1], axis=1)
         params = dict(zip(table, rest[len(fit.causes) :], strict=True))
         by_cause = dict(zip(fit.causes, rest, strict=False))
-        return Replicates(cdf, quantiles, params, steps=True, incidence=by_cause)
+        slow = cube_root_rate(fit._steps)
+        return Replicates(cdf, quantiles, params, steps=True, incidence=by_cause, cube_root=slow)
 
     def notes(self) -> list[Note]:
-        if (self.fit.lower == self.fit.upper).any():
+        if not cube_root_rate(self.fit._steps):
             return []
         message = (
-            "There are no exact times. Unless the ages are few and many people share each, the "
-            "estimate converges at the cube-root rate and intervals may cover less often than "
-            "they claim. They are for the cells wholly at or below each time."
+            "There are no exact times, so the estimate converges at the cube-root rate. The limits "
+            "of the incidence and the cdf allow for that. For a quantile's, use quantile_ci of "
+            "fit_npmle on the same data."
         )
         return [Note(message, "cube_root")]
 

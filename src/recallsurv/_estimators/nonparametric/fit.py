@@ -96,7 +96,7 @@ class NonparametricFit(Fit):
         return Interval(*map(scalar_or_array, bounds))
 
     def _ratio_limits(self, purpose: str) -> RatioLimits:
-        limits = RatioLimits(self._needs_data(purpose), self._spec, self._options, self._steps.grid)
+        limits = RatioLimits(self._needs_data(purpose), self._spec, self._options, self._steps)
         limits.check(purpose)
         return limits
 
@@ -104,12 +104,12 @@ class NonparametricFit(Fit):
         """Confidence limits for the share who have had the event by each age.
 
         They are the values that a likelihood-ratio test would not reject, and hold wherever in its
-        cell each mass lies. Under a `Design`, or with truncation, use `bootstrap` instead.
+        cell each mass lies. With truncation, use `bootstrap` instead.
 
         The test's cut-off is Banerjee and Wellner's for status data at distinct ages, and rises to
-        chi-square's with ties and exact times. Only those extremes are proved; general windows and
-        recall rest on simulation. Status data need no refit, and other data about seven for each
-        age.
+        chi-square's with ties and exact times. A `Design` multiplies it by the design effect at
+        that age. Only the extremes are proved; the rest has been checked by simulation. Status
+        data need no refit, and other data about seven for each age.
 
         Parameters
         ----------
@@ -152,7 +152,7 @@ class NonparametricFit(Fit):
         level : float, default 0.95
             The confidence level.
         interpolate : bool, default False
-            Take the curve as straight within a cell, as `quantile` does. Otherwise the limits hold
+            Take the curve as smooth within a cell, as `quantile` does. Otherwise the limits hold
             for any shape, and span whole cells.
         workers : int, optional
             The number of threads, by default one a core. The result does not depend on it.

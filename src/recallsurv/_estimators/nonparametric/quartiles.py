@@ -32,8 +32,7 @@ def quartile_table(
     if curve.wide:
         notes.append(
             "The data do not say where in a cell an event lies. The interpolated quartiles take "
-            "the curve as straight there"
-            + (", and their limits leave out the error of that." if limits else ".")
+            "the curve as smooth there."
         )
     if limits:
         columns |= {"low": limits.low, "high": limits.high}

@@ -47,7 +47,7 @@ class NonparametricReport(StepReport["NonparametricFit"]):
         fit = self.fit
         if fit.data is None or not (fit.converged and fit._has_estimate()):
             return None
-        limits = RatioLimits(fit.data, fit._spec, fit._options, fit._steps.grid)
+        limits = RatioLimits(fit.data, fit._spec, fit._options, fit._steps)
         few = fit._support_size <= _FEW_CELLS and fit._steps.wide
         return limits if limits.hold() and (few or limits.are_status()) else None
 

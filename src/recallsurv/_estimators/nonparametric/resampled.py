@@ -10,11 +10,10 @@ from ... import _core
 from ..._base.columns import Floats
 from ..._base.errors import Note
 from ..._data.sample import Sample
-from ..._results.replicates import CellReplicates, Replicates
+from ..._results.replicates import CellReplicates, Replicates, cube_root_rate
 from ..._results.steps import StepCurve
 
 _HORIZONS = 128
-_FEW_PEOPLE = 200
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Readings:
         return [
             curve.cdf(self.times),
             curve.quantile(self.probs),
-            whole.area(self._horizons()),
+            whole.smooth.area(self._horizons()),
             whole.cdf(self.times),
             whole.most(self.times),
             whole.upper[cells],
@@ -89,30 +88,25 @@ class Readings:
             quantiles,
             dict(zip(table, params, strict=True)),
             steps=True,
-            restricted_mean=RestrictedMeans(self.curve.whole, self._horizons(), departures),
+            cube_root=cube_root_rate(self.curve),
+            restricted_mean=RestrictedMeans(self.curve.whole.smooth, self._horizons(), departures),
             cells=CellReplicates(self.curve.whole, *cells),
         )
 
 
 def bootstrap_notes(curve: StepCurve, data: Sample) -> list[Note]:
-    notes = []
-    own_limits = data.design is None and data.truncation is None
-    advice = " Use the fit's own cdf_ci and quantile_ci." if own_limits else ""
     if curve.wide:
         message = (
             "The data do not say where in a cell an event lies. Interpolated quantiles and "
-            "restricted means take the curve as straight there, and their intervals leave out the "
-            "error of that. The other intervals hold for any shape, so they span whole cells."
+            "restricted means take the curve as smooth there. The other intervals hold for any "
+            "shape, so they span whole cells."
         )
-        notes.append(Note(message, "wide_cells"))
-    elif not (curve.lower == curve.upper).any():
-        message = (
-            "There are no exact times. The estimate then converges at the cube-root rate, and the "
-            "bootstrap is not known to be valid: intervals may cover far less often than they "
-            "claim."
-        )
-        return [Note(message + (advice or " A parametric fit has no such trouble."), "cube_root")]
-    if data._people < _FEW_PEOPLE:
-        message = "With so few people, the intervals cover a few points less often than they claim."
-        notes.append(Note(message + advice, "few_people"))
-    return notes
+        return [Note(message, "wide_cells")]
+    if not cube_root_rate(curve):
+        return []
+    advice = "the fit's own cdf_ci and quantile_ci" if data.truncation is None else "fit_parametric"
+    message = (
+        "There are no exact times. The estimate then converges at the cube-root rate, and the "
+        f"bootstrap is not known to be valid. Use {advice}."
+    )
+    return [Note(message, "cube_root")]

@@ -179,7 +179,7 @@ def _bounds(curve: StepCurve, quantity: Quantity, wide: bool) -> Floats:
     if kind == "cdf":
         least = curve.cdf(at)
         return np.array([least, curve.most(at) if wide else least])
-    most = curve.quantile(at, interpolate) if kind == "quantile" else curve.area(at)
+    most = curve.quantile(at, interpolate) if kind == "quantile" else curve.smooth.area(at)
     spans = kind == "quantile" and wide and not interpolate
     return np.array([curve.lower[curve.cell_of(at)] if spans else most, most])
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._base.columns import Floats
+from ..._results.cubic import subdivide
 from ..._results.steps import QUANTILE_SLACK, Steps
 
 
@@ -71,6 +72,20 @@ class RiskCurve(Steps):
                 p / (1 - p) * (1 / self.risk + before) if self.odds else -np.log1p(-p) / self.risk
             )
         return np.searchsorted(self.cumulative[1:], before + rise)
+
+    @cached_property
+    def smooth(self) -> RiskCurve:
+        """The cubic is that of the baseline, so that the ratios hold within a cell too."""
+        baseline = replace(self, risk=np.ones(()))
+        if (parts := subdivide(self.lower, self.upper, baseline.mass)) is None:
+            return self
+        lower, upper, cell, fraction = parts
+        start, end = self.cumulative[cell], self.cumulative[cell + 1]
+        part = fraction * baseline.within(cell + 1, cell)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            rise = (1 + start) * part / (1 - part) if self.odds else -np.log1p(-part)
+        cumulative = np.append(0, np.where(fraction < 1, np.minimum(start + rise, end), end))
+        return replace(self, lower=lower, upper=upper, cumulative=cumulative)
 
     @cached_property
     def below(self) -> Floats:

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 
 from ..._base.arguments import count_workers, critical_value, one_of
 from ..._base.columns import Floats, factorize
-from ..._base.errors import IdentifiabilityWarning, refuse, warned
+from ..._base.errors import IdentifiabilityWarning, Note, refuse, warned
 from ..._data.covariates import Covariates
+from ..._data.status import current_status
 from ..._models.parameter import Parameter
 from ..._models.predictors import Predictors
 from ..._models.recall import PiecewiseRecall
 from ..._models.table import TableSpec
-from ..._results.estimates import Estimates, Interval
+from ..._results.estimates import Estimates, Interval, Maximum
 from ..._results.hypotheses import TestResult
 from ..._results.regression import Regression
 from .averages import SemiparametricAverages
@@ -28,9 +29,10 @@ from .profile import Profile
 from .refits import SemiparametricRefitter, SemiparametricResampling
 from .report import SemiparametricReport
 from .saving import FORMAT
-from .scores import noting_few, score_test
+from .scores import score_test
+from .status import StatusEstimates, StatusRegression
 
-_FEW_PEOPLE = 1000  # for the test of proportionality, whose sizes are in the manual
+_FEW_PEOPLE = 300  # for the test of proportionality
 
 
 class SemiparametricFit(Regression):
@@ -43,6 +45,8 @@ class SemiparametricFit(Regression):
 
     Errors come from the curvature of the profile likelihood or, under a design, from the design. A
     coefficient without a finite or unique estimate is NaN, and so is a curve that depends on it.
+    On status data the steps inflate the coefficients, so their Wald limits are those of the
+    same model with a spline for its baseline.
 
     Attributes
     ----------
@@ -158,6 +162,28 @@ class SemiparametricFit(Regression):
         """The number of coefficients."""
         return len(self._point)
 
+    @cached_property
+    def _other_maxima(self) -> tuple[Maximum, ...]:  # type: ignore[override]
+        """For status data, the coefficients under a smooth baseline. A saved fit brings its own."""
+        if self.data is None or not (
+            self.converged and self.n_params and current_status(self.data)
+        ):
+            return ()
+        bound, start = self._bind("limits")
+        smooth = StatusRegression.of(bound, start)
+        if smooth is None:
+            return ()
+        point, covariance = smooth.coefficients()
+        if np.isnan(covariance).any():
+            return ()
+        covariance /= np.outer(bound.ranges, bound.ranges)
+        return ((point / bound.ranges, self._covariance if self._design_based else covariance, 0),)
+
+    @property
+    def _estimates(self) -> Estimates:
+        plain = super()._estimates
+        return StatusEstimates(**vars(plain)) if plain.others else plain
+
     def _coefficients(self) -> list[Parameter]:
         return [Parameter(name, i) for i, name in enumerate(self._terms.names[1:])]
 
@@ -252,8 +278,8 @@ class SemiparametricFit(Regression):
         """Test that the ratios are the same at all ages, as the model assumes.
 
         This is the score test against log ratios that change in step with the share who have had
-        the event. It is valid under a design. With under 1,000 people it rejects somewhat too
-        often, and a note says so.
+        the event. It is valid under a design. For status data the baseline is a spline in
+        this test. With other data of under 300 people it rejects somewhat too often.
 
         Parameters
         ----------
@@ -283,11 +309,17 @@ class SemiparametricFit(Regression):
         named = [terms] if isinstance(terms, str) else terms
         chosen = self._coefficients() if named is None else self._named(list(named))
         bound, start = self._bind("a test of proportionality")
-        found = bound.fit(count_workers(workers), start, profile="trend")
+        threads, smooth = count_workers(workers), StatusRegression.of(bound, start)
+        found = smooth.trend() if smooth else bound.fit(threads, start, profile="trend")
         name = f"Test of proportional {self.model} in {', '.join(p.name for p in chosen)}"
         test = score_test(name, bound.data, found, [p.index for p in chosen])
         if np.isnan(test.statistic):
             message = "The data hold too little about a change of these ratios with age to test it."
             return replace(test, notes=(warned(message, "no_test", IdentifiabilityWarning),))
-        found_wrong = "of 300, the test at the 5% level rejected a true model 6% to 8% of the time"
-        return noting_few(test, self._people, _FEW_PEOPLE, found_wrong)
+        if smooth or self._people >= _FEW_PEOPLE:
+            return test
+        message = (
+            f"With under {_FEW_PEOPLE} people this p-value is somewhat small. If it is near the "
+            "level, look at the groups' own curves with compare_groups."
+        )
+        return replace(test, notes=(*test.notes, Note(message, "small_sample")))

@@ -14,7 +14,8 @@ from ..._models.recall_terms import RecallTerms
 from ..._results.chances import StepChances
 from ..._results.fit import Fit
 from ..._results.refits import Refitter, Resampling
-from ..._results.replicates import Batch, Replicates
+from ..._results.replicates import Batch, Replicates, cube_root_rate
+from ..._results.steps import StepCurve
 from .model import Bound
 from .solve import solve
 
@@ -41,15 +42,23 @@ class SemiparametricResampling(Resampling["SemiparametricFit"]):
             )
             values = np.concatenate(own)[None]
         coef, cdf, quantiles = np.split(values, np.cumsum([fit.n_params, len(self.times)]), axis=1)
-        return Replicates(cdf, quantiles, dict(zip(fit.cov_names, coef.T, strict=True)), steps=True)
+        params = dict(zip(fit.cov_names, coef.T, strict=True))
+        # Resamples of status data repeat the inflation of the coefficients, and so double it.
+        wald = fit._estimates if fit._other_maxima else None
+        return Replicates(cdf, quantiles, params, steps=True, cube_root=self._cube_root, wald=wald)
+
+    @property
+    def _cube_root(self) -> bool:
+        curve = self.fit._curve_at(self.fit._mean_row)
+        return cube_root_rate(StepCurve(curve.lower, curve.upper, curve.mass))
 
     def notes(self) -> list[Note]:
-        if (self.fit._lower == self.fit._upper).any():
+        if not self._cube_root:
             return []
         message = (
-            "Without exact times the baseline converges at the cube-root rate, and intervals "
-            "for curves and quantiles may cover less often than they claim. The coefficients "
-            "converge at the usual rate."
+            "Without exact times the baseline converges at the cube-root rate, and the bootstrap "
+            "of its curves is not known to be valid. For quantiles in a small sample, use "
+            'fit_parametric with the "spline" family.'
         )
         return [Note(message, "cube_root")]
 

@@ -31,6 +31,9 @@ def describe(fit: SemiparametricFit) -> Document:
             for name, value, center, lost in columns
         ],
         "covariance": fit._covariance,
+        "smooth_baseline": [
+            {"values": point, "covariance": matrix} for point, matrix, _ in fit._other_maxima
+        ],
         "baseline": {"lower": fit._lower, "upper": fit._upper, "cumulative": fit._cumulative},
         "recall": spec and [describe_table(spec, model) for model in fit._recalls()],
         "recall_groups": [g if isinstance(g, int | float) else str(g) for g in fit._groups],
@@ -50,6 +53,7 @@ def restore(saved: Node, shared: Document) -> Document:
     df = np.inf if design.value is None else design["degrees_of_freedom"].number()
     design.need(df >= 1, "needs at least 1 degree of freedom")
     rows = [row.numbers(size) for row in saved["covariance"].items(size)]
+    others = saved["smooth_baseline"].items() if "smooth_baseline" in saved else ()
     named = "recall_by" in saved and saved["recall_by"].value is not None
     return {
         **_restore_baseline(saved["baseline"]),
@@ -61,6 +65,10 @@ def restore(saved: Node, shared: Document) -> Document:
         "_point": point,
         "_centers": centers,
         "_covariance": np.array(rows).reshape(size, size),
+        "_other_maxima": tuple(
+            (other["values"].numbers(size), other["covariance"].matrix(size, size), 0.0)
+            for other in others
+        ),
         "_unidentified": np.array([not entry["settled"].flag() for entry in coefficients], bool),
         "_people": saved["people"].count(least=1),
         "_design_based": design.value is not None,

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._base.columns import Bools, Floats
-from ..._base.errors import Note
 from ..._data.design_variance import degrees_of_freedom, total_variance
 from ..._data.sample import Sample
 from ..._results.hypotheses import TestResult, wald_result
@@ -46,17 +44,6 @@ def score_test(name: str, data: Sample, found: dict[str, Any], chosen: Sequence[
             raise TooFewClusters("the design has too few clusters for this test")
         inverse = np.linalg.inv(variance).astype(np.float64)
     return wald_result(name, float(gradient @ inverse @ gradient), len(chosen), df)
-
-
-def noting_few(test: TestResult, people: int, enough: int, simulated: str) -> TestResult:
-    """A score test rejects too often in a small sample. `simulated` says by how much."""
-    if people >= enough:
-        return test
-    message = (
-        f"With under {enough:,} people this p-value is somewhat small: in simulated surveys "
-        f"{simulated}."
-    )
-    return replace(test, notes=(*test.notes, Note(message, "small_sample")))
 
 
 class TooFewClusters(ValueError):
