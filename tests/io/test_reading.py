@@ -1,6 +1,7 @@
 """read_survey: layouts, codes, units, and rows that are left out."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,8 @@ def read(text, **options):
 
 
 def assert_same(found, expected):
-    assert repr(found) == repr(expected)
+    # Only a reader knows the names of the design's columns.
+    assert re.sub(r"(strata|clusters) \(\w+\)", r"\1", repr(found)) == repr(expected)
     for name in ("lower", "upper", "counts", *(("age", "recall") if hasattr(found, "age") else ())):
         assert_array_equal(getattr(found, name), getattr(expected, name))
 
@@ -232,6 +234,7 @@ def test_rows_left_out_stay_in_the_design():
     with pytest.warns(DataWarning, match="Dropped 40"):
         survey = rs.read_survey(frame, **columns, not_asked="", contradictory="drop")
     assert_same(survey, expected)
+    assert "2 strata (h), 12 clusters (c)" in repr(survey)
     ours, theirs = (rs.bootstrap(rs.fit_npmle(s), 20, rng=1).cdf for s in (survey, expected))
     assert_array_equal(ours, theirs)
 

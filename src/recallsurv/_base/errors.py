@@ -210,6 +210,16 @@ def refuse(
 
 
 @contextmanager
+def located(column: str | None = None, rows: NDArray[np.intp] | None = None) -> Iterator[None]:
+    """A DataError names `column`; one about a selection of `rows` names them in the whole table."""
+    try:
+        yield
+    except DataError as error:
+        faulty = error.rows if rows is None else rows[error.rows]
+        raise error._but(column=column or error.column, rows=faulty) from None
+
+
+@contextmanager
 def fits_quiet() -> Iterator[None]:
     """Fits on this thread keep their warnings to their `notes`. A filter is not thread-safe."""
     token = _quiet.set(True)

@@ -6,11 +6,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base.arguments import whole_number
 from .._base.columns import Bools, Floats, as_finite, as_flags, as_floats, shared_length
-from .._base.errors import DataError, refuse
+from .._base.errors import DataError, located, refuse
 from . import calendar as _calendar
 from .calendar import BAND, DAY, DAYS_A_YEAR, KINDS, LAST_YEAR, PENDING, UNDATED, YEAR, Periods
 from .codes import Coded, Key, code_hint, key
@@ -35,7 +34,7 @@ class Answers(NamedTuple):
     """The first four arguments of Survey."""
 
     age: Floats
-    recall: NDArray[np.str_]
+    recall: Any  # a column of labels, which may be Coded
     lower: Floats
     upper: Floats
 
@@ -125,10 +124,6 @@ def from_visits(
     return {name: values / DAYS_A_YEAR for name, values in days.items()}
 
 
-def from_completed_years(given: Mapping[str, Any], bands: Any) -> Answers:
-    return with_event_ages(middle_of_year(given["age"]), given, bands)
-
-
 def middle_of_year(completed: Any) -> Floats:
     age = as_finite("age", completed)
     refuse(
@@ -151,8 +146,8 @@ def with_event_ages(age: Floats, given: Mapping[str, Any], bands: Any) -> Answer
     unit = given.get("event_unit") or "years"
     whole = _COMPLETED[unit]
     occurred = as_flags("occurred", given["occurred"])
-    years = None if given["event_age"] is None else as_floats("event_age", given["event_age"])
-    band = None if given["band"] is None else Coded.of("band", given["band"])
+    years = None if given.get("event_age") is None else as_floats("event_age", given["event_age"])
+    band = None if given.get("band") is None else Coded.of("band", given["band"])
     size = shared_length({"age": age, "occurred": occurred, "event_age": years, "band": band})
     if band is not None and bands is None:
         raise ValueError("band needs bands=, the ages of each code, such as {2: (10, 12)}")
@@ -182,7 +177,7 @@ def with_event_ages(age: Floats, given: Mapping[str, Any], bands: Any) -> Answer
     else:
         _check_event(age, occurred, start, end, answered & (kind == whole), "event_age", years)
         _check_event(age, occurred, start, end, kind == BAND, "band", band)
-    return Answers(age, KINDS.take(np.where(occurred, kind, PENDING)), start, end)
+    return Answers(age, Coded(np.where(occurred, kind, PENDING), KINDS), start, end)
 
 
 def _band_table(bands: Any) -> dict[Key, tuple[float, float]]:
@@ -280,8 +275,8 @@ def from_periods(
     start, years = event.start, given.get("event_age")
     unit = given.get("event_unit") or "years"
     if years is not None:
-        by_age = (event.kind == UNDATED) & ~np.isnan(years)
-        start = np.where(by_age, born + years * (DAYS_A_YEAR / _calendar.PER_YEAR[unit]), start)
+        by_age, start = np.flatnonzero((event.kind == UNDATED) & ~np.isnan(years)), start.copy()
+        start[by_age] = born[by_age] + years[by_age] * (DAYS_A_YEAR / _calendar.PER_YEAR[unit])
     # A birth or interview known only to the month or year may share it with a finer event that
     # its middle would shut out. It then stands for the middle of the part that is left.
     late = np.flatnonzero(occurred & (start >= asked) & (start < interview.end))
@@ -300,12 +295,13 @@ def from_periods(
     lower = (event.start - born + half_day) / DAYS_A_YEAR
     upper = (event.end - born - half_day) / DAYS_A_YEAR
     _check_event(age, occurred, lower, upper, True, "year", given.get("year"))
-    dated = Answers(age, KINDS.take(np.where(occurred, event.kind, PENDING)), lower, upper)
-    if years is None:
-        return dated
-    ages = {"occurred": occurred, "event_age": np.where(by_age, years, np.nan), "band": None}
-    aged = with_event_ages(age, {**ages, "event_unit": unit}, None)
-    return Answers(*(np.where(by_age, *pair) for pair in zip(aged, dated, strict=True)))
+    kind = np.where(occurred, event.kind, PENDING)
+    if years is not None and len(by_age):
+        ages = {"occurred": occurred[by_age], "event_age": years[by_age], "event_unit": unit}
+        with located(rows=by_age):
+            _, aged, lower[by_age], upper[by_age] = with_event_ages(age[by_age], ages, None)
+        kind[by_age] = aged.codes
+    return Answers(age, Coded(kind, KINDS), lower, upper)
 
 
 def _check_event(

@@ -15,7 +15,7 @@ from .codes import Key, key
 DAYS_A_YEAR = 365.25
 LAST_YEAR = 9999
 
-KINDS = np.array(["none", "exact", "month", "season", "year", "band", "not_yet", "week", "day"])
+KINDS = ["none", "exact", "month", "season", "year", "band", "not_yet", "week", "day"]
 UNDATED, DAY, MONTH, SEASON, YEAR, BAND, PENDING, WHOLE_WEEK, WHOLE_DAY = range(len(KINDS))
 PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": DAYS_A_YEAR / 7, "days": DAYS_A_YEAR}
 

@@ -84,6 +84,9 @@ class Coded:
         """One entry a distinct value, as one a row."""
         return np.asarray(by_value).take(self.codes)
 
+    def equals(self, value: Any) -> Bools:
+        return self.where([own == value for own in self.distinct])
+
     def where(self, by_value: Any) -> Bools:
         flags = np.asarray(by_value, dtype=bool)
         return flags.take(self.codes) if flags.any() else np.zeros(len(self), dtype=bool)

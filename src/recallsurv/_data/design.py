@@ -19,6 +19,7 @@ from .._base.columns import (
 from .._base.errors import DataError, doubt, plural, refuse, show
 from .._base.frozen import Frozen
 from .._base.limits import MAX_WEIGHT_RATIO
+from .codes import Coded
 from .covariates import Covariates
 
 _LONELY_PSU = ("error", "adjust", "certainty")
@@ -125,10 +126,9 @@ class Design(Frozen):
         cluster = cluster_stratum = None
         if psu is not None:
             within, labels = _numbered("psu", columns["psu"], size)
-            pairs, inverse = np.unique(
-                stratum.astype(np.int64) * len(labels) + within, return_inverse=True
-            )
-            cluster = inverse.astype(np.uint32)
+            codes, found = factorize("psu", stratum.astype(np.int64) * len(labels) + within)
+            pairs, inverse = np.unique(found, return_inverse=True)
+            cluster = inverse.astype(np.uint32)[codes]
             cluster_stratum = (pairs // len(labels)).astype(np.uint32)
         self._set(
             **columns,
@@ -299,11 +299,6 @@ def _numbered(name: str, column: NDArray[Any] | None, size: int) -> tuple[Indexe
         return np.zeros(size, dtype=np.uint32), [None]
     codes, labels = factorize(name, column)
     if None in labels:
-        refuse(
-            np.array([label is None for label in labels])[codes],
-            name,
-            "missing value",
-            code="missing",
-        )
+        refuse(Coded(codes, labels).equals(None), name, "missing value", code="missing")
     order = np.argsort(np.array(labels, dtype=object).astype(str), kind="stable")
     return np.argsort(order).astype(np.uint32)[codes], [labels[i] for i in order]

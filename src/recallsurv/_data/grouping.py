@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._base.columns import factorize, plain_label, shared_length
 from .._base.errors import DataError, refuse
 from .._base.limits import check_limit
+from .codes import Coded
 from .sample import Sample
 
 _MAX_GROUPS = 200
@@ -31,7 +32,7 @@ def number_groups(data: Sample, by: Any, name: str) -> tuple[NDArray[np.intp], t
         name, levels, by = by, table._levels.get(by), table[by]
     codes, groups = factorize(name, by)
     shared_length({name: codes, "the data": data})
-    refuse(np.array([group is None for group in groups])[codes], name, "missing group")
+    refuse(Coded(codes, groups).equals(None), name, "missing group")
     check_limit(len(groups), _MAX_GROUPS, "groups", name)
     present = np.bincount(codes, data._weights()) > 0
     found = {group: k for k, group in enumerate(groups) if present[k]}

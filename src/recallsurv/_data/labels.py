@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._base.arguments import count_workers
-from .._base.columns import factorize
 from .._base.errors import refuse
 from .._base.limits import MAX_LABELS, check_limit
+from .codes import Coded
 
 NOT_YET, EXACT, NONE = "not_yet", "exact", "none"
 NOT_YET_CODE = 255  # every other code is a position in a tuple of labels
@@ -42,19 +42,18 @@ def ordered(labels: Iterable[str]) -> tuple[str, ...]:
 
 def encode(recall: Any) -> tuple[Codes, tuple[str, ...]]:
     """A code a row, and the labels that the codes stand for."""
-    raw_codes, spellings = factorize("recall", recall)
-    cleaned = [clean_label(spelling) for spelling in spellings]
+    given = Coded.of("recall", recall)
+    cleaned = [clean_label(spelling) for spelling in given.distinct]
+    if given is recall:  # a reader's column may list values that no row has
+        held = np.bincount(given.codes, minlength=len(cleaned)) > 0
+        cleaned = np.where(held, cleaned, NOT_YET).tolist()
     if "" in cleaned:
-        refuse(
-            np.array([label == "" for label in cleaned])[raw_codes],
-            "recall",
-            "missing label",
-            hint='Use "none" for a forgotten date (pandas reads the word "None" as missing)',
-            code="missing",
-        )
+        hint = 'Use "none" for a forgotten date (pandas reads the word "None" as missing)'
+        missing = Coded(given.codes, cleaned).equals("")
+        refuse(missing, "recall", "missing label", hint=hint, code="missing")
     labels = ordered(cleaned)
     check_limit(len(labels), MAX_LABELS, "kinds of answer", "recall")
-    return recode(raw_codes, cleaned, labels), labels
+    return recode(given.codes.astype(np.uint32, copy=False), cleaned, labels), labels
 
 
 def recode(codes: NDArray[Any], old: Iterable[str], new: tuple[str, ...]) -> Codes:

@@ -275,7 +275,7 @@ class Survey(Sample):
         """
         given = {"age": age, "occurred": occurred, "event_age": event_age, "band": band}
         shared_index({**given, "counts": counts, "design": design, "covariates": covariates})
-        answers = _answers.from_completed_years(given, bands)
+        answers = _answers.with_event_ages(_answers.middle_of_year(age), given, bands)
         survey = cls(*answers, counts=counts, design=design, covariates=covariates)
         return survey._with(age_width=np.ones(len(survey)))
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.columns import Bools, as_counts, missing_entries
-from ..._base.errors import DataError, doubt, sentences
+from ..._base.errors import DataError, doubt, located, sentences
 from ..._base.wording import option
 from ..._data.answers import IMPOSSIBLE
 from ..._data.codes import EVENT_ROLES
@@ -23,16 +22,7 @@ from .fields import Field
 from .layouts import Reading
 from .value_labels import categories
 
-
-@contextlib.contextmanager
-def _among(rows: NDArray[np.intp] | None) -> Iterator[None]:
-    """Errors about a selection of rows name their positions in the whole table."""
-    try:
-        yield
-    except DataError as error:
-        if rows is None:
-            raise
-        raise error._but(rows=rows[error.rows]) from None
+_SAMPLING_UNITS = ("strata", "psu")
 
 
 def _positions(mask: Bools) -> NDArray[np.intp] | None:
@@ -53,6 +43,9 @@ class Extras:
         self._design: dict[str, Any] = {}
         self._covariates: dict[str, Any] = {}
         self._labels: dict[str, dict[float, str]] = {}
+        self._sources = {
+            f"_{f.role}_from": (f.cells.name,) for f in fields if f.role in _SAMPLING_UNITS
+        }
         self._counts = None
         self._sampled = ~empty
         for field in fields:
@@ -61,14 +54,14 @@ class Extras:
                 self._covariates[field.name] = self._names(field, skip)
                 if words := categories(field, skip):
                     self._labels[field.name] = words
-            elif role in ("strata", "psu"):
+            elif role in _SAMPLING_UNITS:
                 names = self._design[role] = self._names(field, empty)
                 self._sampled &= ~(skip & missing_entries(names))
             elif role == "fpc":
                 numbers = self._design[role] = field.numbers(empty)
                 self._sampled &= ~(skip & np.isnan(numbers))
             elif role in ("counts", "weights", "replicate_weights"):
-                with _named(f"{role}[{cells.name}]"):
+                with located(f"{role}[{cells.name}]"):
                     numbers = field.numbers(empty | (skip & cells.wordy()))
                 if skip.any():
                     numbers = np.where(skip & np.isnan(numbers), 0, numbers)
@@ -105,61 +98,49 @@ class Extras:
     def _design_of(self, keep: Bools) -> Design | None:
         rows = _positions(self._sampled)
         columns = _take(self._design, rows)
-        for role in columns.keys() & {"strata", "psu"}:
-            names = columns[role]
-            if (
-                names.dtype.kind == "f"
-                and ((names == np.floor(names)) & (abs(names) < 2**53)).all()
-            ):
-                columns[role] = names.astype(np.int64)
-        with _among(rows):
-            design = Design(**columns, **self._options)
+        for role in columns.keys() & _SAMPLING_UNITS:
+            ids = columns[role]
+            if ids.dtype.kind == "f" and ((ids == np.floor(ids)) & (abs(ids) < 2**53)).all():
+                columns[role] = ids.astype(np.int64)
+        with located(rows=rows):
+            design = Design(**columns, **self._options)._replace(**self._sources)
             if keep[self._sampled].all():
                 return design
-            counts = (
-                None if self._counts is None else as_counts("counts", _take(self._counts, rows))
-            )
-            anywhere = np.full(len(design), np.nan)
-            whole = Intervals(anywhere, anywhere, counts=counts, design=design)
-            return whole.subset(keep[self._sampled]).design
-
-
-@contextlib.contextmanager
-def _named(column: str) -> Iterator[None]:
-    try:
-        yield
-    except DataError as error:
-        raise error._but(column=column) from None
+            counts = _take(self._counts, rows)
+            design = design._attached(None if counts is None else as_counts("counts", counts))
+            return design._take(np.flatnonzero(keep[self._sampled]))
 
 
 def assemble(
     reading: Reading, extras: Extras, skip: Bools, contradictory: str
 ) -> tuple[Survey | Intervals, Bools, list[DataError]]:
-    """The data, the rows kept, and the contradictions that were dropped or demoted to get them.
+    """The data, the rows kept, and the contradictions that were dropped or undated to get them.
 
     The constructors alone know what a contradiction is. Each refusal names all the rows of one
     kind, so this takes one pass a kind.
     """
-    keep, mended = ~skip, list[DataError]()
-    demoted = np.zeros(len(keep), dtype=bool)
+    keep, faults = ~skip, list[DataError]()
+    undated = np.zeros(len(keep), dtype=bool)
     while True:
         if not keep.any():
-            why = f" after dropping those where {mended[-1].cause}" if mended else ""
+            why = f" after dropping those where {faults[-1].cause}" if faults else ""
             raise DataError(f"no rows are left{why}")
         rows, given = _positions(keep), extras.of(keep)
         try:
-            with _among(rows):
-                return reading.build(rows, given), keep, mended
+            with located(rows=rows):
+                return reading.build(rows, given), keep, faults
         except DataError as error:
             remedies = _remedies(error, reading)
-            if contradictory not in remedies or demoted[error.rows].any():
-                raise _with_remedies(error, remedies) from None
-            mended.append(error)
+            if contradictory not in remedies or undated[error.rows].any():
+                ways = " or ".join(option("contradictory", way) for way in remedies)
+                advice = ways and f"If the rows are mistakes in the data, pass {ways}"
+                raise error._but(hint=sentences(error.hint, advice)) from None
+            faults.append(error)
             if contradictory == "drop":
                 keep[error.rows] = False
             else:
-                demoted[error.rows] = True
-                reading.forget(demoted)
+                undated[error.rows] = True
+                reading.forget(undated)
 
 
 def _remedies(error: DataError, reading: Reading) -> tuple[str, ...]:
@@ -168,12 +149,3 @@ def _remedies(error: DataError, reading: Reading) -> tuple[str, ...]:
     if error.column in (*EVENT_ROLES, "recall"):
         return ("drop", "none") if reading.has_answers else ("drop",)
     return ("drop",) if error.code == IMPOSSIBLE or error.column in ("entry", "limit") else ()
-
-
-def _with_remedies(error: DataError, remedies: tuple[str, ...]) -> DataError:
-    if not remedies:
-        return error
-    ways = " or ".join(option("contradictory", way) for way in remedies)
-    return error._but(
-        hint=sentences(error.hint, f"If the rows are mistakes in the data, pass {ways}")
-    )

@@ -103,9 +103,9 @@ class Cells:
         if self.text is not None:
             numbers = _cast(self.text, self.marks)
         else:
-            numbers = self.values.astype(np.float64) if self._kind() in "biuf" else None
-        if numbers is None:
-            return None
+            numbers = self.values.astype(np.float64, copy=False) if self._kind() in "biuf" else None
+        if numbers is None or self._kind() in "biu":
+            return numbers
         zero = (numbers > _SAS_ZERO[0]) & (numbers < _SAS_ZERO[1])
         return np.where(zero, 0.0, numbers) if zero.any() else numbers
 

@@ -49,22 +49,23 @@ _SHOWN = {
 }
 
 
-def dates_shown(values: Any, kind: str, shown: str) -> Any:
+def dates_shown(values: Any, missing: Any, kind: str, shown: str) -> Any:
     """The dates or periods of a pandas column, or None if `shown` is no format of dates."""
     import pandas
 
     program = kind if kind in _COUNTS else "sas"
     shown = shown if kind == "dta" else shown.upper()
-    converted = pandas.api.types.infer_dtype(values).startswith("date")
-    period = "day"
-    if kind == "dta" and (found := re.match(r"%-?t([wmqh])", shown)):
-        period = _STATA_UNITS[found[1]]
-        days = _first_days(pandas.to_numeric(values).to_numpy(float), period)
-    elif counts := [v for pattern, v in _COUNTS[program].items() if re.match(pattern, shown)]:
-        epoch, per_day = counts[0]
-        days = None if converted else _counted(epoch, pandas.to_numeric(values) / per_day)
-    else:
+    unit = re.match(r"%-?t([wmqh])", shown) if kind == "dta" else None
+    counts = [v for pattern, v in _COUNTS[program].items() if re.match(pattern, shown)]
+    if not (unit or counts):
         return None
+    values, period = values.mask(missing), _STATA_UNITS[unit[1]] if unit else "day"
+    if unit:
+        days = _first_days(pandas.to_numeric(values).to_numpy(float), period)
+    else:
+        epoch, per_day = counts[0]
+        converted = pandas.api.types.infer_dtype(values).startswith("date")
+        days = None if converted else _counted(epoch, pandas.to_numeric(values) / per_day)
     parts = re.sub(r"^%-?t?.|!.", "", shown) if kind == "dta" else shown
     finest = next((v for pattern, v in _SHOWN[program].items() if re.search(pattern, parts)), "day")
     if days is None:
@@ -82,11 +83,8 @@ def _counted(epoch: str, counts: Any) -> Any:
     start, counts = np.datetime64(epoch), np.asarray(counts, dtype=float)
     known = ~np.isnan(counts)
     steps = np.floor(np.clip(np.where(known, counts, 0), -_FAR, _FAR)).astype(np.int64)
-    return np.where(known, start + steps.astype(start.dtype.str.replace("M8", "m8")), _no(start))
-
-
-def _no(date: Any) -> Any:
-    return np.array("NaT", date.dtype)
+    dates = start + steps.astype(start.dtype.str.replace("M8", "m8"))
+    return np.where(known, dates, np.array("NaT", start.dtype))
 
 
 def _first_days(counts: Any, period: str) -> Any:

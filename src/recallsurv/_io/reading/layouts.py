@@ -92,7 +92,7 @@ class Reading:
     """Converted columns, a row of the table each, and what makes data of any of their rows."""
 
     columns: Columns
-    make: Callable[[Columns, dict[str, Any]], Survey | Intervals]
+    make: Callable[..., Survey | Intervals]  # takes the columns, counts, design and covariates
     has_answers: bool = True
     only_occurred: bool = False
     times_of: Callable[[Columns], Columns] | None = None  # for columns that are all dates
@@ -107,7 +107,7 @@ class Reading:
         entry, width = columns.pop("entry", None), columns.pop("age_width", None)
         if width is not None:
             columns["age"], width = _after_the_event(columns, width)
-        data = self.make(columns, extras)
+        data = self.make(**columns, **extras)
         if width is not None:  # a line of a status table has become two rows
             age, width = np.resize(columns["age"], len(data)), np.resize(width, len(data))
             data = data._with(age=age, age_width=width)
@@ -131,8 +131,7 @@ class Reading:
         """Discard what these rows say of the event's time, and keep their status."""
         for role, values in self.columns.items():
             if role == "recall":
-                past = values.where([label != NOT_YET for label in values.distinct])
-                self.columns[role] = values.replaced(rows & past, NONE)
+                self.columns[role] = values.replaced(rows & ~values.equals(NOT_YET), NONE)
             elif role.startswith("denied"):
                 self.columns[role] = values & ~rows
             elif role in EVENT_ROLES and isinstance(values, Coded):
@@ -173,7 +172,7 @@ def _answers_of(
             "time": fields["duration"].times(skip),
             "occurred": read_yes_no(fields["occurred"], options["labels"], skip),
         }
-        return Reading(columns, lambda c, extras: Intervals.from_durations(**c, **extras), False)
+        return Reading(columns, Intervals.from_durations, False)
     if layout in ("intervals", "visits"):
         return _intervals(fields, skip, options)
     if layout == "status":
@@ -182,7 +181,7 @@ def _answers_of(
     recall = None
     if "recall" in fields:
         recall = read_labels(fields["recall"], options["labels"], skip)
-        occurred = recall.where([label != NOT_YET for label in recall.distinct])
+        occurred = ~recall.equals(NOT_YET)
     elif "occurred" in fields:
         occurred = read_yes_no(fields["occurred"], options["labels"], skip)
     else:
@@ -207,7 +206,7 @@ def _answers_of(
 def _intervals(fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]) -> Reading:
     if "not_yet" in fields["lower"].codes:
         raise DataError("only the upper end of an interval can have a not_yet code", "lower")
-    reading = Reading({}, lambda columns, extras: Intervals(**columns, **extras), False)
+    reading = Reading({}, Intervals, False)
     if not fields["lower"].dated:
         reading.columns = {role: fields[role].times(skip) for role in ("lower", "upper")}
         return reading
@@ -222,15 +221,12 @@ def _intervals(fields: Mapping[str, Field], skip: Bools, options: Mapping[str, A
 def _base_year(fields: Mapping[str, Field], options: Mapping[str, Any]) -> int | None:
     """The year of month 1, if the dates are century months."""
     monthly = {role: f.unit == "century_months" for role, f in fields.items() if f.dated}
+    given = options["base_year"]
     if all(monthly.values()):
-        return (
-            1900
-            if options["base_year"] is None
-            else whole_number("base_year", options["base_year"], 100, 3000)
-        )
+        return 1900 if given is None else whole_number("base_year", given, 100, 3000)
     if any(monthly.values()):
         raise DataError(f"{' and '.join(monthly)} must all be in century months, or none", "units")
-    if options["base_year"] is not None:
+    if given is not None:
         raise ValueError('base_year= needs units="century_months"')
     return None
 
@@ -242,11 +238,9 @@ def _status(fields: Mapping[str, Field], skip: Bools, options: Mapping[str, Any]
             cause = "holds counts, so labels= and not_yet= do not apply"
             raise DataError(cause, "occurred")
         columns |= {role: fields[role].numbers(skip) for role in ("interviewed", "occurred")}
-        return Reading(
-            columns, lambda c, extras: Intervals.from_status_counts(**c, **extras), False
-        )
+        return Reading(columns, Intervals.from_status_counts, False)
     columns["occurred"] = read_yes_no(fields["occurred"], options["labels"], skip)
-    return Reading(columns, lambda c, extras: Intervals.from_status(**c, **extras), False)
+    return Reading(columns, Intervals.from_status, False)
 
 
 def _windows(
@@ -254,11 +248,11 @@ def _windows(
 ) -> Reading:
     undated = skip | ~occurred
     if recall is not None:
-        undated |= recall.where([label == NONE for label in recall.distinct])
+        undated |= recall.equals(NONE)
     ends = {"lower": fields["lower"].times(undated)} if "lower" in fields else {}
     if "upper" in fields:
         dashed = fields["upper"].cells.wordy()  # harmless on an exact answer
-        exact = recall is not None and recall.where([label == EXACT for label in recall.distinct])
+        exact = recall is not None and recall.equals(EXACT)
         ends["upper"] = fields["upper"].times(undated | (dashed & exact))
     if recall is None:
         lower, upper = ends["lower"], ends.get("upper", ends["lower"])
@@ -268,18 +262,11 @@ def _windows(
     for role in ends:
         forgotten = fields[role].means("missing") & ~undated
         if role == "upper":
-            forgotten &= recall.where([label != EXACT for label in recall.distinct])
+            forgotten &= ~recall.equals(EXACT)
         if forgotten.any():
             recall = recall.replaced(forgotten, NONE)
 
-    def make(columns: Columns, extras: dict[str, Any]) -> Survey:
-        labels = columns["recall"]
-        spelled = labels.spread(
-            [label if isinstance(label, str) else "" for label in labels.distinct]
-        )
-        return Survey(**{**columns, "recall": spelled}, **extras)
-
-    return Reading({"age": fields["age"].times(skip), "recall": recall, **ends}, make)
+    return Reading({"age": fields["age"].times(skip), "recall": recall, **ends}, Survey)
 
 
 def _completed_years(
@@ -299,10 +286,10 @@ def _completed_years(
         if field.span != "years":
             columns["event_start"] = columns["event_age"] / PER_YEAR[field.span]
 
-    def make(columns: Columns, extras: dict[str, Any]) -> Survey:
-        given = {"event_age": None, "band": None, "event_unit": field and field.span, **columns}
-        age = as_finite("age", columns["age"])
-        return Survey(*_answers.with_event_ages(age, given, bands), **extras)
+    def make(age: Any, counts: Any, design: Any, covariates: Any, **given: Any) -> Survey:
+        given["event_unit"] = field and field.span
+        answers = _answers.with_event_ages(as_finite("age", age), given, bands)
+        return Survey(*answers, counts=counts, design=design, covariates=covariates)
 
     return Reading(columns, make)
 
@@ -311,27 +298,24 @@ def _dates(
     fields: Mapping[str, Field], skip: Bools, occurred: Bools, options: Mapping[str, Any]
 ) -> Reading:
     dated = [role for role in ("birth", "interview", "date") if role in fields]
-    base_year = _base_year(fields, options)
+    base_year, seasons = _base_year(fields, options), options["seasons"]
     monthly = base_year is not None
     if "day" in fields and (monthly or "month" not in fields):
         raise DataError("needs a month column, and dates rather than century months", "day")
     if options["bands"] is not None:
         raise ValueError("bands= goes with age, not with birth and interview")
-    seasons = (
-        fields["month"].by_code(options["seasons"]) if "month" in fields else options["seasons"]
-    )
     columns: Columns = {"occurred": occurred}
     for role in [*dated, *(k for k in ("year", "month", "day", "event_age") if k in fields)]:
         field = fields[role]
         if role == "month":
-            columns[role] = field.keys(skip)
+            columns[role], seasons = field.keys(skip), field.by_code(seasons)
         elif not monthly and (role in dated or (role == "year" and "month" not in fields)):
             columns[role] = field.dates(skip)
         else:
             placeholder = ~occurred & field.cells.wordy() & (role in EVENT_ROLES)
             columns[role] = field.numbers(skip | placeholder)
 
-    def make(columns: Columns, extras: dict[str, Any]) -> Survey | Intervals:
+    def make(counts: Any, design: Any, covariates: Any, **columns: Any) -> Survey | Intervals:
         given = {"year": columns.get("date"), "month": None, "day": None, **columns}
         given["event_unit"] = fields["event_age"].span if "event_age" in fields else None
         if base_year is not None:
@@ -340,10 +324,9 @@ def _dates(
             answers = _answers.from_century_months(given, seasons, base_year)
         else:
             answers = _answers.from_dates(given, seasons, options["dayfirst"])
-        survey = Survey(*answers, **extras)
-        return (
-            survey if fields.keys() & EVENT_ROLES else survey.as_status()._replace(_layout=STATUS)
-        )
+        survey = Survey(*answers, counts=counts, design=design, covariates=covariates)
+        timed = fields.keys() & EVENT_ROLES
+        return survey if timed else survey.as_status()._replace(_layout=STATUS)
 
     return Reading(columns, make)
 

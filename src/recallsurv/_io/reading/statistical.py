@@ -44,7 +44,7 @@ def _table(read: Callable[..., Any], kind: str, wanted: Sequence[str], guessed: 
             return utf8_or_western(value.encode("latin1"))
         return value
 
-    about = read(metadataonly=True)[1]
+    about = read(metadataonly=True, output_format="dict")[1]  # an empty frame takes milliseconds
     check_limit(about.number_rows or 0, MAX_ROWS, "rows")
     names = about.column_names
     header = match(map(decoded, names), wanted).checked()
@@ -62,7 +62,7 @@ def _table(read: Callable[..., Any], kind: str, wanted: Sequence[str], guessed: 
             values = values.mask(values.isin(letters), "." + values.astype(str))
             labels = {f".{code}" if code in letters else code: v for code, v in labels.items()}
         shown = about.original_variable_types.get(name) or ""
-        calendar = None if stored == "string" else dates_shown(values.mask(declared), kind, shown)
+        calendar = None if stored == "string" else dates_shown(values, declared, kind, shown)
         if guessed and stored == "string":
             values = values.map({text: decoded(text) for text in values.unique()})
         labels = {decoded(code): decoded(word) for code, word in labels.items()}

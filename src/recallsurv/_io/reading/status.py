@@ -45,6 +45,13 @@ def _relabelled(
     for code, label in (labels or {}).items():
         rows = field.cells.blank if key(code) == "" else field.cells.holds([key(code)])
         cells = cells.replaced(rows & ~skip & ~field.means("not_yet"), key(label))
+    refuse(
+        cells.equals(None) & ~skip,
+        field.role,
+        "it is not known whether the event has happened",
+        hint="Name the value in not_asked= to leave such rows out, or in "
+        'not_yet= if it means that it has not; "" is the empty cell',
+    )
     return Coded(cells.codes, [clean_label(k) if isinstance(k, str) else k for k in cells.distinct])
 
 
@@ -58,19 +65,8 @@ def _compare_with_file(field: Field, cells: Coded, same: Mapping[Key, Any], skip
             doubt(cause, field.cells.name)
 
 
-def _refuse_unknown(field: Field, unknown: Bools) -> None:
-    refuse(
-        unknown,
-        field.role,
-        "it is not known whether the event has happened",
-        hint="Name the value in not_asked= to leave such rows out, or in "
-        'not_yet= if it means that it has not; "" is the empty cell',
-    )
-
-
 def read_labels(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> Coded:
     cells = _relabelled(field, labels, skip, USUAL_LABELS)
-    _refuse_unknown(field, cells.where([k is None for k in cells.distinct]) & ~skip)
     example = 'labels={0: "exact", 1: "none", 4: "not_yet"}'
     refuse(
         cells.where([isinstance(k, float) for k in cells.distinct]),
@@ -91,7 +87,6 @@ def read_yes_no(field: Field, labels: Mapping[Any, Any] | None, skip: Bools) -> 
         cause = "a code that usually means yes is named in not_yet="
         raise DataError(cause, field.role, hint=hint)
     cells = _relabelled(field, labels, skip, answers)
-    _refuse_unknown(field, cells.where([k is None for k in cells.distinct]) & ~skip)
     refuse(
         cells.where([k is not None and k not in answers for k in cells.distinct]),
         field.role,

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.columns import Bools
-from ..._base.errors import DataError, refuse
+from ..._base.errors import DataError, located, refuse
 from ..._data.design import Design
 from .recode import Recode
 
@@ -21,10 +21,10 @@ def surveys_in(recode: Recode) -> list[Recode]:
     """A stacked table is split by its country and phase, `v000`, and then by time."""
     parts = [recode]
     if "v000" in recode:
-        numbers, names = recode.identifiers("v000")
-        refuse(np.array([name is None for name in names])[numbers], "v000", "missing value")
-        if len(names) > 1:
-            parts = [recode.part(str(k), np.flatnonzero(numbers == j)) for j, k in enumerate(names)]
+        names = recode.identifiers("v000")
+        refuse(names.equals(None), "v000", "missing value")
+        if len(names.distinct) > 1:
+            parts = [recode.part(str(k), np.flatnonzero(names.equals(k))) for k in names.distinct]
     rounds = []
     for part in parts:
         with part.located():
@@ -38,7 +38,7 @@ def _rounds(recode: Recode) -> list[Recode]:
     months = np.flatnonzero(np.bincount(month.astype(np.intp)))
     starts = [months[0]]
     for start in months[1:][np.diff(months) > _PAUSE + 1] if variable else ():
-        cluster = recode.identifiers(variable or "")[0]
+        cluster = recode.identifiers(variable or "").codes
         before, after = np.unique(cluster[month < start]), np.unique(cluster[month >= start])
         if np.isin(after, before).sum() > min(len(before), len(after)) / 2:
             starts.append(start)
@@ -55,7 +55,7 @@ def _rounds(recode: Recode) -> list[Recode]:
 def _varying(recode: Recode, *variables: str) -> str | None:
     """The first that is not constant, as unused ones often are; else the first that is there."""
     present = [variable for variable in variables if variable in recode]
-    varying = (variable for variable in present if np.ptp(recode.identifiers(variable)[0]))
+    varying = (variable for variable in present if np.ptp(recode.identifiers(variable).codes))
     return next(varying, present[0] if present else None)
 
 
@@ -74,12 +74,10 @@ def design_of(
         role: _labels(recode, variables, keep) if variables else None
         for role, variables in (("strata", strata), ("psu", psu))
     }
-    try:
+    with located("v005"):
         weights = np.where(np.isnan(weights) & ~keep, 0, weights)
         design = Design(weights, **labels, lonely_psu=lonely_psu)
-    except DataError as error:
-        raise error._but(column="v005") from None
-    if len(recode) > 1 and not recode.groups(psu).any():
+    if len(recode) > 1 and not any(np.ptp(recode.identifiers(k).codes) for k in psu):
         hint = "Name the clusters in psu="
         recode.doubt(None, psu[0], "has one value, so each stratum is a single cluster", hint)
     by = [" by ".join(recode.fields[k].name for k in variables) for variables in (strata, psu)]
@@ -90,13 +88,13 @@ def _labels(recode: Recode, variables: Sequence[str], keep: Bools) -> NDArray[An
     """Each row's combination of values. A row that is left out and lacks one takes another's."""
     found = [recode.identifiers(variable) for variable in variables]
     lacking = np.zeros(len(recode), dtype=bool)
-    for variable, (numbers, values) in zip(variables, found, strict=True):
-        lacking |= np.array([value is None for value in values])[numbers]
+    for variable, values in zip(variables, found, strict=True):
+        lacking |= values.equals(None)
         refuse(lacking & keep, variable, "missing value")
-    groups = recode.groups(variables)
+    groups = recode.groups(variables) if len(found) > 1 else found[0].codes
     groups = np.where(lacking, groups[keep.argmax()], groups)
     row_of = np.full(groups.max() + 1, keep.argmax())
     row_of[groups[~lacking]] = np.flatnonzero(~lacking)
-    each = [[values[number] for number in numbers[row_of]] for numbers, values in found]
+    each = [values[row_of].tolist() for values in found]
     names = each[0] if len(each) == 1 else [", ".join(map(str, v)) for v in zip(*each, strict=True)]
-    return np.array(names, dtype=object if isinstance(names[0], str) else None)[groups]
+    return np.array(names, dtype=object if isinstance(names[0], str) else None).take(groups)

@@ -78,10 +78,15 @@ def _status(
     return (yes | undated) & ~no, ~(silent | (yes & no))
 
 
+def _years(months: Floats) -> Floats:
+    """Completed years. On floats, `//` takes several times as long."""
+    return np.floor(months / 12)
+
+
 def _check_age(recode: Recode, variable: str, date: str) -> None:
     """A completed age repeats what the dates say, to within the days that they lack."""
     if variable in recode:
-        age, by_dates = recode[variable], (recode.months(date) - recode["v011"]) // 12
+        age, by_dates = recode[variable], _years(recode.months(date) - recode["v011"])
         apart = (age > 0) & (age < _NO_AGE) & (np.abs(age - by_dates) > 1)
         cause = f"is not the age that {recode.name(date)} and {recode.name('v011')} give"
         recode.doubt(apart, variable, cause, "The dates are used")
@@ -95,12 +100,12 @@ def _answers(recode: Recode, occurred: Bools, event: Periods, age: Floats) -> an
     shown = {"interview": asked, "event_age": np.where(occurred, age, np.nan)}
     found = answers.from_periods(birth, interview, occurred, event, shown)
     by_age = occurred & ((event.kind == BAND) | ((event.kind == UNDATED) & ~np.isnan(age)))
-    return found._replace(recall=np.where(by_age, "age", found.recall))
+    return found._replace(recall=found.recall.replaced(by_age, "age"))
 
 
 def _periods(start: Floats, end: Floats, kind: Any) -> Periods:
     """From times in months, in which century month m runs from m - 1 to m."""
-    kinds = np.where(np.isnan(start), UNDATED, kind).astype(np.uint8)
+    kinds = np.where(np.isnan(start), np.uint8(UNDATED), np.asarray(kind, np.uint8))
     return Periods(start * _MONTH_DAYS, end * _MONTH_DAYS, kinds)
 
 
@@ -120,7 +125,7 @@ def _flags(variable: str, flags: Floats, dated: Bools, imputed: bool) -> Floats:
 def _reported(month: Floats, flags: Floats, start: Any = np.nan) -> Periods:
     """The month or year that was given; else, where an age was, the twelve months from `start`."""
     kinds = [np.isin(flags, given) for given in (_MONTH_GIVEN, _YEAR_GIVEN, _AGE_GIVEN)]
-    start = np.select(kinds, [month - 1, (month - 1) // 12 * 12, start], np.nan)
+    start = np.select(kinds, [month - 1, 12 * _years(month - 1), start], np.nan)
     return _periods(start, start + np.where(kinds[0], 1, 12), np.select(kinds, [MONTH, YEAR, BAND]))
 
 
@@ -129,13 +134,13 @@ def _union_date(recode: Recode, rows: Bools, imputed: bool) -> tuple[Periods, Fl
     if variable not in recode.fields and recode.men:
         variable = "mv510"
     flags = _flags(variable, recode["v510"], rows & ~np.isnan(month), imputed)
-    age = np.where(np.isin(flags, _AGE_GIVEN), (month - recode["v011"]) // 12, np.nan)  # v511
+    age = np.where(np.isin(flags, _AGE_GIVEN), _years(month - recode["v011"]), np.nan)  # v511
     return _reported(month, flags), age
 
 
 def _completed_age(recode: Recode, variable: str) -> Floats:
     age = recode[variable]
-    late = (age < _NO_AGE) & (age > (recode["v008"] - recode["v011"]) // 12)
+    late = (age < _NO_AGE) & (age > _years(recode["v008"] - recode["v011"]))
     cause = "by putting the event after the interview"
     recode.contradiction(late, variable, "v011", cause, "These ages are taken as unknown")
     return np.where((age > 0) & (age < _NO_AGE) & ~late, age, np.nan)
@@ -166,7 +171,7 @@ def first_birth(recode: Recode, imputed: bool) -> Read:
     )
     # The age in a birth's flag is the child's at the interview.
     asked = recode["v008"]
-    event = _reported(month, flags, asked - 0.5 - 12 * ((asked - month) // 12 + 1))
+    event = _reported(month, flags, asked - 0.5 - 12 * (_years(asked - month) + 1))
     found = _answers(recode, occurred, event, nothing)
     _check_age(recode, "v212", "v211")
     return found, keep
@@ -183,7 +188,7 @@ def first_sex(recode: Recode, imputed: bool) -> Read:
     age = _completed_age(recode, "v531")
     # "At first union" was given that union's age, which is only as good as the union's date.
     at_union = occurred & (recode["v525"] == _AT_UNION)
-    at_union &= age == (recode["v509"] - recode["v011"]) // 12
+    at_union &= age == _years(recode["v509"] - recode["v011"])
     event, union_age = _union_date(recode, at_union, imputed)
     by_age = ~at_union | (event.kind == MONTH) | ~np.isnan(union_age)
     start = np.where(by_age, np.nan, event.start / _MONTH_DAYS)

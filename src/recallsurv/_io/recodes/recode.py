@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..._base.columns import Bools, Floats, factorize
 from ..._base.errors import DataError, DataWarning, Note, doubt, refuse, warn
 from ..._base.wording import option
+from ..._data.codes import Coded
 from ..reading.fields import Field
 from ..reading.table import Table
 from .labels import code_of
@@ -40,11 +41,12 @@ class Recode:
         self.rows = np.arange(len(table))
         self.survey = ""  # its name, in a table of several
         self._codes: dict[str, Floats] = {}
+        self._months: dict[str, Floats] = {}
         self._of_table: dict[tuple[str, str], Any] = {}  # shared between the surveys
 
     def part(self, survey: str, rows: NDArray[np.intp]) -> Recode:
         part = copy.copy(self)
-        part.survey, part.rows, part._codes = survey, self.rows[rows], {}
+        part.survey, part.rows, part._codes, part._months = survey, self.rows[rows], {}, {}
         return part
 
     def __len__(self) -> int:
@@ -68,10 +70,8 @@ class Recode:
             return np.broadcast_to(np.nan, len(self))
         if variable not in self._codes:
             codes, worded = map(self._own, self._decoded(variable))
-            unknown, cause = (
-                worded & np.isnan(codes),
-                "not a code or a label of the standard recode",
-            )
+            unknown = worded & np.isnan(codes) if worded.any() else worded
+            cause = "not a code or a label of the standard recode"
             if variable in self._checks and unknown.any():
                 self.doubt(unknown, variable, cause, "The variable is not used")
                 codes = np.full(len(self), np.nan)
@@ -93,16 +93,19 @@ class Recode:
 
     def months(self, variable: str) -> Floats:
         """Century months, with NaN for whatever is none."""
-        months = self[variable]
-        return np.where((months > 0) & (months < NO_DATE), months, np.nan)
+        if variable not in self._months:
+            months = self[variable]
+            coded = (months <= 0) | (months >= NO_DATE)
+            self._months[variable] = np.where(coded, np.nan, months) if coded.any() else months
+        return self._months[variable]
 
     def required_months(self, variable: str) -> Floats:
         months = self.months(variable)
         refuse(np.isnan(months), variable, "not a century month")
         return months
 
-    def identifiers(self, variable: str) -> tuple[NDArray[np.uint32], list[Any]]:
-        """A number a row and the values that they stand for, of which a missing one is None."""
+    def identifiers(self, variable: str) -> Coded:
+        """The values of a variable that names things. A missing one is None."""
         if (variable, "identifiers") not in self._of_table:
             cells = self.fields[variable].cells
             column = cells.identifiers(cells.blank)
@@ -112,14 +115,14 @@ class Recode:
             values = [int(v) if isinstance(v, float) and v.is_integer() else v for v in values]
             self._of_table[variable, "identifiers"] = numbers, values
         numbers, values = self._of_table[variable, "identifiers"]
-        return self._own(numbers), values
+        return Coded(self._own(numbers), values)
 
     def groups(self, variables: Sequence[str]) -> NDArray[np.uint32]:
         """A number for each combination of the values of those variables that are there."""
         groups = np.zeros(len(self), dtype=np.uint32)
         for variable in filter(self.__contains__, variables):
-            numbers, values = self.identifiers(variable)
-            groups = factorize(variable, groups.astype(np.int64) * len(values) + numbers)[0]
+            own = self.identifiers(variable)
+            groups = factorize(variable, groups.astype(np.int64) * len(own.distinct) + own.codes)[0]
         return groups
 
     @contextlib.contextmanager
