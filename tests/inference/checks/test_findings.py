@@ -302,3 +302,17 @@ def test_the_amenorrhoea_answers_are_flagged_in_the_dhs():
 def test_nothing_is_flagged_in_kolkata():
     data = real_data.kolkata()
     assert codes(rs.fit_parametric(data)) == codes(rs.fit_npmle(data)) == []
+
+
+def test_nothing_is_wrong_with_the_shape_of_nhanes_at_whole_ages():
+    table = real_data.frame("nhanes")
+    said = table.RHQ010.round()
+    table = table[(table.RIDAGEYR < 80) & ((said > 100) | (said <= table.RIDAGEYR))]
+    said = table.RHQ010.round()
+    data = rs.Survey.from_completed_years(table.RIDAGEYR, said > 0, said.where(said.between(1, 99)))
+    found = codes(rs.fit_parametric(data, rs.Spline(df=6, scale="odds")))
+    assert "shape" not in found and "trend" in found
+
+
+def test_fading_is_flagged_in_the_intervals_of_kolkata():
+    assert codes(rs.fit_npmle(real_data.kolkata().as_intervals())) == ["fading"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._base.wording import option, worded
+from ..._base.wording import option
 from ..._data.survey import Survey
 from ..._results.chances import row_weights
 from ..._results.fit import Fit
@@ -13,6 +13,7 @@ from .subject import Subject
 from .totals import Data, least_pvalue, totals
 
 _STATUS_MATTERS = 0.03  # in the cdf
+_STATUS_VIEW = "a fit of survey.as_status()"
 
 
 def heaping(subject: Subject, _level: float) -> str | None:
@@ -21,16 +22,16 @@ def heaping(subject: Subject, _level: float) -> str | None:
     if heaps is None:
         return None
     if subject.has_steps:
-        family = worded('fit_parametric(data, "spline")', "--estimator spline")
+        family = 'fit_parametric(data, "spline")'
         advice = f"This curve jumps there, and its quantiles stick to a heap. Use {family}"
-        advice += f", or {_status_view()}" if age is not None else ""
+        advice += f", or {_STATUS_VIEW}" if age is not None else ""
     else:
         advice = "A smooth family evens the heaps out, but not a habit of rounding up or down. "
         if age is None:
             advice += "If the ages at interview are known, compare a fit of "
-            advice += worded("Intervals.from_status(age, occurred)", "those and the statuses")
+            advice += "Intervals.from_status(age, occurred)"
         else:
-            advice += f"Compare with {_status_view()}"
+            advice += f"Compare with {_STATUS_VIEW}"
     return (
         f"The answers are heaped: {heaps.share:.0%} of those with a date are multiples of "
         f"{heaps.step:.4g}, where their neighbours suggest {heaps.expected:.0%}. {advice}."
@@ -51,9 +52,9 @@ def dates_against_status(subject: Subject, level: float) -> str | None:
     said = said if subject.has_steps else _disagreement(subject.npmle, data, level)
     if said is None:
         return None
-    remedy = f"If the dates may be wrong, use {_status_view()}"
+    remedy = f"If the dates may be wrong, use {_STATUS_VIEW}"
     if not isinstance(data, Survey):
-        remedy += f"; if recall may fade, fit {worded('the Survey itself', 'without --view')}"
+        remedy += "; if recall may fade, fit the Survey itself"
     return (
         f"The dates disagree with the statuses: {said}. {remedy}. A change between cohorts does "
         f"this too, and then {option('formula')} should hold the date of birth."
@@ -83,7 +84,3 @@ def _disagreement(curve: Fit, data: Data, level: float) -> str | None:
         f"of those interviewed at {age[doubtful].min():.3g} to {age[doubtful].max():.3g}, "
         f"{seen:.0%} have had the event, where a curve that uses the dates has {implied:.0%}"
     )
-
-
-def _status_view() -> str:
-    return worded("a fit of survey.as_status()", "--view status")

@@ -23,7 +23,7 @@ def with_kinds(view: Intervals) -> Survey:
     wide, used = np.zeros(len(view), dtype=bool), partial & (row_weights(view) > 0)
     if (uncut := used & (upper < age)).any():
         wide = upper - lower > _WIDE * np.quantile((upper - lower)[uncut], _NARROWEST)
-        wide &= _overlap(lower, upper, used & ~wide, used & wide)
+        wide &= _overlap(lower, upper, uncut & ~wide, used & wide)
     codes = np.select(
         [np.isinf(upper), np.isinf(lower), partial & wide, partial], [NOT_YET_CODE, 3, 2, 1], 0
     ).astype(np.uint8)

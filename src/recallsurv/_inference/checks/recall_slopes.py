@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.wording import worded
 from ..._data.survey import Survey
 from ..._models.recall import LogisticRecall
 from ..._models.recall_terms import Kind
@@ -18,18 +17,20 @@ from .subject import Subject, converged, without_design
 from .totals import regression, totals, upper_tail
 
 _REVERSED = 0.1  # the part of a level that is kept for recall which improves
+_ABOUT_AGE = 0.2  # covariates that explain this much of age make cohorts differ, by the fit's scale
 
 
 def fading(subject: Subject, level: float) -> str | None:
-    if not subject.ignores_fading or not _recall_may_matter(subject, level):
+    if not subject.ignores_fading or not _slopes_matter(subject, level):
         return None
-    steady = subject.smooth
-    size = _size(steady, _with_slopes(subject, subject.ages_vary), subject)
+    # The test has allowed for recall by age. The size is that of the fit which is advised.
+    steady = subject.scores.fit
+    size = _size(steady, _with_slopes(subject, False))
     if size is None:
         return None
     remedy = "Estimate recall as well"
     if not isinstance(subject.data, Survey):
-        remedy = "Fit the survey itself, and not this view of it"
+        remedy = "Fit the Survey itself"
     return (
         "Recall fades with the time since the event, which this fit ignores. In a "
         f"{steady._report.title} fit, allowing for fading {size}. {remedy}."
@@ -39,31 +40,28 @@ def fading(subject: Subject, level: float) -> str | None:
 def recall_by_age(subject: Subject, level: float) -> str | None:
     if subject.ignores_fading or subject.follows_age or not subject.ages_vary:
         return None
-    if not _recall_may_matter(subject, level):
+    if not _slopes_matter(subject, level):
         return None
-    plain, aged = subject.smooth, _with_slopes(subject, True)
+    plain, aged = subject.scores.fit, _with_slopes(subject, True)
     terms = (subject.npmle if subject.has_steps else subject.fit)._refitter.terms
     if terms.kind is not Kind.LOGISTIC:
         # Where fading is far from logistic, the fit's own model of recall has the better AIC.
         own: Any = plain._refitter.on(aged.data, terms, 1, False)
         if own.converged and own.loglik - own.n_params >= aged.loglik - aged.n_params:
             return None
-    size = _size(plain, aged, subject)
+    size = _size(plain, aged)
     if size is None:
         return None
-    call = worded(
-        f'fit_parametric(survey, "{aged._report.method}", LogisticRecall(by_age=True))',
-        f"--estimator {aged._report.method} --by-age",
-    )
+    call = f'fit_parametric(survey, "{aged._report.method}", LogisticRecall(by_age=True))'
     return (
         "Recall depends on the age at interview, which this fit takes for fading. In a "
         f"{aged._report.title} fit, allowing for age {size}. Use {call}."
     )
 
 
-def _recall_may_matter(subject: Subject, level: float) -> bool:
+def _slopes_matter(subject: Subject, level: float) -> bool:
     """Whether the slopes that recall lacks are beyond chance, and one Newton step in them moves the
-    curve by half of what matters, so that a refit is worth its time.
+    curve by enough to matter.
 
     The score test has one degree of freedom, and most of its level on one side. Its alternative is
     that each kind of answer has a slope in proportion to its vagueness. That is how memory fails,
@@ -73,31 +71,38 @@ def _recall_may_matter(subject: Subject, level: float) -> bool:
         return False
     scores, data, weights = subject.scores, subject.data, row_weights(subject.data)
     score, possible = (scores.recall @ scores.vagueness)[:, None], np.array([True, True])
-    for nuisance in scores.nuisances():
+    for nuisance in scores.nuisances(by_cohort=scores.age_explained > _ABOUT_AGE):
         total, variance = totals(data, score, nuisance)
         tails = upper_tail(data, np.array([1, -1]) * total, variance[0])
         possible &= tails < level * np.array([1 - _REVERSED, _REVERSED])
         if not possible.any():
             return False
-    explained = regression(scores.recall, scores.own, weights)
-    step = regression(np.ones(len(weights)), scores.recall - scores.own @ explained, weights)
-    moves = scores.chances.cdf_gradient(subject.times) @ explained @ step
-    return bool(np.abs(moves).max() >= RECALL_MATTERS / 2)
+    explained = regression(score, scores.own, weights)
+    efficient = (score - scores.own @ explained)[:, 0]
+    step = weights @ efficient / (weights @ efficient**2)
+    move = scores.chances.cdf_gradient(subject.times) @ explained * step
+    if not np.abs(move).max() >= RECALL_MATTERS:
+        return False
+    if subject.provisional:
+        subject.scores, subject.provisional = subject.spline_scores(), False
+        return _slopes_matter(subject, level)
+    return True
 
 
 def _with_slopes(subject: Subject, by_age: bool) -> Any:
     """The smooth fit, with recall that fades freely."""
-    smooth, survey = subject.smooth, subject.smooth.data
+    smooth, survey = subject.scores.fit, subject.scores.fit.data
     assert isinstance(survey, Survey)
     terms = recall_terms(LogisticRecall(by_age=by_age), survey, smooth._refitter.terms.odds)
     return converged(smooth._refitter.on(without_design(survey), terms, 1, False))
 
 
-def _size(before: Fit, after: Fit, subject: Subject) -> str | None:
-    """In words, if it matters."""
-    assert isinstance(subject.smooth.data, Survey)
-    size = Difference.between(before, after, subject.smooth.data)
-    if not size.greatest >= RECALL_MATTERS:
+def _size(before: Fit, after: Fit) -> str | None:
+    """In words, unless the refit shows next to nothing. It has a free slope for each kind of
+    answer, so its estimate is far noisier than the test's, and need show only half as much."""
+    assert isinstance(before.data, Survey)
+    size = Difference.between(before, after, before.data)
+    if not size.greatest >= RECALL_MATTERS / 2:
         return None
     said = f"moves the cdf by up to {points(size.greatest)}"
     if size.medians is not None:

@@ -13,8 +13,8 @@ from ..._data.survey import Survey
 from ..._estimators.parametric.chances import AGE, Chances, chances_of
 from ..._results.chances import row_weights
 from ..._results.fit import Fit
-from .sizes import chance_by, chances_by
-from .totals import Data
+from .sizes import LEAST_VARIANCE, chance_by, chances_by
+from .totals import Data, regression
 
 _KNOTS = (0.25, 0.5, 0.75, 0.9)  # quantiles, at which the log-odds of recall may change slope
 
@@ -39,7 +39,10 @@ class Scores:
         times = _off_the_ages(data, times)
         below, own = chances.below(times)
         used = (row_weights(data) > 0)[:, None]
-        shape = (below - chances_by(fit, data, times)) * used
+        before = chances_by(fit, data, times)
+        # Where next to nobody is expected on one side, every row has the same tiny score.
+        enough = data._people * (before * (1 - before)).mean(axis=0) >= LEAST_VARIANCE
+        shape = (below - before) * used * enough
         own *= used
         larger = chances.bound.model
         trend = [p.index for p in larger.entries("location") if p.name == AGE and with_age]
@@ -48,15 +51,31 @@ class Scores:
         own[:, trend + recall] = 0
         return cls(fit, chances, own, shape, *new)
 
-    def nuisances(self) -> Iterator[Floats]:
+    def nuisances(self, by_cohort: bool) -> Iterator[Floats]:
         """A term in age must be beyond chance with each of these taken out.
 
         The fit's own scores give a test its size. With those for shape and for the form of recall
         too, a slightly wrong model does not pass for an effect of age; but so many columns would
-        alone reject too often in a small sample.
+        alone reject too often in a small sample. `by_cohort` lets the shape change with age too.
         """
         yield self.own
-        yield np.hstack([self.own, self.shape, self._hinges])
+        columns, age = [self.own, self.shape, self._hinges], self.chances.interviews()[0]
+        if by_cohort:
+            columns.append(self.shape[:, 1::3] * ((age - age.mean()) / np.ptp(age))[:, None])
+        yield np.hstack(columns)
+
+    @cached_property
+    def age_explained(self) -> float:
+        """The R squared of the age at interview on the fit's covariates."""
+        if not self.fit._variables or not self.trend.size:
+            return 0.0
+        weights, location = row_weights(self.chances.data), self.chances.bound.location
+        ones = np.ones(len(weights))
+        *columns, age = (ones if v is None else (v - c) / r for v, c, r in location)
+        matrix = np.column_stack([ones, *columns])
+        age = age - np.average(age, weights=weights)
+        left = age - matrix @ regression(age, matrix, weights)
+        return float(1 - weights @ left**2 / (weights @ age**2))
 
     @cached_property
     def vagueness(self) -> Floats:

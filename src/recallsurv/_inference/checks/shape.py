@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..._base.columns import Floats
-from ..._base.wording import option, worded
+from ..._base.wording import option
 from ..._results.chances import row_weights
 from ..._results.fit import Fit
 from .scores import Scores
-from .sizes import LEAST_VARIANCE, chance_by, observed_range, pooled_cdf
+from .sizes import chance_by, observed_range, pooled_cdf
 from .subject import Subject
 from .totals import Data, regression, totals, upper_tail
 
@@ -32,10 +32,9 @@ def shape(subject: Subject, level: float) -> str | None:
     fitted = (pooled_cdf(fit, data, times) - first) / (last - first)
     total, variance = _totals(fit, data, subject.own_scores)
     real = 2 * len(times) * upper_tail(data, np.abs(total), variance) < level
-    subject.misfits |= bool(real.any())
-    real &= data._people * fitted * (1 - fitted) >= LEAST_VARIANCE
     if not real.any():
         return None
+    subject.provisional = True
     nearest = np.clip(fitted, *subject.npmle.cdf_bounds(times))
     gap = np.abs(fitted - nearest) * real
     if not gap.max() >= _MATTERS:
@@ -79,11 +78,9 @@ def _totals(fit: Fit, data: Data, scores: Scores) -> tuple[Floats, Floats]:
 def _other_shapes(subject: Subject) -> str:
     fit, data = subject.fit, subject.data
     if fit._report.method == "spline":
-        advice = worded("fit_npmle(data), or a Spline with a larger df", "--estimator npmle")
+        advice = "fit_npmle(data), or a Spline with a larger df"
     else:
-        advice = worded(
-            'fit_parametric(data, "spline") or fit_npmle(data)', "--estimator spline or npmle"
-        )
+        advice = 'fit_parametric(data, "spline") or fit_npmle(data)'
     everyone = pooled_cdf(fit, data, np.array([np.inf]))[0] > 1 - 1e-9
     lower, upper = data._rows.lower, data._rows.upper
     waiting = lower[np.isfinite(lower) & (upper == np.inf)]

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._base.columns import Floats
 from ..._data.labels import NOT_YET
 from ..._data.survey import Survey
+from ..._estimators.parametric.chances import AGE
+from ..._estimators.parametric.fit import ParametricFit
+from ..._estimators.parametric.model import build
+from ..._estimators.parametric.search import has_curve
+from ..._estimators.parametric.solve import solve
+from ..._models.families.spline import Spline
 from ..._models.recall import LogisticRecall, PiecewiseRecall
 from ..._models.recall_terms import Kind
 from ..._models.table import answer_grid
@@ -25,6 +32,7 @@ HEAPING_LEVEL = 0.001  # real heaps are plain to see
 # A larger sample is thinned to about this many rows, which show the least flaw of recall that
 # matters. Half as many show any other, and serve a fit whose recall is beyond the checks.
 _MOST_ROWS = 20_000
+_ROUGH_ROWS, _RARE = 4000, 200
 _PROBABILITIES = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 _GRID = 64  # the times at which a curve is read, to find its quantiles
 _TAIL = 3  # further times, evenly spaced over the last tenth of the events
@@ -39,9 +47,9 @@ class Subject:
         most = _MOST_ROWS // 2 if self.follows_age and not self.ignores_fading else _MOST_ROWS
         self.data = thinned(without_fpc(data), most)
         self.fit = fit._replace(data=self.data)
-        # Whether the family's shape is wrong beyond chance, however little. A score test cannot
-        # tell for a spline that is held back from decreasing.
-        self.misfits = any(note.code == "flat_spline" for note in fit.notes)
+        # Whether a spline must confirm what `scores` show of recall. So it must if the family's
+        # shape is wrong beyond chance, which a score test cannot tell of a spline that is flat.
+        self.provisional = any(note.code == "flat_spline" for note in fit.notes)
         self.has_steps = fit._refitter.family is None
         self.found: dict[str, str] = {}  # the message of each finding so far, by its code
 
@@ -142,30 +150,42 @@ class Subject:
         return LogisticRecall(slopes=slopes, reference=reference, by_age=self.ages_vary)
 
     @cached_property
-    def smooth(self) -> Fit:
-        """A fit with a family and logistic recall, for the checks of age to extend.
+    def scores(self) -> Scores:
+        """Of a fit with a family and logistic recall, and of the terms in age that it lacks.
 
-        A spline stands in for a step curve, and for a family that misfits. Where recall follows age
-        that would be slow, and only a trend is in question, which a spline confirms in any case.
+        A spline stands in for a step curve. A check may put a better fit's scores in their place.
         """
         survey, fit = self.survey, self.fit
         assert survey is not None
-        if self.has_steps or (self.misfits and not self.follows_age):
-            smooth = self.spline(without_design(survey), self.recall)
-        elif self._is_own_model:
-            return fit
-        else:
-            terms = recall_terms(self.recall, survey, fit._refitter.terms.odds)
-            smooth = converged(fit._refitter.on(without_design(survey), terms, 1, False))
-        data = smooth._needs_data("checks")._with(design=survey.design, counts=survey._rows.counts)
-        return smooth._replace(data=data)
+        if self.has_steps and fit._variables and len(survey) > _ROUGH_ROWS:
+            # A regression is slow, and a score test takes out the error of a rough estimate.
+            self.provisional = True
+            return self._scores_of(self.spline(_some_rows(survey), self.recall))
+        if self.has_steps:
+            return self.spline_scores()
+        if self._is_own_model:
+            return self.own_scores
+        terms = recall_terms(self.recall, survey, fit._refitter.terms.odds)
+        return self._scores_of(fit._refitter.on(without_design(survey), terms, 1, False))
 
-    def spline(self, survey: Survey, recall: LogisticRecall, **columns: Floats) -> Fit:
-        """With the fit's covariates and any further `columns`, and some who never have the event.
+    def spline_scores(self) -> Scores:
+        assert self.survey is not None
+        return self._scores_of(self.spline(without_design(self.survey), self.recall))
+
+    def _scores_of(self, smooth: Fit) -> Scores:
+        """With the design put back."""
+        rows = self.data._rows
+        data = converged(smooth)._needs_data("checks")._with(design=rows.design, counts=rows.counts)
+        return Scores.of(smooth._replace(data=data), self.times, True)
+
+    def spline(
+        self, survey: Survey, recall: LogisticRecall, scale: str = "hazard", with_age: bool = False
+    ) -> Any:
+        """With the fit's covariates, and some who never have the event.
 
         The covariates enter as one, which keeps a factor of many levels quick.
         """
-        fit, odds = self.fit, {}
+        fit, columns, odds = self.fit, {AGE: survey.age} if with_age else {}, {}
         if fit._variables and len(self.times):
             middle = np.full(len(survey), self.times[len(self.times) // 3])
             chance = np.clip(fit.cdf(middle, **row_by_row(fit, self.data)), 1e-9, 1 - 1e-9)
@@ -177,18 +197,17 @@ class Subject:
         if not self.has_steps:
             own = fit._refitter.terms.odds.columns(self.data._used_covariates())[1:]
             odds |= {f"recall {j}": column for j, column in enumerate(own)}
-        formulas = {"formula": columns or None, "recall_formula": odds or None}
+        formula, recall_formula = columns or None, odds or None
         found = None
-        if survey._is(NOT_YET).any():
-            found = flexible_fit(survey, recall, 1, never=True, **formulas)
+        if survey._rows.upper[row_weights(survey) > 0].min() > 0:
+            never = bool(survey._is(NOT_YET).any())
+            bound = build(survey, Spline(scale=scale), recall, formula, recall_formula, never)
+            # The nearest maximum serves a check, in a fraction of the time of a search for others.
+            nearest = bound.kernel.fit(survey._weights(), bound.fixed, 1)
+            if has_curve(bound, nearest):
+                found = ParametricFit._make(**solve(bound, 1, [nearest]))
+        formulas = {"formula": formula, "recall_formula": recall_formula}
         return converged(found or flexible_fit(survey, recall, 1, **formulas))
-
-    @cached_property
-    def scores(self) -> Scores:
-        """Of `smooth`, with those for the terms in age that it lacks."""
-        if self.smooth is self.fit:
-            return self.own_scores
-        return Scores.of(self.smooth, self.times, True)
 
 
 def thinned(data: Data, most: int) -> Data:
@@ -208,6 +227,15 @@ def thinned(data: Data, most: int) -> Data:
 def without_design(survey: Survey) -> Survey:
     """The same likelihood, for a fit whose errors nobody reads."""
     return survey._with(design=None, counts=survey._weights())
+
+
+def _some_rows(survey: Survey) -> Survey:
+    """With weights that estimate the same likelihood from few rows, and all of any rare answer."""
+    weights = row_weights(survey)
+    rare = np.bincount(survey._codes, weights > 0)[survey._codes] < _RARE
+    chance = np.where(rare, 1, _ROUGH_ROWS / len(survey))
+    kept = np.random.default_rng(1).random(len(survey)) < chance
+    return survey._with(design=None, counts=weights * kept / chance)
 
 
 def converged(fit: Fit | None) -> Fit:

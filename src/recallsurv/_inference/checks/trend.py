@@ -15,42 +15,64 @@ from ..._results.fit import Fit
 from .scores import Scores
 from .sizes import observed_range, pooled_cdf
 from .subject import Subject
-from .totals import joint_test, least_pvalue, regression, totals
+from .totals import joint_test, least_pvalue, totals
 
 _MATTERS = 0.05  # in the cdf, between the two cohorts
 _COHORTS = (0.1, 0.9)  # quantiles of the age at interview, among those who have had the event
-_IN_THE_FORMULA = 0.05  # age is, if the covariates leave less than this of its variance
-_WORTH_A_REFIT = 0.05  # the p-value of the slopes that recall lacks
+_IN_THE_FORMULA = 0.95  # age is, if the covariates explain this much of it, as a date of birth does
+_WORTH_A_REFIT = 0.2  # the p-value of the slopes that recall lacks
+_PENALTY = 2  # of log-likelihood for each parameter, about what a test at 5% asks
+_SCALES = ("normal", "hazard")
 _TIMES = 200
 
 
 def trend(subject: Subject, level: float) -> str | None:
     """A score test of the age at interview as a covariate, which a spline with it must confirm."""
     survey = subject.survey
-    if survey is None or not subject.ages_vary or _age_is_a_covariate(subject):
+    if survey is None or not subject.ages_vary:
         return None
     scores = subject.scores
-    for nuisance in scores.nuisances():
+    if scores.age_explained > _IN_THE_FORMULA:
+        return None
+    for nuisance in scores.nuisances(by_cohort=False):
         if least_pvalue(survey, *totals(survey, scores.trend, nuisance)) >= level:
             return None
-    # The slopes that recall lacks can pass for a trend. They are poorly identified, which makes a
-    # score test that allows for them unsound and a refit slow, so it has them only if it must.
-    fit: Any
-    fit = trended = subject.spline(survey, subject.recall, **{AGE: survey.age})
+    # On the wrong scale, what is left of a trend would pass for a flaw of recall.
+    fits = {scale: subject.spline(survey, subject.recall, scale, True) for scale in _SCALES}
+    scale = max(fits, key=lambda scale: fits[scale].loglik)
+    trended = fits[scale]
     later = None if subject.follows_age else Scores.of(trended, subject.times, True)
-    if later and later.recall.size:
-        slopes = joint_test("", survey, *totals(survey, later.recall, later.own))
-        if slopes.pvalue < _WORTH_A_REFIT:
-            fit = subject.spline(survey, LogisticRecall(by_age=True), **{AGE: survey.age})
-    if fit.wald_test(AGE).pvalue >= 2 * level or not (said := _between_cohorts(fit, survey)):
+    fit = _best_with_trend(subject, scale, trended, later)
+    if fit is None or fit.wald_test(AGE).pvalue >= 2 * level:
+        return None
+    if not (said := _between_cohorts(fit, survey)):
         return None
     if later:  # the checks of recall must allow for it
-        subject.smooth, subject.scores = trended, later
+        subject.scores, subject.provisional = later, False
     return (
         f"Birth cohorts differ: {said}. This fit mixes them. Fit age groups apart, or make the age "
         f"at interview a covariate and use {option('formula', 'age')}. Dates that are misplaced "
         "more as time passes look the same."
     )
+
+
+def _best_with_trend(subject: Subject, scale: str, trended: Any, scores: Scores | None) -> Any:
+    """The slopes that recall lacks can pass for a trend, and the other way about. None if they
+    alone fit best.
+
+    They are poorly identified, which makes a score test that allows for them unsound and a refit
+    slow, so they are fitted only if the `scores` of `trended` call for them.
+    """
+    survey = subject.survey
+    if survey is None or scores is None or not scores.recall.size:
+        return trended
+    slopes = joint_test("", survey, *totals(survey, scores.recall, scores.own))
+    if not slopes.pvalue < _WORTH_A_REFIT:
+        return trended
+    free = LogisticRecall(by_age=True)
+    fits = [trended, *(subject.spline(survey, free, scale, trend) for trend in (True, False))]
+    best = max(fits, key=lambda fit: fit.loglik - _PENALTY * fit.n_params)
+    return None if best is fits[-1] else best
 
 
 def _between_cohorts(fit: Fit, survey: Survey) -> str | None:
@@ -76,16 +98,3 @@ def _between_cohorts(fit: Fit, survey: Survey) -> str | None:
         medians = [np.interp(0.5, curve, times) for curve in curves]
         said += f", and their medians are {medians[0]:.3g} and {medians[1]:.3g}"
     return said
-
-
-def _age_is_a_covariate(subject: Subject) -> bool:
-    """Or the date of birth, or age groups."""
-    if not subject.fit._variables:
-        return False
-    weights, bound = row_weights(subject.data), subject.scores.chances.bound
-    *columns, age = (
-        np.ones(len(weights)) if v is None else (v - c) / r for v, c, r in bound.location
-    )
-    matrix = np.column_stack([np.ones(len(weights)), *columns])
-    left = age - matrix @ regression(age, matrix, weights)
-    return bool(weights @ left**2 < _IN_THE_FORMULA * np.cov(age, aweights=weights) * weights.sum())
