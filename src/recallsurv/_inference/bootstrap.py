@@ -23,6 +23,7 @@ from .._results.bootstrap import BootstrapResult
 from .._results.fit import QUARTILES, Fit, check_fit
 from .._results.refits import Resampling
 from .._results.replicates import Batch, Spread
+from .._results.statistic import Statistic
 
 _PERCENTILES = np.arange(1, 100) / 100
 _MAX_RESAMPLES = 10**9
@@ -36,6 +37,7 @@ def bootstrap(
     probs: ArrayLike = QUARTILES,
     covariates: Any = None,
     after: float | None = None,
+    statistic: Callable[[Any], Any] | None = None,
     rng: Seed = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -63,6 +65,10 @@ def bootstrap(
     after : float, optional
         Keep the curves of those who had not had the event by this age. The result's limits take
         `after=` too, and then fit the same resamples again.
+    statistic : callable, optional
+        A function from a fit to a number, an array or a dict of them, for the result's
+        `statistic_ci`. Each resample is then also fitted in full, which is slower. That fit's data
+        are the same rows with other counts, or other weights. An executor needs it to pickle.
     rng : int or numpy.random.Generator, optional
         A seed or a generator. It alone fixes the result, to the last bit.
     workers : int, optional
@@ -93,7 +99,9 @@ def bootstrap(
     shown = as_probabilities("probs", probs).ravel()
     times = fit._default_times(covariates) if times is None else listed_times(times)
     job = Job(fit, times, kept_probs(shown), draw_seed(rng))
-    return job.result(n_resamples, shown, covariates, workers, executor, progress, after)
+    own = None if statistic is None else Statistic.of(fit, statistic)
+    result = job.result(n_resamples, shown, covariates, workers, executor, progress, after)
+    return result if own is None else own.added_to(result, job.seed, workers, executor, progress)
 
 
 def listed_times(times: Any) -> Floats:

@@ -19,13 +19,14 @@ from .estimates import Interval, Row, estimates_table, scalar_or_array
 from .incidence import IncidenceLimits
 from .plots import in_order, plot_curve
 from .replicates import Reading, Replicates, Spread
+from .statistic import StatisticLimits
 from .steps import as_horizons
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class BootstrapResult(Frozen, Summarized, IncidenceLimits):
+class BootstrapResult(Frozen, Summarized, IncidenceLimits, StatisticLimits):
     """The refits that `bootstrap` made, and the confidence intervals that follow from them.
 
     It prints as its summary.
@@ -376,9 +377,8 @@ class BootstrapResult(Frozen, Summarized, IncidenceLimits):
         name = "interpolated quantile" if self._wide else "quantile"
         rows = {f"{name} {p:g}": self._quantile_row(p, level) for p in self._shown}
         table = estimates_table(f"{100 * level:g}% intervals", rows | self._parameter_rows(level))
-        return summarize(
-            "Bootstrap", self._facts(), [table, *self._cause_tables(level)], self.notes
-        )
+        tables = [table, *self._statistic_tables(level), *self._cause_tables(level)]
+        return summarize("Bootstrap", self._facts(), tables, self.notes)
 
     def _curve(self, level: float = 0.95) -> dict[str, Floats]:
         pointwise, band = self.cdf_ci(level), self.band(level)

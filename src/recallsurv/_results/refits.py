@@ -70,6 +70,10 @@ class Refitter(Generic[_F]):
         this kind of fit can keep it so."""
         raise NotImplementedError
 
+    def reweighted(self, data: Survey | Intervals, workers: int) -> Fit:
+        """The whole fit again, to the same rows with other weights."""
+        return self.on(data, self.terms, workers, False)
+
     def with_recall(self, terms: RecallTerms, workers: int, hold: bool = False) -> Fit:
         return self.on(self.fit._needs_data("a refit"), terms, workers, hold)
 

@@ -25,7 +25,7 @@ from ..._results.fit import check_data
 from .allocation import allocate_cells, class_ends
 from .causes import NO_CAUSE, code_causes
 from .fit import CompetingFit
-from .refits import kernel_arguments
+from .refits import estimated_fields, kernel_arguments
 
 
 def fit_competing(
@@ -97,18 +97,9 @@ def fit_competing(
         found |= allocate_cells(found, ends, len(causes))
     return CompetingFit._make(
         causes=causes,
-        lower=np.maximum(found["lower"], data._origin),
-        upper=found["upper"],
-        mass=found["mass"],
-        loglik=found["loglik"],
-        gap=found["gap"],
-        recall_gap=found["table_gap"],
-        converged=found["converged"],
-        n_iter=found["iterations"],
-        recall=spec.fitted(found["table"]) if spec else None,
+        **estimated_fields(found, data, spec),
         notes=(*_notes(found, spec, unknown), *data._notes),
         data=data,
-        _cause=found["cause"],
         _by_row=by_row,
         _spec=spec,
         _class_ends=ends,

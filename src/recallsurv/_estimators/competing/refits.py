@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -35,6 +35,22 @@ def kernel_arguments(
     rows = data._kernel_rows(spec.labels if spec else ())
     table = spec.kernel() if spec else _core.RecallTable()
     return rows, by_row, n_causes, table, _core.NpmleOptions(_TOLERANCE, _MAX_STEPS, False)
+
+
+def estimated_fields(found: dict[str, Any], data: Sample, spec: TableSpec | None) -> dict[str, Any]:
+    """Those of a `CompetingFit` that come from the kernel."""
+    return {
+        "lower": np.maximum(found["lower"], data._origin),
+        "upper": found["upper"],
+        "mass": found["mass"],
+        "loglik": found["loglik"],
+        "gap": found["gap"],
+        "recall_gap": found["table_gap"],
+        "converged": found["converged"],
+        "n_iter": found["iterations"],
+        "recall": spec.fitted(found["table"]) if spec else None,
+        "_cause": found["cause"],
+    }
 
 
 class CompetingResampling(Resampling["CompetingFit"]):
@@ -82,3 +98,12 @@ class CompetingRefitter(NonparametricRefitter):
     def on(self, data: Survey | Intervals, terms: RecallTerms, workers: int, hold: bool) -> Fit:
         options = _TOLERANCE, _MAX_STEPS, False
         return NonparametricFit._make(**solve(data, terms.table, options, workers))
+
+    def reweighted(self, data: Survey | Intervals, workers: int) -> Fit:
+        fit: Any = self.fit
+        arguments = kernel_arguments(data, fit._by_row, len(fit.causes), fit._spec)
+        found = _core.fit_competing(*arguments, data._weights(), workers)
+        given = {
+            k: v for k, v in vars(fit).items() if k in ("causes", "_by_row", "_spec", "_cause_name")
+        }
+        return fit._make(**given, **estimated_fields(found, data, fit._spec), data=data, notes=())

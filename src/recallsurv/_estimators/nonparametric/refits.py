@@ -57,6 +57,9 @@ class NonparametricRefitter(Refitter["NonparametricFit"]):
             **solve(data, terms.table, (tolerance, steps, hold and exact), workers)
         )
 
+    def reweighted(self, data: Survey | Intervals, workers: int) -> Fit:
+        return self.on(data, self.terms, workers, True)
+
     def chances(self, purpose: str, workers: int, whole: bool = True) -> StepChances:
         table = self.fit.recall._table.values() if self.fit.recall else [[1.0]]
         return StepChances(self.fit, self.fit._spec, np.array([list(table)]), None, workers)

@@ -72,7 +72,7 @@ class SemiparametricRefitter(Refitter["SemiparametricFit"]):
         """Another model of recall is one for all groups."""
         fit, table = self.fit, data._used_covariates()
         groups = fit._groups if terms.table is fit._spec else ()
-        group = fit._groups_in(table) if groups else None
+        group = (fit._groups_in(table) if fit._recall_by else fit._group) if groups else None
         columns = fit._terms.columns(table)[1:]
         bound = Bound.of(data, fit.model, fit.cov_names, columns, terms.table, group)
         fields = solve(bound, workers)
