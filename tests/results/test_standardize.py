@@ -135,7 +135,7 @@ def test_with_no_other_covariate_the_limits_are_the_fits_own():
         rs.Design(psu=cluster),
         rs.Design(np.ones(300), replicate_weights=replicates, replicate_scale=11 / 12),
     ):
-        fit = rs.fit_parametric(people(design=design), "loglogistic", formula="urban")
+        fit = rs.fit_parametric(people(design=design), "weibull", formula="urban")
         own = fit.cdf_ci(TIMES, covariates={"urban": 1})
         np.testing.assert_allclose(fit.standardize(AT).cdf_ci(TIMES)[1], own, rtol=1e-6)
 
@@ -206,6 +206,13 @@ def test_a_quantile_past_the_share_who_ever_have_the_event_is_infinite():
         assert 12 < low < 25
         assert high == np.inf
     assert curves.difference(1, 0).quantile_ci(ever - 0.01) == (-np.inf, np.inf)
+
+
+@pytest.mark.parametrize("name", ["weibull", "normal", "gompertz"])
+def test_limits_close_in_on_1_far_past_the_data(name):
+    low, high = FITS[name]().standardize(AT).cdf_ci([*np.arange(34, 90), np.inf])[0]
+    assert low.min() > 0.99
+    assert high.max() <= 1
 
 
 def test_groups_are_combinations_and_may_be_labels():

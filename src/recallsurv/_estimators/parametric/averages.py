@@ -16,7 +16,7 @@ from ... import _core
 from ..._base.columns import Floats
 from ..._data.design_variance import total_variance
 from ..._data.sample import Sample
-from ..._models.families.laws import LOGISTIC
+from ..._models.families.laws import Law
 from ..._results.averages import Averages, Quantity
 from ..._results.estimates import gradient, hull
 from .chances import chances_of
@@ -45,7 +45,8 @@ class Mixture:
 
     def __init__(self, fit: ParametricFit, rows: Floats, weights: Floats, workers: int) -> None:
         curve, maps = fit._curve_at(rows), linear_maps(fit._model, rows)
-        self.family, self.workers = curve.population.family, workers
+        self.family, self.link = curve.population.family, curve.population.link(None)
+        self.workers = workers
         (predictor, *self.shapes), never, self.ever = curve.population.split(curve.point)
         self.width = self._panel_width()
         self.interpolation = _core.Interpolation(predictor, self.width)
@@ -211,7 +212,7 @@ class ParametricAverages(Averages["ParametricFit"]):
     ) -> Floats:
         """`limits`, at so many standard errors from this maximum of the likelihood."""
         value, stderr = self._with_error(quantity, group, reference)
-        sides = np.array([[-critical], [critical]])
+        sides, link = np.array([[-critical], [critical]]), self._mixtures[group].link
         if reference is not None:
             low, high = value + sides * stderr
             if quantity.kind == "quantile":  # one that may be infinite leaves the difference open
@@ -221,13 +222,13 @@ class ParametricAverages(Averages["ParametricFit"]):
                 low = np.where(second[2] == np.inf, -np.inf, low)
                 high = np.where(first[2] == np.inf, np.inf, high)
         elif quantity.kind == "cdf":
-            low, high = _on_log_odds(value, sides * stderr)
+            low, high = _on_link_scale(link, value, sides * stderr)
         elif quantity.kind == "restricted_mean":
             low, high = np.minimum(value + sides * stderr, quantity.at)
         else:
             # Woodruff's limits (1952, J. American Statistical Association), which may be infinite.
             margins = sides * self._with_error(Quantity("cdf", value), group, None)[1]
-            probs = _on_log_odds(quantity.at, margins)
+            probs = _on_link_scale(link, quantity.at, margins)
             low, high = self._mixtures[group].quantile(probs.ravel()).reshape(probs.shape)
         return np.array([stderr, low, high])
 
@@ -260,8 +261,10 @@ def _quadratic(partials: Floats, covariance: Floats) -> Floats:
     return np.maximum((partials * (covariance @ partials)).sum(axis=0), 0)
 
 
-def _on_log_odds(share: Floats, margins: Floats) -> Floats:
+def _on_link_scale(link: Law, share: Floats, margins: Floats) -> Floats:
     """Limits that stay between 0 and 1."""
+    share = np.clip(share, 0, 1)
     with np.errstate(all="ignore"):
-        moved = LOGISTIC.cdf(LOGISTIC.ppf(share) + margins / (share * (1 - share)))
+        z = link.ppf(share)
+        moved = link.cdf(z + margins / np.exp(link.logpdf(z)))
     return np.where((share == 0) | (share == 1), share + 0 * margins, moved)
