@@ -44,6 +44,7 @@ FITS = {
     "never": lambda: rs.fit_parametric(people(never=0.15), formula="urban + x", never=True),
     "never_formula": lambda: rs.fit_parametric(people(never=0.15), never_formula="urban + x"),
     "interaction": lambda: rs.fit_parametric(people(), formula="factor(urban) * x"),
+    "no_intercept": lambda: rs.fit_parametric(people(), formula="0 + factor(urban) + x"),
     "counts": lambda: rs.fit_parametric(people(counts=np.arange(300) % 3), formula="urban + x"),
     "cox": lambda: rs.fit_semiparametric(people(), "urban + x"),
     "odds": lambda: rs.fit_semiparametric(people(width=0), "urban + x", model="odds"),

@@ -17,6 +17,7 @@ from ..._base.columns import Floats
 from ..._data.design_variance import total_variance
 from ..._data.sample import Sample
 from ..._models.families.laws import Law
+from ..._models.variables import INTERCEPT
 from ..._results.averages import Averages, Quantity
 from ..._results.estimates import gradient, hull
 from .chances import chances_of
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _COLUMNS_AT_ONCE = 32  # of the people's influences, so that memory is linear in the rows
 _BISECTIONS, _LARGEST_POSITION = 64, 700
+_NEARLY_ALL = 1 - 1e-8  # past this, the interpolation's error matters on the scale of a link
 _DEFAULT_TIMES, _TAIL = 101, 0.002
 
 
@@ -54,8 +56,10 @@ class Mixture:
         self.size, self.at = len(fit._point), [at for at, _ in maps]
         self.units = np.sqrt(np.nan_to_num(np.abs(fit._covariance.diagonal())))
         self.row_weights = weights * self.ever
-        self.weights = self.to_nodes(np.ones((len(rows), 1)))[:, 0]
         self.by_location = self.to_nodes(maps[0][1])
+        has_ones = fit._model.location.names[0] == INTERCEPT
+        totals = self.by_location if has_ones else self.to_nodes(np.ones((len(rows), 1)))
+        self.weights = totals[:, 0]
         self.by_never = None
         if curve.population.with_share:
             self.by_never = -self.to_nodes(np.reshape(never, (-1, 1)) * maps[-1][1])
@@ -267,4 +271,5 @@ def _on_link_scale(link: Law, share: Floats, margins: Floats) -> Floats:
     with np.errstate(all="ignore"):
         z = link.ppf(share)
         moved = link.cdf(z + margins / np.exp(link.logpdf(z)))
-    return np.where((share == 0) | (share == 1), share + 0 * margins, moved)
+    at_an_end = (share == 0) | (share > _NEARLY_ALL)
+    return np.where(at_an_end, np.clip(share + margins, 0, 1), moved)
