@@ -89,5 +89,6 @@ void bind_competing(py::module_& module);
 void bind_parametric(py::module_& module);
 void bind_semiparametric(py::module_& module);
 void bind_standardize(py::module_& module);
+void bind_conditional(py::module_& module);
 
 }  // namespace recallsurv::bindings

@@ -11,5 +11,6 @@ PYBIND11_MODULE(_core, module) {
   bind_parametric(module);
   bind_semiparametric(module);
   bind_standardize(module);
+  bind_conditional(module);
   module.attr("c_api") = py::capsule(recallsurv::c_api(), RECALLSURV_CAPSULE);
 }

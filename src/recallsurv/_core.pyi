@@ -266,6 +266,55 @@ class Semiparametric:
         /,
     ) -> _Floats: ...
 
+_Table = tuple[_Floats, _Floats, _Floats]
+
+@final
+class Parameters:
+    @staticmethod
+    def smooth(
+        location: _Floats,
+        never: _Floats,
+        recall: _Floats,
+        log_time: bool,
+        transform: _Table,
+        law: _Table,
+        /,
+    ) -> Parameters: ...
+    @staticmethod
+    def steps(
+        location: _Floats, recall: _Floats, odds: bool, baselines: Sequence[_Table], /
+    ) -> Parameters: ...
+
+@final
+class People:
+    def __init__(
+        self,
+        rows: Rows,
+        location: Sequence[_Floats | None],
+        never: Sequence[_Floats | None],
+        odds: Sequence[_Floats | None],
+        recall: int,
+        n_labels: int,
+        table: RecallTable,
+        baseline: NDArray[np.uint32] | None,
+        group: NDArray[np.uint32] | None,
+        /,
+    ) -> None: ...
+    def draw(
+        self,
+        parameters: Sequence[Parameters],
+        wanted: NDArray[np.bool_],
+        seed: int,
+        first: int,
+        out: _Floats,
+        workers: int,
+        /,
+    ) -> None: ...
+    def expect(self, parameters: Parameters, workers: int, /) -> _Floats: ...
+    def rank_cdf(
+        self, parameters: Parameters, levels: Sequence[float], workers: int, /
+    ) -> _Floats: ...
+
 def vector_function(function: int, x: _Floats, isa: str, /) -> _Floats: ...
 def available_isas() -> list[str]: ...
 def chosen_isa() -> str: ...

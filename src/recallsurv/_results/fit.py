@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.arguments import as_probabilities, check_level
+from .._base.arguments import (
+    Seed,
+    as_probabilities,
+    check_level,
+    count_workers,
+    draw_seed,
+    one_of,
+    whole_number,
+)
 from .._base.atomic import write_atomically
 from .._base.columns import Floats, as_times
 from .._base.errors import Note
@@ -20,7 +28,8 @@ from .._data.covariates import Covariates
 from .._data.intervals import Intervals
 from .._data.survey import Survey
 from .._models.recall import RecallModel
-from . import files, findings, people
+from . import files, findings, imputation, people, residual_plot, residuals
+from .conditional import Conditional
 from .curves import Curve
 from .estimates import Interval, scalar_or_array
 from .plots import axes
@@ -80,6 +89,7 @@ class Fit(Frozen, Summarized):
     _REPORT: ClassVar[type[Report[Any]]]
     _RESAMPLING: ClassVar[type[Resampling[Any]]]
     _REFITTER: ClassVar[type[Refitter[Any]]]
+    _CONDITIONAL: ClassVar[type[Conditional[Any]]]
 
     @classmethod
     def _make(cls: type[_F], **fields: Any) -> _F:
@@ -445,6 +455,141 @@ class Fit(Frozen, Summarized):
         pandas = require("pandas", "io", "to_frame")
         return pandas.DataFrame(self._report.columns(level, covariates))
 
+    def impute(
+        self, m: int, *, rng: Seed = None, not_yet: str = "keep", workers: int | None = None
+    ) -> Floats:
+        """Draw each person's age at the event, given their answer, for multiple imputation.
+
+        A draw weighs the person's own curve by the chance of their kind of answer, so a forgotten
+        date is likelier to be long ago. Each imputation has fresh parameters, from the covariance
+        of a `ParametricFit` or from a resample for a step curve. The model must hold every
+        variable of the later analysis, or their effects are drawn towards 0.
+
+        Parameters
+        ----------
+        m : int
+            The number of imputations.
+        rng : int or numpy.random.Generator, optional
+            The seed. By default each call differs.
+        not_yet : {"keep", "draw"}, default "keep"
+            For those who have not had the event, "keep" gives NaN. "draw" extrapolates, and gives
+            inf for those who never have it, or have it after a step curve ends.
+        workers : int, optional
+            The number of threads, by default one a core. The result does not depend on it.
+
+        Returns
+        -------
+        ndarray
+            A row for each imputation, and a column for each row of the data, in their order. An
+            exact answer is kept. A row with a count has one draw for all its people, and one with
+            no weight has NaN.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> survey = rs.datasets.example()  # simulated
+        >>> ages = rs.fit_parametric(survey, "weibull").impute(20, rng=1)
+        >>> ages.shape
+        (20, 2195)
+        >>> print(round(ages[:, survey.recall == "none"].mean()))
+        11
+        """
+        m, draw = whole_number("m", m), one_of("not_yet", not_yet, ("keep", "draw")) == "draw"
+        return imputation.impute(self._conditional("impute", workers), m, draw_seed(rng), draw)
+
+    def residuals(self, kind: str = "martingale") -> Floats:
+        """How each person's answer departs from the fit, allowing for recall and truncation.
+
+        The first two kinds are means over the ages at which the event may lie, weighed as in
+        `impute`. Under competing events they are for an event of any cause.
+
+        Parameters
+        ----------
+        kind : {"martingale", "rank", "influence"}, default "martingale"
+            "martingale" is 1 less the cumulative hazard at the event. Its mean is 0 in a true
+            model, and it is positive for an early event. "rank" is the cdf at the event, with the
+            mean 0.5. In a `Regression`, "influence" is about how much each coefficient would fall
+            without one person of the row.
+
+        Returns
+        -------
+        ndarray
+            An entry for each row of the data, NaN if it has no weight. "influence" has a column for
+            each of `coef`.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> print(round(fit.residuals("rank").mean(), 2))
+        0.5
+        """
+        kind = one_of("kind", kind, residuals.KINDS)
+        return residuals.residuals(self._conditional("residuals"), kind)
+
+    def plot_residuals(
+        self, by: Any = None, *, ax: Axes | None = None, level: float = 0.95
+    ) -> Axes:
+        """Draw how far the events depart from their fitted curves, with a simulated envelope.
+
+        At each share, the line is the share of people whose event came before their own curve
+        reached it, less that share. So it is above 0 where events come earlier than fitted. Under
+        a true model, all the lines stay wholly inside their envelopes with the chance `level`.
+
+        Parameters
+        ----------
+        by : str or array_like, optional
+            A covariate's name or a column, which need not be in the model, for up to six groups.
+            A number with more values is cut into thirds. It must not come from the answer, as the
+            kind of answer does. A step curve needs it.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default in a new figure.
+        level : float, default 0.95
+            The level of the envelope.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on. Plots need Matplotlib, from the "plot" extra.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> survey = rs.datasets.example()  # simulated from a Weibull distribution
+        >>> ax = rs.fit_parametric(survey, "lognormal").plot_residuals()
+        """
+        conditional = self._conditional("plot_residuals")
+        return residual_plot.plot_residuals(conditional, by, ax, check_level(level))
+
+    def score(self, data: Survey | Intervals) -> float:
+        """The log-likelihood of other data under this fit, for comparing models on held-out rows.
+
+        On the fit's own data it is `loglik`. A step curve has mass only in its cells, and at an
+        exact time only if the fitted data had that time, so other exact times score -inf.
+
+        Parameters
+        ----------
+        data : Survey or Intervals
+            Of the same kind as was fitted, with the model's covariates. Counts, sampling weights
+            and truncation are their own.
+
+        Returns
+        -------
+        float
+            The sum over the rows; higher is better.
+
+        Examples
+        --------
+        >>> import numpy as np, recallsurv as rs
+        >>> survey = rs.datasets.example()  # simulated from a Weibull distribution
+        >>> held = np.arange(len(survey)) % 2 == 0
+        >>> fits = [rs.fit_parametric(survey.subset(~held), f) for f in ("weibull", "lognormal")]
+        >>> fits[0].score(survey.subset(held)) > fits[1].score(survey.subset(held))
+        True
+        """
+        check_data(data, None)
+        return residuals.score(self._conditional("score", data=data))
+
     def checks(self) -> findings.Findings:
         """Look for reasons not to trust this fit.
 
@@ -527,6 +672,14 @@ class Fit(Frozen, Summarized):
     @property
     def _refitter(self) -> Refitter[Any]:
         return self._REFITTER(self)
+
+    def _conditional(
+        self, purpose: str, workers: int | None = None, data: Survey | Intervals | None = None
+    ) -> Conditional[Any]:
+        data = self._needs_data(purpose) if data is None else data
+        if not self._has_estimate():
+            raise ValueError(f"{purpose} needs an estimate. {' '.join(self.notes)}")
+        return self._CONDITIONAL(self, data, count_workers(workers))
 
     @cached_property
     def _supported(self) -> tuple[float, float]:

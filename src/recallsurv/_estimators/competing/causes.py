@@ -19,7 +19,9 @@ Cause = str | int | float
 CauseCodes = NDArray[np.int32]
 
 
-def code_causes(data: Sample, cause: Any) -> tuple[tuple[Cause, ...], CauseCodes]:
+def code_causes(
+    data: Sample, cause: Any, at_least_one: bool = True
+) -> tuple[tuple[Cause, ...], CauseCodes]:
     """The causes that some event has, in the order of a category or sorted, and each row's."""
     name, column, levels = _column(data, cause)
     codes, labels = factorize(name, column)
@@ -30,7 +32,7 @@ def code_causes(data: Sample, cause: Any) -> tuple[tuple[Cause, ...], CauseCodes
     occurred = data._rows.upper < np.inf
     seen = np.bincount(codes[occurred & counted], minlength=len(labels))
     found = {label for label, n in zip(labels, seen, strict=True) if n and label is not None}
-    if not found:
+    if at_least_one and not found:
         raise DataError("no event has a known cause", name)
     check_limit(len(found), MAX_CAUSES, "causes", name)
     listed = [label for label in map(_plain, levels or ()) if label in found]

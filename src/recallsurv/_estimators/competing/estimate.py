@@ -101,6 +101,7 @@ def fit_competing(
         notes=(*_notes(found, spec, unknown), *data._notes),
         data=data,
         _by_row=by_row,
+        _cause_name=cause if isinstance(cause, str) else None,
         _spec=spec,
         _class_ends=ends,
     )

@@ -15,6 +15,7 @@ from ..._results.estimates import scalar_or_array
 from ..._results.fit import Fit, with_after
 from ..._results.steps import OverlappingCurve
 from .causes import Cause, CauseCodes
+from .conditional import CompetingConditional
 from .refits import CompetingRefitter, CompetingResampling
 from .report import CompetingReport
 from .saving import FORMAT
@@ -58,9 +59,11 @@ class CompetingFit(Fit):
     _by_row: CauseCodes | None
     _spec: TableSpec | None
     _class_ends: Floats | None = None  # of the ages within which unknown causes were allocated
+    _cause_name: str | None = None  # if the causes were a covariate
 
     _FORMAT, _REPORT = FORMAT, CompetingReport
     _RESAMPLING, _REFITTER = CompetingResampling, CompetingRefitter
+    _CONDITIONAL = CompetingConditional
 
     @cached_property
     def _steps(self) -> OverlappingCurve:

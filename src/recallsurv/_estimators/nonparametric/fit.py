@@ -13,6 +13,7 @@ from ..._models.table import TableSpec
 from ..._results.estimates import Interval, scalar_or_array
 from ..._results.fit import Fit
 from ..._results.steps import StepCurve, as_horizons
+from .conditional import NonparametricConditional
 from .limits import RatioLimits
 from .quartiles import SavedLimits
 from .refits import NonparametricRefitter, NonparametricResampling
@@ -63,6 +64,7 @@ class NonparametricFit(Fit):
 
     _FORMAT, _REPORT = FORMAT, NonparametricReport
     _RESAMPLING, _REFITTER = NonparametricResampling, NonparametricRefitter
+    _CONDITIONAL = NonparametricConditional
 
     @cached_property
     def _steps(self) -> StepCurve:

@@ -27,6 +27,7 @@ from ..._results.people import against, only_row
 from ..._results.regression import Regression
 from . import nesting, never
 from .averages import ParametricAverages
+from .conditional import ParametricConditional
 from .curves import Limits, SmoothCurve
 from .model import Model
 from .refits import ParametricRefitter, ParametricResampling
@@ -63,6 +64,7 @@ class ParametricFit(Regression):
     _AVERAGES = ParametricAverages
     _FORMAT, _REPORT = FORMAT, ParametricReport
     _RESAMPLING, _REFITTER = ParametricResampling, ParametricRefitter
+    _CONDITIONAL = ParametricConditional
 
     # Curves and their limits.
 

@@ -16,7 +16,7 @@ from ..._base.columns import Bools, Floats
 from ..._base.errors import DataError, refuse
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
-from ..._models.design_matrix import adopt, standardized, taken
+from ..._models.design_matrix import KernelColumn, adopt, standardized, taken
 from ..._models.families.family import Family
 from ..._models.families.spline import Spline, SplineFamily
 from ..._models.families.table import family_named
@@ -136,11 +136,12 @@ class Model:
         others = (name for name in self.blocks if name not in ("location", "shape"))
         return first + [p for name in others for p in self.entries(name)]
 
-    def bind(self, data: Survey | Intervals, center: bool = True) -> BoundModel:
+    def bind(self, data: Survey | Intervals, center: bool = True, scale: bool = True) -> BoundModel:
+        """Without `scale` the columns stay as they are, and may be constant in these rows."""
         table = data._used_covariates()
         never = self.never.columns(table) if self.never else []
         columns = self.location.columns(table), never, self.recall.odds.columns(table)
-        return BoundModel(self, data, *columns, center=center)
+        return BoundModel(self, data, *columns, center=center, scale=scale)
 
 
 class BoundModel:
@@ -154,17 +155,19 @@ class BoundModel:
         never: Columns,
         odds: Columns,
         center: bool = True,
+        scale: bool = True,
     ) -> None:
+        prepared = standardized if scale else _as_given
         self.model, self.data = model, data
         names, terms = model.recall.odds.names, model.recall
         if terms.by_age and len(terms.labels) > 1:
             names, odds = (*names, "age at interview"), [*odds, data._rows.age]
         self.odds_names = names
-        self.location = standardized(model.location.names, location, center and location[0] is None)
-        self.never = standardized(model.never.names, never, never[0] is None) if model.never else []
+        self.location = prepared(model.location.names, location, center and location[0] is None)
+        self.never = prepared(model.never.names, never, never[0] is None) if model.never else []
         # A fixed intercept is the log-odds where the covariates are 0, so those stay uncentred.
         free = len(odds) > 1 and bool(np.isnan(terms.fixed[:: len(odds) + 1]).all())
-        self.odds = standardized(names, odds, center=free)
+        self.odds = prepared(names, odds, center=free)
         self.plain = model.location.plain and len(odds) == 1 and not model.variables
         self.plain = self.plain and model.family.from_kernel() is None
         self.kernel = self.kernel_for(data._kernel_rows(terms.labels))
@@ -233,6 +236,10 @@ class BoundModel:
             if values is not None:  # a centre is the unweighted mean already
                 means[j] = (weights is None and center) or np.average(values, weights=weights)
         return means
+
+
+def _as_given(names: tuple[str, ...], columns: Columns, center: bool) -> list[KernelColumn]:
+    return [(values, 0.0, 1.0) for values in columns]
 
 
 def _in_blocks(state: dict[str, Any]) -> dict[str, Any]:

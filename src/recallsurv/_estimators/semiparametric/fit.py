@@ -23,6 +23,7 @@ from ..._results.estimates import Estimates, Interval, Maximum
 from ..._results.hypotheses import TestResult
 from ..._results.regression import Regression
 from .averages import SemiparametricAverages
+from .conditional import SemiparametricConditional
 from .curves import Baseline, RiskCurve
 from .model import Bound, Start
 from .profile import Profile
@@ -86,6 +87,7 @@ class SemiparametricFit(Regression):
     _AVERAGES = SemiparametricAverages
     _FORMAT, _REPORT = FORMAT, SemiparametricReport
     _RESAMPLING, _REFITTER = SemiparametricResampling, SemiparametricRefitter
+    _CONDITIONAL = SemiparametricConditional
 
     # Curves.
 
