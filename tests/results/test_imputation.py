@@ -138,14 +138,19 @@ def test_a_known_cause_narrows_the_draw():
     assert (ages[:, 4] > 3).mean() == pytest.approx(0.25, abs=0.1)
 
 
-def test_a_step_curve_spreads_whole_units():
+@pytest.mark.parametrize("model", [None, "hazards", "odds"])
+def test_a_step_curve_finds_the_shape_within_whole_years(model):
     """Interviews during a year of age cut it into cells, of which they say little."""
     rng = np.random.default_rng(0)
-    age, event = rng.uniform(9, 20, 2000), surveys.weibull(2000, rng)
+    age, event = rng.uniform(9, 20, 6000), surveys.weibull(6000, rng)
     year = np.where(event <= age, np.floor(event), np.nan)
     data = rs.Survey(age, np.where(event <= age, "year", "not_yet"), year, year + 1)
-    ages = rs.fit_npmle(data).impute(5, rng=1)[:, (year == 11) & (age > 12)]
-    assert stats.kstest(ages.ravel() - 11, "uniform").pvalue > 0.001
+    x = {"x": np.arange(6000) % 2}
+    fit = rs.fit_semiparametric(data, x, model=model) if model else rs.fit_npmle(data)
+    ages = fit.impute(10, rng=1)[:, (year == 10) & (age > 11)].ravel()
+    truth = stats.truncweibull_min(10, 10 / 12, 11 / 12, scale=12)
+    assert stats.kstest(ages, truth.cdf).statistic < 0.03
+    assert stats.kstest(ages - 10, "uniform").statistic > 0.06
 
 
 def test_a_never_share_gives_infinite_ages():

@@ -16,6 +16,7 @@ from .._data.sample import Sample
 from .._models.recall_terms import RecallTerms
 from .._models.table import answer_grid
 from .conditional import Conditional, ValuesAt
+from .cubic import subdivide
 from .steps import StepCurve
 
 if TYPE_CHECKING:
@@ -40,13 +41,26 @@ class Cells(NamedTuple):
         with np.errstate(divide="ignore"):
             return cls(lower, upper, np.log1p(np.cumsum(mass) / after))
 
-    def prepared(self, origin: float, grid: Floats | None) -> Cells:
-        """With a start for a cell that is open below, and on a `grid` grown to whole units."""
-        mass = np.zeros(len(self.upper))  # only the cells are wanted
-        curve = StepCurve(np.maximum(self.lower, origin), self.upper, mass, grid).whole
-        last = np.searchsorted(self.upper, curve.upper, side="right") - 1
-        last = last if grid is not None else np.arange(len(mass))
-        return Cells(curve._starts, curve.upper, self.cumulative[last])
+    def started(self, origin: float) -> Cells:
+        """With a start for a cell that is open below."""
+        curve = StepCurve(np.maximum(self.lower, origin), self.upper, self.cumulative)
+        return self._replace(lower=curve._starts)
+
+    def smooth(self, grid: Floats | None, odds: bool) -> Cells:
+        """In the cells of `Steps.smooth`: whole units of the `grid`, each cut along a cubic."""
+        lower, upper, cumulative = self
+        if grid is not None:
+            whole = StepCurve(lower, upper, np.zeros(len(upper)), grid).whole
+            lower, upper = whole.lower, whole.upper
+            cumulative = cumulative[np.searchsorted(self.upper, upper, side="right") - 1]
+        hazard = np.append(0, np.log1p(cumulative) if odds else cumulative)
+        if (parts := subdivide(lower, upper, -np.diff(np.exp(-hazard)))) is None:
+            return Cells(lower, upper, cumulative)
+        lower, upper, cell, fraction = parts
+        with np.errstate(all="ignore"):
+            inside = hazard[cell] - np.log1p(fraction * np.expm1(hazard[cell] - hazard[cell + 1]))
+            inside = np.minimum(np.expm1(inside) if odds else inside, cumulative[cell])
+        return Cells(lower, upper, np.where(fraction < 1, inside, cumulative[cell]))
 
 
 class StepEstimate(NamedTuple):
@@ -85,8 +99,9 @@ class StepConditional(Conditional[_F]):
         rows = data._kernel_rows(terms.labels)
         return _core.People(rows, self.columns(), [], [], *recall, curve, self.table())
 
-    def _parameters(self, found: StepEstimate, grid: Floats | None = None) -> _core.Parameters:
-        curves = [cells.prepared(self.data._origin, grid) for cells in found.curves]
+    def _parameters(self, found: StepEstimate, smooth: bool = False) -> _core.Parameters:
+        curves = [cells.started(self.data._origin) for cells in found.curves]
+        curves = [cells.smooth(self._grid, found.odds) for cells in curves] if smooth else curves
         tables = np.nan_to_num(found.tables)  # NaN is a piece that no answer reached
         return _core.Parameters.steps(found.coefficients, tables, found.odds, curves)
 
@@ -98,11 +113,11 @@ class StepConditional(Conditional[_F]):
         return self._people(None), self._parameters(self.estimate())
 
     def imputation_model(self) -> tuple[_core.People, _core.Parameters]:
-        return self._people(self.curve(), True), self._parameters(self.estimate(), self._grid)
+        return self._people(self.curve(), True), self._parameters(self.estimate(), smooth=True)
 
     def parameter_draws(self, seed: int, numbers: range) -> list[_core.Parameters]:
         resample = _resamples(self.data, self.weights, seed)
-        return [self._parameters(self.refit(resample(k)), self._grid) for k in numbers]
+        return [self._parameters(self.refit(resample(k)), smooth=True) for k in numbers]
 
     def log_likelihoods(self) -> Floats:
         parameters = self._parameters(self.estimate())
