@@ -34,7 +34,8 @@ def test_a_resample_is_a_fresh_fit_of_its_rows(kind):
     fresh = [FITS[kind](rebuilt(DATA, counts=resampler.draw(i))) for i in range(11)]
     assert_allclose(boot.cdf, [fit.cdf(TIMES) for fit in fresh], atol=1e-6)
     medians = [fit.median() for fit in fresh]
-    assert boot.quantile_ci(0.5, 0.8) == pytest.approx(np.quantile(medians, [0.1, 0.9]))
+    expected = np.quantile(medians, [0.1, 0.9], method="weibull")
+    assert boot.quantile_ci(0.5, 0.8) == pytest.approx(expected)
     for label, chances in boot.params.items():
         assert_allclose(chances, [f.recall.probabilities[label] for f in fresh], atol=1e-5)
 
