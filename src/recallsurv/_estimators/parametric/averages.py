@@ -159,8 +159,9 @@ class ParametricAverages(Averages["ParametricFit"]):
         )
 
     @cached_property
-    def _influence(self) -> tuple[Floats, Floats]:
-        """Of each row on the parameters of the distribution, and the variance of its total."""
+    def _influence(self) -> tuple[Floats, Floats, Floats]:
+        """Two factors of each row's influence on the parameters of the distribution, and the
+        variance of its total."""
         chances, own = chances_of(self.fit), self.fit._model.in_distribution
         bound, data, inverse = chances.bound, chances.data, chances.covariance
         if data.design is not None:  # the fit has kept only the design's covariance
@@ -168,8 +169,9 @@ class ParametricAverages(Averages["ParametricFit"]):
             inverse = np.nan_to_num(found["covariance"]).reshape(inverse.shape)
         scores = bound.kernel.by_row(chances.point, 0, len(data), self.workers, None)
         scores[~np.isfinite(scores[:, 0])] = 0  # an impossible row has no weight
-        influence = scores[:, 1:] @ (inverse @ bound.transform[own].T)
-        return influence, _total_variance(data, influence)
+        # The first column, of log-likelihoods, is multiplied by 0, which saves a copy of the rest.
+        to_influence = np.vstack([np.zeros(own.sum()), inverse @ bound.transform[own].T])
+        return scores, to_influence, to_influence.T @ _total_variance(data, scores) @ to_influence
 
     @property
     def _from_nodes(self) -> bool:
@@ -183,20 +185,21 @@ class ParametricAverages(Averages["ParametricFit"]):
         plain = _quadratic(partials, self.fit._covariance[np.ix_(own, own)])
         if data is None or inside is None:
             return plain
-        (influence, covariance), weights = self._influence, data._weights()
+        (scores, to_influence, covariance), weights = self._influence, data._weights()
         variance = _quadratic(partials, covariance)
         total = inside.sum() if weights is None else weights @ inside
         if len(terms) == 1 and self._from_nodes:
             mixture, found = terms[0]
             deviations = found.by_node - mixture.weights @ found.by_node
-            variance += 2 * (deviations * (mixture.to_nodes(influence) @ partials)).sum(axis=0)
+            influence = mixture.to_nodes(scores) @ to_influence @ partials
+            variance += 2 * (deviations * influence).sum(axis=0)
             variance += mixture.weights @ deviations**2 / total
         else:
             if data.design is not None:
                 # The fit's covariance may come from replicates, or be corrected for few clusters.
                 partials = partials * np.sqrt(plain / np.maximum(variance, 1e-300))
             by_row = _first_less_second([m.deviations(found.by_node) for m, found in terms])
-            by_row = by_row * (inside / total)[:, None] + influence @ partials
+            by_row = by_row * (inside / total)[:, None] + scores @ (to_influence @ partials)
             variance = _total_variance(data, by_row).diagonal()
         return np.where(np.isnan(plain), np.nan, np.maximum(variance, 0))
 

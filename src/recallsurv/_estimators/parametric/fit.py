@@ -83,7 +83,7 @@ class ParametricFit(Regression):
         }
         shape = next(iter(parts.values())).shape[:-1]
         columns = [parts.get(k, np.zeros((*shape, len(p.names)))) for k, p in linear.items()]
-        return np.concatenate(columns, axis=-1)
+        return np.concatenate(columns, axis=-1) if columns[1:] else columns[0]
 
     def _curve_at(self, rows: Floats) -> SmoothCurve:
         return SmoothCurve.of(self._model, self._estimates, rows)
