@@ -39,6 +39,7 @@ HeldModel make_model(const HeldRows& rows, const std::string& family, std::vecto
                      std::size_t n_labels, std::vector<ColumnSpec> odds, const RecallTable& table,
                      std::vector<std::string> order, Optional<Index> cluster,
                      std::size_t n_clusters) {
+  const bool misdated = std::count(order.begin(), order.end(), "misdating") > 0;
   const Model model{family_named(family, std::move(constants)),
                     columns_of(location, rows.size),
                     columns_of(never, rows.size),
@@ -46,7 +47,8 @@ HeldModel make_model(const HeldRows& rows, const std::string& family, std::vecto
                     n_labels,
                     columns_of(odds, rows.size),
                     table,
-                    std::move(order)};
+                    std::move(order),
+                    misdated};
   const Clusters clusters{view(cluster, rows.size), n_clusters};
   if (cluster && std::any_of(clusters.of_row, clusters.of_row + rows.size,
                              [&](Index number) { return number >= n_clusters; })) {

@@ -29,7 +29,7 @@ class DistinctModel {
   static Rows needed(Rows rows, const Model& model) {
     if (model.recall != RecallKind::kNone) return rows;
     rows.label = nullptr;
-    return rows.age_width ? rows : without_interview(rows);
+    return rows.age_width || model.misdated ? rows : without_interview(rows);
   }
 
   static std::vector<const double**> covariates(Model& model, std::size_t first) {

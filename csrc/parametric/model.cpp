@@ -27,6 +27,8 @@ const BlockType kBlockTypes[] = {
     {"shape", &Blocks::shape, [](const Model& m) { return m.family->n_shapes; }, nullptr},
     {"never", &Blocks::never, [](const Model& m) { return m.never.size(); }, &Model::never},
     {"recall", &Blocks::recall, recall_size, &Model::odds},
+    {"misdating", &Blocks::misdating, [](const Model& m) { return std::size_t{2} * m.misdated; },
+     nullptr},
 };
 
 Blocks lay_out(const Model& model) {
@@ -90,11 +92,19 @@ Model Model::without_recall() const {
   return model;
 }
 
+Model Model::with_true_dates() const {
+  Model model = *this;
+  model.misdated = model.bounded_dates = false;
+  model.at = lay_out(model);
+  return model;
+}
+
 Model checked_model(Model model, const Rows& rows) {
   if (!model.family || model.location.empty() || model.odds.empty()) {
     throw std::invalid_argument("a model needs at least one column");
   }
   if (model.recall != RecallKind::kNone) check_labels(model, rows);
+  model.bounded_dates = model.misdated && rows.entry;
   const bool certain = model.recall == RecallKind::kLogistic && model.n_labels == 1;
   if (certain || model.recall == RecallKind::kNone) return model.without_recall();
   for (Column& column : model.odds) {

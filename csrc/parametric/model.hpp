@@ -40,6 +40,7 @@ struct Blocks {
   // kExponential  the log of the mean time to forget (label 0 is exact, label 1 forgotten);
   // kPiecewise    the entries of `table`.
   Block recall;
+  Block misdating;  // the drift and the noise (dating_error.hpp)
   std::size_t size = 0;
 };
 
@@ -52,6 +53,8 @@ struct Model {
   std::vector<Column> odds{Column{}};  // the first is the intercept
   RecallTable table;
   std::vector<std::string> order{};  // of the blocks, by name; if empty, as in `Blocks`
+  bool misdated = false;             // whether dates may be wrong, in rows that have ages
+  bool bounded_dates = false;        // whether that depends on limits of truncation; set with `at`
   Blocks at{};                       // set by `checked_model`
 
   std::size_t size() const { return at.size; }
@@ -67,6 +70,7 @@ struct Model {
   bool never_varies() const { return never.size() > 1 || (never.size() == 1 && never[0].values); }
   bool has_covariates() const;
   Model without_recall() const;
+  Model with_true_dates() const;
 };
 
 // Lays out the blocks. Throws unless the model is complete and has a place for every label of the

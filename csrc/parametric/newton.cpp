@@ -8,13 +8,16 @@ namespace {
 
 constexpr std::size_t kMaxSteps = 200;
 // Steps and variances are measured on each parameter's own scale (see Newton::scale).
-constexpr double kMaxStep = 10, kMaxNeverStep = 3;
+constexpr double kMaxStep = 10, kMaxNeverStep = 3, kMaxMisdatingStep = 0.3;
 // Where an estimate is infinite, the decrement falls while the steps stay as long and the variance
 // grows. So the iteration goes on while a variance lies between these, and above them it diverges.
 constexpr double kDoubtfulVariance = 25, kInfiniteVariance = 1e6;
 constexpr double kInfiniteInflation = 1e10;  // a variance inflation factor
 constexpr double kVeryUnlikely = -30;        // a log-likelihood for each unit of weight
 constexpr double kSafetyFactor = 30;         // of a predicted decrement
+// Beyond this drift or noise, any date is remembered at birth or at the interview.
+constexpr double kLargestMisdating = 5;
+constexpr double kSmallNoise = 0.01, kZeroNoise = 2e-4;
 // The barrier's weight falls from the first to the second, times the total weight. Where a
 // constraint is active, the log-likelihood then ends about that far below its supremum.
 constexpr double kFirstBarrier = 1e-4, kLastBarrier = 1e-11;
@@ -46,6 +49,7 @@ double Newton::max_step(std::size_t i, const std::vector<double>& point) const {
   if (model_.in_family(i))
     return model_.family->max_step(family_index(i), point[i], scale(i, point));
   if (at_.never.contains(i)) return kMaxNeverStep;
+  if (at_.misdating.contains(i)) return kMaxMisdatingStep;
   // A parameter that is already large may double in one step.
   return std::max(kMaxStep * scale(i, point), std::abs(point[i]));
 }
@@ -138,6 +142,33 @@ bool Newton::hold_never_at_zero(bool stationary, ParametricFit& fit) {
   held_[i] = true;
   fit.unidentified[i] = kAtZero;
   return true;
+}
+
+// The log-likelihood is even in the noise of misdating, so 0 is a stationary point. Where it is a
+// minimum, Newton's method would leave it slowly or not at all.
+void Newton::leave_zero_noise(std::vector<double>& point) {
+  if (!model_.misdated) return;
+  const std::size_t i = at_.misdating[1];
+  if (held_[i] || std::abs(point[i]) > kSmallNoise || !(current_.hessian[i * size_ + i] > 0))
+    return;
+  std::vector<double> trial = point;
+  trial[i] = 3 * kSmallNoise;
+  if (!evaluate(trial, trial_)) return;
+  point.swap(trial);
+  std::swap(current_, trial_);
+}
+
+// Makes the noise positive, or else 0 with no variance. At 0 it is uncorrelated with the other
+// parameters, so their covariance already takes it as known.
+void Newton::report_noise(ParametricFit& fit) const {
+  if (!model_.misdated || !std::isnan(fixed_[at_.misdating[1]])) return;
+  const std::size_t i = at_.misdating[1];
+  const double sign = (fit.parameters[i] > kZeroNoise) - (fit.parameters[i] < -kZeroNoise);
+  fit.parameters[i] = std::abs(sign * fit.parameters[i]);
+  for (std::size_t j = 0; j < size_; ++j) {
+    fit.covariance[i * size_ + j] *= sign;
+    fit.covariance[j * size_ + i] *= sign;
+  }
 }
 
 // Returns whether the objective and its Hessian are finite.
@@ -281,6 +312,9 @@ bool Newton::hold_diverging(ParametricFit& fit) {
       scales_.elapsed > kSteepestExponential * std::exp(point[at_.recall.first])) {
     hold(at_.recall.first);
   }
+  for (std::size_t j = 0; j < at_.misdating.size; ++j) {
+    if (std::abs(point[at_.misdating[j]]) > kLargestMisdating) hold(at_.misdating[j]);
+  }
   double predictor = 0;
   for (std::size_t j = 0; j < at_.location.size; ++j) predictor += std::abs(point[at_.location[j]]);
   if (shapes_held() || !model_.family->degenerate(&point[at_.shape.first], predictor, scales_))
@@ -362,6 +396,7 @@ double Newton::iterate(double tolerance, Goal goal, ParametricFit& fit) {
   for (std::size_t step = 0, extra_steps = 0;; ++step, ++fit.iterations) {
     const bool degenerate = !hold_diverging(fit);
     if (goal != Goal::kStart) hold_never_at_zero(fit.converged, fit);
+    leave_zero_noise(point);
     const double decrement = adjust_barrier(find_step(point), point);
     if (std::isnan(decrement)) return decrement;
     if (previous > 0) contraction_ = std::abs(decrement) / (previous * previous);
@@ -433,6 +468,7 @@ void Newton::finish(double decrement, ParametricFit& fit) {
     point = target_;
     fit.loglik += fit.on_edge ? 0 : decrement / 2;
   }
+  report_noise(fit);
   if (model_.recall != RecallKind::kPiecewise) return;
   const double* entries = &point[at_.recall.first];
   std::vector<double> table(entries, entries + at_.recall.size);

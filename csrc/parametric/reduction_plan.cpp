@@ -319,7 +319,8 @@ void ReductionPlan::refine_grids(const double* weights, const double* parameters
     const auto held = static_cast<double>(subdomain.sample.size() * stride);
     const std::size_t most =
         std::min(static_cast<std::size_t>(nodes_per_row * held),
-                 RowCoordinates::has_recall(subdomain.pattern) ? kMostNodes : kMostPlainNodes);
+                 RowCoordinates::has_recall(subdomain.pattern) || model.misdated ? kMostNodes
+                                                                                 : kMostPlainNodes);
     refinements.emplace_back(std::move(subdomain), most, halvings, bounds);
   };
   for (Subdomain& subdomain : coordinates.subdomains(weights, stride))

@@ -50,7 +50,8 @@ ErrorBounds bounds_at(const Derivatives& sums, double total, const Accuracy& acc
 }
 
 bool has_integrals(const Model& model) {
-  return model.recall == RecallKind::kLogistic || model.recall == RecallKind::kExponential;
+  return model.misdated || model.recall == RecallKind::kLogistic ||
+         model.recall == RecallKind::kExponential;
 }
 
 const Quadrature& quadrature_for(Goal goal, const Model& model) {
@@ -119,7 +120,7 @@ std::vector<double> ParametricSolver::first_guess(const double* weights, std::si
   Start first = starting_values(rows_, weights, model_, fixed_, stride);
   scales_ = first.scales;
   if (all_fixed()) return first.parameters;
-  const Model plain = model_.without_recall();
+  const Model plain = model_.without_recall().with_true_dates();
   // Truncation allows local maxima with most of the mass outside the limits. A fit that ignores it
   // lies far from those.
   if (rows_.entry) {
@@ -128,7 +129,7 @@ std::vector<double> ParametricSolver::first_guess(const double* weights, std::si
     whole.improve(plain, weights, every(stride), first.parameters, fit, team);
   }
   // Without recall the likelihood needs no quadrature, and its maximum is near.
-  if (model_.recall != RecallKind::kNone)
+  if (model_.recall != RecallKind::kNone || model_.misdated)
     improve(plain, weights, every(stride), first.parameters, fit, team);
   return first.parameters;
 }

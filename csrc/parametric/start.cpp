@@ -119,6 +119,7 @@ Start starting_values(const Rows& rows, const double* weights, const Model& mode
     if (!has_label(rows, weights, 0))
       values[model.at.recall.first] = std::log(elapsed / kSteepestExponential) - 1;
   }
+  if (model.misdated) values[model.at.misdating[1]] = 0.15;  // a noise of 0 is a stationary point
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (!std::isnan(fixed[i])) values[i] = fixed[i];
   }

@@ -111,9 +111,10 @@ Rows PseudoRows::view() const {
 }
 
 // The age at interview is the sum of the three, but any covariate would be a fourth coordinate. And
-// piecewise recall has a kink at every knot.
+// piecewise recall has a kink at every knot. Limits of truncation that bound a remembered date
+// would be two more coordinates.
 bool RowCoordinates::suffice(const Model& model) {
-  return !model.has_covariates() && model.recall != RecallKind::kPiecewise;
+  return !model.has_covariates() && model.recall != RecallKind::kPiecewise && !model.bounded_dates;
 }
 
 RowCoordinates::RowCoordinates(const Rows& rows, const Model& model)

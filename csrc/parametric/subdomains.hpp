@@ -80,8 +80,8 @@ class RowCoordinates {
   Coordinates of(std::size_t row, std::size_t pattern) const {
     const double first = (pattern & kStart ? rows_.lower : rows_.upper)[row];
     const double last = (pattern & kEnd ? rows_.upper : rows_.lower)[row];
-    return {first, has_recall(pattern) || rows_.age_width ? rows_.age[row] - last : 0,
-            last - first};
+    const bool timed = has_recall(pattern) || rows_.age_width || (model_.misdated && rows_.age);
+    return {first, timed ? rows_.age[row] - last : 0, last - first};
   }
   // The inverse of those two.
   void append_row(std::size_t pattern, const Coordinates& point, PseudoRows& rows) const;

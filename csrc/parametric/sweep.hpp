@@ -10,11 +10,13 @@
 #include "parametric/quadrature.hpp"
 #include "parametric/piecewise.hpp"
 #include "parametric/population.hpp"
+#include "parametric/misdated.hpp"
 #include "parametric/moments.hpp"
 // clang-format on
 
 // A row depends on the parameters through a few "predictors": the family's linear predictor and its
-// shapes, the log-odds of never having the event, and those of the recall model. A "slot" is a
+// shapes, the log-odds of never having the event, the drift and the noise of misdating, and
+// those of the recall model. A "slot" is a
 // parameter that enters one of them, times a column x of the design. With the row's gradient g and
 // Hessian H in its predictors, slots i and j of the predictors p and q get g[p] x[i] and
 // H[p][q] x[i] x[j].
@@ -32,9 +34,9 @@ class Sweep {
     const std::size_t pieces = piecewise ? model_.table.pieces() : 0, labels = model_.n_labels;
     const std::size_t slots = model_.size() - (piecewise ? model_.at.recall.size - pieces : 0);
     const std::size_t for_parts = pieces * sizeof(Part) / sizeof(V);
-    const std::size_t predictors = family_.size() + 2 + 2 * labels + pieces;  // at most
+    const std::size_t predictors = family_.size() + 4 + 2 * labels + pieces;  // at most
     const std::size_t count = (1 + 2 * kWaiting) * slots + triangle(slots) +
-                              (3 + kWaiting) * (predictors + triangle(predictors)) +
+                              (6 + kWaiting) * (predictors + triangle(predictors)) +
                               (1 + kNodes) * labels + for_parts;
     free_ = static_cast<V*>(pass.scratch.reserve(count * sizeof(V) + slots * sizeof(Slot)));
     for (Waiting& rows : waiting_) {
@@ -44,7 +46,9 @@ class Sweep {
     products_ = take(kWaiting * slots);
     gradient_ = take(slots);
     hessian_ = take(triangle(slots));
-    for (RowTerms* terms : {&terms_, &answer_, &average_.sums}) *terms = take_terms(predictors);
+    for (RowTerms* terms : {&terms_, &answer_, &average_.sums, &misdated_.part, &misdated_.undated,
+                            &misdated_.total.sums})
+      *terms = take_terms(predictors);
     smooth_.logistic = {0, 0, nullptr, model_.odds.size() + 1, take(labels), take(kNodes * labels)};
     parts_ = reinterpret_cast<Part*>(take(for_parts));
     slots_ = reinterpret_cast<Slot*>(free_);
@@ -60,6 +64,12 @@ class Sweep {
     }
     if (!model_.never.empty())
       never_ = NeverShare::of(splat(pass.parameters[model_.at.never.first]));
+    if (model_.misdated) {
+      const double* own = pass.parameters + model_.at.misdating.first;
+      misdated_.model = {own[0],        own[1],           first_recall_ - 2,
+                         first_recall_, &pass.quadrature, model_.family->kinks(),
+                         nullptr,       nullptr,          &model_.table.knots()};
+    }
   }
 
   void run(const Group& group) {
@@ -69,6 +79,10 @@ class Sweep {
       for (std::size_t l = 0; l < own.size; ++l)
         slots_[own[l]].parameter = model_.at.recall[group.label * own.size + l];
     }
+    const bool recalled = group.label != kNotYet,
+               piecewise = model_.recall == RecallKind::kPiecewise;
+    misdated_.model.smooth = recalled && !piecewise ? &smooth_ : nullptr;
+    misdated_.model.entries = recalled && piecewise ? entries() : nullptr;
     smooth_.logistic.label = group.label;
     smooth_.exponential.forgot = group.label == 1;
     const bool summed = !pass_.sums.gradient.empty();
@@ -106,6 +120,7 @@ class Sweep {
 
  private:
   using Part = Term<Class::kMost>;
+  friend MisdatedRows<Class, Sweep>;
 
   struct Slot {
     std::size_t parameter, predictor;
@@ -140,6 +155,7 @@ class Sweep {
     slot_at_.location = add_slots(at.location, true);
     slot_at_.shape = add_slots(at.shape, false);
     slot_at_.never = add_slots(at.never, true);
+    slot_at_.misdating = add_slots(at.misdating, false);
     first_recall_ = n_predictors_;
     slot_at_.recall = {slot_at_.size, pieces > 0 ? pieces : at.recall.size};
     if (model_.recall != RecallKind::kLogistic) {
@@ -189,21 +205,32 @@ class Sweep {
     return predictor;
   }
 
-  // Sets `terms_`, in `n` predictors, to the log chance of an answer at an exact age.
-  RECALLSURV_NOINLINE void at_age(const Group& group, V age, V lower, V upper, std::size_t n) {
+  // Of a recall table, for the label in hand.
+  const double* entries() const {
+    return pass_.parameters + slots_[slot_at_.recall.first].parameter;
+  }
+
+  // Sets the terms of the family and the recall model.
+  RECALLSURV_NOINLINE void with_true_dates(const Group& group, V age, V lower, V upper,
+                                           RowTerms& terms) {
     if (group.label == kNotYet) {
       Part term;
       group.points ? family_.point(lower, term) : family_.window(lower, upper, term);
-      terms_.set(term, family_.size());
+      terms.set(term, family_.size());
     } else if (model_.recall != RecallKind::kPiecewise) {
-      group.points ? recalled_point(family_, smooth_, first_recall_, age, lower, terms_)
+      group.points ? recalled_point(family_, smooth_, first_recall_, age, lower, terms)
                    : WindowIntegral<Class>(family_, smooth_, pass_.quadrature, first_recall_, age)
-                         .compute(lower, upper, terms_);
+                         .compute(lower, upper, terms);
     } else {
-      const double* entries = pass_.parameters + slots_[slot_at_.recall.first].parameter;
-      piecewise_row(family_, model_.table.knots(), entries, first_recall_, group.points, age,
-                    model_.family->positive ? max(lower, 0.0) : lower, upper, parts_, terms_);
+      piecewise_row(family_, model_.table.knots(), entries(), first_recall_, group.points, age,
+                    model_.family->positive ? max(lower, 0.0) : lower, upper, parts_, terms);
     }
+  }
+
+  // Sets `terms_`, in `n` predictors, to the log chance of an answer at an exact age.
+  RECALLSURV_INLINE void at_age(const Group& group, V age, V lower, V upper, std::size_t n) {
+    model_.misdated ? misdated_.evaluate(group, age, lower, upper, n, terms_)
+                    : with_true_dates(group, age, lower, upper, terms_);
     if (!model_.never.empty()) never_.mix(upper == kInf, family_.size(), n, terms_);
   }
 
@@ -237,7 +264,10 @@ class Sweep {
       never_ = NeverShare::of(predict(model_.never, slot_at_.never, 1, rows));
     const bool recalled = group.label != kNotYet;
     if (recalled && smooth_.is_logistic) predict_odds(rows);
-    const V age = recalled || data.age_width ? gather(data.age, rows) : V{};
+    const V age =
+        recalled || data.age_width || (model_.misdated && data.age) ? gather(data.age, rows) : V{};
+    if (model_.misdated && data.entry)
+      misdated_.bound(age, gather(data.entry, rows), gather(data.limit, rows));
     answer(group, rows, age, gather(data.lower, rows), gather(data.upper, rows), n);
     if (!data.entry) return;
 
@@ -319,6 +349,7 @@ class Sweep {
   RowTerms terms_, answer_;
   Waiting waiting_[kWaiting];
   LikelihoodSum average_{};
+  MisdatedRows<Class, Sweep> misdated_{family_, *this};
   NeverShare never_{};
   SmoothRecall smooth_{};
   const Pass& pass_;
