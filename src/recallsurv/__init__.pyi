@@ -38,6 +38,7 @@ from ._inference.checks.recall_results import AnswerShares as AnswerShares
 from ._inference.checks.recall_results import KnotDoubling as KnotDoubling
 from ._inference.checks.recall_results import RecallCheck as RecallCheck
 from ._inference.checks.recall_results import RecallPieces as RecallPieces
+from ._inference.checks.status import status_test as status_test
 from ._inference.groups import GroupComparison as GroupComparison
 from ._inference.groups import GroupDifference as GroupDifference
 from ._inference.groups import compare_groups as compare_groups
@@ -47,6 +48,7 @@ from ._io.dhs import read_dhs as read_dhs
 from ._io.load import load as load
 from ._io.reading.read import read_survey as read_survey
 from ._models.families.spline import Spline as Spline
+from ._models.misdating import Misdating as Misdating
 from ._models.recall import ExponentialRecall as ExponentialRecall
 from ._models.recall import LogisticRecall as LogisticRecall
 from ._models.recall import PiecewiseRecall as PiecewiseRecall

@@ -24,6 +24,17 @@ def frame(name):
     return pd.read_csv(path(name))
 
 
+def nhanes_menarche(youngest, oldest, design=False):
+    """Age at menarche in completed years, with the age at examination in months if it is there."""
+    women = frame("nhanes")
+    women = women[women.RIDAGEYR.between(youngest, oldest) & women.RHQ010.notna()]
+    age = ((women.RIDAGEEX.fillna(women.RIDEXAGM) + 0.5) / 12).fillna(women.RIDAGEYR + 0.5)
+    age, said = age.to_numpy(), women.RHQ010.to_numpy().round()
+    labels = np.select([said == 0, said >= age], ["not_yet", "none"], "year")
+    sample = rs.Design(weights=women.WTMEC2YR, strata=women.SDMVSTRA, psu=women.SDMVPSU)
+    return rs.Survey(age, labels, said, said + 1, design=sample if design else None)
+
+
 def kolkata():
     table = frame("kolkata").to_numpy()[:, :4].astype(float)
     labels = np.array(["exact", "none", "month", "year", "not_yet"])[table[:, 3].astype(int)]

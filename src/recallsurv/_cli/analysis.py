@@ -23,6 +23,7 @@ from .._estimators.semiparametric.estimate import fit_semiparametric
 from .._inference.bootstrap import bootstrap
 from .._models.families.spline import Spline
 from .._models.families.table import FAMILIES
+from .._models.misdating import Misdating
 from .._models.recall import ExponentialRecall, LogisticRecall, PiecewiseRecall
 from .._results.bootstrap import BootstrapResult
 from .._results.files import to_bytes
@@ -34,8 +35,17 @@ from .options import NONPARAMETRIC, SEMIPARAMETRIC
 
 _ABOUT_RECALL = ("recall_model", "knots", "monotone", "recall_formula", "by_age", "recall_by")
 _ABOUT_NEVER = ("never", "never_share", "never_formula")
+_ABOUT_DATES = ("misdating", "drift", "noise")
 _ABOUT_SPLINES = ("spline_df", "spline_knots", "spline_scale")
-ABOUT_ESTIMATOR = (*_ABOUT_RECALL, *_ABOUT_NEVER, *_ABOUT_SPLINES, "support", "tol", "max_iter")
+ABOUT_ESTIMATOR = (
+    *_ABOUT_RECALL,
+    *_ABOUT_NEVER,
+    *_ABOUT_DATES,
+    *_ABOUT_SPLINES,
+    "support",
+    "tol",
+    "max_iter",
+)
 
 
 @dataclass(frozen=True)
@@ -80,7 +90,9 @@ def check_estimator(options: Namespace) -> None:
     if options.cause is not None:
         refuse_given(options, ("support", "tol", "max_iter"), "a fit without --cause")
     if options.estimator not in FAMILIES:
-        refuse_given(options, _ABOUT_NEVER, "a family, such as --estimator weibull")
+        refuse_given(
+            options, (*_ABOUT_NEVER, *_ABOUT_DATES), "a family, such as --estimator weibull"
+        )
     if options.estimator != "spline":
         refuse_given(options, _ABOUT_SPLINES, "--estimator spline")
     if options.estimator not in SEMIPARAMETRIC:
@@ -91,6 +103,8 @@ def check_estimator(options: Namespace) -> None:
         raise ValueError(f"--estimator {options.estimator} has piecewise recall; see --recall-by")
     if options.view in ("intervals", "status"):
         refuse_given(options, _ABOUT_RECALL, f"recall, which --view {options.view} ignores")
+    if options.view == "status":
+        refuse_given(options, _ABOUT_DATES, "dates, which --view status ignores")
     if _recall_model(options) != "piecewise":
         refuse_given(options, ("knots", "monotone"), "--recall-model piecewise")
     if _recall_model(options) != "logistic":
@@ -178,6 +192,8 @@ def fit_data(data: Survey | Intervals, options: Namespace) -> Fit:
             "never": options.never_share or bool(options.never),
             **formulas(options),
         }
+        if any(getattr(options, name) is not None for name in _ABOUT_DATES):
+            model["misdating"] = Misdating(options.drift, options.noise)
         return fit_parametric(data, _family(options), recall, **model, workers=options.workers)
     if options.cause is not None:
         return fit_competing(data, causes(data, options.cause), recall, workers=options.workers)

@@ -295,6 +295,10 @@ def _add_family(group: Any, one_curve: bool = False) -> None:
     )
     about = "logistic recall depends on the age at interview too"
     group.add_argument("--by-age", action="store_true", default=None, help=about)
+    about = "correct for dates that are remembered wrongly"
+    group.add_argument("--misdating", action="store_true", default=None, help=about)
+    _option(group, "--drift", "NUMBER", float, "hold the drift of misdating; positive is too late")
+    _option(group, "--noise", "NUMBER", float, "hold the noise of misdating")
 
 
 def _add_regression(group: Any) -> None:

@@ -37,6 +37,9 @@ PHRASES = {
     r", or a Spline with a larger df": "",
     r'fit_parametric\(\w+, "(\w+)", LogisticRecall\(by_age=True\)\)': r"--estimator \1 --by-age",
     r'fit_parametric\(\w+, "(\w+)"\)': r"--estimator \1",
+    r"misdating=Misdating\(\)": "--misdating",
+    r"plot_sensitivity\(\)": "several values of --drift",
+    r"Fit a Survey, or its view as_intervals\(\)": "Name their column with --age",
     r"fit_npmle\(data\)": "--estimator npmle",
 }
 _TEXT = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""

@@ -16,6 +16,7 @@ from .._base.limits import MAX_MAGNITUDE, MAX_ROWS
 from .._data.covariates import Covariates
 from .._data.labels import EXACT, NONE, NOT_YET, clean_label
 from .._data.survey import Survey
+from .misdating import Misdating, check_misdating, shifted
 from .recall import SUM_TOLERANCE, RecallModel
 from .selection import MAX_REDRAWS, Selection, select, selection
 
@@ -35,6 +36,7 @@ def simulate(
     covariates: Any = None,
     entry: Any = None,
     only_occurred: bool | None = None,
+    misdating: Misdating | None = None,
     rng: Seed = None,
 ) -> Survey:
     """Simulate a survey from a distribution of ages at the event and a model of memory.
@@ -65,6 +67,9 @@ def simulate(
         the event are sampled, and the survey is truncated there.
     only_occurred : bool, optional
         Sample only people who have had the event, and truncate the survey at the interview.
+    misdating : Misdating, optional
+        With both values given, it moves each date before that is rounded to its period. By default
+        dates are true, unless `distribution` is a fit that has a `misdating`.
     rng : int or numpy.random.Generator, optional
         A seed or a generator. The same seed gives the same result.
 
@@ -87,7 +92,7 @@ def simulate(
         raise DataError(f"has {plural(len(table._rows), 'row')} for {n:,} people", "covariates")
     source = truncated(distribution, truncate)
     ages = selection(distribution, ages, entry, only_occurred)
-    return simulate_events(n, source, recall, ages, widths, table, generator)[0]
+    return simulate_events(n, source, recall, ages, widths, table, generator, misdating)[0]
 
 
 @dataclass(frozen=True)
@@ -129,8 +134,10 @@ def simulate_events(
     widths: Mapping[str, float] | None,
     covariates: Covariates | None,
     rng: np.random.Generator,
+    misdating: Misdating | None = None,
 ) -> tuple[Survey, Floats]:
     """The survey, and the true age at the event behind each row."""
+    misdating = true_misdating(distribution, misdating)
 
     def events(rows: NDArray[np.intp] | None = None) -> Floats:
         table = covariates if rows is None or covariates is None else covariates._take(rows)
@@ -142,7 +149,7 @@ def simulate_events(
     if isinstance(ages, Selection):
         event, age, entry = select(ages, n, events, lambda form: draw_ages(form, n, rng))
     else:
-        event, age = events(), draw_ages(ages, n, rng)
+        event, age, entry = events(), draw_ages(ages, n, rng), None
     occurred = event <= age
     since = np.where(occurred, event, age)
     chances = _chances(recall, distribution, age, since, covariates)
@@ -154,7 +161,8 @@ def simulate_events(
     with np.errstate(invalid="ignore", divide="ignore"):
         # One birthday serves every kind of period, so that months nest within years.
         birth = rng.random(n) * max(width.max(), 1.0)
-        upper = np.where(width > 0, np.ceil((since + birth) / width) * width - birth, since)
+        dated = since if misdating is None else _remembered(since, entry, age, misdating, rng)
+        upper = np.where(width > 0, np.ceil((dated + birth) / width) * width - birth, dated)
     names = np.array([*labels, NOT_YET]).take(np.where(occurred, kind, len(labels)))
     if hasattr(distribution, "_draw_causes"):
         cause = np.where(occurred, distribution._draw_causes(since, rng), None)
@@ -163,6 +171,25 @@ def simulate_events(
     if isinstance(ages, Selection):
         survey = survey.truncated(entry, age if ages.only_occurred else None)
     return survey, event
+
+
+def true_misdating(distribution: Any, misdating: Misdating | None) -> Misdating | None:
+    """The one that is given, or else that of a fit."""
+    fit = distribution.whole if isinstance(distribution, Truncated) else distribution
+    if check_misdating(misdating) is None and hasattr(fit, "_misdating"):
+        misdating = fit._misdating()
+    if misdating is not None and None in (misdating.drift, misdating.noise):
+        raise ValueError(f"cannot simulate from {misdating!r}: give both the drift and the noise")
+    return misdating
+
+
+def _remembered(
+    event: Floats, entry: Floats | None, age: Floats, misdating: Misdating, rng: np.random.Generator
+) -> Floats:
+    first = np.zeros(len(age)) if entry is None else np.clip(entry, 0, age)
+    drift, noise = misdating._values()
+    remembered = shifted(event, first, age, drift + noise * rng.standard_normal(len(age)))[0]
+    return np.where(event > first, np.maximum(remembered, np.nextafter(first, np.inf)), event)
 
 
 def draw(source: Any, n: int, rng: np.random.Generator, covariates: Covariates | None) -> Floats:

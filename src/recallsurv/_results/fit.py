@@ -27,6 +27,7 @@ from .._base.report import Summarized, Summary
 from .._data.covariates import Covariates
 from .._data.intervals import Intervals
 from .._data.survey import Survey
+from .._models.misdating import Misdating
 from .._models.recall import RecallModel
 from . import files, findings, imputation, people, residual_plot, residuals
 from .conditional import Conditional
@@ -708,6 +709,9 @@ class Fit(Frozen, Summarized):
         if self.recall is None:
             raise ValueError("this fit has no one recall model: pass one")
         return self.recall.probabilities_at(elapsed, age)
+
+    def _misdating(self) -> Misdating | None:
+        return None
 
 
 def check_data(data: Any, recall: Any) -> None:

@@ -104,6 +104,10 @@ class Report(Generic[_F]):
         """The parameters of the recall model, if they have errors."""
         return {}
 
+    def misdating_rows(self, level: float) -> dict[str, Row]:
+        """The drift and the noise, if they were estimated."""
+        return {}
+
     def cdf_limits(self, t: ArrayLike, level: float, **at: Any) -> Interval | None:
         """The fit's own confidence limits; None if they take a bootstrap, or long."""
         return None

@@ -6,26 +6,31 @@ saved. `Model` lays blocks end to end, so none knows of another. `BLOCKS` lists 
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._base.arguments import critical_value
 from ..._base.columns import Floats
+from ..._base.errors import DataError, refuse
 from ..._base.json import Node
 from ..._base.report import Table, number
 from ..._data.covariates import Covariates
+from ..._data.sample import Sample
 from ..._models import saving
 from ..._models.families.family import Family
 from ..._models.families.laws import LOGISTIC
 from ..._models.families.spline import Spline, SplineFamily
 from ..._models.families.table import FAMILIES
+from ..._models.misdating import LARGEST, Misdating, date_bounds
 from ..._models.parameter import Parameter
 from ..._models.predictors import Predictors
 from ..._models.recall_terms import Kind, RecallTerms
 from ..._models.table import recall_table
 from ..._models.variables import is_offset
-from ..._results.estimates import Estimates, estimates_table
+from ..._results.estimates import Estimates, Row, estimates_table
 
 Shown = tuple[list[Table], list[str]]  # the tables and the remarks of a summary
 
@@ -44,9 +49,15 @@ class Block:
     def entries(self) -> list[Parameter]:
         raise NotImplementedError
 
+    def check(self, data: Sample, fitting: bool = False) -> None:
+        """Refuse data that have no likelihood under it, or with `fitting` no estimate."""
+
+    def rows(self, estimates: Estimates, free: list[Parameter], level: float) -> dict[str, Row]:
+        return estimates.rows(free, level)
+
     def shown(self, estimates: Estimates, free: list[Parameter], level: float) -> Shown:
         caption = f"{self.name.capitalize()}, with {100 * level:g}% intervals"
-        return [estimates_table(caption, estimates.rows(free, level))] if free else [], []
+        return [estimates_table(caption, self.rows(estimates, free, level))] if free else [], []
 
     def describe(self, table: Covariates | None) -> dict[str, Any]:
         """Its part of a saved file, but for the estimates."""
@@ -171,4 +182,63 @@ class Recall(Block):
         return cls(saving.restore_recall(saved[cls.name], fixed))
 
 
-BLOCKS: list[type[Block]] = [Location, Shape, Never, Recall]  # in the kernel's order
+@dataclass(frozen=True)
+class Misdated(Block):
+    """The drift and the noise of misdating. The likelihood is even in the noise."""
+
+    name = "misdating"
+    given: Misdating
+    error_at_zero: float = math.nan  # of the square of a noise that is estimated as 0
+
+    def fixed(self) -> list[float]:
+        return self.given._values()
+
+    def entries(self) -> list[Parameter]:
+        return [Parameter("drift", 0), Parameter("noise", 1)]
+
+    def check(self, data: Sample, fitting: bool = False) -> None:
+        rows, weights = data._rows, data._weights()
+        if rows.age is None:
+            raise DataError(
+                "needs each person's age at interview, which these data lack",
+                "misdating",
+                hint="Fit a Survey, or its view as_intervals()",
+            )
+        used = True if weights is None else weights > 0
+        if rows.upper.min() <= 0:
+            hint = "Give those rows a window such as (0, 1 day]"
+            message = "misdating= takes events between 0 and the interview, and this is not after 0"
+            refuse((rows.upper <= 0) & used, "upper", message, rows.upper, hint)
+        if fitting and not (date_bounds(rows)[2] & used).any():
+            raise DataError(
+                "is a model of dates, and no answer gives one", "misdating", hint="Leave it out"
+            )
+
+    def rows(self, estimates: Estimates, free: list[Parameter], level: float) -> dict[str, Row]:
+        """Limits for the noise are set on its square, whose estimate is normal down to 0."""
+        rows = estimates.rows(free, level)
+        if "noise" in rows:
+            noise, stderr, *_ = rows["noise"]
+            error = 2 * noise * stderr if noise else self.error_at_zero
+            ends = noise**2 + critical_value(level, estimates.df) * error * np.array([-1, 1])
+            rows["noise"] = Row(noise, stderr, *np.sqrt(np.maximum(ends, 0)).tolist())
+        return rows
+
+    def shown(self, estimates: Estimates, free: list[Parameter], level: float) -> Shown:
+        held = [f"{k} at {number(v)}" for k, v in vars(self.given).items() if v is not None]
+        remark = f"Misdating was held fixed: the {' and the '.join(held)}."
+        return super().shown(estimates, free, level)[0], [remark] * bool(held)
+
+    def describe(self, table: Covariates | None) -> dict[str, Any]:
+        return {self.name: {"error_at_zero": self.error_at_zero}}
+
+    @classmethod
+    def restore(cls, saved: Node, fixed: Floats) -> Block | None:
+        if cls.name not in saved or saved[cls.name].value is None:
+            return None
+        sound = len(fixed) >= 2 and not (np.abs(fixed[:2]) > LARGEST).any() and not fixed[1] < 0
+        saved["parameters"].need(sound, "do not suit the model")
+        return cls(Misdating._of(fixed[:2]), saved[cls.name]["error_at_zero"].number())
+
+
+BLOCKS: list[type[Block]] = [Location, Shape, Never, Recall, Misdated]  # in the kernel's order

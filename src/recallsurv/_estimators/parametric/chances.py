@@ -62,6 +62,11 @@ class Chances(AnswerChances):
         kernel = self.bound.kernel_for(own.take(people)._replace(**answers).kernel(), people)
         return _split(kernel.by_row(self.point, 0, len(people), self.workers, None))
 
+    def between(self, rows: Rows, near: float, far: float) -> Floats:
+        """These are true times, whatever the dates at which the events are remembered."""
+        true = np.where(self.bound.model.within("misdating"), 0, self.point)
+        return AnswerChances.between(replace(self, point=true), rows, near, far)
+
     def below(self, times: Floats) -> tuple[Floats, Floats]:
         """Rows x times: the chance that the event came by then, given the row's own answer. And
         each row's scores, which are 0 in any direction that was not estimated."""

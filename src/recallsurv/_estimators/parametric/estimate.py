@@ -10,11 +10,13 @@ from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.families.spline import Spline, SplineFamily
 from ..._models.families.table import family_named
+from ..._models.misdating import Misdating
 from ..._models.recall import RecallModel
 from .blocks import Shape
 from .causes import refuse_steps
 from .fit import ParametricFit
 from .knots import default_knots
+from .misdating import completed
 from .model import BoundModel, build
 from .search import has_curve, maxima
 from .solve import solve
@@ -30,6 +32,7 @@ def fit_parametric(
     recall_formula: Any = None,
     never: bool | float = False,
     never_formula: Any = None,
+    misdating: Misdating | None = None,
     workers: int | None = None,
 ) -> ParametricFit:
     """Fit a smooth family of curves, such as the Weibull, with or without covariates.
@@ -60,6 +63,9 @@ def fit_parametric(
         True to estimate a share who never have the event, or a share to hold fixed.
     never_formula : as `formula`, optional
         Covariates that shift the log-odds of that share. It implies `never=True`.
+    misdating : Misdating, optional
+        A model of wrong dates; without one they are taken as true. Values given in it are held
+        fixed. It needs the ages at interview.
     workers : int, optional
         The number of threads, by default one a core. The result does not depend on it.
 
@@ -77,12 +83,12 @@ def fit_parametric(
     >>> print(f"{low:.2f} to {high:.2f}")
     11.52 to 11.70
     """
-    bound = build(data, family, recall, formula, recall_formula, never, never_formula)
+    bound = build(data, family, recall, formula, recall_formula, never, never_formula, misdating)
     if recall is not None and isinstance(data, Survey):
         refuse_steps(recall, float(data.age.max()))
     chosen, threads = family_named(family), count_workers(workers)
     if not isinstance(chosen, Spline) or chosen.knots is not None:
-        return ParametricFit._make(**solve(bound, threads))
+        return completed(ParametricFit._make(**solve(bound, threads)), threads)
     fields = _solve_spline(bound, chosen.scale, threads)
     df = len(fields["_model"].family.shapes)
     if chosen is family and df < chosen.df and fields["converged"]:
@@ -90,7 +96,7 @@ def fit_parametric(
             f"The data support a spline of only df={df}, which is used in place of {chosen.df}."
         )
         fields["notes"] += (Note(message, "fewer_knots"),)
-    return ParametricFit._make(**fields)
+    return completed(ParametricFit._make(**fields), threads)
 
 
 def _solve_spline(bound: BoundModel, scale: str, workers: int) -> dict[str, Any]:

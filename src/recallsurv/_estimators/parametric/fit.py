@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from ..._data.covariates import Covariates
 from ..._models.families.family import Family
 from ..._models.families.laws import LOGISTIC
 from ..._models.families.spline import Spline
+from ..._models.misdating import Misdating
 from ..._models.parameter import Parameter
 from ..._models.recall import LogisticRecall, RecallModel
 from ..._models.recall_terms import Kind
@@ -25,7 +26,7 @@ from ..._results.fit import with_after
 from ..._results.hypotheses import TestResult
 from ..._results.people import against, only_row
 from ..._results.regression import Regression
-from . import nesting, never
+from . import nesting, never, sensitivity
 from .averages import ParametricAverages
 from .conditional import ParametricConditional
 from .curves import Limits, SmoothCurve
@@ -34,6 +35,9 @@ from .refits import ParametricRefitter, ParametricResampling
 from .refits import restricted_means as _restricted_means  # noqa: F401 (release 0.2.0 pickled it)
 from .report import ParametricReport
 from .saving import FORMAT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class ParametricFit(Regression):
@@ -493,8 +497,68 @@ class ParametricFit(Regression):
         return terms.fitted(self._point[self._model.at["recall"]], row)
 
     @property
+    def misdating(self) -> Misdating | None:
+        """The fitted model of wrong dates; None if they were taken as true."""
+        at = self._model.at.get("misdating")
+        return at and Misdating._of(np.where(self._unidentified, np.nan, self._point)[at])
+
+    @property
+    def misdating_params(self) -> dict[str, float]:
+        """The drift and the noise of `misdating`, where they were estimated."""
+        return self._estimates.values(self._model.entries("misdating"))
+
+    @property
+    def misdating_stderr(self) -> dict[str, float]:
+        """The standard errors of `misdating_params`. A noise of 0 is a boundary, and has NaN."""
+        return self._estimates.errors(self._model.entries("misdating"))
+
+    def plot_sensitivity(
+        self,
+        drifts: ArrayLike | None = None,
+        of: float | str = 0.5,
+        *,
+        level: float = 0.95,
+        covariates: Any = None,
+        ax: Axes | None = None,
+        workers: int | None = None,
+    ) -> Axes:
+        """Draw an estimate, with its limits, against the drift of `Misdating`.
+
+        The model is fitted again at each drift. The noise is estimated, unless this fit held it.
+
+        Parameters
+        ----------
+        drifts : array_like, optional
+            The values to hold. By default they reach 0.2 beyond both 0 and this fit's own.
+        of : float or str, default 0.5
+            The probability of a quantile, or the name of a coefficient.
+        level : float, default 0.95
+            The confidence level.
+        covariates : dict, optional
+            In a regression, whose quantile it is; by default that at the mean of each column.
+        ax : matplotlib Axes, optional
+            Where to draw; by default in a new figure.
+        workers : int, optional
+            The number of threads, by default one a core.
+
+        Returns
+        -------
+        matplotlib Axes
+            Its first line holds the drifts and the estimates.
+
+        Examples
+        --------
+        >>> import recallsurv as rs
+        >>> fit = rs.fit_parametric(rs.datasets.example(), "weibull")  # simulated
+        >>> ax = fit.plot_sensitivity([-0.1, 0, 0.1])
+        >>> ax.lines[0].get_ydata().round(1)
+        array([11.8, 11.6, 11.4])
+        """
+        return sensitivity.plot(self, drifts, of, level, covariates, ax, workers)
+
+    @property
     def cov_names(self) -> list[str]:
-        """The order of `cov`. First come `params`, or `coef` and the shapes, and last recall."""
+        """The order of `cov`. First come `params`, or `coef` and the shapes; recall is later."""
         return [parameter.name for parameter in self._model.estimated()]
 
     @property
@@ -560,17 +624,20 @@ class ParametricFit(Regression):
             model.within("recall")[p.index] for p in parameters
         ):
             raise ValueError("a recall probability of 0 is a boundary, where the Wald test fails")
+        if any(p.name == "noise" and model.within("misdating")[p.index] for p in parameters):
+            return nesting.noise_test(self, parameters)
         return super()._test_zero(parameters)
 
     def _zeroed_in(self, nested: Any) -> list[Parameter]:
-        return [] if np.nan_to_num(nested._model.recall.fixed).any() else super()._zeroed_in(nested)
+        held = nested._model.fixed[nested._model.within("recall", "misdating")]
+        return [] if np.nan_to_num(held).any() else super()._zeroed_in(nested)
 
     def _contains(self, nested: ParametricFit) -> bool:
         return nesting.contains(self, nested)
 
     def _ratio_test(self, statistic: float, nested: Any) -> TestResult:
         test = super()._ratio_test(statistic, nested)
-        return nesting.mixture_test(self, test) if nesting.on_boundary(self, nested) else test
+        return nesting.on_any_boundary(self, nested, test)
 
     def wald_test(self, terms: str | Sequence[str] | Regression) -> TestResult:
         if isinstance(terms, ParametricFit) and nesting.on_boundary(self, terms):
@@ -589,6 +656,9 @@ class ParametricFit(Regression):
         shifts = terms.shifts(self._point[self._model.at["recall"]], rows)
         return self.recall._probabilities(elapsed, age, shifts)
 
+    def _misdating(self) -> Misdating | None:
+        return self.misdating
+
     def _family_and_params(self, purpose: str) -> tuple[Family, dict[str, float]]:
         """The one distribution that the fit is."""
         if self._takes_covariates():
@@ -596,6 +666,8 @@ class ParametricFit(Regression):
                 "this fit depends on covariates: pass fit.distribution_at(person) and "
                 "fit.recall_at(person)"
             )
+        if self.misdating is not None:
+            raise ValueError(f"cannot {purpose} with misdating; use study")
         if self._model.never is not None:
             raise ValueError(f"cannot {purpose} with a share who never have the event; use study")
         if not self.converged:

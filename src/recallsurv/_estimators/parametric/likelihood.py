@@ -12,6 +12,7 @@ from ..._base.columns import Floats, as_floats
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
 from ..._models.families.spline import Spline
+from ..._models.misdating import Misdating
 from ..._models.predictors import Predictors
 from ..._models.recall import RecallModel
 from ..._models.recall_terms import Kind
@@ -93,6 +94,9 @@ class LogLikelihood:
         Covariates, as in `fit_parametric`.
     never : bool or float, default False
         Whether a share never have the event, as in `fit_parametric`.
+    misdating : Misdating, optional
+        A model of wrong dates, as in `fit_parametric`. Its free values come last. The function is
+        even in the noise, so a sampler should keep that positive, and no search may start it at 0.
     workers : int, optional
         The number of threads, by default one a core. The result does not depend on it.
 
@@ -115,9 +119,12 @@ class LogLikelihood:
         recall_formula: Any = None,
         never: bool | float = False,
         never_formula: Any = None,
+        misdating: Misdating | None = None,
         workers: int | None = None,
     ) -> None:
-        bound = build(data, family, recall, formula, recall_formula, never, never_formula)
+        bound = build(
+            data, family, recall, formula, recall_formula, never, never_formula, misdating
+        )
         self.__setstate__((bound.model, bound.data, workers))
 
     def __getstate__(self) -> tuple[Any, ...]:

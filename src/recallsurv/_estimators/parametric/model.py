@@ -20,13 +20,14 @@ from ..._models.design_matrix import KernelColumn, adopt, standardized, taken
 from ..._models.families.family import Family
 from ..._models.families.spline import Spline, SplineFamily
 from ..._models.families.table import family_named
+from ..._models.misdating import Misdating, check_misdating
 from ..._models.parameter import Parameter
 from ..._models.predictors import Columns, Predictors, resolve
 from ..._models.recall import LogisticRecall, RecallModel, warn_of_misspelling
 from ..._models.recall_terms import Kind, RecallTerms
 from ..._models.variables import INTERCEPT
 from ..._results.fit import check_data
-from .blocks import Block, Location, Never, Recall, Shape
+from .blocks import Block, Location, Misdated, Never, Recall, Shape
 from .knots import default_knots
 
 NO_SHARE = _core.ZERO_LOG_ODDS
@@ -261,6 +262,7 @@ def build(
     recall_formula: Any,
     never: bool | float = False,
     never_formula: Any = None,
+    misdating: Misdating | None = None,
 ) -> BoundModel:
     """Check the arguments of a parametric fit, and bind its model."""
     check_data(data, recall)
@@ -287,7 +289,10 @@ def build(
         warn_of_misspelling(recall, data._labels)
         terms = RecallTerms.resolve(recall or LogisticRecall(), data, weights, odds)
     block = Never(shares, math.log(share / (1 - share))) if shares else None
-    model = Model.of(Location(location), Shape(chosen), block, Recall(terms))
+    dates = Misdated(misdating) if check_misdating(misdating) and misdating else None
+    model = Model.of(Location(location), Shape(chosen), block, Recall(terms), dates)
+    for each in model.blocks.values():
+        each.check(data, fitting=True)
     return BoundModel(model, data, location_columns, share_columns, odds_columns)
 
 

@@ -19,6 +19,7 @@ from ..._results.fit import QUARTILES
 from ..._results.people import Person, labelled, only_row
 from ..._results.plots import finish_curves, once, plot_line, side
 from ..._results.reports import Report
+from . import misdating
 from .curves import Limits
 
 if TYPE_CHECKING:
@@ -73,6 +74,14 @@ class ParametricReport(Report["ParametricFit"]):
     def recall_rows(self, level: float) -> dict[str, Row]:
         return self.fit._estimates.rows(self.fit._model.entries("recall"), level)
 
+    def misdating_rows(self, level: float) -> dict[str, Row]:
+        model = self.fit._model
+        if "misdating" not in model.blocks:
+            return {}
+        return model.blocks["misdating"].rows(
+            self.fit._estimates, model.entries("misdating"), level
+        )
+
     def cdf_limits(self, t: ArrayLike, level: float, **at: Any) -> Interval:
         return self.fit.cdf_ci(t, level, **at)
 
@@ -108,6 +117,7 @@ class ParametricReport(Report["ParametricFit"]):
         title = f"{self.title} {'fit on covariates' if model.variables else 'fit'}"
         if model.recall.kind is not Kind.NONE:
             title += f" with {model.recall.kind.name.lower()} recall"
+        title += ", corrected for misdating" * (fit.misdating is not None)
         limits, rows = f"with {100 * level:g}% intervals", self.parameter_rows(level)
         if model.location.plain:
             rows |= {} if model.variables else self._quartile_rows(level)
@@ -131,7 +141,8 @@ class ParametricReport(Report["ParametricFit"]):
             free = [p._replace(index=p.index - at.start) for p in model.entries(name)]
             shown = block.shown(fit._estimates.part(at), free, level)
             tables, remarks = tables + shown[0], remarks + shown[1]
-        return self._summary(title, self._facts(), tables, remarks)
+        more = misdating.shown(fit, level)
+        return self._summary(title, self._facts(), tables + more[0], remarks + more[1])
 
     def columns(self, level: float = 0.95, covariates: Any = None) -> dict[str, Any]:
         curve = self.fit._curve_at(only_row(self.fit._rows(covariates)))
@@ -186,6 +197,7 @@ class ParametricReport(Report["ParametricFit"]):
             }
         shares = fit._estimates.rows(model.entries("never"), level).values()
         never = {name: row._asdict() for name, row in zip(fit.never_coef, shares, strict=True)}
+        dates = {name: row._asdict() for name, row in self.misdating_rows(level).items()}
         return {
             "aic": fit.aic,
             "bic": None if fit._design_based else fit.bic,
@@ -193,5 +205,6 @@ class ParametricReport(Report["ParametricFit"]):
             "coef": None if model.location.plain else fit._coef_report(level),
             "recall": recall,
             **({"spline": model.family.settings()} if model.family.settings() else {}),
+            **({"misdating": {**vars(fit.misdating), "params": dates}} if fit.misdating else {}),
             **({"never_coef": never} if never else {}),
         }

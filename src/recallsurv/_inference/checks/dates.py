@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..._base.wording import option
 from ..._data.survey import Survey
-from ..._results.chances import row_weights
 from ..._results.fit import Fit
-from .sizes import LEAST_VARIANCE, chance_by, observed_range
+from .status import Statuses
 from .subject import Subject
-from .totals import Data, least_pvalue, totals
+from .totals import Data
 
 _STATUS_MATTERS = 0.03  # in the cdf
 _STATUS_VIEW = "a fit of survey.as_status()"
+_TO_CONFIRM = 0.05  # the level at which the NPMLE must agree with what a family has shown
 
 
 def heaping(subject: Subject, _level: float) -> str | None:
@@ -44,15 +42,22 @@ def dates_against_status(subject: Subject, level: float) -> str | None:
     fit, data = subject.fit, subject.data
     if subject.survey is None:
         return None
-    said = None
+    said, own_level = None, level
     if "shape" not in subject.found or fit._variables or subject.follows_age:
-        said = _disagreement(fit, data, level)
+        said, own_level = _disagreement(fit, data, level), _TO_CONFIRM
         if said is None:
             return None
-    said = said if subject.has_steps else _disagreement(subject.npmle, data, level)
+    if fit._misdating():
+        return (
+            f"The dates still disagree with the statuses after the correction: {said}. The model "
+            f"of misdating or the family is wrong, or birth cohorts differ. Use {_STATUS_VIEW}."
+        )
+    if not subject.has_steps:
+        confirmed = _disagreement(subject.npmle, data, own_level)
+        said = confirmed and (said or confirmed)
     if said is None:
         return None
-    remedy = f"If the dates may be wrong, use {_STATUS_VIEW}"
+    remedy = f"If the dates may be wrong, use {_STATUS_VIEW} or a family with misdating=Misdating()"
     if not isinstance(data, Survey):
         remedy += "; if recall may fade, fit the Survey itself"
     return (
@@ -62,25 +67,6 @@ def dates_against_status(subject: Subject, level: float) -> str | None:
 
 
 def _disagreement(curve: Fit, data: Data, level: float) -> str | None:
-    """Whether as many have had the event as the curve says, where that is in doubt.
-
-    The curve is taken as known. It has seen these statuses, which makes the test cautious.
-    """
-    age, occurred = data._rows.age, np.isfinite(data._rows.upper)
-    assert age is not None
-    chance = chance_by(curve, data, age)
-    doubtful = (chance > 0.1) & (chance < 0.9) & (row_weights(data) > 0)
-    doubtful &= age <= observed_range(data)[1]
-    weights = row_weights(data) * doubtful
-    chance = np.where(doubtful, chance, 0)
-    if not weights @ (chance * (1 - chance)) >= LEAST_VARIANCE:
-        return None
-    seen, implied = (np.average(x, weights=weights) for x in (occurred, chance))
-    if not abs(seen - implied) >= _STATUS_MATTERS:
-        return None
-    if least_pvalue(data, *totals(data, ((occurred - chance) * doubtful)[:, None])) >= level:
-        return None
-    return (
-        f"of those interviewed at {age[doubtful].min():.3g} to {age[doubtful].max():.3g}, "
-        f"{seen:.0%} have had the event, where a curve that uses the dates has {implied:.0%}"
-    )
+    statuses = Statuses(curve, data)
+    gap, said = statuses.largest_gap
+    return said if gap >= _STATUS_MATTERS and statuses.test().pvalue < level else None

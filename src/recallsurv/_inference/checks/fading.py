@@ -63,17 +63,19 @@ def recall_fading_test(fit: Fit, *, workers: int | None = None) -> TestResult:
     notes = []
     with fits_quiet(), np.errstate(all="ignore"):
         pair = _with_and_without_fading(fit, survey, threads)
-        if fit._refitter.family and (fit._variables or not fit._refitter.terms.odds.plain):
+        if fit._refitter.family and (
+            fit._variables or fit._misdating() or not fit._refitter.terms.odds.plain
+        ):
             if pair is None:
                 raise ValueError(
                     "recall_fading_test needs fits with LogisticRecall(by_age=True) that converge; "
                     "test a fit with fewer covariates"
                 )
             test = _test_slopes(*pair, survey)
-            notes.append(
+            notes += [
                 "The test holds the covariates fixed. If one bears on both recall and the age at "
                 "the event, a fit that leaves it out is biased even where recall does not fade."
-            )
+            ] * bool(fit._variables or not fit._refitter.terms.odds.plain)
         else:
             test = score_test(survey, usable_npmle(survey.as_intervals(), None, threads))
             if fit._variables:

@@ -28,6 +28,8 @@ CHECKS: dict[str, tuple[Callable[[Subject, float], str | None], float]] = {
     "heaping": (heaping, HEAPING_LEVEL),
     "dates_against_status": (dates_against_status, 0.0025),
 }
+# After a fit with misdating, "dates_against_status" stands in for these, as its summary says.
+_NEED_TRUE_DATES = ("shape", "trend")
 
 
 def find(fit: Fit) -> Findings:
@@ -39,6 +41,8 @@ def find(fit: Fit) -> Findings:
     with fits_quiet(), np.errstate(all="ignore"):
         subject = Subject(fit, data)
         for code, (check, level) in CHECKS.items():
+            if code in _NEED_TRUE_DATES and fit._misdating():
+                continue
             try:
                 if message := check(subject, level):
                     subject.found[code] = message

@@ -201,12 +201,25 @@ class Subject:
         found = None
         if survey._rows.upper[row_weights(survey) > 0].min() > 0:
             never = bool(survey._is(NOT_YET).any())
-            bound = build(survey, Spline(scale=scale), recall, formula, recall_formula, never)
+            bound = build(
+                survey,
+                Spline(scale=scale),
+                recall,
+                formula,
+                recall_formula,
+                never,
+                None,
+                fit._misdating(),
+            )
             # The nearest maximum serves a check, in a fraction of the time of a search for others.
             nearest = bound.kernel.fit(survey._weights(), bound.fixed, 1)
             if has_curve(bound, nearest):
                 found = ParametricFit._make(**solve(bound, 1, [nearest]))
-        formulas = {"formula": formula, "recall_formula": recall_formula}
+        formulas = {
+            "formula": formula,
+            "recall_formula": recall_formula,
+            "misdating": fit._misdating(),
+        }
         return converged(found or flexible_fit(survey, recall, 1, **formulas))
 
 

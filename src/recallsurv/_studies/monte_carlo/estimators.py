@@ -15,6 +15,7 @@ from ..._data.survey import Survey
 from ..._estimators.nonparametric.estimate import fit_npmle
 from ..._estimators.parametric.estimate import fit_parametric
 from ..._models.families.table import FAMILIES
+from ..._models.misdating import Misdating
 from ..._models.recall import ExponentialRecall, PiecewiseRecall
 
 Stream = Callable[[], np.random.Generator]
@@ -39,6 +40,7 @@ class BuiltIn:
     view: str
     true_recall: Any
     never: bool = False
+    misdating: bool = False
 
     def __call__(self, survey: Survey, events: Floats, stream: Stream) -> Any:
         if self.method == EDF:
@@ -51,7 +53,10 @@ class BuiltIn:
         if self.method in _SUPPORTS:
             return fit_npmle(data, pieces, support=_SUPPORTS[self.method], workers=1)
         recall = ExponentialRecall() if isinstance(true, ExponentialRecall) else pieces
-        return fit_parametric(data, self.method, recall, never=self.never, workers=1)
+        dates = Misdating() if self.misdating else None
+        return fit_parametric(
+            data, self.method, recall, never=self.never, misdating=dates, workers=1
+        )
 
 
 @dataclass(frozen=True)
@@ -97,13 +102,17 @@ def _resolve(estimator: Any, recall: Any) -> Estimator:
     if not isinstance(estimator, str):
         raise TypeError(f"an estimator is a name or a function of the survey, not {estimator!r}")
     method, _, view = " ".join(estimator.lower().split()).partition(" ")
-    never = method.endswith("+never") and method.removesuffix("+never") in FAMILIES
-    method = method.removesuffix("+never") if never else method
+    family, *added = method.split("+")
+    if family in FAMILIES and set(added) <= {"never", "misdating"}:
+        method = family
+    if "misdating" in added and view == "status":
+        raise ValueError(f"{estimator!r} has no dates to correct: leave out +misdating")
     methods = (*FAMILIES, *_SUPPORTS)
     if (method, view) != (EDF, "") and (method not in methods or view not in ("", *VIEWS)):
         raise ValueError(
             f"unknown estimator {estimator!r}: give {EDF!r}, or a method ({', '.join(methods)}) "
             f"and then a view ({', '.join(VIEWS)}), such as 'weibull binary'; "
-            "'weibull+never' has a share who never have the event"
+            "'weibull+never' has a share who never have the event, "
+            "and 'weibull+misdating' corrects wrong dates"
         )
-    return BuiltIn(method, view or "partial", recall, never)
+    return BuiltIn(method, view or "partial", recall, "never" in added, "misdating" in added)

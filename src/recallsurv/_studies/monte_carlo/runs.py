@@ -14,6 +14,7 @@ from ..._base.columns import Bools, Floats
 from ..._base.errors import DataError, fits_quiet
 from ..._data.survey import Survey
 from ..._inference.bootstrap import bootstrap
+from ..._models.misdating import Misdating
 from ..._models.simulate import simulate_events
 from ..._results.bootstrap import BootstrapResult
 from ..._results.fit import Fit
@@ -60,6 +61,7 @@ class Job:
     n_resamples: int
     seed: int
     abandoned: bool = False  # tells threads, which cannot be interrupted, to stop
+    misdating: Misdating | None = None
 
     def __call__(
         self, first: int, count: int, report: Callable[[int], object] | None = None
@@ -72,7 +74,14 @@ class Job:
                 break
             rng = np.random.default_rng([self.seed, run])
             survey, events = simulate_events(
-                self.n, self.distribution, self.recall, self.ages, self.widths, None, rng
+                self.n,
+                self.distribution,
+                self.recall,
+                self.ages,
+                self.widths,
+                None,
+                rng,
+                self.misdating,
             )
             for e, name in enumerate(self.estimators):
                 with fits_quiet():  # a study counts what fits would warn of

@@ -15,9 +15,10 @@ from ..._base.errors import ConvergenceWarning, warn
 from ..._base.executors import run_batches
 from ..._base.limits import MAX_ROWS
 from ..._base.progress import Progress, reporting
+from ..._models.misdating import Misdating
 from ..._models.recall import RecallModel
 from ..._models.selection import selection
-from ..._models.simulate import RecallFunction, truncated
+from ..._models.simulate import RecallFunction, true_misdating, truncated
 from . import pool as _pool
 from . import truth as _truth
 from .estimators import resolve_estimators
@@ -48,6 +49,7 @@ def study(
     widths: Mapping[str, float] | None = None,
     entry: Any = None,
     only_occurred: bool | None = None,
+    misdating: Misdating | None = None,
     rng: Seed = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -68,18 +70,19 @@ def study(
     estimators : str, callable, list, or dict that names them, optional
         By default, the four views under the distribution's family, or else under "npmle". An
         estimator is a method and a view, such as "weibull binary". The method is a family, "npmle"
-        or "amle", and "weibull+never" has a share who never have the event. The view is "status",
-        "intervals", "binary" or by default "partial". A piecewise or exponential `recall` is
+        or "amle". "weibull+never" has a share who never have the event, and "weibull+misdating"
+        estimates `Misdating()`. The view is "status", "intervals", "binary" or by default
+        "partial". A piecewise or exponential `recall` is
         estimated in that form, on the same knots. "edf" is the empirical distribution of the true
         ages. Your own estimator is a function of the survey. It returns a fit, a dict from target
         to an estimate or to `(estimate, low, high)`, or None for a failure. Its parameters `rng`
         and `workers`, if it has them, are given the run's generator and 1.
     targets : str, list or dict, optional
         What to estimate: "median", "mean", "quantile(0.9)", "cdf(12)", "restricted_mean(15)",
-        "never", a parameter such as "shape", "exact(5)" (the chance of an exact answer after 5
-        years) or "recall mean". A dict gives true values, for names of your own or where they do
-        not follow from the distribution; None works one out. By default they are the parameters and
-        the median, unless there are `times`.
+        "never", "drift", "noise", a parameter such as "shape", "exact(5)" (the chance of an exact
+        answer after 5 years) or "recall mean". A dict gives true values, for names of your own or
+        where they do not follow from the distribution; None works one out. By default they are the
+        parameters and the median, unless there are `times`.
     times : array_like, optional
         Adds the cdf at each of these ages as a target.
     runs : int, default 1000
@@ -88,7 +91,7 @@ def study(
         The confidence level of the intervals whose coverage is measured.
     n_resamples : int, default 0
         Resamples for the bootstrap intervals of nonparametric fits, which otherwise have none.
-    truncate, widths, entry, only_occurred : as in `simulate`, optional
+    truncate, widths, entry, only_occurred, misdating : as in `simulate`, optional
         The rest of the simulated design.
     rng : int or numpy.random.Generator, optional
         A seed or a generator. It alone fixes the result, to the last bit.
@@ -118,6 +121,7 @@ def study(
     runs, cores = whole_number("runs", runs, 2, _MAX_RUNS), count_workers(workers)
     source = truncated(distribution, truncate)
     true_recall = getattr(distribution, "recall", None) if recall is None else recall
+    misdating = true_misdating(distribution, misdating)
     job = Job(
         whole_number("n", n, most=MAX_ROWS),
         source,
@@ -129,10 +133,11 @@ def study(
             _truth.parameters(source)[0],
             true_recall if isinstance(true_recall, RecallModel) else None,
         ),
-        resolve_targets(targets, times, source, true_recall),
+        resolve_targets(targets, times, source, true_recall, misdating),
         check_level(level),
         whole_number("n_resamples", n_resamples, 0),
         draw_seed(rng),
+        misdating=misdating,
     )
     # A trial here shows a mistake at once, and does the imports that forked workers inherit.
     trial = job(0, 1)

@@ -14,6 +14,7 @@ import numpy as np
 from ..._base.columns import Floats
 from ..._data.labels import EXACT
 from ..._inference.bootstrap import listed_times
+from ..._models.misdating import Misdating
 from ..._models.recall import ExponentialRecall, RecallModel
 from ..._results.bootstrap import BootstrapResult
 from ..._results.fit import Fit
@@ -24,7 +25,7 @@ Estimates = dict[str, Any]
 
 RECALL_MEAN = "recall mean"
 KNOWN = (
-    "median, mean, quantile(p), cdf(t), restricted_mean(t), never, exact(elapsed), "
+    "median, mean, quantile(p), cdf(t), restricted_mean(t), never, drift, noise, exact(elapsed), "
     f"{RECALL_MEAN} and a family's params"
 )
 
@@ -40,7 +41,10 @@ class Target:
     family: str | None = None  # a parameter's truth holds for fits of this family alone
 
 
-def resolve_targets(targets: Any, times: Any, source: Any, recall: Any) -> tuple[Target, ...]:
+def resolve_targets(
+    targets: Any, times: Any, source: Any, recall: Any, misdating: Misdating | None
+) -> tuple[Target, ...]:
+    errors = vars(misdating or Misdating(0, 0))
     family, params = _truth.parameters(source)
     if targets is None:
         targets = [*params, "median"] if times is None else []
@@ -57,6 +61,8 @@ def resolve_targets(targets: Any, times: Any, source: Any, recall: Any) -> tuple
         target = _parse(name)
         if truth is not None:
             resolved.append(replace(target, truth=float(truth)))
+        elif name in errors:
+            resolved.append(replace(target, truth=errors[name]))
         elif name in params and name != "never":
             resolved.append(replace(target, truth=params[name], family=family))
         else:
@@ -161,6 +167,7 @@ def _read_parameters(fit: Fit, targets: Sequence[Target], level: float) -> Estim
         if t.name in rows
         and (t.family or fit._report.method).removesuffix("+never") == fit._report.method
     }
+    found |= fit._report.misdating_rows(level)
     if isinstance(fit.recall, ExponentialRecall) and (
         mean := fit._report.recall_rows(level).get("mean")
     ):

@@ -1,0 +1,186 @@
+"""What a fit with misdating asks of its data, and says of its estimate."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._base.arguments import count_workers
+from ..._base.errors import IdentifiabilityWarning, Note, fits_quiet, warned
+from ..._base.report import Table, number
+from ..._data.design_variance import total_variance
+from ..._data.intervals import Intervals, status_windows
+from ..._models.misdating import Misdating, shifted
+from ..._models.recall_terms import RecallTerms
+from ..._results.estimates import Row, estimates_table
+from .blocks import Misdated, Recall
+from .curves import Limits
+from .model import BoundModel, Model
+from .solve import solve
+
+if TYPE_CHECKING:
+    from .fit import ParametricFit
+
+# The binomial variance of the statuses, in all, under which the family's shape outweighs them.
+_LEAST_DOUBT = 5.0
+_SOME_ROWS = 2000
+_SMALL_NOISE = 5e-5  # where the score in the square of the noise is that at 0
+_YEARS_BACK, _OLDEST = 5.0, 100
+
+
+def completed(fit: ParametricFit, workers: int) -> ParametricFit:
+    """The fit with its notes on misdating, and the error of a noise that is estimated as 0."""
+    model, notes = fit._model, list[Note]()
+    if "misdating" not in model.blocks or not fit.converged:
+        return fit
+    at = model.at["misdating"]
+    free = np.isnan(model.fixed[at])
+    if lost := [p.name for p in model.entries("misdating") if fit._unidentified[p.index]]:
+        message = (
+            f"Misdating has no finite or unique estimate of the {' or the '.join(lost)}, so the "
+            "dates say little of the curve. Hold it fixed, or fit the statuses alone."
+        )
+        notes.append(warned(message, "unidentified_misdating", IdentifiabilityWarning))
+    elif free.any() and _doubt(fit) < _LEAST_DOUBT:
+        message = (
+            "Too few statuses are in doubt to identify misdating: nearly everyone was interviewed "
+            "well before or well after the event. The correction rests on the model's form alone, "
+            "and its intervals do not allow for that. Hold the drift and the noise fixed, and see "
+            "how much they matter with plot_sensitivity()."
+        )
+        notes.append(warned(message, "vague_misdating", IdentifiabilityWarning))
+    if free[1] and fit._point[at][1] == 0:
+        message = (
+            "The noise of misdating is estimated as 0, which is a boundary. Its own interval "
+            "allows for that; the other errors take it as known."
+        )
+        notes.append(Note(message, "noise_at_zero"))
+        block = Misdated(model.blocks["misdating"].given, _error_at_zero(fit, workers))
+        model = model.with_block(block)
+    return fit._replace(_model=model, notes=(*fit.notes, *notes))
+
+
+def _doubt(fit: ParametricFit) -> float:
+    """The sum of the binomial variances of the statuses, among those who will have the event."""
+    data = fit._needs_data("misdating")
+    some = data._take(np.arange(0, len(data), max(len(data) // _SOME_ROWS, 1)))
+    rows, weights = some._rows, some._weights()
+    curve = fit._curve_at(fit._rows(some._used_covariates() if fit._variables else None))
+    assert rows.age is not None
+    never = np.full(len(some), np.inf)
+    entry, limit = some.truncation or (-never, never)
+    first, now, last = map(curve.cdf, (entry, np.clip(rows.age, entry, limit), limit))
+    with np.errstate(all="ignore"):
+        sampled = np.where(limit == np.inf, 1, last) - first
+        variance = np.nan_to_num((now - first) * (last - now) / (sampled * (last - first)))
+    if weights is not None and not weights.any():
+        return math.inf
+    return float(np.average(variance, weights=weights)) * data._people
+
+
+def _error_at_zero(fit: ParametricFit, workers: int) -> float:
+    """The standard error of the square of the noise, from its efficient score."""
+    data = fit._needs_data("misdating")
+    bound, i = fit._model.bind(data), fit._model.at["misdating"].stop - 1
+    point, weights = bound.to_kernel(np.nan_to_num(fit._point, neginf=-np.inf)), data._weights()
+    point[i], weights = _SMALL_NOISE, np.ones(len(data)) if weights is None else weights
+    scores = np.nan_to_num(bound.kernel.by_row(point, 0, len(data), workers, None)[:, 1:])
+    own, others = scores[:, i] / (2 * _SMALL_NOISE), scores[:, fit._covariance.diagonal() > 0]
+    weighted = others.T * weights
+    own -= others @ np.linalg.lstsq(weighted @ others, weighted @ own, rcond=1e-10)[0]
+    information = variance = float(weights @ own**2)
+    if data.design is not None:
+        variance = float(total_variance(data, lambda rows: own[rows, None].copy(), 1)[0, 0])
+    return math.sqrt(variance) / information if information > 0 else math.nan
+
+
+def _refitted(fit: ParametricFit, model: Model, data: Any, workers: int | None) -> ParametricFit:
+    bound: BoundModel = model.bind(data)
+    with fits_quiet():
+        return fit._make(**solve(bound, count_workers(workers)))
+
+
+def with_drift(fit: ParametricFit, drift: float, workers: int | None) -> ParametricFit:
+    """The same model with the drift held. The noise is estimated, unless the fit held it."""
+    model, data = fit._model, fit._needs_data("plot_sensitivity")
+    noise = model.blocks["misdating"].given.noise if "misdating" in model.blocks else None
+    block = Misdated(Misdating(drift, noise))
+    block.check(data, fitting=True)
+    return _refitted(fit, model.with_block(block), data, workers)
+
+
+def of_statuses(fit: ParametricFit, workers: int | None) -> ParametricFit | None:
+    """The same distribution fitted to the statuses alone; None if they give it no estimate."""
+    data, blocks = fit._needs_data("a fit of the statuses"), fit._model.blocks
+    rows = data._rows
+    assert rows.age is not None
+    lower, upper = status_windows(rows.age, rows.upper <= rows.age)
+    statuses = Intervals._make(
+        _rows=rows._replace(lower=lower, upper=upper, label=None), _origin=data._origin
+    )
+    own = [block for block in blocks.values() if block.in_distribution]
+    try:
+        found = _refitted(fit, Model.of(*own, Recall(RecallTerms.none())), statuses, workers)
+    except ValueError:  # such as a covariate that is constant where statuses are in doubt
+        return None
+    return found if found.converged else None
+
+
+def _median_row(fit: ParametricFit, level: float) -> Row:
+    """At the mean of each column."""
+    half, row = np.array([0.5]), fit._mean_row[None]
+    median = Limits(fit._model, fit._estimates, row, 1).with_error(lambda c: c.quantile(half))
+    limits = fit._limits(row, level, lambda limits: limits.quantile(half, None, None))
+    return Row(*(float(np.ravel(value)[0]) for value in (*median, *limits)))
+
+
+def shown(fit: ParametricFit, level: float) -> tuple[list[Table], list[str]]:
+    """For a summary: the median beside that of the statuses, and the errors in units of time."""
+    if fit.misdating is None or not fit.converged:
+        return [], []
+    rows, tables, remarks = {"corrected": _median_row(fit, level)}, [], []
+    if fit.data is not None:
+        statuses = of_statuses(fit, None)
+        if statuses is None:
+            remarks.append("The statuses alone give this family no estimate to compare with.")
+        else:
+            rows["statuses only"] = _median_row(statuses, level)
+            at = " at the mean of each column" * bool(fit._variables)
+            tables.append(estimates_table(f"Median{at}, with {100 * level:g}% intervals", rows))
+        remarks.append(_tested(fit))
+    drift, noise = fit.misdating._values()
+    event = rows["corrected"].estimate
+    if 0 < event < math.inf and math.isfinite(drift + noise):
+        back, unit = _time_back(fit, event)
+        ends = shifted(np.array(event), 0, event + back, drift + noise * np.array([0, -1.96, 1.96]))
+        error, low, high = ends[0] - event
+        spread = f", and 95% of errors lie between {low:+.2g} and {high:+.2g}" * (noise > 0)
+        assumed = unit == "years" and not (fit.data and fit.data._unit)
+        remarks.append(
+            f"{'If times are in years, an' if assumed else 'An'} event at "
+            f"{number(float(f'{event:.3g}'))}, asked about {back:g} {unit} later, is typically "
+            f"remembered {abs(error):.2g} {unit} too {'early' if error < 0 else 'late'}{spread}."
+        )
+    return tables, remarks
+
+
+def _tested(fit: ParametricFit) -> str:
+    # The checks fit other models to the data, so they are in a higher layer.
+    from ..._inference.checks.status import status_test
+
+    test = status_test(fit)
+    result = f"gives p = {test.pvalue:.2g}" if test.pvalue >= 0 else "cannot be made"
+    return (
+        f"After the correction, the test of dates against statuses {result}. It stands in for the "
+        "checks of shape and of a trend between cohorts, which take dates as true and are not made."
+    )
+
+
+def _time_back(fit: ParametricFit, event: float) -> tuple[float, str]:
+    """Five years if the times may be in years, and otherwise half the age at the event."""
+    unit = fit.data._unit if fit.data is not None else ""
+    if unit == "years" or (not unit and event < _OLDEST):
+        return _YEARS_BACK, "years"
+    return float(f"{event / 2:.1g}"), unit or "units of time"
