@@ -145,30 +145,28 @@ bool Newton::hold_never_at_zero(bool stationary, ParametricFit& fit) {
 }
 
 // The log-likelihood is even in the noise of misdating, so 0 is a stationary point. Where it is a
-// minimum, Newton's method would leave it slowly or not at all.
-void Newton::leave_zero_noise(std::vector<double>& point) {
+// minimum, Newton's method would leave it slowly or not at all. A negative noise is reflected.
+void Newton::keep_noise_positive(std::vector<double>& point) {
   if (!model_.misdated) return;
   const std::size_t i = at_.misdating[1];
-  if (held_[i] || std::abs(point[i]) > kSmallNoise || !(current_.hessian[i * size_ + i] > 0))
-    return;
+  const bool at_minimum = std::abs(point[i]) < kSmallNoise && current_.hessian[i * size_ + i] > 0;
+  if (held_[i] || !(at_minimum || point[i] < -kZeroNoise)) return;
   std::vector<double> trial = point;
-  trial[i] = 3 * kSmallNoise;
+  trial[i] = at_minimum ? 3 * kSmallNoise : -point[i];
   if (!evaluate(trial, trial_)) return;
   point.swap(trial);
   std::swap(current_, trial_);
 }
 
-// Makes the noise positive, or else 0 with no variance. At 0 it is uncorrelated with the other
+// A negligible noise becomes 0, with no variance. There it is uncorrelated with the other
 // parameters, so their covariance already takes it as known.
-void Newton::report_noise(ParametricFit& fit) const {
+void Newton::round_noise_to_zero(ParametricFit& fit) const {
   if (!model_.misdated || !std::isnan(fixed_[at_.misdating[1]])) return;
   const std::size_t i = at_.misdating[1];
-  const double sign = (fit.parameters[i] > kZeroNoise) - (fit.parameters[i] < -kZeroNoise);
-  fit.parameters[i] = std::abs(sign * fit.parameters[i]);
-  for (std::size_t j = 0; j < size_; ++j) {
-    fit.covariance[i * size_ + j] *= sign;
-    fit.covariance[j * size_ + i] *= sign;
-  }
+  if (fit.parameters[i] > kZeroNoise) return;
+  fit.parameters[i] = 0;
+  for (std::size_t j = 0; j < size_; ++j)
+    fit.covariance[i * size_ + j] = fit.covariance[j * size_ + i] = 0;
 }
 
 // Returns whether the objective and its Hessian are finite.
@@ -396,7 +394,7 @@ double Newton::iterate(double tolerance, Goal goal, ParametricFit& fit) {
   for (std::size_t step = 0, extra_steps = 0;; ++step, ++fit.iterations) {
     const bool degenerate = !hold_diverging(fit);
     if (goal != Goal::kStart) hold_never_at_zero(fit.converged, fit);
-    leave_zero_noise(point);
+    keep_noise_positive(point);
     const double decrement = adjust_barrier(find_step(point), point);
     if (std::isnan(decrement)) return decrement;
     if (previous > 0) contraction_ = std::abs(decrement) / (previous * previous);
@@ -468,7 +466,7 @@ void Newton::finish(double decrement, ParametricFit& fit) {
     point = target_;
     fit.loglik += fit.on_edge ? 0 : decrement / 2;
   }
-  report_noise(fit);
+  round_noise_to_zero(fit);
   if (model_.recall != RecallKind::kPiecewise) return;
   const double* entries = &point[at_.recall.first];
   std::vector<double> table(entries, entries + at_.recall.size);

@@ -97,8 +97,8 @@ class Newton {
 
   bool hold_diverging(ParametricFit& fit);
   bool hold_never_at_zero(bool stationary, ParametricFit& fit);
-  void leave_zero_noise(std::vector<double>& point);
-  void report_noise(ParametricFit& fit) const;
+  void keep_noise_positive(std::vector<double>& point);
+  void round_noise_to_zero(ParametricFit& fit) const;
   bool mark_diverging(ParametricFit& fit) const;
 
   double scale(std::size_t parameter, const std::vector<double>& point) const;

@@ -15,11 +15,10 @@
 // clang-format on
 
 // A row depends on the parameters through a few "predictors": the family's linear predictor and its
-// shapes, the log-odds of never having the event, the drift and the noise of misdating, and
-// those of the recall model. A "slot" is a
-// parameter that enters one of them, times a column x of the design. With the row's gradient g and
-// Hessian H in its predictors, slots i and j of the predictors p and q get g[p] x[i] and
-// H[p][q] x[i] x[j].
+// shapes, the log-odds of never having the event, the drift and the noise of misdating, and those
+// of the recall model. A "slot" is a parameter that enters one of them, times a column x of the
+// design. With the row's gradient g and Hessian H in its predictors, slots i and j of the
+// predictors p and q get g[p] x[i] and H[p][q] x[i] x[j].
 //
 // Slots are in order of predictor, whatever the order of the parameters. Those that every row has
 // come first, so that a row without recall needs only a leading part of each array.
