@@ -211,6 +211,43 @@ def test_checks_take_the_errors_into_account():
     assert "Recall" in rs.check_recall(fit).summary()
     with pytest.raises(ValueError, match="with misdating"):
         rs.information(fit, RECALL, ages=(8, 21))
+    with pytest.raises(ValueError, match="n_resamples is not available"):
+        rs.goodness_of_fit(fit, n_resamples=10)
+
+
+def test_imputations_are_of_the_true_ages():
+    fit, data = corrected(), survey()
+    ages = fit.impute(3, rng=1, not_yet="draw")
+    assert stats.kstest(ages[0], TRUTH.cdf).statistic < 0.05
+    assert np.array_equal(ages[:2], fit.impute(2, rng=1, not_yet="draw"))
+    assert ((ages <= data.age) == (data.recall != "not_yet")).all()
+    assert fit.score(data) == pytest.approx(fit.loglik)
+    with pytest.raises(rs.DataError, match="age at interview"):
+        fit.score(rs.Intervals([1], [2]))
+
+
+@pytest.mark.parametrize("age", [15, 70])
+def test_the_true_age_given_an_answer_follows_bayes_rule(age):
+    """The last 2,000 rows give one answer, and weigh too little to move the fit."""
+    data, n = survey(), 2000
+    own = data.age, data.recall, data.lower, data.upper, np.ones(len(data))
+    *columns, weights = map(np.append, own, ([x] * n for x in (age, "year", 13, 14, 1e-9)))
+    both = rs.Survey(*columns, design=rs.Design(weights=weights)).as_intervals()
+    fit = rs.fit_parametric(both, "normal", misdating=ERRORS)
+
+    t = np.linspace(5, min(age, 20), 4002)[1:-1]
+    edges = [np.log(r / (age - r) * (age - t) / t) for r in (13, 14)]
+    posterior = fit.pdf(t) * np.diff(stats.norm(0.2, 0.2).cdf(edges), axis=0)[0]
+    posterior /= posterior.sum()
+    assert fit.residuals("rank")[-1] == pytest.approx(posterior @ fit.cdf(t), abs=1e-3)
+    drawn = fit.impute(2, rng=1)[:, -n:].ravel()
+    assert stats.kstest(drawn, lambda x: np.interp(x, t, posterior.cumsum())).statistic < 0.04
+
+
+def test_standardised_curves_allow_for_the_estimated_errors():
+    fit = rs.fit_parametric(survey(), "normal", formula="x", misdating=rs.Misdating())
+    low, high = fit.standardize({"x": [0, 1]}).quantile_ci(0.5)[0]
+    assert (low, high) == pytest.approx(fit.quantile_ci(0.5, covariates={"x": 0}), abs=0.02)
 
 
 def test_a_study_of_it():

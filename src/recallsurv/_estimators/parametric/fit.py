@@ -30,6 +30,7 @@ from . import nesting, never, sensitivity
 from .averages import ParametricAverages
 from .conditional import ParametricConditional
 from .curves import Limits, SmoothCurve
+from .misdated_conditional import MisdatedConditional
 from .model import Model
 from .refits import ParametricRefitter, ParametricResampling
 from .refits import restricted_means as _restricted_means  # noqa: F401 (release 0.2.0 pickled it)
@@ -655,6 +656,13 @@ class ParametricFit(Regression):
         rows = np.atleast_2d(self._design_rows(table, terms.odds))
         shifts = terms.shifts(self._point[self._model.at["recall"]], rows)
         return self.recall._probabilities(elapsed, age, shifts)
+
+    def _conditional(self, purpose: str, workers: int | None = None, data: Any = None) -> Any:
+        usual = super()._conditional(purpose, workers, data)
+        if self.misdating is None:
+            return usual
+        self._model.blocks["misdating"].check(usual.data)
+        return MisdatedConditional(self, usual.data, usual.workers)
 
     def _misdating(self) -> Misdating | None:
         return self.misdating

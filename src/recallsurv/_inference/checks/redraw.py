@@ -43,6 +43,8 @@ def _statuses(fit: Fit, data: Intervals) -> Draw:
 
 
 def _surveys(fit: Fit, data: Survey) -> Draw:
+    if fit._misdating():
+        raise ValueError("n_resamples is not available after a fit with misdating=; leave it out")
     check_limit(data._people, MAX_ROWS, "people to simulate", "counts")
     people = data._take(np.repeat(np.arange(len(data)), data.counts))
     partial = [label for label in fit._refitter.terms.labels if label not in (EXACT, NONE)]

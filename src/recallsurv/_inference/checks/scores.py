@@ -36,9 +36,8 @@ class Scores:
         data, chances = fit._needs_data("checks"), chances_of(fit)
         known = {p.name for p in chances.bound.model.entries("recall")}
         chances = chances.with_age() if with_age else chances
-        times = (
-            times[:0] if fit._misdating() else _off_the_ages(data, times)
-        )  # they need true dates
+        # The scores for shape take dates as true.
+        times = times[:0] if fit._misdating() else _off_the_ages(data, times)
         below, own = chances.below(times)
         used = (row_weights(data) > 0)[:, None]
         before = chances_by(fit, data, times)
