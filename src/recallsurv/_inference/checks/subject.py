@@ -36,6 +36,7 @@ _ROUGH_ROWS, _RARE = 4000, 200
 _PROBABILITIES = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 _GRID = 64  # the times at which a curve is read, to find its quantiles
 _TAIL = 3  # further times, evenly spaced over the last tenth of the events
+_FEW_COLUMNS = 6
 _PREDICTOR = "linear predictor"
 
 
@@ -185,18 +186,21 @@ class Subject:
 
         The covariates enter as one, which keeps a factor of many levels quick.
         """
-        fit, columns, odds = self.fit, {AGE: survey.age} if with_age else {}, {}
+        fit, columns = self.fit, {AGE: survey.age} if with_age else {}
+        in_recall: list[Any] = []
         if fit._variables and len(self.times):
             middle = np.full(len(survey), self.times[len(self.times) // 3])
             chance = np.clip(fit.cdf(middle, **row_by_row(fit, self.data)), 1e-9, 1 - 1e-9)
             predictor = np.log(-np.log1p(-np.where(np.isnan(chance), np.nanmean(chance), chance)))
             if np.ptp(predictor) > 1e-6:
                 columns[_PREDICTOR] = predictor
-                if fit.recall is None and survey._rows.label is self.data._rows.label:
-                    odds[_PREDICTOR] = predictor  # recall has a table for each group
+                if fit.recall is None and isinstance(self.data, Survey):
+                    # Recall has a table for each group, which matters as far as these tell of it.
+                    each = list(fit._rows(self.data._used_covariates())[:, 1:].T)
+                    in_recall = each if len(each) <= _FEW_COLUMNS else [predictor]
         if not self.has_steps:
-            own = fit._refitter.terms.odds.columns(self.data._used_covariates())[1:]
-            odds |= {f"recall {j}": column for j, column in enumerate(own)}
+            in_recall = fit._refitter.terms.odds.columns(self.data._used_covariates())[1:]
+        odds = {f"recall {j}": column for j, column in enumerate(in_recall)}
         formula, recall_formula = columns or None, odds or None
         found = None
         if survey._rows.upper[row_weights(survey) > 0].min() > 0:
