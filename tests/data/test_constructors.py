@@ -182,7 +182,7 @@ def test_seasons(month, first, last):
 
 
 def test_the_order_of_day_and_month_is_never_guessed():
-    with pytest.raises(DataError, match=r"birth: no row settles.*'03/04/2001'.*dayfirst"):
+    with pytest.raises(DataError, match=r"birth: no row shows.*'03/04/2001'.*dayfirst"):
         one(birth="03/04/2001")
     april, march = one(birth="2001-04-03").age, one(birth="2001-03-04").age
     assert one(birth="03/04/2001", dayfirst=True).age == april

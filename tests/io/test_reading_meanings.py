@@ -244,7 +244,7 @@ def test_many_dates_with_an_unknown_first_part_lack_the_day():
     table = {"born": ["2000-03-14"] * 9, "asked": ["2016-06-21"] * 9}
     table["when"] = [f"DK/0{month}/2012" for month in range(1, 10)]
     assert set(rs.read_survey(table, **DATES, missing="DK").recall) == {"month"}
-    with pytest.raises(DataError, match="no row settles"):
+    with pytest.raises(DataError, match="no row shows"):
         rs.read_survey({k: v[:2] for k, v in table.items()}, **DATES, missing="DK")
 
 

@@ -1,4 +1,4 @@
-"""Numbered, independent pieces of work, shared out over an executor."""
+"""Numbered, independent pieces of work, divided over an executor."""
 
 from __future__ import annotations
 
@@ -41,13 +41,11 @@ def run_batches(
         options = {"pure": False, **getattr(executor, "_kwargs", {})}
         # As a task, not scattered data, so that the scheduler can restore it after any loss.
         # It stays packed on its way, since another process may not pickle it as this one does.
-        sent = client.submit(_Parcel(sys.modules["cloudpickle"].dumps(job)), **options)
+        sent = client.submit(partial(bytes, sys.modules["cloudpickle"].dumps(job)), **options)
         # Without the loop it would look for the default client, and there may be none.
         finished = partial(sys.modules["distributed"].as_completed, loop=client.loop)
 
-        def submit(*arguments: Any) -> Any:
-            return client.submit(*arguments, **options)
-
+        submit = partial(client.submit, **options)
     size = math.ceil(total / (_BATCHES_PER_WORKER * workers))
     counts: dict[Any, int] = {}
     try:
@@ -81,16 +79,6 @@ def _reduce_without_new(value: Any) -> Any:
 
 def _call(job: Callable[[int, int], _T] | bytes, first: int, count: int) -> _T:
     return (pickle.loads(job) if isinstance(job, bytes) else job)(first, count)
-
-
-class _Parcel:
-    """A task that returns its contents."""
-
-    def __init__(self, contents: Any) -> None:
-        self._contents = contents
-
-    def __call__(self) -> Any:
-        return self._contents
 
 
 def _dask_client(executor: Any) -> Any:

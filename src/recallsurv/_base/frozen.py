@@ -25,7 +25,7 @@ class Frozen:
         self.__dict__.update(fields)
 
     def _replace(self: _F, **fields: Any) -> _F:
-        """A copy with some fields changed. The caller vouches for them."""
+        """A copy with some fields changed. They are not validated."""
         other = object.__new__(type(self))
         other.__dict__.update(self.__dict__)
         other._set(**fields)

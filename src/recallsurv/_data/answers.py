@@ -26,7 +26,7 @@ _COMPLETED = {
     "days": _calendar.WHOLE_DAY,
 }
 
-# The code of a fault in a row's own age or count, which discarding its event's time cannot mend.
+# The code of a fault in a row's own age or count, which discarding its event's time cannot correct.
 IMPOSSIBLE = "impossible_row"
 
 

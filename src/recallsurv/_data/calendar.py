@@ -1,4 +1,4 @@
-"""Days, months, seasons and years as stretches of the Gregorian calendar."""
+"""Days, months, seasons and years as periods of the Gregorian calendar."""
 
 from __future__ import annotations
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.columns import (
+    Bools,
     as_floats,
     as_plain,
     is_pandas,
     pandas_index,
+    plain_label,
     shared_index,
     shared_length,
 )
@@ -101,13 +103,8 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
                 numbers = {key(word): number for number, word in words.items()}
                 cells = Coded.of(name, columns[name])
                 found = [numbers.get(key(value), key(value)) for value in cells.distinct]
-                refuse(
-                    cells.where([isinstance(number, str) and number != "" for number in found]),
-                    name,
-                    "a category that the fit never saw",
-                    cells,
-                    f"It knows {', '.join(list(words.values())[:20])}",
-                )
+                unseen = cells.where([isinstance(v, str) and v != "" for v in found])
+                refuse_unseen(unseen, name, cells, list(words.values()))
                 columns[name] = cells.spread([np.nan if v == "" else v for v in found])
         levels = {k: v for k, v in self._levels.items() if columns[k] is self._columns[k]}
         return self._replace(_columns=columns, _levels=levels) if labels else self
@@ -120,6 +117,19 @@ class Covariates(Frozen, Mapping[str, NDArray[Any]]):
         columns = {name: column[rows] for name, column in self._columns.items()}
         index = None if self._index is None else self._index[rows]
         return self._replace(_columns=columns, _index=index)
+
+
+def covariate(table: Covariates | None, name: str) -> NDArray[Any]:
+    if table is None or name not in table:
+        hint = "Pass the column itself, or covariates= to Survey or Intervals"
+        hint = hint if table is None else f"There are: {', '.join(table)}"
+        raise DataError("no such covariate", name, hint=hint)
+    return table[name]
+
+
+def refuse_unseen(rows: Bools, name: str, values: Any, known: Sequence[Any]) -> None:
+    hint = f"It knows {', '.join(str(plain_label(level)) for level in known[:20])}"
+    refuse(rows, name, "a category that the fit never saw", values, hint)
 
 
 def is_one_value(values: Any) -> bool:

@@ -193,9 +193,9 @@ def whole_dates(values: Iterable[Any]) -> list[tuple[float, float, float]]:
     """The year, month and day of those values that give all three."""
     dates = [_spelled(value, MONTH_WORDS) for value in values]
     dates = [date for date in dates if date.day > 0 and date.first > 0 and not date.week]
-    unsettled = [date for date in dates if date.either_order]
+    ambiguous = [date for date in dates if date.either_order]
     # Where no day is above 12, the part that varies less is taken for the day.
-    days, months = {date.day for date in unsettled}, {date.first for date in unsettled}
+    days, months = {date.day for date in ambiguous}, {date.first for date in ambiguous}
     swap = max(days, default=0) <= 12 and (max(months, default=0) > 12 or len(months) < len(days))
     return [
         (d.year, d.day, d.first) if swap and d.either_order else (d.year, d.first, d.day)
@@ -218,7 +218,7 @@ def local_dates(values: Any) -> Any:
 
 
 class _Column:
-    """The distinct dates of a column, before the order of day and month is settled."""
+    """The distinct dates of a column, before the order of day and month is known."""
 
     def __init__(
         self, name: str, values: Coded, counted: Bools | None, months: Mapping[Key, Months]
@@ -228,12 +228,12 @@ class _Column:
         parts = table.reshape(-1, len(_Spelled._fields)).T
         self.year, self.first, self.last, self.day, either, self.fault, self.week = parts
         self.either = (either == 1) & ~np.isnan(self.year)
-        self.day_first = self._rows(self.either & (self.first <= 12) & self._only_a_day(self.day))
-        self.month_first = self._rows(self.either & (self.day <= 12) & self._only_a_day(self.first))
+        self.day_first = self._only_as(self.day, self.first)
+        self.month_first = self._only_as(self.first, self.day)
 
-    @staticmethod
-    def _only_a_day(part: Any) -> Bools:
-        return (part > 12) & (part <= 31)
+    def _only_as(self, day: Any, month: Any) -> Bools:
+        """The rows that are dates only if their two parts are taken this way."""
+        return self._rows(self.either & (month <= 12) & (day > 12) & (day <= 31))
 
     def _rows(self, by_value: Bools) -> Bools:
         rows = self.values.where(by_value)
@@ -248,16 +248,13 @@ class _Column:
 
     def _order_of_unknown_days(self) -> set[bool]:
         """Many dates such as ??/10/2013, and none with a part above 12, leave out the day."""
-        for dayfirst, unknown, known in (
-            (True, self.day, self.first),
-            (False, self.first, self.day),
-        ):
-            months = known[self.either]
-            if np.isnan(unknown[self.either]).all() and (months <= 12).sum() >= _MANY:
+        first, second = self.day[self.either], self.first[self.either]
+        for dayfirst, days, months in ((True, first, second), (False, second, first)):
+            if np.isnan(days).all() and (months <= 12).sum() >= _MANY:
                 return {dayfirst}
         return set()
 
-    def settled_order(self, elsewhere: set[bool]) -> bool:
+    def inferred_order(self, elsewhere: set[bool]) -> bool:
         if len(self.orders()) == 2:
             self._refuse(
                 min(self.month_first, self.day_first, key=np.count_nonzero),
@@ -269,7 +266,7 @@ class _Column:
             differ = np.nan_to_num(self.first) != np.nan_to_num(self.day)
             self._refuse(
                 self._rows(self.either & differ & ~(self.first > 12) & ~(self.day > 12)),
-                "no row settles the order of day and month",
+                "no row shows the order of day and month",
                 "Pass dayfirst=True if 03/04/2001 is 3 April, or dayfirst=False if it is March 4",
             )
         return orders != {False}
@@ -321,5 +318,7 @@ def read_dates(
     orders = set().union(*(column.orders() for column in spelled.values()))
     found = {k: datetime_periods(values) for k, values in columns.items() if k not in spelled}
     for name, column in spelled.items():
-        found[name] = column.periods(column.settled_order(orders) if dayfirst is None else dayfirst)
+        found[name] = column.periods(
+            column.inferred_order(orders) if dayfirst is None else dayfirst
+        )
     return found

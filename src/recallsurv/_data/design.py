@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.arguments import one_of
 from .._base.columns import (
     Floats,
     as_column,
@@ -21,8 +22,6 @@ from .._base.frozen import Frozen
 from .._base.limits import MAX_WEIGHT_RATIO
 from .codes import Coded
 from .covariates import Covariates
-
-_LONELY_PSU = ("error", "adjust", "certainty")
 
 Indexes = NDArray[np.uint32]
 
@@ -66,18 +65,18 @@ class Design(Frozen):
     weights: Floats | None
     strata: NDArray[Any] | None
     psu: NDArray[Any] | None
-    replicate_weights: Floats | None
-    replicate_scale: Floats | None
+    replicate_weights: Floats | None = None
+    replicate_scale: Floats | None = None
     fpc: Floats | None = None
     lonely_psu: str
-    _index: Any
+    _index: Any = None
     _size: int
     _stratum: Indexes  # of each row
     _stratum_names: list[Any]
     _cluster: Indexes | None  # of each row, numbered across strata
     _cluster_stratum: Indexes | None
     # Clusters in each stratum of the whole sample. A subset keeps it, as a domain analysis must.
-    _sampled: Floats | None
+    _sampled: Floats | None = None
     _stratum_fpc: Floats | None = None
     # The variables that a reader took them from; several only where pooled surveys differ.
     _strata_from: tuple[str, ...] = ()
@@ -96,8 +95,7 @@ class Design(Frozen):
     ) -> None:
         given = {"weights": weights, "strata": strata, "psu": psu, "fpc": fpc}
         index = shared_index({**given, "replicate_weights": replicate_weights})
-        if lonely_psu not in _LONELY_PSU:
-            raise ValueError(f"lonely_psu must be one of {_LONELY_PSU}, not {lonely_psu!r}")
+        one_of("lonely_psu", lonely_psu, ("error", "adjust", "certainty"))
         if replicate_weights is None and all(column is None for column in given.values()):
             raise DataError("a design needs weights, strata, psu or replicate_weights")
         if replicate_weights is not None and (strata is not None or psu is not None):
@@ -140,7 +138,6 @@ class Design(Frozen):
             _stratum_names=names,
             _cluster=cluster,
             _cluster_stratum=cluster_stratum,
-            _sampled=None,
             _stratum_fpc=_by_stratum(columns.get("fpc"), stratum, len(names)),
         )
 
@@ -165,7 +162,7 @@ class Design(Frozen):
         return ", ".join(parts)
 
     def _attached(self, counts: Floats | None) -> Design:
-        """This design with the size of each stratum settled, once the rows' counts are known."""
+        """This design with the size of each stratum, once the rows' counts are known."""
         if self._sampled is not None:
             return self
         if self._cluster is None or self._cluster_stratum is None:

@@ -11,6 +11,7 @@ from .._base.columns import factorize, plain_label, shared_length
 from .._base.errors import DataError, refuse
 from .._base.limits import check_limit
 from .codes import Coded
+from .covariates import covariate
 from .sample import Sample
 
 _MAX_GROUPS = 200
@@ -22,14 +23,9 @@ def number_groups(data: Sample, by: Any, name: str) -> tuple[NDArray[np.intp], t
     `by`, the argument called `name`, is a covariate's name or gives each row's group. The groups
     are in the order of a category, or sorted.
     """
-    levels = None
+    table, levels = data._rows.covariates, None
     if isinstance(by, str):
-        table = data._rows.covariates
-        if table is None or by not in table:
-            hint = "Pass covariates= to Survey or Intervals"
-            hint = hint if table is None else f"There are: {', '.join(table)}"
-            raise DataError("no such covariate", by, hint=hint)
-        name, levels, by = by, table._levels.get(by), table[by]
+        name, by, levels = by, covariate(table, by), table._levels.get(by) if table else None
     codes, groups = factorize(name, by)
     shared_length({name: codes, "the data": data})
     refuse(Coded(codes, groups).equals(None), name, "missing group")

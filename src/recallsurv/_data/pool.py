@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.columns import Floats, missing_entries
+from .._base.columns import missing_entries
 from .._base.errors import DataError, Note, doubt, show
 from .codes import key
 from .covariates import Covariates
@@ -147,7 +147,7 @@ def _notes(surveys: Mapping[Any, Sample]) -> tuple[Note, ...]:
 
 
 def _design(surveys: Mapping[Any, Sample], weights: Any) -> Design | None:
-    own = {k: _sampling_weights(data) for k, data in surveys.items()}
+    own = {k: None if d.design is None else d.design.weights for k, d in surveys.items()}
     if isinstance(weights, str) and weights == "as_given":
         if all(data.design is None for data in surveys.values()):
             return None
@@ -166,10 +166,6 @@ def _design(surveys: Mapping[Any, Sample], weights: Any) -> Design | None:
         column = np.ones(len(data)) if column is None else column / column.max()
         rescaled[survey] = column * (total / (column * data.counts).sum())
     return pooled_design(surveys, rescaled)
-
-
-def _sampling_weights(data: Sample) -> Floats | None:
-    return None if data.design is None else data.design.weights
 
 
 def _totals(surveys: Mapping[Any, Sample], weights: Any) -> dict[Any, float]:

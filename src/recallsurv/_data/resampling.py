@@ -26,7 +26,9 @@ def make_resampler(data: Sample, seed: int, domain: Bools | None = None) -> _cor
         replicates *= data._people / (replicates.sum() / len(replicates) or 1)
         return _core.Resampler(size, None, None, None, np.empty((0, 3)), seed, replicates)
 
-    weights = _product(data._weights(), inside)
+    weights = data._weights()
+    if inside is not None:
+        weights = inside if weights is None else weights * inside
     if design._cluster is None or design._cluster_stratum is None:
         # Each respondent is a cluster. Units must be in order of stratum.
         order = np.argsort(design._stratum, kind="stable")
@@ -54,12 +56,6 @@ def _rao_wu(sampled: Floats, fractions: Floats, lonely_psu: str) -> Floats:
     sizes = np.maximum(sampled, 2 if lonely_psu == "adjust" else 1)
     with np.errstate(divide="ignore"):
         return np.column_stack([sizes, np.maximum(sizes - 1, 1) / (1 - fractions)])
-
-
-def _product(first: Floats | None, second: Floats | None) -> Floats | None:
-    if first is None or second is None:
-        return second if first is None else first
-    return first * second
 
 
 def describe_resampling(data: Sample) -> str:

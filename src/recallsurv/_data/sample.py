@@ -65,12 +65,8 @@ class Sample(Frozen):
     def _check_someone_counts(self) -> None:
         if self._rows.counts is not None and not self._rows.counts.any():
             raise DataError("every count is zero, so there are no rows", "counts")
-        if self.design is not None and self.design.weights is not None:
-            weighted = self.design.weights > 0
-            if not (
-                weighted.any() if self._rows.counts is None else self._rows.counts[weighted].any()
-            ):
-                raise DataError("every row has a weight or a count of zero", "weights")
+        if self.design is not None and not self._people:
+            raise DataError("every row has a weight or a count of zero", "weights")
 
     def __len__(self) -> int:
         return len(self._rows.lower)
@@ -179,12 +175,11 @@ class Sample(Frozen):
     @property
     def _people(self) -> int:
         """Respondents who take part in a fit."""
+        counts = self._rows.counts
         if self.design is None or self.design.weights is None:
-            return len(self) if self._rows.counts is None else int(self._rows.counts.sum())
+            return len(self) if counts is None else int(counts.sum())
         weighted = self.design.weights > 0
-        return int(
-            weighted.sum() if self._rows.counts is None else self._rows.counts[weighted].sum()
-        )
+        return int(np.count_nonzero(weighted) if counts is None else counts.sum(where=weighted))
 
     def _weights(self) -> Floats | None:
         """The weight of each row in the likelihood, summing to `_people`; None if all are 1."""

@@ -149,7 +149,7 @@ class Survey(Sample):
             last month, such as `{"monsoon": (6, 9)}`. Their label is "season". Winter runs from the
             December before `year` to February.
         dayfirst : bool, optional
-            Whether 03/04/2001 is 3 April. It is needed only if no row settles it.
+            Whether 03/04/2001 is 3 April. It is needed only if no row shows it.
         counts, design, covariates : optional
             As in `Survey`.
 

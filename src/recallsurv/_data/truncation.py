@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._base.columns import Floats, as_floats, shared_index, shared_length
-from .._base.errors import DataError, refuse
+from .._base.errors import refuse
 from .._base.precision import any_single, with_ties
+from .covariates import covariate
 from .rows import Rows
 
 
@@ -51,9 +52,7 @@ def _closing(rows: Rows, entry: Floats, limit: Floats) -> str:
 
 def _column(rows: Rows, name: str, values: Any) -> Floats:
     if isinstance(values, str):
-        if values not in (rows.covariates or ()):
-            raise DataError("no such covariate", values, hint="Pass the column itself")
-        values = rows.covariates[values]  # type: ignore[index]
+        values = covariate(rows.covariates, values)
     if not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
         return as_floats(name, [values]).repeat(len(rows.lower))
     column = as_floats(name, values)

@@ -22,7 +22,7 @@ _BLOCK = 2**16
 
 
 def standardized(names: tuple[str, ...], columns: Columns, center: bool) -> list[KernelColumn]:
-    """Each column spans a range of 1, so a coefficient that runs off takes steps of about 1."""
+    """Each column spans a range of 1, so a coefficient that diverges takes steps of about 1."""
     result: list[KernelColumn] = []
     for name, values in zip(names, columns, strict=True):
         if values is None:

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from .._base.columns import Floats, plain_label
-from .._base.errors import DataError, refuse, show
+from .._base.errors import DataError, show
 from .._base.extras import require
-from .._data.covariates import Covariates, ValueLabels
+from .._data.covariates import Covariates, ValueLabels, refuse_unseen
 from .formula_size import check_size
 from .frames import PURPOSE, as_frame, own_names
 from .r_syntax import read_terms
@@ -136,13 +136,7 @@ class Formula:
                 levels = list(state["categories"])
                 if table[name].dtype.kind == "f" and name not in table._levels:
                     frame[name] = at_levels(table[name], levels)
-                refuse(
-                    ~frame[name].isin(levels).to_numpy(),
-                    name,
-                    "a category that the fit never saw",
-                    table[name],
-                    hint=f"It knows {', '.join(str(plain_label(level)) for level in levels[:20])}",
-                )
+                refuse_unseen(~frame[name].isin(levels).to_numpy(), name, table[name], levels)
                 # To formulaic 1 is not True, and it would take it for the reference level.
                 kind = np.array(levels).dtype
                 if kind.kind in "biuf" and table[name].dtype.kind in "biuf":

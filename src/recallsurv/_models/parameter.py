@@ -20,5 +20,5 @@ class Parameter(NamedTuple):
         with np.errstate(over="ignore"):
             return np.exp(self.power * entry) if self.power else entry
 
-    def slope(self, entry: Floats) -> Floats:
+    def derivative(self, entry: Floats) -> Floats:
         return self.power * self.of(entry) if self.power else np.ones_like(entry)

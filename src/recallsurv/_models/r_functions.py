@@ -214,7 +214,8 @@ class Translator(Operators):
     def r_poly(self, x: Node, degree: Node | None = None, raw: Node | None = None) -> Node:
         if degree is not None and self._reads(degree):
             raise unreadable("poly() takes one covariate here", "Write poly(a, 2) * poly(b, 2)")
-        return call("poly", self._real(x), **_given(degree=degree, raw=raw))
+        given = {"degree": degree, "raw": raw}
+        return call("poly", self._real(x), **{k: v for k, v in given.items() if v is not None})
 
     def r_bs(self, x: Node, *arguments: Node, **options: Node) -> Node:
         if "intercept" in options:
@@ -256,10 +257,6 @@ class Translator(Operators):
         if len(ends) != 2:
             raise unreadable("Boundary.knots must be two numbers")
         return ends
-
-
-def _given(**options: Node | None) -> dict[str, Node]:
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def _interval_names(ends: Any, right: bool, lowest: bool) -> list[str]:

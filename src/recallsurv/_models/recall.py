@@ -245,7 +245,7 @@ class PiecewiseRecall(RecallModel):
         Where each piece starts, increasing from 0. The last piece has no end. By default a fit
         takes them from the data.
     probabilities : dict by label, optional
-        For each label to hold fixed, one chance a piece. A fit shares what is left among the
+        For each label to hold fixed, one chance a piece. A fit divides what is left among the
         survey's other labels; anywhere else, what is left is "exact".
     monotone : bool, default False
         Whether the chance of "none" may not fall from one piece to the next. It cannot be combined
@@ -279,11 +279,6 @@ class PiecewiseRecall(RecallModel):
         if table:
             _check_table(table, cuts, monotone)
         self._set(knots=cuts, _table=table, monotone=bool(monotone))
-
-    @classmethod
-    def _unchecked(cls, knots: Floats, table: dict[str, Floats], monotone: bool) -> PiecewiseRecall:
-        """A fitted table, which may hold NaN."""
-        return cls._make(knots=knots, _table=table, monotone=monotone)
 
     @property
     def probabilities(self) -> dict[str, Floats] | None:

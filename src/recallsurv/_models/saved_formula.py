@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from .._base.columns import Floats, factorize
-from .._base.errors import DataError, refuse, show
+from .._base.errors import DataError, show
 from .._base.json import Node, plain
-from .._data.covariates import Covariates
+from .._data.covariates import Covariates, refuse_unseen
 from .expressions import TRANSFORMS, Step, name_of, parse, transform_calls, vet
 from .formula import Formula, at_levels
 from .frames import as_frame
@@ -69,8 +69,7 @@ class _Factor:
         known = {category: i for i, category in enumerate(self.categories)}
         codes, distinct = factorize(name, values)
         positions = np.array([known.get(_category(value), -1) for value in distinct])[codes]
-        hint = f"It knows {', '.join(map(str, self.categories[:20]))}"
-        refuse(positions < 0, name, "a category that the fit never saw", values, hint)
+        refuse_unseen(positions < 0, name, values, self.categories)
         return positions
 
 

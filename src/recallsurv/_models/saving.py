@@ -20,8 +20,12 @@ from .variables import INTERCEPT
 Document = dict[str, Any]
 
 
-def are_shares(values: Floats) -> bool:
+def _are_probabilities(values: Floats) -> bool:
     return bool(((values >= 0) & (values <= 1 + SUM_TOLERANCE)).all())
+
+
+def is_distribution(mass: Floats) -> bool:
+    return _are_probabilities(mass) and abs(mass.sum() - 1) < SUM_TOLERANCE
 
 
 def describe_table(spec: TableSpec, fitted: PiecewiseRecall) -> Document:
@@ -35,7 +39,7 @@ def describe_table(spec: TableSpec, fitted: PiecewiseRecall) -> Document:
 def restore_table(saved: Node) -> tuple[TableSpec, PiecewiseRecall]:
     labels, knots, monotone = restore_pieces(saved)
     table = saved["probabilities"].matrix(len(labels), len(knots))
-    saved["probabilities"].need(are_shares(table[~np.isnan(table)]), "must be from 0 to 1")
+    saved["probabilities"].need(_are_probabilities(table[~np.isnan(table)]), "must be from 0 to 1")
     fixed = np.array([entry.flag() for entry in saved["fixed"].items(len(labels))], dtype=bool)
     spec = TableSpec(labels, knots, np.where(fixed[:, None], table, np.nan), monotone)
     return spec, spec.fitted(table)

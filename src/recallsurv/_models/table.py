@@ -67,7 +67,8 @@ class TableSpec:
 
     def fitted(self, values: Floats) -> PiecewiseRecall:
         table = dict(zip(self.labels, values.reshape(self.fixed.shape), strict=True))
-        return PiecewiseRecall._unchecked(self.knots, table, self.monotone)
+        # Not by the constructor, which refuses the NaN of a piece that no answer reaches.
+        return PiecewiseRecall._make(knots=self.knots, _table=table, monotone=self.monotone)
 
     def unreached(self, values: Floats) -> str | None:
         """What to warn of if the fit found a piece without answers."""
@@ -141,11 +142,11 @@ def _spread_knots(
     forgot = np.flatnonzero(survey._is(NONE))
     event = (survey._rows.lower.take(dated) + survey._rows.upper.take(dated)) / 2
     elapsed = survey.age.take(dated) - event
-    shares, others = (
+    known, others = (
         np.ones(len(rows)) if weights is None else weights.take(rows) for rows in (dated, forgot)
     )
-    guessed = np.maximum(survey.age.take(forgot) - np.average(event, weights=shares), 0)
-    mean = (elapsed @ shares + guessed @ others) / (shares.sum() + others.sum())
+    guessed = np.maximum(survey.age.take(forgot) - np.average(event, weights=known), 0)
+    mean = (elapsed @ known + guessed @ others) / (known.sum() + others.sum())
     width = 2 * mean / pieces
     if not 0 < width < np.inf:
         return np.zeros(1)

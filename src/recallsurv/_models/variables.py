@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from .._base.columns import missing_entries
 from .._base.errors import DataError, refuse
-from .._data.covariates import Covariates
+from .._data.covariates import Covariates, covariate
 
 INTERCEPT = "Intercept"
 
@@ -17,9 +17,7 @@ def check_variables(variables: Iterable[str], table: Covariates | None) -> Covar
             "a formula needs covariates", hint="Pass covariates= to Survey or Intervals"
         )
     for name in variables:
-        if name not in table:
-            raise DataError("no such covariate", name, hint=f"There are: {', '.join(table)}")
-        if table[name].dtype.kind not in "biuUS":
+        if covariate(table, name).dtype.kind not in "biuUS":
             refuse(
                 missing_entries(table[name]),
                 name,

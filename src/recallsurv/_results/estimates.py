@@ -217,7 +217,7 @@ class Estimates:
 
     def cov(self, parameters: Sequence[Parameter]) -> Floats:
         at = [p.index for p in parameters]
-        partials = np.array([p.slope(self.point[p.index]) for p in parameters])
+        partials = np.array([p.derivative(self.point[p.index]) for p in parameters])
         return self.covariance[np.ix_(at, at)] * np.outer(partials, partials)
 
     def wald_test(self, parameters: Sequence[Parameter]) -> TestResult:

@@ -39,7 +39,7 @@ def finish_curves(ax: Axes, survival: bool) -> Axes:
     )
     ax.set_ylim(-0.02, 1.02)
     if ax.get_legend_handles_labels()[0]:
-        # It keeps off the curves. Wide bands may still reach it, so it has a ground of its own.
+        # It keeps off the curves. Wide bands may still reach it, so it has a background of its own.
         entries = zip(*ax.get_legend_handles_labels(), strict=True)
         curves_first = sorted(entries, key=lambda entry: entry[0] not in ax.lines)
         ax.legend(*zip(*curves_first, strict=True), loc="best", edgecolor="none", fontsize="small")

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._base.json import Node
-from ..._models.recall import SUM_TOLERANCE
-from ..._models.saving import are_shares, describe_table, restore_table
+from ..._models.saving import describe_table, is_distribution, restore_table
 from ..._results.files import Document, Format
 from .causes import MAX_CAUSES, NO_CAUSE
 
@@ -37,7 +36,7 @@ def restore(saved: Node, shared: Document) -> Document:
     cells = saved["cells"]
     mass = cells["mass"].numbers()
     lower, upper, cause = (cells[name].numbers(len(mass)) for name in ("lower", "upper", "cause"))
-    cells["mass"].need(are_shares(mass) and abs(mass.sum() - 1) < SUM_TOLERANCE, "must sum to 1")
+    cells["mass"].need(is_distribution(mass), "must sum to 1")
     cells.need((lower <= upper).all() and (upper[:-1] <= upper[1:]).all(), "must be in order")
     cells["cause"].need(
         np.isin(cause, range(NO_CAUSE, len(causes))).all(), "must number the causes"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.columns import Floats
-from ..._base.errors import DataError, DataWarning, IdentifiabilityWarning, warn
+from ..._base.errors import DataError, DataWarning, IdentifiabilityWarning, warned
 from ..._base.report import number
 from ..._data.intervals import Intervals
 from ..parametric.estimate import fit_parametric
@@ -142,7 +142,7 @@ def retrospective(g: GroupedSurvey, corrected: bool = True) -> GroupedEstimate:
     g : GroupedSurvey
         The counts, with `events`. The oldest class must be past the range of the event.
     corrected : bool, default True
-        Scale those shares to sum to 1. Without that the estimate is unbiased, but its error depends
+        Scale those ratios to sum to 1. Without that the estimate is unbiased, but its error depends
         on where age 0 lies and is usually far larger.
 
     Returns
@@ -163,9 +163,9 @@ def retrospective(g: GroupedSurvey, corrected: bool = True) -> GroupedEstimate:
     method = "Corrected retrospective" if corrected else "Uncorrected retrospective"
     if not events.any():
         return _no_estimate(method, g, notes)
-    shares = np.divide(events, exposure(g._interviewed), out=np.zeros(len(g)), where=events > 0)
-    scaled = shares / shares.sum()
-    probabilities = scaled if corrected else shares
+    ratios = np.divide(events, exposure(g._interviewed), out=np.zeros(len(g)), where=events > 0)
+    scaled = ratios / ratios.sum()
+    probabilities = scaled if corrected else ratios
     mean = float(probabilities @ g.ages)
     values = g.ages - mean if corrected else g.ages
     variance = retrospective_variance(scaled, g._interviewed, values[None])[0, 0]
@@ -214,14 +214,13 @@ def mle(g: GroupedSurvey, *, exact_ages: bool = False) -> GroupedEstimate:
     variance = g.width**2 * _recursion.variance(probabilities, interviews)
     if merged > 1:
         total = sum_after(probabilities)[-merged - 1]
-        play = total * g.width * (merged - 1) / 2
+        margin = total * g.width * (merged - 1) / 2
         message = (
             f"The data cannot tell the last {merged} classes apart. Their probability of "
-            f"{number(total)} is shared equally; any mean from {number(mean - play)} to "
-            f"{number(mean + play)} fits as well."
+            f"{number(total)} is divided equally; any mean from {number(mean - margin)} to "
+            f"{number(mean + margin)} fits as well."
         )
-        warn(message, IdentifiabilityWarning)
-        notes.append(message)
+        notes.append(warned(message, "tied_classes", IdentifiabilityWarning))
         # With interviews in those classes the tie is chance, and the error already allows for it.
         variance = variance if variance < np.inf else np.nan
     return _estimate(method, g, mean, variance, probabilities, notes)
@@ -243,9 +242,8 @@ def _normal(method: str, g: GroupedSurvey, windows: Intervals, gaps: str) -> Gro
     if fit.converged and gaps:
         notes.append(f"{gaps} Beyond the sampled ages the estimate rests on normality alone.")
     probabilities = np.diff(fit.cdf(g.ages[1:] - g.width / 2), prepend=0, append=1)
-    return GroupedEstimate._of(
-        method, g, fit.params["loc"], fit.stderr["loc"], probabilities, notes, fit
-    )
+    estimate = _estimate(method, g, fit.params["loc"], np.nan, probabilities, notes)
+    return estimate._replace(stderr=float(fit.stderr["loc"]), fit=fit)
 
 
 def _estimate(
@@ -258,9 +256,16 @@ def _estimate(
 ) -> GroupedEstimate:
     if variance <= 0:
         message = "The answers show no spread, so there is no standard error. Use narrower classes."
-        warn(message, IdentifiabilityWarning)
-        notes, variance = [*notes, message], np.nan
-    return GroupedEstimate._of(method, g, mean, np.sqrt(variance), probabilities, notes, None)
+        notes, variance = [*notes, warned(message, "no_spread", IdentifiabilityWarning)], np.nan
+    return GroupedEstimate._make(
+        mean=float(mean),
+        stderr=float(np.sqrt(variance)),
+        probabilities=probabilities,
+        data=g,
+        fit=None,
+        notes=tuple(notes),
+        _method=method,
+    )
 
 
 def _no_estimate(method: str, g: GroupedSurvey, notes: list[str]) -> GroupedEstimate:
@@ -294,8 +299,7 @@ def _uncovered(g: GroupedSurvey, young: bool) -> list[str]:
         message = f"{gaps} Everybody has had the event, so status gives no estimate."
     else:
         message = f"{gaps} The mean is biased if events happen outside the classes."
-    warn(message, IdentifiabilityWarning)
-    return [message]
+    return [warned(message, "uncovered_range", IdentifiabilityWarning)]
 
 
 def _off_centre(g: GroupedSurvey) -> list[str]:
@@ -311,5 +315,4 @@ def _off_centre(g: GroupedSurvey) -> list[str]:
         f"{'above' if shift > 0 else 'below'} the midpoints of their classes, which biases the "
         "mean. Move the classes with origin=, or use mle(..., exact_ages=True)."
     )
-    warn(message, DataWarning)
-    return [message]
+    return [warned(message, "off_centre", DataWarning)]

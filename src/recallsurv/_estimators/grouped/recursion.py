@@ -28,7 +28,7 @@ def midpoint_interviews(interviewed: Floats, not_yet: Floats) -> Interviews:
 def solve(events: Floats, interviews: Interviews) -> tuple[Floats, int]:
     """The probabilities, and how many of the oldest classes the data cannot tell apart.
 
-    Those classes share their total equally. The count is 1 if the maximum is unique.
+    Those classes divide their total equally. The count is 1 if the maximum is unique.
     """
     size = len(events)
     classes, lived, counts = (column[interviews.not_yet] for column in interviews[:3])

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..._base.arguments import critical_value
 from ..._base.columns import Floats
-from ..._base.extras import require
-from ..._base.frozen import Frozen
-from ..._base.report import Summarized, Summary, Table, number, summarize
+from ..._base.report import Summary, Table, number, summarize
 from ..._results.estimates import Interval
 from ..._results.plots import axes
+from ..._results.tabulated import Tabulated
 from ..parametric.fit import ParametricFit
 from .survey import GroupedSurvey
 
@@ -19,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class GroupedEstimate(Frozen, Summarized):
+class GroupedEstimate(Tabulated):
     """The mean age at the event, from one of the functions of `grouped`. It prints as its summary.
 
     Attributes
@@ -50,29 +48,7 @@ class GroupedEstimate(Frozen, Summarized):
     probabilities: Floats
     data: GroupedSurvey
     fit: ParametricFit | None
-    notes: tuple[str, ...]
     _method: str
-
-    @classmethod
-    def _of(
-        cls,
-        method: str,
-        data: GroupedSurvey,
-        mean: float,
-        stderr: float,
-        probabilities: Floats,
-        notes: Sequence[str],
-        fit: ParametricFit | None,
-    ) -> GroupedEstimate:
-        return cls._make(
-            mean=float(mean),
-            stderr=float(stderr),
-            probabilities=probabilities,
-            _method=method,
-            data=data,
-            fit=fit,
-            notes=tuple(notes),
-        )
 
     def ci(self, level: float = 0.95) -> Interval:
         """The large-sample confidence interval for the mean.
@@ -140,24 +116,6 @@ class GroupedEstimate(Frozen, Summarized):
         rows = list(zip(*(column.tolist() for column in columns.values()), strict=True))
         table = Table(f"Classes of width {number(self.data.width)}", list(columns), rows)
         return summarize(self._method, facts, [table], self.notes)
-
-    def to_frame(self) -> Any:
-        """The counts and the probability of each class, as a table.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row for each class. It needs the `io` extra.
-
-        Examples
-        --------
-        >>> import recallsurv as rs
-        >>> not_yet, events = [50, 36, 12, 0], [0, 62, 36, 4]  # made up
-        >>> table = rs.GroupedSurvey([11, 12, 13, 14], [50] * 4, not_yet, events)
-        >>> list(rs.grouped.mle(table).to_frame().columns)
-        ['age', 'interviewed', 'not_yet', 'events', 'probability']
-        """
-        return require("pandas", "io", "to_frame").DataFrame(self._columns())
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, **style: Any) -> Axes:
         """Draw the probabilities of the classes, and the mean with its interval.

@@ -22,7 +22,7 @@ _EDGE_TOLERANCE = 1e-9  # in class widths: an age this near an edge is on it
 
 
 class Interviews(NamedTuple):
-    """For each row of a survey: its class, and the share of that class lived by the interview."""
+    """For each row of a survey: its class, and the fraction of it lived by the interview."""
 
     classes: NDArray[np.intp]
     lived: Floats
@@ -68,8 +68,8 @@ class GroupedSurvey(Frozen):
     _interviewed: Floats
     _not_yet: Floats
     _events: Floats | None
-    _interviews: Interviews | None
-    _unplaced: DataError | None  # why the events of a Survey could not be grouped
+    _interviews: Interviews | None = None
+    _unplaced: DataError | None = None  # why the events of a Survey could not be grouped
 
     def __init__(
         self,
@@ -95,8 +95,6 @@ class GroupedSurvey(Frozen):
             _interviewed=asked,
             _not_yet=waiting,
             _events=None if events is None else _events(events, asked - waiting),
-            _interviews=None,
-            _unplaced=None,
         )
 
     @classmethod

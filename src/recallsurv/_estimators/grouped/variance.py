@@ -190,7 +190,7 @@ def _retrospective(p: Floats, shares: Floats, corrected: bool, first_age: float 
     (at_mean, cross), (_, of_total) = retrospective_variance(
         p, shares, np.array([centred, np.ones(len(p))])
     )
-    # If everyone is past the range, the shares sum to 1 and the origin of age does not matter.
+    # If everyone is past the range, the ratios sum to 1 and the origin of age does not matter.
     if corrected or of_total < _NEGLIGIBLE:
         return float(at_mean)
     mean = -cross / of_total if first_age is None else first_age + p @ steps
@@ -259,7 +259,7 @@ def _best_mixture(information: Floats) -> Floats:
     """
     mean, cross, spread = information[:, 0, 0], information[:, 0, 1], information[:, 1, 1]
 
-    def top(t: float) -> tuple[int, float]:
+    def highest(t: float) -> tuple[int, float]:
         i = int(np.argmax(mean + 2 * t * cross + t**2 * spread))
         return i, cross[i] + t * spread[i]
 
@@ -268,8 +268,8 @@ def _best_mixture(information: Floats) -> Floats:
     low = -high
     for _ in range(60):
         t = (low + high) / 2
-        low, high = (t, high) if top(t)[1] < 0 else (low, t)
-    (left, falling), (right, rising) = top(low), top(high)
+        low, high = (t, high) if highest(t)[1] < 0 else (low, t)
+    (left, falling), (right, rising) = highest(low), highest(high)
     shares = np.zeros(len(mean))
     shares[left] += rising / (rising - falling)
     shares[right] -= falling / (rising - falling)

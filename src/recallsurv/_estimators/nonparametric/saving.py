@@ -9,8 +9,7 @@ import numpy as np
 from ..._base.columns import Floats
 from ..._base.errors import Note
 from ..._base.json import Node
-from ..._models.recall import SUM_TOLERANCE
-from ..._models.saving import are_shares, describe_table, restore_table
+from ..._models.saving import describe_table, is_distribution, restore_table
 from ..._results.files import Document, Format
 from ..._results.fit import NO_ESTIMATE, QUARTILES
 from ..._results.steps import StepCurve
@@ -83,7 +82,7 @@ def _limits(saved: Node) -> SavedLimits:
 def restore_cells(cells: Node) -> dict[str, Floats]:
     mass = cells["mass"].numbers()
     lower, upper = cells["lower"].numbers(len(mass)), cells["upper"].numbers(len(mass))
-    cells["mass"].need(are_shares(mass) and abs(mass.sum() - 1) < SUM_TOLERANCE, "must sum to 1")
+    cells["mass"].need(is_distribution(mass), "must sum to 1")
     cells.need(
         (lower <= upper).all() and (upper[:-1] <= lower[1:]).all(), "must be in order and disjoint"
     )

@@ -35,7 +35,7 @@ from .totals import rao_scott, variance_of_totals
 
 _STATUS_AGES, _EVENT_AGES = 10, 5
 _PEOPLE_FOR_THREE_AGES = 1000  # with fewer, a third class of age merges most event ages away
-# A contrast of the counts is left out once the estimate has taken all but this share of its
+# A contrast of the counts is left out once the estimate has taken all but this fraction of its
 # variance: what remains of it is of second order, and far from normal.
 _LEAST_VARIANCE = 0.05
 _ROUNDING = 1e-9  # an eigenvalue this small, beside others of about 1, is 0
@@ -140,40 +140,19 @@ def goodness_of_fit(
             )
             warn(notes[-1], ConvergenceWarning)
     pearson = ((found.observed - found.expected) ** 2 / found.expected).sum()
-    pearson_df = max(len(found.expected) - len(set(found.ages)) - n_params, 0) if family else 0
+    pearson_df = max(len(found.expected) - len(set(found._ages)) - n_params, 0) if family else 0
     plain = chi_square_test("Pearson's chi-square", pearson, pearson_df)
-    return GoodnessOfFit._make(
-        statistic=found.statistic,
-        df=found.df,
+    return found._replace(
         pvalue=found.pvalue if family else bootstrap_pvalue,
         pearson=plain if pearson_df and not designed else replace(plain, pvalue=np.nan),
         bootstrap_pvalue=bootstrap_pvalue,
         n_failed=n_failed,
-        design_effect=found.design_effect,
-        observed=found.observed,
-        expected=found.expected,
         notes=tuple(notes),
-        _ages=tuple(found.ages),
-        _answers=tuple(found.answers),
         _n_resamples=n_resamples,
         _bootstrap_only=not family,
         _family=family.name if family else fit._report.title,
         _described=fit._report.data,
     )
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    """The test, and an entry for each cell."""
-
-    statistic: float
-    df: int
-    pvalue: float
-    ages: list[str]
-    answers: list[str]
-    observed: Floats
-    expected: Floats
-    design_effect: float | None
 
 
 @dataclass(frozen=True)
@@ -184,7 +163,8 @@ class _Test:
     event_ages: Any
     least: float
 
-    def run(self, chances: AnswerChances) -> _Outcome:
+    def run(self, chances: AnswerChances) -> GoodnessOfFit:
+        """The test and its cells. `goodness_of_fit` adds the other fields."""
         from scipy.linalg import block_diag
         from scipy.special import chdtrc
 
@@ -203,22 +183,25 @@ class _Test:
         cross = sums @ np.concatenate([counts.cross for counts in classes]) @ free
         information = free.T @ sum(counts.information for counts in classes) @ free
         chance_pairs = sums @ block_diag(*(counts.chance_pairs for counts in classes)) @ sums.T
-        share_pairs = sums @ block_diag(*(counts.share_pairs for counts in classes)) @ sums.T
-        variance = _scaled(share_pairs, expected) - chance_pairs
+        fraction_pairs = sums @ block_diag(*(counts.fraction_pairs for counts in classes)) @ sums.T
+        variance = _scaled(fraction_pairs, expected) - chance_pairs
         inverse = _inverse(information)
         variance -= cross @ inverse @ cross.T
         root = np.sqrt(expected)
-        shares, contrasts = np.linalg.eigh(variance / np.outer(root, root))
-        kept = shares > _LEAST_VARIANCE
+        variances, contrasts = np.linalg.eigh(variance / np.outer(root, root))
+        kept = variances > _LEAST_VARIANCE
         statistic = float(
-            ((((observed - expected) / root) @ contrasts)[kept] ** 2 / shares[kept]).sum()
+            ((((observed - expected) / root) @ contrasts)[kept] ** 2 / variances[kept]).sum()
         )
         df = int(kept.sum())
-        excess = _excess_variance(contrasts[:, kept], shares[kept], expected, map(len, cells))
-        stretch = 1 + excess / (2 * max(df, 1))
-        pvalue, effect = float(chdtrc(df / stretch, statistic / stretch)) if df else np.nan, None
+        excess = _excess_variance(contrasts[:, kept], variances[kept], expected, map(len, cells))
+        inflation = 1 + excess / (2 * max(df, 1))
+        pvalue, effect = (
+            float(chdtrc(df / inflation, statistic / inflation)) if df else np.nan,
+            None,
+        )
         if df and chances.data.design is not None:
-            on_cells = contrasts[:, kept] / np.outer(root, np.sqrt(shares[kept]))
+            on_cells = contrasts[:, kept] / np.outer(root, np.sqrt(variances[kept]))
             on_counts = (sums.T @ on_cells).reshape(len(classes), len(answers), df)
             values = influences(
                 chances, cuts, answers, on_counts, free @ inverse @ cross.T @ on_cells
@@ -230,22 +213,22 @@ class _Test:
         if not isinstance(chances.data, Survey):
             answers[-1] = answers[-1]._replace(label="occurred")
         names = [class_name(*span) for span in pairwise(class_edges(cuts))]
-        return _Outcome(
-            statistic,
-            df,
-            pvalue,
-            [name for name, row in zip(names, cells, strict=True) for _ in row],
-            [cell_name([answers[j] for j in cell]) for row in cells for cell in row],
-            observed,
-            expected,
-            effect,
+        return GoodnessOfFit._make(
+            statistic=statistic,
+            df=df,
+            pvalue=pvalue,
+            design_effect=effect,
+            observed=observed,
+            expected=expected,
+            _ages=tuple(name for name, row in zip(names, cells, strict=True) for _ in row),
+            _answers=tuple(cell_name([answers[j] for j in cell]) for row in cells for cell in row),
         )
 
     def _age_cuts(self, chances: AnswerChances) -> Floats:
         data, age = chances.data, chances.interviews()[0]
         weights, default = row_weights(data), 2 + (data._people >= _PEOPLE_FOR_THREE_AGES)
         if chances.labels == (NONE,):
-            # A status tells most where it is in doubt, so the classes share out its variance.
+            # A status tells most where it is in doubt, so the classes divide its variance equally.
             chance = chances.within(np.arange(len(age)), age, [NONE])[0][0]
             weights, default = weights * chance * (1 - chance), _STATUS_AGES
         return class_cuts("ages", default if self.ages is None else self.ages, age, weights)
@@ -269,7 +252,7 @@ class _Test:
 
 
 def _scaled(pairs: Floats, expected: Floats) -> Floats:
-    """The mean of the products of shares: those observed, scaled to add up to `expected`.
+    """The mean of the products of fractions: those observed, scaled to add up to `expected`.
 
     Without a window across a cut this is diag(expected). Unscaled, a cell that is fuller than
     expected would seem to have less variance, and the test would reject too often.
@@ -283,14 +266,14 @@ def _scaled(pairs: Floats, expected: Floats) -> Floats:
 
 
 def _excess_variance(
-    contrasts: Floats, shares: Floats, expected: Floats, sizes: Iterable[int]
+    contrasts: Floats, variances: Floats, expected: Floats, sizes: Iterable[int]
 ) -> float:
     """What multinomial counts add to the variance that normal ones would give the statistic.
 
     `sizes` is the number of cells in each class of age. For Pearson's sum, this is the term of
     Haldane (1937, Biometrika).
     """
-    excess = ((contrasts**2 / shares).sum(axis=1) ** 2 / expected).sum()
+    excess = ((contrasts**2 / variances).sum(axis=1) ** 2 / expected).sum()
     for first, last in pairwise(accumulate(sizes, initial=0)):
         block = contrasts[first:last] @ contrasts[first:last].T
         excess -= (np.trace(block) ** 2 + 2 * (block**2).sum()) / expected[first:last].sum()

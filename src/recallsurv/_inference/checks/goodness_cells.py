@@ -39,8 +39,8 @@ def possible_answers(event_cuts: Mapping[str, Floats]) -> list[Answer]:
 def resolvable(cuts: Floats, lower: Floats, upper: Floats, weights: Floats) -> Floats:
     """The cuts that these windows can tell apart: two windows apart, if any lies across one.
 
-    Narrower classes would hold nearly the same shares of the same few windows, and the variance of
-    their difference could not be estimated.
+    Narrower classes would hold nearly the same fractions of the same few windows, and the variance
+    of their difference could not be estimated.
     """
     across = np.searchsorted(cuts, lower, side="right") < np.searchsorted(cuts, upper)
     if not weights[across].any():
@@ -59,14 +59,12 @@ class Counts:
     observed: Floats
     expected: Floats
     chance_pairs: Floats  # answers x answers: the products of each person's chances
-    share_pairs: Floats  # and of their observed shares
+    fraction_pairs: Floats  # and of their observed fractions
     cross: Floats  # answers x parameters: the covariance with the score
     information: Floats  # parameters x parameters: the variance of the score
 
     def __add__(self, other: Counts) -> Counts:
-        return Counts(
-            *(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Counts(*map(np.add, vars(self).values(), vars(other).values()))
 
 
 def count_answers(chances: AnswerChances, age_cuts: Floats, answers: list[Answer]) -> list[Counts]:
@@ -94,15 +92,15 @@ def _count(
     codes: Codes,
     weights: Floats,
 ) -> Counts:
-    """A window that straddles a cut is shared out by the chance of each side, given the answer.
+    """A window that straddles a cut is divided by the chance of each side, given the answer.
 
-    Those shares have the cell's chance as their mean, however the windows came about. The score's
+    The fractions have the cell's chance as their mean, however the windows came about. The score's
     moments are the model's for whole cells, plus what the answers tell within a cell, less what a
     window leaves open between cells. Only those two corrections are taken from the rows, which
     keeps the small eigenvalues steady where the observed information would make them negative.
 
-    With p[a] the chance of cell a, s[a] its score, q[a] the row's share in it and u[a] the score of
-    that part of its window, so that the row's own score is u = sum(q[a] u[a]), a person adds
+    With p[a] the chance of cell a, s[a] its score, q[a] the row's fraction in it and u[a] the score
+    of that part of its window, so that the row's own score is u = sum(q[a] u[a]), a person adds
 
         cross[a]    = p[a] s[a] - q[a] (u[a] - u)
         information = sum(p[a] s[a]^2) + sum(q[a] (u[a] - s[a])^2) - sum(q[a] (u[a] - u)^2)
@@ -110,15 +108,15 @@ def _count(
     The second is the law of total variance over the cells, less the missing information of Louis
     (1982, Journal of the Royal Statistical Society B).
     """
-    chance, score, share, part_score = _by_row(chances, answers, rows, age, codes)
-    expected, observed = chance * weights, share * weights
+    chance, score, fraction, part_score = _by_row(chances, answers, rows, age, codes)
+    expected, observed = chance * weights, fraction * weights
     within = part_score - score
-    between = part_score - np.einsum("ar,arp->rp", share, part_score)
+    between = part_score - np.einsum("ar,arp->rp", fraction, part_score)
     return Counts(
         observed.sum(axis=1),
         expected.sum(axis=1),
         expected @ chance.T,
-        observed @ share.T,
+        observed @ fraction.T,
         np.einsum("ar,arp->ap", expected, score) - np.einsum("ar,arp->ap", observed, between),
         _squares(score, expected) + _squares(within, observed) - _squares(between, observed),
     )
@@ -143,9 +141,9 @@ def _by_row(
             "the chi-square test cannot place an answer whose fitted chance rounds to 0",
             rows=rows[np.isinf(largest)],
         )
-    share = np.exp(part - largest)
-    share /= share.sum(axis=0)
-    return chance, score, share, part_score
+    fraction = np.exp(part - largest)
+    fraction /= fraction.sum(axis=0)
+    return chance, score, fraction, part_score
 
 
 def influences(
@@ -169,9 +167,9 @@ def influences(
         for j, contrasts in enumerate(on_counts):
             members = span.start + np.flatnonzero((age_class[span] == j) & used[span])
             for rows in blocks(members, at_once):
-                chance, _, share, parts = _by_row(chances, answers, rows, age[rows], codes[rows])
-                score = np.einsum("ar,arp->rp", share, parts)
-                values[rows - span.start] = (share - chance).T @ contrasts - score @ on_score
+                chance, _, fraction, parts = _by_row(chances, answers, rows, age[rows], codes[rows])
+                score = np.einsum("ar,arp->rp", fraction, parts)
+                values[rows - span.start] = (fraction - chance).T @ contrasts - score @ on_score
         return values
 
     return values_of

@@ -34,7 +34,7 @@ class GoodnessOfFit(Tabulated):
     design_effect : float or None
         Under a design, the mean factor by which it inflates `statistic`.
     observed, expected : ndarray
-        The people in each cell. A window across a cut is shared between cells.
+        The people in each cell. A window across a cut is divided between cells.
     notes : tuple of str
         What a reader of the result should know.
 

@@ -17,7 +17,7 @@ from ..._data.survey import Survey
 from ..._estimators.nonparametric.estimate import fit_npmle
 from ..._models.recall import PiecewiseRecall
 from ..._models.table import default_knots
-from ..._results.chances import Rows, blocks, row_weights
+from ..._results.chances import AnswerChances, Rows, blocks, row_weights
 from ..._results.fit import Fit
 from .classes import class_cuts, class_edges, class_name
 from .fading import recall_terms, surveyed
@@ -77,9 +77,9 @@ def check_recall(
     if ages is None:
         ages = min(max(survey._people // _PEOPLE_A_CLASS, 4), 10)
     cuts = class_cuts("ages", ages, survey.age, row_weights(survey))
-    expected = _Expected(fit, survey, threads)
-    pieces = _pieces(fit, survey, steps, expected, threads)
-    shares, doubling = _shares(survey, cuts, expected), _doubling(fit, survey, counts, threads)
+    chances = fit._refitter.chances("check_recall", threads)
+    pieces = _pieces(fit, survey, steps, chances, threads)
+    shares, doubling = _shares(survey, cuts, chances), _doubling(fit, survey, counts, threads)
     return RecallCheck._make(
         pieces=pieces,
         shares=shares,
@@ -89,26 +89,16 @@ def check_recall(
     )
 
 
-class _Expected:
-    """What a fit expects of the people who were interviewed."""
-
-    def __init__(self, fit: Fit, survey: Survey, workers: int) -> None:
-        self._chances, self._weights = (
-            fit._refitter.chances("check_recall", workers),
-            row_weights(survey),
-        )
-        self.labels = self._chances.labels
-
-    def count(self, rows: Rows, near: float = 0.0, far: float = np.inf) -> Floats:
-        """For each label, the people among `rows` whose event was `near` to `far` ago."""
-        total = np.zeros(len(self.labels))
-        for block in blocks(rows, _BLOCK):
-            total += self._chances.between(block, near, far) @ self._weights[block]
-        return total
+def _expected(
+    chances: AnswerChances, weights: Floats, rows: Rows, near: float = 0.0, far: float = np.inf
+) -> Floats:
+    """For each label, the people among `rows` whose event is expected `near` to `far` ago."""
+    each = (chances.between(block, near, far) @ weights[block] for block in blocks(rows, _BLOCK))
+    return sum(each, np.zeros(len(chances.labels)))
 
 
 def _pieces(
-    fit: Fit, survey: Survey, steps: PiecewiseRecall, expected: _Expected, workers: int
+    fit: Fit, survey: Survey, steps: PiecewiseRecall, chances: AnswerChances, workers: int
 ) -> RecallPieces:
     assert steps.knots is not None
     free = fit._refitter.with_recall(recall_terms(steps, survey), workers, hold=True)
@@ -125,9 +115,10 @@ def _pieces(
         estimate, stderr = np.array(list(rows.values())).T[:2].reshape(2, *estimate.shape)
 
     everyone, edges = np.arange(len(survey)), np.append(steps.knots, np.inf)
-    counts = np.array([expected.count(everyone, *piece) for piece in pairwise(edges)]).T
+    weights = row_weights(survey)
+    counts = np.array([_expected(chances, weights, everyone, *ends) for ends in pairwise(edges)]).T
     people = counts.sum(axis=0)
-    fitted = counts[[expected.labels.index(k) for k in labels]] / np.where(people, people, np.nan)
+    fitted = counts[[chances.labels.index(k) for k in labels]] / np.where(people, people, np.nan)
     shared = fit._refitter.terms.odds.plain and not fit._refitter.terms.by_age
     return RecallPieces._make(
         recall=free.recall,
@@ -142,8 +133,8 @@ def _pieces(
     )
 
 
-def _shares(survey: Survey, cuts: Floats, expected: _Expected) -> AnswerShares:
-    weights, labels = row_weights(survey), (NOT_YET, *expected.labels)
+def _shares(survey: Survey, cuts: Floats, chances: AnswerChances) -> AnswerShares:
+    weights, labels = row_weights(survey), (NOT_YET, *chances.labels)
     age_class, edges = np.searchsorted(cuts, survey.age), class_edges(cuts)
 
     def sums(values: Any) -> Floats:
@@ -151,7 +142,8 @@ def _shares(survey: Survey, cuts: Floats, expected: _Expected) -> AnswerShares:
 
     used = np.flatnonzero(sums(1))
     people = sums(1)[used]
-    past = np.array([expected.count(np.flatnonzero(age_class == j)) for j in used]).T / people
+    members = [np.flatnonzero(age_class == j) for j in used]
+    past = np.array([_expected(chances, weights, rows) for rows in members]).T / people
     return AnswerShares._make(
         ages=sums(survey.age)[used] / people,
         notes=() if survey.design is None else ("Shares and people are weighted by the design.",),

@@ -90,8 +90,8 @@ class _WithinLimits:
     def _draw_events(self, n: int, rng: np.random.Generator, table: Covariates | None) -> Floats:
         assert self.people.truncation is not None
         first, last = limits_as_shares(self.fit, self.people)
-        share = last - (last - first) * rng.random(n)
-        event = self.fit.quantile(share, **row_by_row(self.fit, self.people))
+        p = last - (last - first) * rng.random(n)
+        event = self.fit.quantile(p, **row_by_row(self.fit, self.people))
         entry, limit = self.people.truncation
         return np.clip(event, np.nextafter(entry, np.inf), limit)
 

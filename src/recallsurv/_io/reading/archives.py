@@ -13,7 +13,7 @@ from ..._base.limits import MAX_TEXT_BYTES, check_limit
 from .header import same_name
 
 _BLOCK_BYTES = 2**22
-_HELD_BYTES = 2**28  # beyond this, the size is settled before anything more is kept
+_HELD_BYTES = 2**28  # beyond this, the size is measured before anything more is kept
 # By their endings, the likeliest to be data first.
 _MEMBERS = ("dta sav zsav sas7bdat xpt parquet xlsx xls csv tsv tab gz bz2 xz", "txt dat")
 

@@ -246,7 +246,7 @@ class Cells:
         names = self.names(skip)
         if names.dtype.kind != "f" or self._kind() in "biuf":
             return names
-        if self.text is not None:  # settled without a look at each of very many clusters
+        if self.text is not None:  # decided without a look at each of very many clusters
             numbers = _cast(self.text.unique().drop_null(), self.marks)
             if numbers is not None and len(np.unique(numbers)) == len(numbers):
                 return names

@@ -19,16 +19,10 @@ from ..._data.sample import Sample
 from .fields import Field
 from .layouts import Reading
 from .table import Table
-from .text import encoding_hint
+from .text import ENCODING_HINT
 from .value_labels import labelled_codes
 
-_USUAL_CODES = [10**digits - k for digits in (2, 3, 4) for k in (1, 2, 3, 4)] + [
-    88,
-    777,
-    888,
-    7777,
-    8888,
-]
+_USUAL_CODES = [88, *range(96, 100), 777, 888, *range(996, 1000), 7777, 8888, *range(9996, 10_000)]
 _OLDEST = 110  # years
 _LEAST_ROWS, _LEAST_VALUES = 10, 4  # for the rest to have a range that says anything
 _LEAST_GAP = 5
@@ -70,7 +64,7 @@ def of_values(
             values = np.where(used, raw, np.nan)[rows]
             suspect = _far_above(values, None, only_codes=role not in ("age", "event_age"))
             if role == "event_age":
-                suspect |= _far_below(values)
+                suspect |= _far_above(-values, values == 0)  # far below
             if field.cells.labels:
                 coded = (labelled_codes(field) & used)[rows]
                 cause = "a labelled code is taken as a real value"
@@ -156,15 +150,11 @@ def _far_above(values: Floats, unlikely: Bools | None, only_codes: bool = False)
 
 
 def _no_gap(values: Floats) -> bool:
-    """Settles the usual case without sorting."""
+    """Decides the usual case without sorting."""
     if not len(values) or not np.ptp(values) < 1e5:
         return not len(values)
     held = np.flatnonzero(np.bincount((values - values.min()).astype(np.intp)))
     return bool(np.diff(held).max(initial=0) < _LEAST_GAP)
-
-
-def _far_below(values: Floats) -> Bools:
-    return _far_above(-values, values == 0)
 
 
 def of_covariates(fields: list[Field], skip: Bools, table: Table) -> None:
@@ -206,5 +196,5 @@ def of_guessed_letters(fields: list[Field]) -> None:
             for value in (*cells.labels.values(), *texts):
                 if isinstance(value, str) and not value.isascii():
                     cause = f"the file is not UTF-8, and Windows-1252 gives {value!r}"
-                    doubt(cause, cells.name, hint=encoding_hint())
+                    doubt(cause, cells.name, hint=ENCODING_HINT)
                     return

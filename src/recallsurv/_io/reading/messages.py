@@ -10,7 +10,7 @@ from ..._data.dates import SPELLING, whole_dates
 from .fields import Field
 from .summary_rows import MAX_FOOTER_ROWS
 from .table import Table
-from .text import encoding_hint
+from .text import ENCODING_HINT
 
 # Columns of a constructor that the reader may have made from others.
 _MADE_FROM = {
@@ -35,7 +35,7 @@ def in_own_terms(error: DataError, fields: list[Field], table: Table) -> DataErr
         return error._but(column=name, rows=rows, values=())
     values = field.cells.shown(error.rows[:SHOWN_ROWS])
     if table.guessed_encoding and not str(values).isascii():
-        hint = sentences("The file is not UTF-8", encoding_hint())
+        hint = sentences("The file is not UTF-8", ENCODING_HINT)
     elif count := _header_rows(fields, error):
         hint = "If the header is followed by units or the texts of the questions, pass " + option(
             "skip_rows", count
@@ -103,7 +103,7 @@ def _is_note(fields: list[Field], error: DataError, table: Table) -> bool:
 
 
 def report(faults: list[DataError], contradictory: str) -> None:
-    """One warning for all the rows that were dropped or demoted."""
+    """One warning for all the rows that were dropped or undated."""
     rows = np.unique(np.concatenate([fault.rows for fault in faults]))
     count = plural(len(rows), "contradictory row")
     done = f"Dropped {count}" if contradictory == "drop" else f"Discarded the event time of {count}"

@@ -28,6 +28,11 @@ from .summary_rows import check_last_rows, repeated_headers
 from .table import Table
 
 _LISTS = ("replicate_weights", "covariates")
+_ANSWERS = (
+    "age recall lower upper birth interview occurred date year month day event_age band "
+    "interviewed duration entry origin"
+)
+_OTHER_ROLES = ("counts", "weights", "strata", "psu", "fpc", *_LISTS)
 _MEASURES = (*TIME_ROLES, "event_age", "counts", "weights", "covariates")
 
 
@@ -162,13 +167,13 @@ def read_survey(
     replicate_scale : float or array_like, optional
         The multiplier of the replicates' variance, as in `Design`.
     dayfirst : bool, optional
-        Whether 03/04/2001 is 3 April. It is needed only if no row settles it.
+        Whether 03/04/2001 is 3 April. It is needed only if no row shows it.
     last_year : int, optional
         Years of two digits are read as the latest that are not after this one.
     base_year : int, optional
         The year of century month 1, if it is not 1900.
     decimal : {".", ","}, optional
-        The decimal mark, needed only if no number in the file settles what 1,234 means.
+        The decimal mark, needed only if no number in the file shows what 1,234 means.
     encoding : str, optional
         The encoding of a file that is not Unicode and does not say what it is.
     sheet : str, optional
@@ -194,23 +199,10 @@ def read_survey(
     >>> rs.read_survey(table, age="age", event_age="menarche", not_yet=96, missing=98)
     <Survey: 3 rows; not_yet 1, year 1, none 1>
     """
-    answers = {"age": age, "recall": recall, "lower": lower, "upper": upper, "birth": birth}
-    answers |= {"interview": interview, "occurred": occurred, "date": date, "year": year}
-    answers |= {"month": month, "day": day, "event_age": event_age, "band": band}
-    answers |= {"interviewed": interviewed, "duration": duration, "entry": entry, "origin": origin}
-    answers = {k: v for k, v in answers.items() if v is not None}
-    others = {"counts": counts, "weights": weights, "strata": strata, "psu": psu, "fpc": fpc}
-    names = _names(
-        {**answers, **others, "replicate_weights": replicate_weights, "covariates": covariates}
-    )
-    options: dict[str, Any] = {
-        "labels": labels,
-        "seasons": seasons,
-        "bands": bands,
-        "dayfirst": dayfirst,
-    }
-    options |= {"last_year": last_year, "base_year": base_year, "only_occurred": only_occurred}
-    layout = choose_layout(answers, options)
+    arguments = dict(locals())
+    answers = {role: arguments[role] for role in _ANSWERS.split() if arguments[role] is not None}
+    names = _names({role: arguments[role] for role in (*answers, *_OTHER_ROLES)})
+    layout = choose_layout(answers, arguments)
     skip_rows = whole_number("skip_rows", skip_rows, 0)
     if last_year is not None:
         last_year = whole_number("last_year", last_year, 1000, 3000)
@@ -251,14 +243,14 @@ def read_survey(
     check_last_rows(table, fields, skip)
     doubts.of_swapped_dates(fields)
     try:
-        reading = read_layout(layout, by_role, skip, options)
+        reading = read_layout(layout, by_role, skip, arguments)
         design = {"lonely_psu": lonely_psu, "replicate_scale": replicate_scale}
         extras = Extras(fields, skip, empty, design)
-        data, kept, mended = assemble(reading, extras, skip, contradictory)
+        data, kept, faults = assemble(reading, extras, skip, contradictory)
     except DataError as error:
         raise in_own_terms(error, fields, table) from None
-    if mended:
-        report([in_own_terms(fault, fields, table) for fault in mended], contradictory)
+    if faults:
+        report([in_own_terms(fault, fields, table) for fault in faults], contradictory)
     if table.guessed_encoding:
         doubts.of_guessed_letters(fields)
     doubts.of_values(fields, reading, data, kept, table)

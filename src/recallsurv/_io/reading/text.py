@@ -1,9 +1,8 @@
-"""Delimited text. Arrow parses it; this file settles the encoding, separator and header row."""
+"""Delimited text. Arrow parses it; this file finds the encoding, separator and header row."""
 
 from __future__ import annotations
 
 import codecs
-import collections
 import contextlib
 import csv
 import io
@@ -42,14 +41,11 @@ _ALIGNED_HINT = (
     "Columns that are lined up with spaces cannot have an empty cell: write NA there, or use "
     "another separator"
 )
+ENCODING_HINT = 'If letters look wrong, pass the code page, such as encoding="cp1251"'
 _MARKUP = {
     rb"\s*<[!?a-zA-Z]": ("HTML or XML", "Open it in a spreadsheet program and save it as .xlsx"),
     rb'\s*(\[\s*)?\{\s*"': ("JSON", "Read it with pandas.read_json, or save it as CSV"),
 }
-
-
-def encoding_hint() -> str:
-    return 'If letters look wrong, pass the code page, such as encoding="cp1251"'
 
 
 def utf8_or_western(data: bytes) -> str:
@@ -110,7 +106,7 @@ def _locate(data: bytes, wanted: Sequence[str], guessed: bool) -> tuple[str, int
     for start, (name, hint) in _MARKUP.items():
         if re.match(start, data[:1000]):
             raise DataError(f"the file is {name}, not a table of text", hint=hint)
-    max(tried, key=likeness).checked(f". {encoding_hint()}" if guessed else "")
+    max(tried, key=likeness).checked(f". {ENCODING_HINT}" if guessed else "")
     raise AssertionError("an incomplete header is refused")
 
 
@@ -195,7 +191,7 @@ class _Body:
         return self.arrow.table({j: self.arrow.array(v, "string") for j, v in cells.items()})
 
     def empty(self, rows: NDArray[np.intp]) -> Any:
-        for positions in ([0], range(self.width)):  # the first column usually settles it
+        for positions in ([0], range(self.width)):  # the first column usually decides it
             cells = self.read(positions).take(rows)
             empty = np.all([Cells("", column).blank for column in cells.columns], axis=0)
             if not empty.any():
@@ -212,10 +208,10 @@ def read_text(raw: bytes, wanted: Sequence[str], encoding: str | None) -> Table:
     separator, position, start, header = _locate(data, wanted, guessed)
     if separator == " ":
         # Lined up with spaces, if every row then has a cell for each column.
-        squeezed = re.sub(rb"(?m)^ +| +(?=\r|$)|(?<= ) +", b"", data)
-        if len(squeezed) < len(data):
+        single_spaced = re.sub(rb"(?m)^ +| +(?=\r|$)|(?<= ) +", b"", data)
+        if len(single_spaced) < len(data):
             with contextlib.suppress(DataError):
-                return _read_rows(squeezed, *_locate(squeezed, wanted, guessed), guessed)
+                return _read_rows(single_spaced, *_locate(single_spaced, wanted, guessed), guessed)
         if "" in header.names[1 : header.used[-1]]:
             raise DataError("the header has several spaces in a row", hint=_ALIGNED_HINT)
     return _read_rows(data, separator, position, start, header, guessed)
@@ -252,7 +248,7 @@ def _read_rows(
         if len(cells) <= breaks:
             if data.count(b'"', start) % 2:
                 _refuse_open_quote(body)
-            _warn_of_swallowed_rows(body)
+            _warn_of_quoted_rows(body)
     lines = filled_tail.splitlines(keepends=True)[len(data) - len(tail) > start :]  # whole ones
     last = [row[:FIRST_CELLS] for row in _records(b"".join(lines[-LAST_ROWS:]), separator, [])]
     columns = {j: Cells(header.names[j], cells[str(j)]) for j in header.used}
@@ -262,27 +258,27 @@ def _read_rows(
 def _refuse_open_quote(body: _Body) -> None:
     """A quote that is not closed takes the next rows into one cell, and Arrow lets it."""
     text = io.StringIO(bytes(body.data).decode(errors="replace").replace("\0", ""), newline="")
-    rows = itertools.count(body.first_row)
+    row = body.first_row
     try:
-        records = csv.reader(text, delimiter=body.separator, strict=True)
-        collections.deque(zip(records, rows, strict=False), maxlen=0)
+        for _ in csv.reader(text, delimiter=body.separator, strict=True):
+            row += 1
     except csv.Error:
-        raise DataError("a quote is opened and not closed", rows=[next(rows)]) from None
+        raise DataError("a quote is opened and not closed", rows=[row]) from None
 
 
-def _warn_of_swallowed_rows(body: _Body) -> None:
+def _warn_of_quoted_rows(body: _Body) -> None:
     """Two stray quotes, such as ditto marks, close each other over the rows between them."""
     import pyarrow.compute as compute
 
-    swallowed = np.zeros(0, dtype=np.intp)
+    suspects = np.zeros(0, dtype=np.intp)
     for column in body.read(range(body.width)).columns:
         cells = column.fill_null("")
         broken = compute.match_substring_regex(cells, r"[\r\n]").to_numpy()
         wide = compute.count_substring(cells, body.separator).to_numpy() >= body.width - 1
-        swallowed = np.union1d(swallowed, np.flatnonzero(broken & wide))
-    if len(swallowed):
+        suspects = np.union1d(suspects, np.flatnonzero(broken & wide))
+    if len(suspects):
         doubt(
             "a quoted cell holds what look like further rows",
-            rows=swallowed + body.first_row,
+            rows=suspects + body.first_row,
             hint="They are not read as rows; if they should be, remove the stray quotes",
         )

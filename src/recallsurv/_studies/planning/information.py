@@ -90,7 +90,7 @@ def information(
         )
         warn(notes[0], ConvergenceWarning)
     point, parameters = interview.point, interview.parameters
-    slopes = np.array([p.slope(point[p.index]) for p in parameters])
+    slopes = np.array([p.derivative(point[p.index]) for p in parameters])
     if not ((np.abs(slopes) > 1 / MAX_MAGNITUDE) & (np.abs(slopes) < MAX_MAGNITUDE)).all():
         raise ValueError(f"the parameters must lie within a factor of {MAX_MAGNITUDE:g} of 1")
     status, recalled = (matrices + matrices.swapaxes(1, 2)) / 2 / np.outer(slopes, slopes)
