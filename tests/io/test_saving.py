@@ -156,6 +156,9 @@ def comparable(value):
     return repr(value.tolist() if isinstance(value, np.ndarray) else value)
 
 
+NEED_DATA = {"data", "save", "impute", "residuals", "plot_residuals", "score", "standardize"}
+
+
 def outcome(fit, name):
     """What a public attribute or method gives, raises and warns of."""
     from matplotlib.figure import Figure
@@ -173,6 +176,8 @@ def outcome(fit, name):
         "plot": lambda f: f(Figure().subplots(), **at),
         "wald_test": lambda f: f(list(fit.coef)[-1]),
         "likelihood_ratio_test": lambda f: f(fit),
+        "contrast": lambda f: repr(f({list(fit.coef)[-1]: 2})),
+        "plot_coef": lambda f: f(Figure().subplots()),
     }
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -194,7 +199,7 @@ def test_everything_public_survives_to_the_bit(case, tmp_path):
     for name in dir(fit):
         if name in ("cdf_ci", "quantile_ci") and isinstance(fit, rs.NonparametricFit):
             assert "needs the data" in outcome(loaded, name)[0]
-        elif not name.startswith("_") and name not in ("data", "save"):
+        elif not name.startswith("_") and name not in NEED_DATA:
             assert outcome(loaded, name) == outcome(fit, name), name
     first = (tmp_path / "fit.json").read_bytes()
     json.loads(first.decode("ascii"), parse_constant=pytest.fail)

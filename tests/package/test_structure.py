@@ -61,7 +61,8 @@ def test_callers_use_only_what_fit_declares():
         and re.search(r"\b(fit|steady|fading|free)$", ast.unparse(node.value))
     }
     assert "_report" in used
-    assert {name: place for name, place in used.items() if name not in dir(Fit)} == {}
+    declared = {*dir(Fit), *Fit.__annotations__}
+    assert {name: place for name, place in used.items() if name not in declared} == {}
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 
-def worded(python: str, shell: str) -> str:  # TEMPORARY
-    return python
-
-
 def option(name: str, value: object = None) -> str:
     """An argument as a user would type it: `lonely_psu="adjust"`, or without a value `sheet=`."""
     return f"{name}={'' if value is None else _literal(value)}"

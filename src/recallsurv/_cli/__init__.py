@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 
 from .messages import explain, say
 from .options import parse
+from .wording import translated
 
 _FAILED, _NO_ESTIMATE = 1, 3  # argparse ends with 2
 _INTERRUPTED, _CLOSED_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE
@@ -30,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("the output was closed before it was all written")
         return _CLOSED_PIPE
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        say(f"error: {explain(error)}")
+        say(f"error: {translated(explain(error))}")
         return _FAILED
 
 
@@ -81,7 +82,7 @@ def _warnings_as_lines() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            say(f"warning: {explain(message)}")
+            say(f"warning: {translated(str(message))}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)

@@ -6,9 +6,10 @@ import contextlib
 import sys
 
 from .._base.report import number
-from .wording import flag, translated
 
-__all__ = ["explain", "flag", "say"]
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def say(message: str) -> None:
@@ -23,4 +24,4 @@ def explain(problem: BaseException | str) -> str:
         return "there is not enough memory"
     if isinstance(problem, OSError) and problem.strerror:
         return f"{problem.filename}: {problem.strerror}" if problem.filename else problem.strerror
-    return translated(str(problem))
+    return str(problem)

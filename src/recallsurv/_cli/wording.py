@@ -10,6 +10,8 @@ from functools import cache
 from typing import TypeVar
 
 from .._base.errors import Note
+from .messages import flag
+from .options import build_parser
 
 _N = TypeVar("_N", bound=str)
 
@@ -35,7 +37,8 @@ PHRASES = {
     r"the Survey itself": "without --view",
     r"Intervals\.from_status\(age, occurred\)": "those and the statuses",
     r", or a Spline with a larger df": "",
-    r'fit_parametric\(\w+, "(\w+)", LogisticRecall\(by_age=True\)\)': r"--estimator \1 --by-age",
+    r'slopes=\{"none": 0\}, by_age=True': "--view intervals",
+    r'fit_parametric\(\w+, "(\w+)", LogisticRecall\((.*?)\)\)': r"--estimator \1 \2",
     r'fit_parametric\(\w+, "(\w+)"\)': r"--estimator \1",
     r"misdating=Misdating\(\)": "--misdating",
     r"plot_sensitivity\(\)": "several values of --drift",
@@ -48,14 +51,8 @@ _ARGUMENT = re.compile(
 )
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 @cache
 def _flags() -> set[str]:
-    from .options import build_parser
-
     (commands,) = (action.choices for action in build_parser()._actions if action.dest == "command")
     assert isinstance(commands, dict)
     return {name for parser in commands.values() for name in parser._option_string_actions}

@@ -76,7 +76,7 @@ def pool(
     columns: dict[str, Any] = {
         "design": _design(surveys, weights),
         "covariates": _covariates(surveys, name),
-        "file_row": None,  # there is no one file
+        "file_row": _file_rows(parts),
     }
     if parts[0]._rows.label is not None:
         codes = [recode(part._rows.label, part._labels, labels) for part in parts]  # type: ignore[arg-type]
@@ -93,6 +93,13 @@ def pool(
         _unit=_unit(surveys),
         _notes=_notes(surveys),
     )
+
+
+def _file_rows(parts: list[_S]) -> Any:
+    """As if the files were one: rows that stand for one respondent still have one number."""
+    own = [np.arange(len(p)) if p._rows.file_row is None else p._rows.file_row for p in parts]
+    firsts = np.cumsum([0, *(rows.max(initial=0) + 1 for rows in own)])
+    return np.concatenate([rows + first for rows, first in zip(own, firsts, strict=False)])
 
 
 def _checked(surveys: Mapping[Any, _S]) -> list[_S]:

@@ -600,8 +600,8 @@ class Fit(Frozen, Summarized):
         Returns
         -------
         tuple of Finding
-            Empty if there are none. Each has a `message` and a `code`: "shape", "recall_by_age",
-            "heaping" or "dates_against_status".
+            Empty if there are none. Each has a `message` and a `code`: "shape", "trend", "fading",
+            "recall_by_age", "heaping", "dates_against_status", or "not_checked" if a check failed.
 
         Examples
         --------

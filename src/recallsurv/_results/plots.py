@@ -127,7 +127,9 @@ def plot_line(
     (line,) = ax.plot(times[inside], values[inside], **style)
     for part in (early, late):
         if part.sum() > 1:
-            (dashed,) = ax.plot(times[part], values[part], color=line.get_color())
+            (dashed,) = ax.plot(
+                times[part], values[part], drawstyle=line.get_drawstyle(), color="k"
+            )
             dashed.update_from(line)
             dashed.set(linestyle="--", label="_outside")
             dashed.set_label(once(ax, reason))

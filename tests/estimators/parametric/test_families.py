@@ -506,3 +506,15 @@ def test_intervals_cover_at_n_1000(family):
         assert found["fit", target].coverage == pytest.approx(
             0.95, abs=3 * (0.95 * 0.05 / 200) ** 0.5
         )
+
+
+def test_the_default_spline_is_flexible_enough_for_a_large_survey():
+    law, probs = stats.lognorm(0.5, loc=11.5, scale=7.5), np.array([0.25, 0.5, 0.75])
+    months = np.arange(138, 720) / 12
+    for people, df in ((1000, 4), (100_000, 6), (400_000, 10)):
+        counts = np.diff(np.round(people * law.cdf([*months, np.inf])))
+        data = rs.Intervals(months, [*months[1:], np.inf], counts=counts)
+        fit = rs.fit_parametric(data, "spline")
+        low, high = fit.quantile_ci(probs)
+        assert fit.spline.df == df
+        assert (np.abs(fit.quantile(probs) - law.ppf(probs)) < (high - low) / 8).all()

@@ -14,7 +14,20 @@ _OUTER = 0.003  # the proportion of the events beyond each outer knot
 _CHUNK = 2**16
 _OPTIONS = (1e-5, 200, False)
 _LEAST_MASS = 1e-4  # a cell of Turnbull's estimate with less is within its tolerance of empty
+_DATED_FOR_MORE = (2000, 200_000)
 _CLOSEST = 1e-8  # of two knots, in log time
+
+
+def default_df(data: Sample) -> int:
+    """For the family "spline". With these, the spline's own error in the quartiles of a skewed age
+    at marriage stays under about a third of a standard error."""
+    if data._people < _DATED_FOR_MORE[0]:
+        return 4
+    (lower, upper), weights = data._rows.windows(), data._weights()
+    counts = data.counts if weights is None else data.counts * (weights > 0)
+    dated = counts @ ((lower > 0) & (upper < np.inf))
+    # A status says about a tenth as much of the shape as a date.
+    return (4, 6, 10)[np.searchsorted(_DATED_FOR_MORE, 0.9 * dated + 0.1 * data._people, "right")]
 
 
 def default_knots(data: Sample, df: int) -> Floats:

@@ -28,7 +28,7 @@ from ..._models.recall_terms import Kind, RecallTerms
 from ..._models.variables import INTERCEPT
 from ..._results.fit import check_data
 from .blocks import Block, Location, Misdated, Never, Recall, Shape
-from .knots import default_knots
+from .knots import default_df, default_knots
 
 NO_SHARE = _core.ZERO_LOG_ODDS
 
@@ -278,7 +278,8 @@ def build(
     if isinstance(chosen, Spline):
         if location.names[0] != INTERCEPT:
             raise DataError("must keep its intercept, which is part of the spline", "formula")
-        knots = default_knots(data, chosen.df) if chosen.knots is None else chosen.knots
+        df = chosen.df if chosen is family else default_df(data)
+        knots = default_knots(data, df) if chosen.knots is None else chosen.knots
         chosen = SplineFamily.of(knots, chosen.scale)
     if chosen.positive:
         _check_positive(data, weights, chosen)

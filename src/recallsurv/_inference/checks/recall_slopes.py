@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.labels import NONE
 from ..._data.survey import Survey
 from ..._models.recall import LogisticRecall
 from ..._models.recall_terms import Kind
@@ -49,10 +50,14 @@ def recall_by_age(subject: Subject, level: float) -> str | None:
         own: Any = plain._refitter.on(aged.data, terms, 1, False)
         if own.converged and own.loglik - own.n_params >= aged.loglik - aged.n_params:
             return None
+    recall = "by_age=True"
+    if NONE in terms.labels and any(note.code == "vague_recall" for note in aged.notes):
+        # The data cannot tell the two slopes of forgetting apart, so one replaces the other.
+        aged, recall = _with_slopes(subject, True, {NONE: 0}), 'slopes={"none": 0}, by_age=True'
     size = _size(plain, aged)
     if size is None:
         return None
-    call = f'fit_parametric(survey, "{aged._report.method}", LogisticRecall(by_age=True))'
+    call = f'fit_parametric(survey, "{aged._report.method}", LogisticRecall({recall}))'
     return (
         "Recall depends on the age at interview, which this fit takes for fading. In a "
         f"{aged._report.title} fit, allowing for age {size}. Use {call}."
@@ -89,11 +94,13 @@ def _slopes_matter(subject: Subject, level: float) -> bool:
     return True
 
 
-def _with_slopes(subject: Subject, by_age: bool) -> Any:
-    """The smooth fit, with recall that fades freely."""
+def _with_slopes(subject: Subject, by_age: bool, slopes: dict[str, float] | None = None) -> Any:
+    """The smooth fit, with recall that fades freely, but for the `slopes` given."""
     smooth, survey = subject.scores.fit, subject.scores.fit.data
     assert isinstance(survey, Survey)
-    terms = recall_terms(LogisticRecall(by_age=by_age), survey, smooth._refitter.terms.odds)
+    terms = recall_terms(
+        LogisticRecall(slopes=slopes, by_age=by_age), survey, smooth._refitter.terms.odds
+    )
     return converged(smooth._refitter.on(without_design(survey), terms, 1, False))
 
 
