@@ -132,7 +132,7 @@ class Gamma : public Standardization {
   }
 
   RECALLSURV_INLINE Range effective_support(const Node& at, V depth) const {
-    // A long tail holds more than its height suggests.
+    // A long tail's mass is large beside its density, so it is cut further out.
     depth += at.g + std::log1p(q_ * q_);
     return {law_.bound(depth, -1), law_.bound(depth, 1)};
   }

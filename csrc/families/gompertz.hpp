@@ -1,6 +1,6 @@
 // The hazard is exp(predictor + shape x t). With a negative shape it tends to 0, and a window
-// without an end holds those who never have the event. Included once for each instruction set,
-// inside a namespace.
+// without an end holds those who never have the event.
+// Included once for each instruction set, inside a namespace.
 
 class Gompertz : public Analytic {
  public:

@@ -58,9 +58,11 @@ struct Pass {
 
 // Rows of one subdomain, with their coordinates.
 struct PointBatch {
-  static constexpr std::size_t kSize = 256;
+  static constexpr std::size_t kSize = 1024;
+  // Columns a power of 2 apart would compete for the same sets of the cache.
+  static constexpr std::size_t kStride = kSize + 8;
   std::size_t size = 0;
-  double points[kAxes][kSize], weights[kSize];
+  double points[kAxes][kStride], weights[kStride];
   Index rows[kSize];
 };
 
@@ -78,7 +80,7 @@ struct Kernel {
   double (*add_moments)(PointBatch& batch, const CubeMap& map, const std::vector<GridLine>& lines,
                         double* moments, Scratch& scratch);
   // Evaluates `count` polynomials, each with a coefficient for every node of a grid. The value of
-  // the j-th at row i of the batch is values[j * PointBatch::kSize + i].
+  // the j-th at row i of the batch is values[j * PointBatch::kStride + i].
   void (*interpolate)(PointBatch& batch, const CubeMap& map, const std::vector<GridLine>& lines,
                       const double* coefficients, std::size_t count, double* values,
                       Scratch& scratch);

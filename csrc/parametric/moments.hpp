@@ -113,7 +113,7 @@ void interpolate(PointBatch& batch, const CubeMap& map, const std::vector<GridLi
         coefficient += line.length;
         for (std::size_t v = 0; v < kRun; ++v) total[v] += along[v] * bases.others(line, v);
       }
-      std::memcpy(values + j * PointBatch::kSize + first, total, sizeof total);
+      std::memcpy(values + j * PointBatch::kStride + first, total, sizeof total);
     }
   }
 }

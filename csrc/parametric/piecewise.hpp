@@ -2,7 +2,7 @@
 // quadrature. Included once for each instruction set, inside a namespace.
 
 // The recall predictors, from `first` on, are the entries of the rows' label. `parts` has
-// distance_to_kink for a term a piece.
+// room for a term a piece.
 template <class Class>
 RECALLSURV_NOINLINE void piecewise_row(Class& family, const std::vector<double>& knots,
                                        const double* entries, std::size_t first, bool points, V age,

@@ -1,4 +1,4 @@
-// What is done to a row's terms whatever its family and recall: a share who never have the event,
+// Two mixtures that apply to any family and recall: a share who never have the event,
 // and the mean over an interview age that is known only to the year.
 // Included once for each instruction set, inside a namespace.
 
@@ -12,8 +12,8 @@ struct NeverShare {
             log(large)};
   }
 
-  // A likelihood L becomes (1 - p) L, and p + (1 - p) L in the lanes that are right-`censored`.
-  // The log-odds are predictor `at`, of `n`.
+  // A likelihood L becomes (1 - p) L, and p + (1 - p) L in the lanes that are `censored` on the
+  // right. The log-odds are predictor `at`, of `n`.
   RECALLSURV_NOINLINE void mix(Mask censored, std::size_t at, std::size_t n,
                                RowTerms& terms) const {
     const V log_rest = log_larger - max(log_odds, 0.0);
@@ -26,9 +26,9 @@ struct NeverShare {
       terms.value += log_rest;
       return;
     }
-    // The same for this person, given the answer. L may be too small to compute.
-    const V posterior_log_odds = terms.value > -1e300 ? log_odds - terms.value : splat(1e300);
-    const NeverShare given = of(censored ? posterior_log_odds : splat(-kInf));
+    // The posterior chance of never having the event, by Bayes' rule. L may have underflowed.
+    const V posterior = terms.value > -1e300 ? log_odds - terms.value : splat(1e300);
+    const NeverShare given = of(censored ? posterior : splat(-kInf));
     const V variance = given.share * given.rest;
     const Mask matters = given.rest > 1e-100;
     for (std::size_t i = 0; i < at; ++i) {
@@ -43,7 +43,7 @@ struct NeverShare {
     own[at] = variance - share * rest;
     terms.gradient[at] = given.share - share;
     // log(p + (1 - p) L) = log(1 - p) + the larger of log L and the log-odds, less the log of the
-    // larger of the two given shares.
+    // larger of the two posterior chances.
     terms.value = log_rest + (given.log_odds > 0 ? log_odds : terms.value) - given.log_larger;
   }
 };

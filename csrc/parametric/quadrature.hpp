@@ -113,6 +113,7 @@ class WindowIntegral {
     const GaussRules& rules = quadrature_.rules;
     const double per_pole = 1 / rules.back().pole_capacity,
                  per_growth = 1 / rules.back().growth_capacity;
+    const bool hessian = recall_.with_hessian;
     Term<Class::kMost> at, sums;
     Panel panel;
     sums.clear(size);
@@ -159,13 +160,13 @@ class WindowIntegral {
         for (std::size_t p = 0; p < size; ++p) {
           const V score = scores[p][i] = at.gradient[p] -= center_[p];
           sums.gradient[p] += weight * score;
-          for (std::size_t q = 0; q <= p; ++q) {
+          for (std::size_t q = 0; q <= p && hessian; ++q) {
             sums.hessian[triangle(p) + q] +=
                 weight * (at.hessian[triangle(p) + q] + score * at.gradient[q]);
           }
         }
       }
-      recall_.add(panel, {scores, size, first_}, terms);
+      recall_.add(panel, {scores, hessian ? size : 0, first_}, terms);
       end -= step;
       left -= step;
       if (!any(left > 0)) break;

@@ -21,20 +21,23 @@ ReducedLikelihood::ReducedLikelihood(const ReductionPlan& plan)
 // Calls work(interpolant) for each batch of the chunk's rows that have weight and a subdomain.
 template <class Work>
 void ReducedLikelihood::for_each_batch(std::size_t chunk, Workspace& workspace, Work work) const {
-  const RowCoordinates coordinates = plan_.coordinates;
   const double* const weights = weights_;
   PointBatch& batch = workspace.batch;
   for (std::size_t s = 0; s < plan_.interpolants.size(); ++s) {
-    const std::size_t pattern = plan_.interpolants[s].pattern;
+    const RowCoordinates::Reader read = plan_.coordinates.reader(plan_.interpolants[s].pattern);
     const Selection own = plan_.rows_in(chunk, s);
-    for (std::size_t i = own.first; i < own.last;) {
-      std::size_t size = 0;
-      for (; i < own.last && size < PointBatch::kSize; ++i) {
-        const Index row = batch.rows[size] = own.listed[i];
-        const Coordinates point = coordinates.of(row, pattern);
-        for (std::size_t axis = 0; axis < kAxes; ++axis) batch.points[axis][size] = point[axis];
-        const double weight = batch.weights[size] = weight_of(weights, row);
+    for (const Index *row = own.listed + own.first, *end = own.listed + own.last; row != end;) {
+      std::size_t size = weights ? 0 : std::min<std::size_t>(end - row, PointBatch::kSize);
+      std::copy_n(row, size, batch.rows);
+      std::fill_n(batch.weights, size, 1.0);
+      for (row += size; row != end && size < PointBatch::kSize; ++row) {
+        batch.rows[size] = *row;
+        const double weight = batch.weights[size] = weights[*row];
         size += weight > 0;
+      }
+      for (std::size_t i = 0; i < size; ++i) {
+        const Coordinates point = read(batch.rows[i]);
+        for (std::size_t axis = 0; axis < kAxes; ++axis) batch.points[axis][i] = point[axis];
       }
       if ((batch.size = size) > 0) work(plan_.interpolants[s]);
     }
@@ -144,7 +147,7 @@ void ReducedLikelihood::chunk_scores(std::size_t chunk, const double* parameters
                                      Buffer<double>& table, Team& team) const {
   const std::size_t size = plan_.model.size(), width = 1 + size, first = chunk * plan_.chunk_rows;
   table.assign(std::min(plan_.chunk_rows, plan_.rows.size - first) * width, 0.0);
-  double* const values = renew(own.values, size * PointBatch::kSize);
+  double* const values = renew(own.values, size * PointBatch::kStride);
   for_each_batch(chunk, own, [&](const Interpolant& grid) {
     const std::size_t count = own.batch.size;
     kernel_.interpolate(own.batch, grid.map, grid.lines,
@@ -152,7 +155,7 @@ void ReducedLikelihood::chunk_scores(std::size_t chunk, const double* parameters
                         own.scratch);
     for (std::size_t i = 0; i < count; ++i) {
       double* scores = &table[(own.batch.rows[i] - first) * width + 1];
-      for (std::size_t j = 0; j < size; ++j) scores[j] = values[j * PointBatch::kSize + i];
+      for (std::size_t j = 0; j < size; ++j) scores[j] = values[j * PointBatch::kStride + i];
     }
   });
   ParametricLikelihood remaining(plan_.rows, plan_.isa);

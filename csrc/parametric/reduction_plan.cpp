@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "parametric/likelihood.hpp"
+#include "vecmath/simd.hpp"
 
 namespace recallsurv {
 namespace {
@@ -26,8 +27,8 @@ constexpr double kKeptFraction = 0.1, kCheckFraction = 0.3;
 // A coarse grid keeps those above this multiple.
 constexpr double kCoarseMultiple = 5e2;
 
-// The rows at each end of each axis, where an interpolant is at its worst, and some others. The
-// ends of a lone axis are nodes, and would prove nothing.
+// The rows at each end of each axis, where the error of an interpolant is largest, and some others.
+// The ends of a lone axis are nodes, where there is no error.
 std::vector<Coordinates> check_points_of(const Subdomain& subdomain) {
   std::vector<Coordinates> points;
   for (std::size_t axis = 0; axis < kAxes; ++axis) {
@@ -274,36 +275,43 @@ ReductionPlan::ReductionPlan(const Rows& data, const double* weights, const Mode
 
 // Rows are first sorted by pattern, so that the branches on it are predictable. Each subdomain then
 // takes the rows that it contains, and leaves the others for the next.
-void ReductionPlan::sort_chunk(std::size_t chunk, Buffer<Index>& by_pattern) {
+void ReductionPlan::sort_chunk(std::size_t chunk, Buffer<Index>& workspace) {
   const RowCoordinates own = coordinates;
   const std::size_t first = chunk * chunk_rows, size = std::min(chunk_rows, rows.size - first);
-  // The second half holds the patterns until the rows are sorted.
-  Index *const listed = renew(by_pattern, 2 * size), *const patterns = listed + size;
+  Index *const listed = renew(workspace, 2 * size), *const spare = listed + size;
   std::vector<Index> ends(own.n_patterns(), 0);
-  for (std::size_t i = 0; i < size; ++i)
-    ++ends[patterns[i] = static_cast<Index>(own.pattern_of(first + i))];
+  vectorized([=] {
+    RECALLSURV_INDEPENDENT
+    for (std::size_t i = 0; i < size; ++i) spare[i] = static_cast<Index>(own.pattern_of(first + i));
+  });
+  for (std::size_t i = 0; i < size; ++i) ++ends[spare[i]];
   for (Index pattern = 0, place = 0; pattern < ends.size(); ++pattern)
     place += std::exchange(ends[pattern], place);
-  for (std::size_t i = 0; i < size; ++i)
-    listed[ends[patterns[i]]++] = static_cast<Index>(first + i);
+  for (std::size_t i = 0; i < size; ++i) listed[ends[spare[i]]++] = static_cast<Index>(first + i);
 
   Index *const sorted = sorted_rows_.data(), *start = &starts_[chunk * (interpolants.size() + 1)];
   std::size_t placed = first, n_remaining = 0, next = 0;
   for (std::size_t pattern = 0, begin = 0; pattern < ends.size(); begin = ends[pattern++]) {
-    std::size_t end = ends[pattern];
+    const RowCoordinates::Reader read = own.reader(pattern);
+    std::size_t count = ends[pattern] - begin;
+    Index* const left = listed + begin;
     for (; next < interpolants.size() && interpolants[next].pattern == pattern; ++next) {
       const Box box = interpolants[next];
+      vectorized([=] {
+        RECALLSURV_INDEPENDENT
+        for (std::size_t i = 0; i < count; ++i) spare[i] = box.contains(read(left[i]));
+      });
       *start++ = static_cast<Index>(placed);
-      std::size_t kept = begin;
-      for (std::size_t i = begin; i < end; ++i) {
-        const Index row = sorted[placed] = listed[kept] = listed[i];
-        const bool inside = box.contains(own.of(row, pattern));
+      std::size_t kept = 0;
+      for (std::size_t i = 0; i < count; ++i) {
+        const Index inside = spare[i];
+        sorted[placed] = left[kept] = left[i];
         placed += inside;
-        kept += !inside;
+        kept += 1 - inside;
       }
-      end = kept;
+      count = kept;
     }
-    for (std::size_t i = begin; i < end; ++i) listed[n_remaining++] = listed[i];
+    for (std::size_t i = 0; i < count; ++i) listed[n_remaining++] = left[i];
   }
   *start = static_cast<Index>(placed);
   std::copy_n(listed, n_remaining, sorted + placed);

@@ -75,7 +75,7 @@ class ReductionPlan {
  private:
   void refine_grids(const double* weights, const double* parameters, const ErrorBounds& bounds,
                     double nodes_per_row, Team& team);
-  void sort_chunk(std::size_t chunk, Buffer<Index>& by_pattern);
+  void sort_chunk(std::size_t chunk, Buffer<Index>& workspace);
 
   Buffer<Index> sorted_rows_;  // by chunk, and then by interpolant
   std::vector<Index> starts_, remaining_;

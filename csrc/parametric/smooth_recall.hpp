@@ -76,7 +76,8 @@ struct LogisticRecall {
     }
   }
 
-  RECALLSURV_INLINE void add(const Panel& panel, Scores scores, const RowTerms& terms) const {
+  RECALLSURV_INLINE void add(const Panel& panel, Scores scores, bool hessian,
+                             const RowTerms& terms) const {
     const std::size_t n = panel.size;
     for (std::size_t j = 0; j < others; ++j) {
       const std::size_t place = scores.first + 2 * j;
@@ -100,7 +101,7 @@ struct LogisticRecall {
         intercept_row[p] += plain;
         slope_row[p] += timed;
       }
-      for (std::size_t k = 0; k <= j; ++k) {
+      for (std::size_t k = 0; k <= j && hessian; ++k) {
         const double other = k + 1 == label, same = k == j;
         V plain{}, timed{}, timed_twice{};
         for (std::size_t i = 0; i < n; ++i) {
@@ -127,7 +128,7 @@ struct ExponentialRecall {
   V* derivatives;  // of the log chance, at each node
 
   RECALLSURV_INLINE std::size_t predictors() const { return 1; }
-  // The chance has no singularity, and that of forgetting soon differs from 1 by too little to see.
+  // The chance has no singularity, and that of forgetting is soon within 1e-13 of 1.
   RECALLSURV_INLINE Roughness roughness(V elapsed) const {
     return {V{}, elapsed * rate > (forgot ? 30 : kInf) ? V{} : splat(rate)};
   }
@@ -153,9 +154,10 @@ struct ExponentialRecall {
   }
 };
 
-// Either of them. A choice a panel costs nothing, and each family's integral is compiled once.
+// Either of them. One branch for each panel is cheap, and each family's integral is compiled once.
 struct SmoothRecall {
   bool is_logistic;
+  bool with_hessian;  // if not, the second derivatives of an integral are left incomplete
   double logistic_steepness;
   LogisticRecall logistic;
   ExponentialRecall exponential;
@@ -173,6 +175,7 @@ struct SmoothRecall {
     is_logistic ? logistic.chances(panel) : exponential.chances(panel);
   }
   RECALLSURV_NOINLINE void add(const Panel& panel, Scores scores, const RowTerms& terms) const {
-    is_logistic ? logistic.add(panel, scores, terms) : exponential.add(panel, scores, terms);
+    is_logistic ? logistic.add(panel, scores, with_hessian, terms)
+                : exponential.add(panel, scores, terms);
   }
 };

@@ -23,7 +23,7 @@ namespace {
 
 constexpr Accuracy kFull{Goal::kErrors, 1e-12, 1e-8, 1e-7, 1, 0.3, 5000};
 constexpr Accuracy kRefit{
-    Goal::kEstimate, 1e-12, 1e-6, 1e-6, 0.1, 1, 0};  // it reports no log-likelihood
+    Goal::kEstimate, 1e-12, 1e-6, 1e-6, 1, 1, 0};  // it reports no log-likelihood
 constexpr Accuracy kRough{Goal::kEstimate, 1e-8, 1e-2, 1e-1, 1e-4, 1, 1500};
 
 // A fit that is only a start for another ends at this decrement, were each row of weight 1.
@@ -47,6 +47,12 @@ ErrorBounds bounds_at(const Derivatives& sums, double total, const Accuracy& acc
     bounds.push_back(fraction * accuracy.score *
                      std::sqrt(std::abs(sums.hessian[i * size + i]) / total));
   return bounds;
+}
+
+// With recall by age the slopes are weakly identified, and move further from where a grid is
+// refined.
+double margin_for(const Accuracy& accuracy, const Model& model) {
+  return std::min(accuracy.margin, model.odds.size() > 1 ? 0.05 : 1);
 }
 
 bool has_integrals(const Model& model) {
@@ -220,8 +226,8 @@ bool ParametricSolver::fit_reduced(const double* weights, std::vector<double>& s
       if (!std::isfinite(sums.value)) return false;
       own = std::make_unique<Reduction>(
           rows_, weights, model_, isa_, point.data(),
-          bounds_at(sums, likelihood_.total(), accuracy, accuracy.margin), accuracy.nodes_per_row,
-          team);
+          bounds_at(sums, likelihood_.total(), accuracy, margin_for(accuracy, model_)),
+          accuracy.nodes_per_row, team);
       ++built, ++fit.reductions;
       if (own->plan.coverage < kLeastCoverage) {
         own.reset();
@@ -297,7 +303,7 @@ RefitPlan::RefitPlan(const Rows& rows, const Model& model, const std::vector<dou
   likelihood.use(model, nullptr, {0, rows.size, stride}, team);
   likelihood.evaluate(start, sums, team);
   reduction.emplace(rows, nullptr, model, isa, start,
-                    bounds_at(sums, likelihood.total(), kRefit, kRefit.margin),
+                    bounds_at(sums, likelihood.total(), kRefit, margin_for(kRefit, model)),
                     kRefit.nodes_per_row, team);
   if (reduction->coverage < kLeastCoverage) reduction.reset();
 }

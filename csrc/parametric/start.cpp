@@ -6,6 +6,9 @@
 namespace recallsurv {
 namespace {
 
+// A rare label is sampled more densely, by up to this factor, so as to have about so many rows.
+constexpr std::size_t kMostTimes = 16, kEnough = 60;
+
 // A weighted mean and spread, updated one value at a time.
 struct Moments {
   double weight = 0, mean = 0, squares = 0, least = kInf, most = -kInf;
@@ -140,7 +143,6 @@ std::size_t prime_from(std::size_t n) {
 }
 
 Subsample stratified_sample(const Rows& rows, const Model& model, std::size_t stride) {
-  constexpr std::size_t kMostTimes = 16, kEnough = 60;
   const auto stratum = [&](std::size_t row) {
     return model.recall == RecallKind::kNone ? 0 : static_cast<std::uint8_t>(rows.label[row] + 1);
   };

@@ -13,7 +13,7 @@
 //   2. by width, if many rows have the same one (exact times, months), which removes that axis;
 //   3. by whether the elapsed time is 0 (a window cut off by the interview), which removes that.
 // A subdomain is the bounding box of one part. The boxes need not cover every row, and may overlap:
-// reduction.cpp gives a row to the first that contains it, and evaluates the others exactly.
+// reduction_plan.cpp gives a row to the first that contains it, and the rest stay rows.
 #include "parametric/subdomains.hpp"
 
 #include <algorithm>
@@ -140,7 +140,7 @@ std::vector<std::vector<Coordinates>> RowCoordinates::sample_by_pattern(const do
     const std::size_t pattern = pattern_of(row);
     const bool has_finite_end = pattern % kEnds != 0;
     if (!has_finite_end || !(weight_of(weights, row) > 0)) continue;
-    const Coordinates point = of(row, pattern);
+    const Coordinates point = reader(pattern)(row);
     // With an age known only to the year, the likelihood is a mean over that year. It has a kink
     // where the year begins to overlap the window, so such rows are left out.
     const bool overlaps = rows_.age_width && pattern & kEnd && point[kElapsedAxis] != 0 &&

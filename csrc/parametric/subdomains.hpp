@@ -2,6 +2,7 @@
 // subdomains of that space within which a row's log-likelihood is smooth.
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -31,12 +32,10 @@ struct Box {
   Coordinates least{kInf, kInf, kInf}, most{-kInf, -kInf, -kInf};
 
   bool contains(const Coordinates& point) const {
-    bool inside = true;  // found without a branch, which unsorted rows would mispredict
-    for (std::size_t axis = 0; axis < kAxes; ++axis) {
-      inside &= point[axis] >= least[axis];
-      inside &= point[axis] <= most[axis];
-    }
-    return inside;
+    double margin = kInf;  // found without a branch, which unsorted rows would mispredict
+    for (std::size_t axis = 0; axis < kAxes; ++axis)
+      margin = std::min(margin, std::min(point[axis] - least[axis], most[axis] - point[axis]));
+    return margin >= 0;
   }
 };
 
@@ -77,13 +76,20 @@ class RowCoordinates {
     const std::size_t label = recalled_ ? static_cast<std::uint8_t>(rows_.label[row] + 1) : 0;
     return label * kEnds + (rows_.lower[row] > origin_) * kStart + (rows_.upper[row] < kInf) * kEnd;
   }
-  Coordinates of(std::size_t row, std::size_t pattern) const {
-    const double first = (pattern & kStart ? rows_.lower : rows_.upper)[row];
-    const double last = (pattern & kEnd ? rows_.upper : rows_.lower)[row];
+  // Gives the coordinates of the rows of one pattern, which has a finite end.
+  struct Reader {
+    const double *first, *last, *age;  // the third is `last` if the elapsed time is ignored
+
+    Coordinates operator()(std::size_t row) const {
+      return {first[row], age[row] - last[row], last[row] - first[row]};
+    }
+  };
+  Reader reader(std::size_t pattern) const {
+    const double* last = pattern & kEnd ? rows_.upper : rows_.lower;
     const bool timed = has_recall(pattern) || rows_.age_width || (model_.misdated && rows_.age);
-    return {first, timed ? rows_.age[row] - last : 0, last - first};
+    return {pattern & kStart ? rows_.lower : rows_.upper, last, timed ? rows_.age : last};
   }
-  // The inverse of those two.
+  // The inverse: the row with a pattern and coordinates.
   void append_row(std::size_t pattern, const Coordinates& point, PseudoRows& rows) const;
 
   // From every `stride`-th row that has weight.

@@ -52,6 +52,7 @@ class Sweep {
     parts_ = reinterpret_cast<Part*>(take(for_parts));
     slots_ = reinterpret_cast<Slot*>(free_);
     list_slots(pieces);
+    smooth_.with_hessian = !pass.sums.gradient.empty();
 
     if (model_.recall == RecallKind::kExponential) {
       smooth_.exponential = {std::exp(-pass.parameters[model_.at.recall.first]), false,
