@@ -45,13 +45,13 @@ def simulate(
     ----------
     n : int
         The number of people.
-    distribution : distribution, ParametricFit, callable or list
+    distribution : distribution, Fit, callable or list
         The true distribution of the age at the event: a SciPy distribution (frozen, or one with a
         `sample` method such as `scipy.stats.truncate` and `Mixture` give), a fit, a function of
         `(n, rng)`, or a list of `(weight, distribution)` pairs for a mixture.
     recall : recall model, callable or None
         A model with every value given, or a function of `(elapsed, event_age)` that returns each
-        label's probability. None takes the recall model of a `ParametricFit`.
+        label's probability. None takes the recall model of a fit.
     ages : tuple, array_like or distribution
         The ages at interview. A tuple `(low, high)` is uniform. An array of length `n` is taken row
         by row, and any other sequence, such as `range(8, 22)`, is drawn from. So is a distribution.

@@ -335,3 +335,15 @@ def test_paquid():
     curves = found.incidence([2, 8, 15])
     assert curves["dementia"] == pytest.approx([0.029091, 0.076245, 0.185966], abs=1e-6)
     assert curves["death"] == pytest.approx([0.079207, 0.321718, 0.576562], abs=1e-6)
+
+
+def test_the_summary_has_the_labels_of_a_files_codes(tmp_path):
+    pd = pytest.importorskip("pandas")
+    pytest.importorskip("pyreadstat")
+    frame = pd.DataFrame({"t": [1.0, 2, 3, 4], "d": [1, 1, 1, 1], "why": [1, 2, 2, 1]})
+    frame.to_stata(tmp_path / "a.dta", value_labels={"why": {1: "natural", 2: "surgical"}})
+    data = rs.read_survey(tmp_path / "a.dta", duration="t", occurred="d", covariates=["why"])
+    rs.fit_competing(data, "why").save(tmp_path / "fit.json")
+    found = rs.load(tmp_path / "fit.json")
+    assert found.causes == (1, 2)
+    assert "natural  surgical" in found.summary()

@@ -90,6 +90,8 @@ def fit_competing(
     if found["impossible_rows"]:
         message = "the fixed recall probabilities give this answer no chance"
         raise DataError(message, "recall", sorted(found["impossible_rows"]))
+    name, table = cause if isinstance(cause, str) else None, data._rows.covariates
+    words = table._labels.get(name) if table and name else None
     unknown = int(data.counts[(by_row == NO_CAUSE) & (data._rows.upper < np.inf)].sum())
     ends = None
     if allocate_unknown and unknown:
@@ -101,7 +103,8 @@ def fit_competing(
         notes=(*_notes(found, spec, unknown), *data._notes),
         data=data,
         _by_row=by_row,
-        _cause_name=cause if isinstance(cause, str) else None,
+        _cause_name=name,
+        _cause_labels=tuple(str(words.get(k, k)) for k in causes) if words else None,
         _spec=spec,
         _class_ends=ends,
     )

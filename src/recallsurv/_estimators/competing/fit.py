@@ -60,6 +60,7 @@ class CompetingFit(Fit):
     _spec: TableSpec | None
     _class_ends: Floats | None = None  # of the ages within which unknown causes were allocated
     _cause_name: str | None = None  # if the causes were a covariate
+    _cause_labels: tuple[str, ...] | None = None  # from a file that labels its codes
 
     _FORMAT, _REPORT = FORMAT, CompetingReport
     _RESAMPLING, _REFITTER = CompetingResampling, CompetingRefitter

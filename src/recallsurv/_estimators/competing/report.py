@@ -30,12 +30,16 @@ class CompetingReport(StepReport["CompetingFit"]):
     def title(self) -> str:
         return "Cumulative incidence" + (" with recall" if self.fit.recall else "") + " (NPMLE)"
 
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return self.fit._cause_labels or tuple(map(str, self.fit.causes))
+
     def summary(self, level: float) -> Summary:
         fit, closed = self.fit, self.fit.upper[np.isfinite(self.fit.upper)]
         reached = fit._steps.below[len(closed)] * np.array([0.1, 0.25, 0.5, 0.75, 0.9])
         times = np.unique([*fit.quantile(reached), *closed[-1:]])
         shares = np.round([*fit.incidence(times).values(), fit.cdf(times)], 4)
-        header = ["time", *map(str, fit.causes), "any cause"]
+        header = ["time", *self._names, "any cause"]
         tables = [
             Table("Share who have had the event", header, list(zip(times, *shares, strict=True)))
         ]
@@ -70,7 +74,7 @@ class CompetingReport(StepReport["CompetingFit"]):
         style: Mapping[str, Any],
     ) -> Axes:
         times = step_times(self.fit.lower, self.fit.upper)
-        layers = {str(name): shares for name, shares in self.fit.incidence(times).items()}
+        layers = dict(zip(self._names, self.fit.incidence(times).values(), strict=True))
         if (loose := self.fit._incidence_of(NO_CAUSE, times)).any():
             layers["cause left open"] = loose
         if (last := self.fit._supported[1]) < np.inf:

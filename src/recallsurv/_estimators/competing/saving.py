@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 def describe(fit: CompetingFit) -> Document:
     return {
         "causes": fit.causes,
+        "cause_labels": fit._cause_labels,
         "gap": fit.gap,
         "recall_gap": fit.recall_gap,
         "recall": fit._spec and fit.recall and describe_table(fit._spec, fit.recall),
@@ -33,6 +34,7 @@ def restore(saved: Node, shared: Document) -> Document:
         and 1 <= len(set(causes)) == len(causes) <= MAX_CAUSES,
         "must be distinct names or numbers",
     )
+    words = saved["cause_labels"] if saved.value.get("cause_labels") else None
     cells = saved["cells"]
     mass = cells["mass"].numbers()
     lower, upper, cause = (cells[name].numbers(len(mass)) for name in ("lower", "upper", "cause"))
@@ -43,6 +45,7 @@ def restore(saved: Node, shared: Document) -> Document:
     )
     return {
         "causes": causes,
+        "_cause_labels": tuple(k.text() for k in words.items(len(causes))) if words else None,
         "lower": lower,
         "upper": upper,
         "mass": mass,
