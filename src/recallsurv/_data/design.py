@@ -173,10 +173,10 @@ class Design(Frozen):
         design = self._replace(_sampled=sampled.astype(np.float64))
         if self.fpc is not None:
             cause = "the population has fewer clusters than the sample"
-            refuse(design._sampled_shares()[self._stratum] > 1, "fpc", cause, self.fpc)
+            refuse(design._sampling_fractions()[self._stratum] > 1, "fpc", cause, self.fpc)
         return design
 
-    def _sampled_shares(self) -> Floats:
+    def _sampling_fractions(self) -> Floats:
         """The sampling fraction of each stratum's clusters; 0 without an `fpc`."""
         assert self._sampled is not None
         fpc = self._stratum_fpc
@@ -191,7 +191,7 @@ class Design(Frozen):
         return self._replace(**kept, _size=len(rows))
 
     def _lonely_strata(self) -> NDArray[np.intp]:
-        return np.flatnonzero((self._sampled == 1) & (self._sampled_shares() < 1))
+        return np.flatnonzero((self._sampled == 1) & (self._sampling_fractions() < 1))
 
     def _stratum_sizes(self) -> Floats:
         """Clusters a stratum, for a variance: a lonely cluster is refused here if it must be."""

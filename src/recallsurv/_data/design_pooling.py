@@ -45,7 +45,7 @@ def pooled_design(surveys: Mapping[Any, Sample], weights: Mapping[Any, Floats | 
         cluster_stratum = _renumbered(strata, first_strata)
     fractions = None
     if any(design.fpc is not None for design in designs.values()):
-        fractions = np.concatenate([design._sampled_shares() for design in designs.values()])
+        fractions = np.concatenate([design._sampling_fractions() for design in designs.values()])
     return Design._make(
         weights=stacked,
         strata=np.array(names, dtype=object)[stratum],

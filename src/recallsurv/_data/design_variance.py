@@ -61,7 +61,7 @@ def _factors(design: Design) -> Floats:
     """What multiplies the squared deviations of each stratum's clusters."""
     sizes = design._stratum_sizes()
     factor = np.where(sizes <= 1, design.lonely_psu == "adjust", sizes / np.maximum(sizes - 1, 1))
-    return factor * (1 - design._sampled_shares())
+    return factor * (1 - design._sampling_fractions())
 
 
 def _squared_means(design: Design, by_stratum: Floats) -> Floats:

@@ -40,7 +40,7 @@ def make_resampler(data: Sample, seed: int, domain: Bools | None = None) -> _cor
         unit, stratum = design._cluster, design._cluster_stratum
         present = np.bincount(unit, counts, len(stratum)) > 0
         copies = None if present.all() else present.astype(np.float64)
-    strata = _rao_wu(design._stratum_sizes(), design._sampled_shares(), design.lonely_psu)
+    strata = _rao_wu(design._stratum_sizes(), design._sampling_fractions(), design.lonely_psu)
     listed = np.bincount(stratum, minlength=len(strata))
     table = np.column_stack([listed, strata])
     return _core.Resampler(size, weights, unit, copies, table, seed, None)

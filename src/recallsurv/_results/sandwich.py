@@ -89,7 +89,7 @@ def _jackknife_excess(
         before = centred[own] - centred[own].sum(axis=0) / size
         along = np.einsum("cij,ci->cj", axes, before) / (1 - np.minimum(leverage, _MOST_LEVERAGE))
         after = np.einsum("cij,cj->ci", axes, along)
-        factor *= 1 - design._sampled_shares()[stratum]
+        factor *= 1 - design._sampling_fractions()[stratum]
         excess += factor * restore @ (after.T @ after - before.T @ before) @ restore.T
     return excess
 

@@ -33,7 +33,7 @@ def design_effects(
     by_design = np.diag(total_variance(data, lambda rows: residuals[rows].copy(), len(times)))
     squared = weights**2 / np.maximum(people, 1)
     assumed, alone = weights @ residuals**2, squared @ residuals**2
-    unsampled = 1 - data.design._sampled_shares().max()
+    unsampled = 1 - data.design._sampling_fractions().max()
     with np.errstate(invalid="ignore", divide="ignore"):
         effects = np.maximum(by_design, unsampled * alone) / assumed
     return times, np.where(assumed > 1e-12, effects, squared.sum() / weights.sum())
