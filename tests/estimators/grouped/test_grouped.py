@@ -10,6 +10,7 @@ from scipy import optimize, stats
 import recallsurv as rs
 from recallsurv import grouped
 from recallsurv._base.errors import DataWarning
+from recallsurv._estimators.grouped.variance import _nearest_normal
 
 ADDIS = rs.datasets.addis_ababa()
 EXAMPLE_1 = np.array([0, 0, 0, 0.0940, 0.3094, 0.4280, 0.1255, 0.0431, 0])
@@ -387,7 +388,19 @@ def test_frame_and_plot():
     assert values.tolist() == estimate.probabilities.tolist() and edges[0] == 8.5
 
 
-@pytest.mark.parametrize("p", [[0.5, 1e-19, 0.5], [0.5, 0.5, 1e-19], [0.5, 1e-19, 0.5, 5e-10]])
+def test_the_nearest_normal_to_two_distant_classes():
+    p, edges = np.array([0.5, 1e-19, 0.5, 5e-10]), [-np.inf, 0.5, 1.5, 2.5, np.inf]
+    plain = optimize.minimize(
+        lambda x: -p @ np.log(np.diff(stats.norm.cdf(edges, *x))),
+        [1, 1],
+        method="Nelder-Mead",
+        options={"xatol": 1e-8, "fatol": 1e-14},
+    )
+    params = _nearest_normal(p).params
+    assert [params["loc"], params["scale"]] == pytest.approx(plain.x, rel=1e-6)
+
+
+@pytest.mark.parametrize("p", [[0.5, 1e-19, 0.5], [0.5, 0.5, 1e-19]])
 def test_probabilities_that_no_normal_distribution_fits(p):
     with pytest.raises(rs.DataError, match="normal distribution"):
         grouped.optimal_allocation("probit", p)
