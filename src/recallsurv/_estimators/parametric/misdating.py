@@ -6,18 +6,20 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.arguments import count_workers
 from ..._base.errors import IdentifiabilityWarning, Note, fits_quiet, warned
-from ..._base.report import Table, number
-from ..._data.design_variance import total_variance
+from ..._base.report import Table
 from ..._data.intervals import Intervals, status_windows
+from ..._data.survey import Survey
 from ..._models.misdating import Misdating, shifted
 from ..._models.recall_terms import RecallTerms
+from ..._results.chances import row_weights
 from ..._results.estimates import Row, estimates_table
 from .blocks import Misdated, Recall
 from .curves import Limits
-from .model import BoundModel, Model
+from .model import Model
 from .solve import solve
 
 if TYPE_CHECKING:
@@ -65,8 +67,9 @@ def completed(fit: ParametricFit, workers: int) -> ParametricFit:
 def _doubt(fit: ParametricFit) -> float:
     """The sum of the binomial variances of the statuses, among those who will have the event."""
     data = fit._needs_data("misdating")
-    some = data._take(np.arange(0, len(data), max(len(data) // _SOME_ROWS, 1)))
-    rows, weights = some._rows, some._weights()
+    people = _some_rows(data)
+    some, weights = data._take(people), row_weights(data)[people]
+    rows = some._rows
     curve = fit._curve_at(fit._rows(some._used_covariates() if fit._variables else None))
     assert rows.age is not None
     never = np.full(len(some), np.inf)
@@ -75,31 +78,38 @@ def _doubt(fit: ParametricFit) -> float:
     with np.errstate(all="ignore"):
         sampled = np.where(limit == np.inf, 1, last) - first
         variance = np.nan_to_num((now - first) * (last - now) / (sampled * (last - first)))
-    if weights is not None and not weights.any():
-        return math.inf
     return float(np.average(variance, weights=weights)) * data._people
 
 
 def _error_at_zero(fit: ParametricFit, workers: int) -> float:
-    """The standard error of the square of the noise, from its efficient score."""
+    """The standard error of the square of the noise, from the efficient scores of some rows. A
+    design is taken to have its mean effect."""
     data = fit._needs_data("misdating")
     bound, i = fit._model.bind(data), fit._model.at["misdating"].stop - 1
-    point, weights = bound.to_kernel(np.nan_to_num(fit._point, neginf=-np.inf)), data._weights()
-    point[i], weights = _SMALL_NOISE, np.ones(len(data)) if weights is None else weights
-    scores = np.nan_to_num(bound.kernel.by_row(point, 0, len(data), workers, None)[:, 1:])
-    own, others = scores[:, i] / (2 * _SMALL_NOISE), scores[:, fit._covariance.diagonal() > 0]
+    point = bound.to_kernel(np.nan_to_num(fit._point, neginf=-np.inf))
+    point[i], people = _SMALL_NOISE, _some_rows(data)
+    kernel = bound.kernel_for(data._take(people)._kernel_rows(fit._model.recall.labels), people)
+    scores = np.nan_to_num(kernel.by_row(point, 0, len(people), workers, None)[:, 1:])
+    estimated, weights = fit._covariance.diagonal() > 0, row_weights(data)[people]
+    own, others = scores[:, i] / (2 * _SMALL_NOISE), scores[:, estimated]
     weighted = others.T * weights
     own -= others @ np.linalg.lstsq(weighted @ others, weighted @ own, rcond=1e-10)[0]
-    information = variance = float(weights @ own**2)
-    if data.design is not None:
-        variance = float(total_variance(data, lambda rows: own[rows, None].copy(), 1)[0, 0])
-    return math.sqrt(variance) / information if information > 0 else math.nan
+    information = float(np.average(own**2, weights=weights)) * data._people
+    effect = 1.0 if fit._penalty is None else fit._penalty / max(estimated.sum(), 1)
+    return math.sqrt(effect / information) if effect * information > 0 else math.nan
+
+
+def _some_rows(data: Survey | Intervals) -> NDArray[np.intp]:
+    """At most a few thousand that have weight, at random since files have periods."""
+    used = np.flatnonzero(row_weights(data) > 0)
+    if len(used) <= _SOME_ROWS:
+        return used
+    return used[np.sort(np.random.default_rng(0).integers(len(used), size=_SOME_ROWS))]
 
 
 def _refitted(fit: ParametricFit, model: Model, data: Any, workers: int | None) -> ParametricFit:
-    bound: BoundModel = model.bind(data)
     with fits_quiet():
-        return fit._make(**solve(bound, count_workers(workers)))
+        return fit._make(**solve(model.bind(data), count_workers(workers)))
 
 
 def with_drift(fit: ParametricFit, drift: float, workers: int | None) -> ParametricFit:
@@ -156,14 +166,20 @@ def shown(fit: ParametricFit, level: float) -> tuple[list[Table], list[str]]:
         back, unit = _time_back(fit, event)
         ends = shifted(np.array(event), 0, event + back, drift + noise * np.array([0, -1.96, 1.96]))
         error, low, high = ends[0] - event
-        spread = f", and 95% of errors lie between {low:+.2g} and {high:+.2g}" * (noise > 0)
+        spread = f", and 95% of errors lie between {_rounded(low):+g} and {_rounded(high):+g}" * (
+            noise > 0
+        )
         assumed = unit == "years" and not (fit.data and fit.data._unit)
         remarks.append(
             f"{'If times are in years, an' if assumed else 'An'} event at "
-            f"{number(float(f'{event:.3g}'))}, asked about {back:g} {unit} later, is typically "
-            f"remembered {abs(error):.2g} {unit} too {'early' if error < 0 else 'late'}{spread}."
+            f"{_rounded(event, 3):g}, asked about {back:g} {unit} later, is typically "
+            f"remembered {_rounded(abs(error)):g} {unit} too {'early' if error < 0 else 'late'}{spread}."
         )
     return tables, remarks
+
+
+def _rounded(value: float, digits: int = 2) -> float:
+    return float(f"{value:.{digits}g}")
 
 
 def _tested(fit: ParametricFit) -> str:
@@ -183,4 +199,4 @@ def _time_back(fit: ParametricFit, event: float) -> tuple[float, str]:
     unit = fit.data._unit if fit.data is not None else ""
     if unit == "years" or (not unit and event < _OLDEST):
         return _YEARS_BACK, "years"
-    return float(f"{event / 2:.1g}"), unit or "units of time"
+    return _rounded(event / 2, 1), unit or "units of time"

@@ -77,7 +77,7 @@ def plot(
     if held[0] <= own <= held[-1]:
         point, *ends = read(fit)
         drawn = ax.plot([own], [point], "o", color="black", label=f"drift estimated, {interval}")
-        ax.vlines(own, *ends, color=drawn[0].get_color())
+        ax.vlines(own, ends[0], ends[1], color=drawn[0].get_color())
     ax.set_xlabel("drift (positive: events are remembered too late)")
     ax.set_ylabel(name)
     ax.legend(edgecolor="none", fontsize="small")

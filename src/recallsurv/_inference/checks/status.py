@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..._results.chances import row_weights
 from ..._results.fit import Fit, check_fit
 from ..._results.hypotheses import TestResult
 from .sizes import LEAST_VARIANCE, chance_by
-from .step_scores import interviews, step_scores
+from .step_scores import Sieve, interviews
 from .totals import Data, joint_test, totals
 
 _CUTS = (1 / 3, 2 / 3)  # of the chance of the event by the interview
@@ -79,16 +79,27 @@ class Statuses:
     fit: Fit
     data: Data
 
+    @property
+    def age(self) -> Floats:
+        assert self.data._rows.age is not None
+        return self.data._rows.age
+
     @cached_property
     def occurred(self) -> Bools:
-        return np.asarray(self.data._rows.upper <= self.data._rows.age)
+        return self.data._rows.upper <= self.age
+
+    @cached_property
+    def sieve(self) -> Sieve | None:
+        """It stands in for a step curve, in the residuals as in the scores."""
+        return None if self.fit._refitter.family else Sieve(self.fit, self.data)
 
     @cached_property
     def chance(self) -> Floats:
         rows = self.data._rows
-        chance = sum(w * chance_by(self.fit, self.data, age) for w, age in interviews(rows))
+        by = self.sieve.chance_by if self.sieve else partial(chance_by, self.fit, self.data)
+        chance = sum(weight * by(age) for weight, age in interviews(rows))
         if rows.limit is not None:  # a limit that is the interview moves with it
-            chance = np.where(rows.limit <= rows.age, 1.0, chance)
+            chance = np.where(rows.limit <= self.age, 1.0, chance)
         return np.where(np.isnan(chance) | (row_weights(self.data) == 0), self.occurred, chance)
 
     @cached_property
@@ -104,10 +115,7 @@ class Statuses:
         name = f"{'Design-based test' if self.data.design else 'Test'} of dates against statuses"
         if not self.groups.size:
             return TestResult(name, np.nan, 0, np.nan)
-        if self.fit._refitter.family is None:
-            scores = step_scores(self.fit, self.data)
-        else:
-            scores = chances_of(self.fit).below(np.empty(0))[1]
+        scores = self.sieve.scores() if self.sieve else chances_of(self.fit).below(np.empty(0))[1]
         scores[row_weights(self.data) == 0] = 0
         residuals = (self.occurred - self.chance)[:, None] * self.groups
         return joint_test(name, self.data, *totals(self.data, residuals, scores))
@@ -115,8 +123,7 @@ class Statuses:
     @cached_property
     def largest_gap(self) -> tuple[float, str]:
         """Between a group's share with the event and the fit's, where the status is in doubt."""
-        weights, age = row_weights(self.data), self.data._rows.age
-        assert age is not None
+        weights, age = row_weights(self.data), self.age
         doubtful = (np.abs(self.chance - 0.5) < 0.4) & (weights > 0)
         gaps = [(0.0, "they differ where the fit leaves little doubt")]
         for group in (self.groups & doubtful[:, None]).T:

@@ -31,62 +31,77 @@ def interviews(rows: Rows) -> list[tuple[float, Floats]]:
     return [(w / 2, rows.age + rows.age_width * x / 2) for x, w in zip(nodes, weights, strict=True)]
 
 
-def step_scores(fit: Fit, data: Data) -> Floats:
-    """Rows x parameters."""
-    rows, knots, everyone = data._rows, _knots(fit, data), np.arange(len(data))
-    design = fit._rows(data._used_covariates() if fit._variables else None)
-    curve = fit._curve_at(design[..., None, :])
-    cdf = np.broadcast_to(np.nan_to_num(curve.cdf(knots)), (len(data), len(knots)))
-    # The derivative of the cdf in the log of the cumulative hazard, or of the odds.
-    left = 1 - cdf
-    change = (
-        cdf * left if getattr(curve, "odds", False) else -left * np.log(np.maximum(left, 1e-300))
-    )
+class Sieve:
+    def __init__(self, fit: Fit, data: Data) -> None:
+        self.fit, self.data, self.knots = fit, data, _knots(fit, data)
+        self.design = fit._rows(data._used_covariates() if fit._variables else None)
+        curve = fit._curve_at(self.design[..., None, :])
+        cdf = np.nan_to_num(curve.cdf(self.knots))
+        # The derivative of the cdf in the log of the cumulative hazard, or of the odds.
+        link = cdf if getattr(curve, "odds", False) else -np.log(np.maximum(1 - cdf, 1e-300))
+        self.shape = len(data), len(self.knots)
+        self.heights, self.changes = (
+            np.broadcast_to(x, self.shape) for x in (cdf, (1 - cdf) * link)
+        )
 
-    def cdf_at(time: Floats, weight: Floats | float, gradient: Floats) -> Floats:
-        """It also adds `weight` times the derivatives of that to `gradient`."""
+    def _cdf(
+        self, time: Floats, gradient: Floats | None = None, weight: Floats | float = 1
+    ) -> Floats:
+        """Each row's at its own time. `weight` times its derivatives are added to `gradient`."""
+        knots, everyone = self.knots, np.arange(len(time))
         j = np.clip(np.searchsorted(knots, time), 1, len(knots) - 1)
         part = np.clip((time - knots[j - 1]) / (knots[j] - knots[j - 1]), 0, 1)
-        finite, value = np.isfinite(time), np.zeros(len(data))
+        finite, value = np.isfinite(time), np.zeros(len(time))
         for k, own in ((j - 1, 1 - part), (j, part)):
-            value += own * cdf[everyone, k]
-            gradient[everyone, k] += weight * own * finite * change[everyone, k]
+            value += own * self.heights[everyone, k]
+            if gradient is not None:
+                gradient[everyone, k] += weight * own * finite * self.changes[everyone, k]
         return np.where(finite, value, time > 0)
 
-    chances = fit._refitter.chances("status_test", 1)
-    labels, pieces = chances.tables.shape[1:]
-    group = np.zeros(len(data), np.intp) if chances.group is None else chances.group
-    codes = chances.interviews()[1] if chances.spec else np.full(len(data), NOT_YET_CODE)
-    past, tables = codes != NOT_YET_CODE, np.nan_to_num(chances.tables)
-    recall = np.where(past[:, None], tables[group, codes * past], 1)
+    def chance_by(self, time: Floats) -> Floats:
+        """Each row's chance of the event by its own time, given that it was sampled."""
+        if self.data.truncation is None:
+            return self._cdf(time)
+        first, last = map(self._cdf, self.data.truncation)
+        return (np.clip(self._cdf(time), first, last) - first) / (last - first)
 
-    lower, upper = rows.windows()
-    lower = np.where(lower == upper, lower - _POINT * np.ptp(knots), lower)
-    by_piece, gradient = np.zeros((len(data), pieces)), np.zeros(cdf.shape)
-    for weight, age in interviews(rows):
-        first = np.where((lower == rows.age) & (upper > rows.age), age, lower)
-        last = np.where(
-            upper == rows.age, age, np.where(upper < rows.age, np.minimum(upper, age), upper)
-        )
-        cuts = chances.spec.cuts(age)[1:] if chances.spec else []
-        edges = np.clip(np.vstack([last, *cuts, first]), first, np.maximum(first, last))
-        for piece, own in enumerate(weight * recall.T):
-            mass = cdf_at(edges[piece], own, gradient) - cdf_at(edges[piece + 1], -own, gradient)
-            by_piece[:, piece] += own * mass
-    likelihood = by_piece.sum(axis=1, keepdims=True)
-    inverse = np.where(likelihood > 0, 1 / likelihood, 0)
-    scores = gradient * inverse
-    if data.truncation is not None:
-        gradient = np.zeros(cdf.shape)
-        sampled = cdf_at(data.truncation[1], 1, gradient) - cdf_at(data.truncation[0], -1, gradient)
-        scores -= gradient * np.where(sampled > 0, 1 / sampled, 0)[:, None] * (likelihood > 0)
+    def scores(self) -> Floats:
+        """Rows x parameters."""
+        data, rows, chances = self.data, self.data._rows, self.fit._refitter.chances("a test", 1)
+        group = np.zeros(len(data), np.intp) if chances.group is None else chances.group
+        codes = chances.interviews()[1] if chances.spec else np.full(len(data), NOT_YET_CODE)
+        past, tables = codes != NOT_YET_CODE, np.nan_to_num(chances.tables)
+        recall = np.where(past[:, None], tables[group, codes * past], 1)
 
-    columns = [scores, design[..., 1:] * scores.sum(axis=1, keepdims=True)]
-    for g in range(len(tables)):
-        posterior = by_piece * inverse * (past & (group == g))[:, None]
-        columns += [posterior * ((codes == k)[:, None] - tables[g, k]) for k in range(1, labels)]
-    found = np.hstack(columns)
-    return found / np.maximum(np.sqrt(row_weights(data) @ found**2), 1e-6)
+        assert rows.age is not None
+        lower, upper = rows.windows()
+        lower = np.where(lower == upper, lower - _POINT * np.ptp(self.knots), lower)
+        by_piece, gradient = np.zeros(recall.shape), np.zeros(self.shape)
+        for weight, age in interviews(rows):
+            first = np.where((lower == rows.age) & (upper > rows.age), age, lower)
+            last = np.where(upper < rows.age, np.minimum(upper, age), upper)
+            last = np.maximum(first, np.where(upper == rows.age, age, last))
+            cuts = chances.spec.cuts(age)[1:] if chances.spec else []
+            edges = np.clip(np.vstack([last, *cuts, first]), first, last)
+            for piece, own in enumerate(weight * recall.T):
+                by_piece[:, piece] += own * self._cdf(edges[piece], gradient, own)
+                by_piece[:, piece] -= own * self._cdf(edges[piece + 1], gradient, -own)
+        likelihood = by_piece.sum(axis=1, keepdims=True)
+        inverse = np.where(likelihood > 0, 1 / likelihood, 0)
+        scores = gradient * inverse
+        if data.truncation is not None:
+            (entry, limit), gradient = data.truncation, np.zeros(self.shape)
+            sampled = self._cdf(limit, gradient) - self._cdf(entry, gradient, -1)
+            scores -= gradient * np.where(sampled > 0, 1 / sampled, 0)[:, None] * (likelihood > 0)
+
+        columns = [scores, self.design[..., 1:] * scores.sum(axis=1, keepdims=True)]
+        for g, table in enumerate(tables):
+            posterior = by_piece * inverse * (past & (group == g))[:, None]
+            columns += [
+                posterior * ((codes == k)[:, None] - table[k]) for k in range(1, len(table))
+            ]
+        found = np.hstack(columns)
+        return found / np.maximum(np.sqrt(row_weights(data) @ found**2), 1e-6)
 
 
 def _knots(fit: Fit, data: Data) -> Floats:
