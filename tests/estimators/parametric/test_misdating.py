@@ -110,6 +110,21 @@ def test_it_goes_with_other_models(family, recall, options):
     assert "statuses only" in fit.summary()
 
 
+def test_piecewise_recall_keeps_the_noise_from_zero():
+    table = rs.PiecewiseRecall([0, 2, 5], {"year": [0.4, 0.4, 0.4], "none": [0.1, 0.3, 0.5]})
+    pieces, held = rs.PiecewiseRecall(table.knots), 0
+    for seed in range(8):
+        data = rs.simulate(600, TRUTH, table, ages=(8, 21), rng=seed)
+        fit = rs.fit_parametric(data, "normal", pieces, misdating=rs.Misdating())
+        assert (
+            fit.converged and fit.misdating.noise >= 0.05 and fit.misdating_stderr["drift"] > 0.02
+        )
+        held += codes(fit.notes) == ["least_noise"]
+    assert held
+    with pytest.raises(ValueError, match="too rough"):
+        rs.fit_parametric(data, "normal", pieces, misdating=rs.Misdating(noise=0))
+
+
 def test_it_goes_with_exponential_recall_and_delayed_entry():
     memory = rs.ExponentialRecall(8)
     data = rs.simulate(3000, TRUTH, memory, ages=(11, 21), entry=(6, 11), misdating=ERRORS, rng=2)

@@ -16,7 +16,7 @@ from .blocks import Shape
 from .causes import refuse_steps
 from .fit import ParametricFit
 from .knots import default_knots
-from .misdating import completed
+from .misdating import completed, with_enough_noise
 from .model import BoundModel, build
 from .search import has_curve, maxima
 from .solve import solve
@@ -87,8 +87,9 @@ def fit_parametric(
     if recall is not None and isinstance(data, Survey):
         refuse_steps(recall, float(data.age.max()))
     chosen, threads = family_named(family), count_workers(workers)
+    bound, notes = with_enough_noise(bound, threads)
     if not isinstance(chosen, Spline) or chosen.knots is not None:
-        return completed(ParametricFit._make(**solve(bound, threads)), threads)
+        return completed(ParametricFit._make(**solve(bound, threads)), notes, threads)
     fields = _solve_spline(bound, chosen.scale, threads)
     df = len(fields["_model"].family.shapes)
     if chosen is family and df < chosen.df and fields["converged"]:
@@ -96,7 +97,7 @@ def fit_parametric(
             f"The data support a spline of only df={df}, which is used in place of {chosen.df}."
         )
         fields["notes"] += (Note(message, "fewer_knots"),)
-    return completed(ParametricFit._make(**fields), threads)
+    return completed(ParametricFit._make(**fields), notes, threads)
 
 
 def _solve_spline(bound: BoundModel, scale: str, workers: int) -> dict[str, Any]:

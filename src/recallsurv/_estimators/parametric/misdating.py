@@ -19,7 +19,7 @@ from ..._results.chances import row_weights
 from ..._results.estimates import Row, estimates_table
 from .blocks import Misdated, Recall
 from .curves import Limits
-from .model import Model
+from .model import BoundModel, Model
 from .solve import solve
 
 if TYPE_CHECKING:
@@ -29,12 +29,41 @@ if TYPE_CHECKING:
 _LEAST_DOUBT = 5.0
 _SOME_ROWS = 2000
 _SMALL_NOISE = 5e-5  # where the score in the square of the noise is that at 0
+_LEAST_NOISE = 0.05
 _YEARS_BACK, _OLDEST = 5.0, 100
 
 
-def completed(fit: ParametricFit, workers: int) -> ParametricFit:
+def with_enough_noise(bound: BoundModel, workers: int) -> tuple[BoundModel, list[Note]]:
+    """Under piecewise recall, a row's likelihood jumps as the drift carries its date past a knot.
+
+    Only the noise smooths that, so a smaller one than `_LEAST_NOISE` leaves spurious maxima.
+    """
+    model, table = bound.model, bound.model.recall.table
+    if "misdating" not in model.blocks or table is None or min(table.fixed.shape) < 2:
+        return bound, []
+    given, i = model.blocks["misdating"].given, model.at["misdating"].stop - 1
+    why = "under piecewise recall, less leaves the likelihood too rough to maximise"
+    if given.noise is not None:
+        if given.drift is None and given.noise < _LEAST_NOISE:
+            raise ValueError(
+                f"the drift needs a noise of {_LEAST_NOISE} or more: {why}. Use logistic recall"
+            )
+        return bound, []
+    held = model.with_block(Misdated(Misdating(given.drift, _LEAST_NOISE))).bind(bound.data)
+    weights = bound.data._weights()
+    point = held.kernel.fit(weights, held.fixed, workers)["parameters"]
+    if (
+        not np.isfinite(point).all()
+        or held.kernel.evaluate(weights, point, workers, None)[1][i] > 0
+    ):
+        return bound, []
+    message = f"The noise of misdating is held at {_LEAST_NOISE}, above its estimate: {why}."
+    return held, [Note(message, "least_noise")]
+
+
+def completed(fit: ParametricFit, notes: list[Note], workers: int) -> ParametricFit:
     """The fit with its notes on misdating, and the error of a noise that is estimated as 0."""
-    model, notes = fit._model, list[Note]()
+    model = fit._model
     if "misdating" not in model.blocks or not fit.converged:
         return fit
     at = model.at["misdating"]
@@ -118,7 +147,8 @@ def with_drift(fit: ParametricFit, drift: float, workers: int | None) -> Paramet
     noise = model.blocks["misdating"].given.noise if "misdating" in model.blocks else None
     block = Misdated(Misdating(drift, noise))
     block.check(data, fitting=True)
-    return _refitted(fit, model.with_block(block), data, workers)
+    bound = with_enough_noise(model.with_block(block).bind(data), count_workers(workers))[0]
+    return _refitted(fit, bound.model, data, workers)
 
 
 def of_statuses(fit: ParametricFit, workers: int | None) -> ParametricFit | None:
@@ -169,11 +199,12 @@ def shown(fit: ParametricFit, level: float) -> tuple[list[Table], list[str]]:
         spread = f", and 95% of errors lie between {_rounded(low):+g} and {_rounded(high):+g}" * (
             noise > 0
         )
+        side = "early" if error < 0 else "late"
         assumed = unit == "years" and not (fit.data and fit.data._unit)
         remarks.append(
             f"{'If times are in years, an' if assumed else 'An'} event at "
             f"{_rounded(event, 3):g}, asked about {back:g} {unit} later, is typically "
-            f"remembered {_rounded(abs(error)):g} {unit} too {'early' if error < 0 else 'late'}{spread}."
+            f"remembered {_rounded(abs(error)):g} {unit} too {side}{spread}."
         )
     return tables, remarks
 

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from ..._base.wording import option
 from ..._data.survey import Survey
-from ..._results.fit import Fit
 from .status import Statuses
 from .subject import Subject
-from .totals import Data
 
 _STATUS_MATTERS = 0.03  # in the cdf
 _STATUS_VIEW = "a fit of survey.as_status()"
@@ -44,7 +42,7 @@ def dates_against_status(subject: Subject, level: float) -> str | None:
         return None
     said, own_level = None, level
     if "shape" not in subject.found or fit._variables or subject.follows_age:
-        said, own_level = _disagreement(fit, data, level), _TO_CONFIRM
+        said, own_level = _disagreement(Statuses(fit, data, subject.is_sample), level), _TO_CONFIRM
         if said is None:
             return None
     if fit._misdating():
@@ -53,7 +51,7 @@ def dates_against_status(subject: Subject, level: float) -> str | None:
             f"of misdating or the family is wrong, or birth cohorts differ. Use {_STATUS_VIEW}."
         )
     if not subject.has_steps:
-        confirmed = _disagreement(subject.npmle, data, own_level)
+        confirmed = _disagreement(Statuses(subject.npmle, data), own_level)
         said = confirmed and (said or confirmed)
     if said is None:
         return None
@@ -66,7 +64,6 @@ def dates_against_status(subject: Subject, level: float) -> str | None:
     )
 
 
-def _disagreement(curve: Fit, data: Data, level: float) -> str | None:
-    statuses = Statuses(curve, data)
+def _disagreement(statuses: Statuses, level: float) -> str | None:
     gap, said = statuses.largest_gap
     return said if gap >= _STATUS_MATTERS and statuses.test().pvalue < level else None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -78,6 +78,7 @@ class Statuses:
 
     fit: Fit
     data: Data
+    is_sample: bool = False  # whether the data are only some of those that were fitted
 
     @property
     def age(self) -> Floats:
@@ -89,15 +90,9 @@ class Statuses:
         return self.data._rows.upper <= self.age
 
     @cached_property
-    def sieve(self) -> Sieve | None:
-        """It stands in for a step curve, in the residuals as in the scores."""
-        return None if self.fit._refitter.family else Sieve(self.fit, self.data)
-
-    @cached_property
     def chance(self) -> Floats:
         rows = self.data._rows
-        by = self.sieve.chance_by if self.sieve else partial(chance_by, self.fit, self.data)
-        chance = sum(weight * by(age) for weight, age in interviews(rows))
+        chance = sum(w * chance_by(self.fit, self.data, age) for w, age in interviews(rows))
         if rows.limit is not None:  # a limit that is the interview moves with it
             chance = np.where(rows.limit <= self.age, 1.0, chance)
         return np.where(np.isnan(chance) | (row_weights(self.data) == 0), self.occurred, chance)
@@ -115,10 +110,17 @@ class Statuses:
         name = f"{'Design-based test' if self.data.design else 'Test'} of dates against statuses"
         if not self.groups.size:
             return TestResult(name, np.nan, 0, np.nan)
-        scores = self.sieve.scores() if self.sieve else chances_of(self.fit).below(np.empty(0))[1]
-        scores[row_weights(self.data) == 0] = 0
         residuals = (self.occurred - self.chance)[:, None] * self.groups
-        return joint_test(name, self.data, *totals(self.data, residuals, scores))
+        weights = row_weights(self.data)
+        if self.fit._refitter.family:
+            scores = chances_of(self.fit).below(np.empty(0))[1] * (weights > 0)[:, None]
+            return joint_test(name, self.data, *totals(self.data, residuals, scores))
+        # A step curve's own scores sum to 0, and a sieve's only nearly, so those serve the variance
+        # alone. For a sample of the rows the curve is taken as known, which is conservative.
+        sieve = None if self.is_sample else Sieve(self.fit, self.data).scores()
+        return joint_test(
+            name, self.data, weights @ residuals, totals(self.data, residuals, sieve)[1]
+        )
 
     @cached_property
     def largest_gap(self) -> tuple[float, str]:

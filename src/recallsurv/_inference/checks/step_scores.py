@@ -16,7 +16,7 @@ from ..._results.fit import Fit
 from .sizes import pooled_cdf
 from .totals import Data
 
-_MOST_KNOTS, _MOST_UNITS = 24, 64
+_MOST_KNOTS = 24
 _TAILS = np.array([0.002, 0.01, 0.03, 0.97, 0.99, 0.998])  # of the events
 _GRID = 400  # the times at which a curve is read, to find its quantiles
 _POINT = 1e-7  # the width of the window that stands for an exact time, over the range of times
@@ -44,9 +44,7 @@ class Sieve:
             np.broadcast_to(x, self.shape) for x in (cdf, (1 - cdf) * link)
         )
 
-    def _cdf(
-        self, time: Floats, gradient: Floats | None = None, weight: Floats | float = 1
-    ) -> Floats:
+    def _cdf(self, time: Floats, gradient: Floats, weight: Floats | float = 1) -> Floats:
         """Each row's at its own time. `weight` times its derivatives are added to `gradient`."""
         knots, everyone = self.knots, np.arange(len(time))
         j = np.clip(np.searchsorted(knots, time), 1, len(knots) - 1)
@@ -54,16 +52,8 @@ class Sieve:
         finite, value = np.isfinite(time), np.zeros(len(time))
         for k, own in ((j - 1, 1 - part), (j, part)):
             value += own * self.heights[everyone, k]
-            if gradient is not None:
-                gradient[everyone, k] += weight * own * finite * self.changes[everyone, k]
+            gradient[everyone, k] += weight * own * finite * self.changes[everyone, k]
         return np.where(finite, value, time > 0)
-
-    def chance_by(self, time: Floats) -> Floats:
-        """Each row's chance of the event by its own time, given that it was sampled."""
-        if self.data.truncation is None:
-            return self._cdf(time)
-        first, last = map(self._cdf, self.data.truncation)
-        return (np.clip(self._cdf(time), first, last) - first) / (last - first)
 
     def scores(self) -> Floats:
         """Rows x parameters."""
@@ -100,7 +90,7 @@ class Sieve:
             columns += [
                 posterior * ((codes == k)[:, None] - table[k]) for k in range(1, len(table))
             ]
-        found = np.hstack(columns)
+        found = np.hstack(columns) * (row_weights(data) > 0)[:, None]
         return found / np.maximum(np.sqrt(row_weights(data) @ found**2), 1e-6)
 
 
@@ -113,8 +103,9 @@ def _knots(fit: Fit, data: Data) -> Floats:
     times = np.concatenate([ends, *(age[used] for _, age in interviews(rows))])
     span = times.min() - 1e-3 * np.ptp(times), times.max()
     count = int(min(1.5 * data.counts[dated].sum() ** (1 / 3), _MOST_KNOTS))
-    if len(ends) <= min(_MOST_UNITS, 2 * count):  # whole units, in which a step curve is unsure
-        return np.union1d(ends, span)
+    if len(ends) <= 2 * count:  # whole units; enough statuses shape the curve within them too
+        ends = np.union1d(ends, span)
+        return np.union1d(ends, (ends[1:] + ends[:-1]) / 2) if len(ends) <= count + 2 else ends
     ends = ends[np.unique(np.linspace(0, len(ends) - 1, _GRID).round().astype(np.intp))]
     curve = pooled_cdf(fit, data, ends)
     wanted = curve[0] + np.ptp(curve) * np.append(np.linspace(0, 1, count + 1), _TAILS)

@@ -47,7 +47,7 @@ class Subject:
         self.fit, self.data = fit._replace(), data  # a copy, which keeps what is cached on it
         most = _MOST_ROWS // 2 if self.follows_age and not self.ignores_fading else _MOST_ROWS
         self.data = thinned(without_fpc(data), most)
-        self.fit = fit._replace(data=self.data)
+        self.fit, self.is_sample = fit._replace(data=self.data), len(self.data) < len(data)
         # Whether a spline must confirm what `scores` show of recall. So it must if the family's
         # shape is wrong beyond chance, which a score test cannot tell of a spline that is flat.
         self.provisional = any(note.code == "flat_spline" for note in fit.notes)
