@@ -156,7 +156,16 @@ def comparable(value):
     return repr(value.tolist() if isinstance(value, np.ndarray) else value)
 
 
-NEED_DATA = {"data", "save", "impute", "residuals", "plot_residuals", "score", "standardize"}
+NEED_DATA = {
+    "data",
+    "save",
+    "plot_sensitivity",
+    "impute",
+    "residuals",
+    "plot_residuals",
+    "score",
+    "standardize",
+}
 
 
 def outcome(fit, name):
