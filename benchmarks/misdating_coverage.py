@@ -97,6 +97,7 @@ TESTS = {
     "normal, partial recall, n = 1,000": (normal, {"n": 1000, "recall": PARTIAL}),
     "normal, delayed entry": (normal, {"n": 2000, "kind": "entry"}),
     "normal, design": (normal, {"n": 2000, "kind": "design"}),
+    "normal, design, n = 4,000": (normal, {"n": 4000, "kind": "design"}),
     "Weibull regression": (weibull, {"n": 2000, "kind": "covariate"}),
     "NPMLE": (turnbull, {"n": 2000}),
     "NPMLE, n = 300": (turnbull, {"n": 300}),

@@ -102,6 +102,8 @@ MORE_CASES = {
     "never": lambda: rs.fit_parametric(survey().as_intervals(), "normal", never=True),
     "never-fixed": lambda: rs.fit_parametric(survey(), never=0.01),
     "never-design": lambda: rs.fit_parametric(designed().as_intervals(), never=True),
+    "misdating": lambda: rs.fit_parametric(designed(), misdating=rs.Misdating()),
+    "misdating-fixed": lambda: rs.fit_parametric(survey(), misdating=rs.Misdating(0.1, 0.2)),
     "npmle-design": lambda: rs.fit_npmle(designed()),
     "npmle-counts": lambda: rs.turnbull([0, 1], [2, 3], counts=[3, 10**12]),
     "npmle-nobody": lambda: rs.fit_npmle(not_yet()),

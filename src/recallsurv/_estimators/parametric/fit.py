@@ -31,6 +31,7 @@ from .averages import ParametricAverages
 from .conditional import ParametricConditional
 from .curves import Limits, SmoothCurve
 from .misdated_conditional import MisdatedConditional
+from .misdating_summary import FromData
 from .model import Model
 from .refits import ParametricRefitter, ParametricResampling
 from .refits import restricted_means as _restricted_means  # noqa: F401 (release 0.2.0 pickled it)
@@ -512,6 +513,10 @@ class ParametricFit(Regression):
     def misdating_stderr(self) -> dict[str, float]:
         """The standard errors of `misdating_params`. A noise of 0 is a boundary, and has NaN."""
         return self._estimates.errors(self._model.entries("misdating"))
+
+    @cached_property
+    def _misdating_from_data(self) -> FromData:
+        return FromData.of(self)
 
     def plot_sensitivity(
         self,

@@ -1,4 +1,4 @@
-"""What a fit with misdating asks of its data, and says of its estimate."""
+"""What a fit with misdating needs before and after its maximisation, and its refits."""
 
 from __future__ import annotations
 
@@ -10,15 +10,12 @@ from numpy.typing import NDArray
 
 from ..._base.arguments import count_workers
 from ..._base.errors import IdentifiabilityWarning, Note, fits_quiet, warned
-from ..._base.report import Table
 from ..._data.intervals import Intervals, status_windows
 from ..._data.survey import Survey
-from ..._models.misdating import Misdating, shifted
+from ..._models.misdating import Misdating
 from ..._models.recall_terms import RecallTerms
 from ..._results.chances import row_weights
-from ..._results.estimates import Row, estimates_table
 from .blocks import Misdated, Recall
-from .curves import Limits
 from .model import BoundModel, Model
 from .solve import solve
 
@@ -30,7 +27,6 @@ _LEAST_DOUBT = 5.0
 _SOME_ROWS = 2000
 _SMALL_NOISE = 5e-5  # where the score in the square of the noise is that at 0
 _LEAST_NOISE = 0.05
-_YEARS_BACK, _OLDEST = 5.0, 100
 
 
 def with_enough_noise(bound: BoundModel, workers: int) -> tuple[BoundModel, list[Note]]:
@@ -166,68 +162,3 @@ def of_statuses(fit: ParametricFit, workers: int | None) -> ParametricFit | None
     except ValueError:  # such as a covariate that is constant where statuses are in doubt
         return None
     return found if found.converged else None
-
-
-def _median_row(fit: ParametricFit, level: float) -> Row:
-    """At the mean of each column."""
-    half, row = np.array([0.5]), fit._mean_row[None]
-    median = Limits(fit._model, fit._estimates, row, 1).with_error(lambda c: c.quantile(half))
-    limits = fit._limits(row, level, lambda limits: limits.quantile(half, None, None))
-    return Row(*(float(np.ravel(value)[0]) for value in (*median, *limits)))
-
-
-def shown(fit: ParametricFit, level: float) -> tuple[list[Table], list[str]]:
-    """For a summary: the median beside that of the statuses, and the errors in units of time."""
-    if fit.misdating is None or not fit.converged:
-        return [], []
-    rows, tables, remarks = {"corrected": _median_row(fit, level)}, [], []
-    if fit.data is not None:
-        statuses = of_statuses(fit, None)
-        if statuses is None:
-            remarks.append("The statuses alone give this family no estimate to compare with.")
-        else:
-            rows["statuses only"] = _median_row(statuses, level)
-            at = " at the mean of each column" * bool(fit._variables)
-            tables.append(estimates_table(f"Median{at}, with {100 * level:g}% intervals", rows))
-        remarks.append(_tested(fit))
-    drift, noise = fit.misdating._values()
-    event = rows["corrected"].estimate
-    if 0 < event < math.inf and math.isfinite(drift + noise):
-        back, unit = _time_back(fit, event)
-        ends = shifted(np.array(event), 0, event + back, drift + noise * np.array([0, -1.96, 1.96]))
-        error, low, high = ends[0] - event
-        spread = f", and 95% of errors lie between {_rounded(low):+g} and {_rounded(high):+g}" * (
-            noise > 0
-        )
-        side = "early" if error < 0 else "late"
-        assumed = unit == "years" and not (fit.data and fit.data._unit)
-        remarks.append(
-            f"{'If times are in years, an' if assumed else 'An'} event at "
-            f"{_rounded(event, 3):g}, asked about {back:g} {unit} later, is typically "
-            f"remembered {_rounded(abs(error)):g} {unit} too {side}{spread}."
-        )
-    return tables, remarks
-
-
-def _rounded(value: float, digits: int = 2) -> float:
-    return float(f"{value:.{digits}g}")
-
-
-def _tested(fit: ParametricFit) -> str:
-    # The checks fit other models to the data, so they are in a higher layer.
-    from ..._inference.checks.status import status_test
-
-    test = status_test(fit)
-    result = f"gives p = {test.pvalue:.2g}" if test.pvalue >= 0 else "cannot be made"
-    return (
-        f"After the correction, the test of dates against statuses {result}. It stands in for the "
-        "checks of shape and of a trend between cohorts, which take dates as true and are not made."
-    )
-
-
-def _time_back(fit: ParametricFit, event: float) -> tuple[float, str]:
-    """Five years if the times may be in years, and otherwise half the age at the event."""
-    unit = fit.data._unit if fit.data is not None else ""
-    if unit == "years" or (not unit and event < _OLDEST):
-        return _YEARS_BACK, "years"
-    return _rounded(event / 2, 1), unit or "units of time"

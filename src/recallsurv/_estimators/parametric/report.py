@@ -19,7 +19,7 @@ from ..._results.fit import QUARTILES
 from ..._results.people import Person, labelled, only_row
 from ..._results.plots import finish_curves, once, plot_line, side
 from ..._results.reports import Report
-from . import misdating
+from . import misdating_summary
 from .curves import Limits
 
 if TYPE_CHECKING:
@@ -141,7 +141,7 @@ class ParametricReport(Report["ParametricFit"]):
             free = [p._replace(index=p.index - at.start) for p in model.entries(name)]
             shown = block.shown(fit._estimates.part(at), free, level)
             tables, remarks = tables + shown[0], remarks + shown[1]
-        more = misdating.shown(fit, level)
+        more = misdating_summary.shown(fit)
         return self._summary(title, self._facts(), tables + more[0], remarks + more[1])
 
     def columns(self, level: float = 0.95, covariates: Any = None) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from ..._base.columns import Floats
 from ..._base.json import Node
 from ..._results.files import Document, Format
 from .blocks import BLOCKS
+from .misdating_summary import FromData
 from .model import Model
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ def describe(fit: ParametricFit) -> Document:
         parts[name]["means"] = means
     if model.never:
         parts["never"] |= {"design_effect": fit._never_effect, "profile": fit._never_profile}
+    if "misdating" in model.blocks:
+        parts["misdating"] |= fit._misdating_from_data._asdict()
     # The names are for whoever reads the file; loading goes by position.
     names = [
         f"log {p.name}" if p.power else p.name for b in model.blocks.values() for p in b.entries()
@@ -62,7 +65,9 @@ def restore(saved: Node, shared: Document) -> Document:
     share = saved["never"] if model.never else None
     design, size = saved["design"], len(fixed)
     penalty = np.nan if design.value is None else design["effective_parameters"].number()
+    misdated = "misdating" in model.blocks
     return {
+        **({"_misdating_from_data": FromData.restore(saved["misdating"])} if misdated else {}),
         "_model": model,
         "_point": np.array([entry["value"].number() for entry in parameters]),
         "_covariance": saved["covariance"].matrix(size, size),

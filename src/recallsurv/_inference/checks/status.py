@@ -20,6 +20,7 @@ from .totals import Data, joint_test, totals
 _CUTS = (1 / 3, 2 / 3)  # of the chance of the event by the interview
 # Binomial variances of the statuses, in all: the least for a test, and for one of several groups.
 _LEAST_FOR_A_TEST, _LEAST_FOR_GROUPS = 2.0, 40.0
+_LEAST_UNDER_A_DESIGN = 150.0  # since the totals of clusters are skewed in the outer groups
 _LEVEL = 0.05
 
 
@@ -102,7 +103,7 @@ class Statuses:
         """Rows x groups. Each has enough statuses in doubt for its total to be near normal."""
         variance = row_weights(self.data) * self.chance * (1 - self.chance)
         groups = np.digitize(self.chance, _CUTS)[:, None] == np.arange(len(_CUTS) + 1)
-        if variance.sum() >= _LEAST_FOR_GROUPS:
+        if variance.sum() >= (_LEAST_UNDER_A_DESIGN if self.data.design else _LEAST_FOR_GROUPS):
             return groups[:, variance @ groups >= LEAST_VARIANCE]
         return np.ones((len(variance), int(variance.sum() >= _LEAST_FOR_A_TEST)), dtype=bool)
 
