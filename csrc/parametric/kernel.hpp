@@ -8,6 +8,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+#include <memory>
 #include <stdexcept>
 #include <vector>
 
@@ -27,19 +28,23 @@
 
 namespace recallsurv {
 
-// Memory that a kernel may use as vectors of any width.
+// Memory that a kernel may use as vectors of any width. It is not initialised.
 class Scratch {
  public:
   void* reserve(std::size_t bytes) {
-    if (bytes > lines_.size() * sizeof(CacheLine)) lines_.resize(bytes / sizeof(CacheLine) + 1);
-    return lines_.data();
+    if (bytes > size_ * sizeof(CacheLine)) {
+      size_ = bytes / sizeof(CacheLine) + 1;
+      lines_.reset(new CacheLine[size_]);
+    }
+    return lines_.get();
   }
 
  private:
   struct alignas(64) CacheLine {
     double values[8];
   };
-  std::vector<CacheLine> lines_;
+  std::unique_ptr<CacheLine[]> lines_;
+  std::size_t size_ = 0;
 };
 
 // One chunk of one pass over the rows.
