@@ -9,6 +9,7 @@ from .subject import Subject
 
 _STATUS_MATTERS = 0.03  # in the cdf
 _STATUS_VIEW = "a fit of survey.as_status()"
+_STEP_EXCESS = 3  # by which small p-values are too small for a step curve of few people
 _TO_CONFIRM = 0.05  # the level at which the NPMLE must agree with what a family has shown
 
 
@@ -40,6 +41,7 @@ def dates_against_status(subject: Subject, level: float) -> str | None:
     fit, data = subject.fit, subject.data
     if subject.survey is None:
         return None
+    level /= _STEP_EXCESS if subject.has_steps else 1
     said, own_level = None, level
     if "shape" not in subject.found or fit._variables or subject.follows_age:
         said, own_level = _disagreement(Statuses(fit, data, subject.is_sample), level), _TO_CONFIRM
