@@ -595,7 +595,8 @@ class Fit(Frozen, Summarized):
         """Look for reasons not to trust this fit.
 
         The checks run on first use, and `summary` shows what they find. A finding is both beyond
-        chance and large enough to matter. Having none is no proof that the model is right.
+        chance and large enough to matter. Having none is no proof that the model is right. A fit
+        with `Misdating` is not checked for "shape" or "trend", which take dates as true.
 
         Returns
         -------
