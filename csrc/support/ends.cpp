@@ -4,6 +4,8 @@
 #include <functional>
 #include <stdexcept>
 
+#include "vecmath/isa.hpp"
+
 namespace recallsurv {
 namespace {
 
@@ -30,9 +32,10 @@ class PieceFinder {
   PieceFinder(const RecallTable& table, std::size_t n_rows) : knots_(table.knots()) {
     if (table.has_grid())
       knots_.assign(table.knots_in_units().begin(), table.knots_in_units().end());
-    last_bucket_ = static_cast<double>(std::min(n_rows, kMaxBuckets));
-    scale_ = knots_.back() > 1e-300 ? last_bucket_ / knots_.back() : 0;
     first_.resize(std::min(n_rows, kMaxBuckets) + 1);
+    first_knot_ = std::max(knots_.front(), 0.0);
+    last_knot_ = std::max(knots_.back(), first_knot_);
+    scale_ = last_knot_ > 1e-300 ? static_cast<double>(first_.size() - 1) / last_knot_ : 0;
     for (std::size_t b = 0, piece = 0; b < first_.size(); ++b) {
       while (piece + 1 < knots_.size() && bucket(knots_[piece + 1]) < b) ++piece;
       first_[b] = static_cast<std::uint16_t>(piece);
@@ -53,13 +56,12 @@ class PieceFinder {
  private:
   static constexpr std::size_t kMaxBuckets = 256;
   std::size_t bucket(double elapsed) const {
-    const double place = elapsed * scale_, above = place > 0 ? place : 0;
-    return static_cast<int>(above < last_bucket_ ? above : last_bucket_);
+    return static_cast<int>(std::min(std::max(elapsed, first_knot_), last_knot_) * scale_);
   }
 
   std::vector<double> knots_;
   std::vector<std::uint16_t> first_;
-  double scale_, last_bucket_;
+  double first_knot_, last_knot_, scale_;
 };
 
 // The elapsed times of a window, on the scale of a PieceFinder. Knots up to `least` lie before all
@@ -69,12 +71,14 @@ struct Elapsed {
 };
 
 template <bool kGrid>
-Elapsed elapsed_times(const Rows& rows, const RecallTable& table, std::size_t i) {
+RECALLSURV_INLINE Elapsed elapsed_times(const Rows& rows, const RecallTable& table, std::size_t i) {
   const double age = rows.age[i], slack = kCutTolerance * age, starts[] = {0.0, rows.lower[i]};
   const double lower = starts[rows.lower[i] > 0], upper = rows.upper[i];
   if (!kGrid) return {age - upper + slack, age - lower - slack};
   // The first point after the window's start, and the first from its end on.
-  const double *grid = table.grid().data(), start = lower + slack, end = upper - slack;
+  // An open end is brought within the grid here, where it takes no branch.
+  const double *grid = table.grid().data(), start = lower + slack;
+  const double end = std::min(upper - slack, table.grid().back());
   auto first = static_cast<int>(table.nearest_point(start)),
        last = static_cast<int>(table.nearest_point(end));
   first += grid[first] <= start;
