@@ -94,7 +94,7 @@ class Pages {
     } catch (const std::bad_alloc&) {
       munmap(pointer(start), size);
     }
-    trim(kMaxKept + 2 * used_);  // a large fit reuses its own pages
+    trim(kMaxKept + 4 * used_);  // a large fit reuses its own pages
   }
 
   std::size_t release() {
@@ -134,7 +134,8 @@ class Pages {
 
   Ranges::iterator map_more(std::size_t least) {
     const std::size_t size = round_up(least, kHugePage);
-    trim(kMaxKept + used_ - std::min(kMaxKept + used_, size));  // none of those ranges was enough
+    const std::size_t most = kMaxKept + 2 * used_;
+    trim(most - std::min(most, size));  // none of those ranges was enough
     const auto map = [&] {
       return mmap(nullptr, size + kHugePage, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
                   -1, 0);

@@ -82,7 +82,14 @@ Frequencies count_rows(const Rows& rows, const double* weights, const RecallTabl
   };
   const auto next_row = [&] { return static_cast<Index>(data.weights.size()); };
 
-  Repeats repeats(whole.plain.size() + whole.pieces.size());
+  // With about as many times as rows, few rows are equal, and none is looked up.
+  const std::size_t n_pieces = whole.plain.size() + whole.pieces.size();
+  const bool tied = 2 * layout.times.size() < n_pieces;
+  Repeats repeats(tied ? n_pieces : 0);
+  Index unlisted;
+  const auto earlier = [&](const Piece* first, const Piece* last) -> Index& {
+    return tied ? repeats.find(first, last) : unlisted = kNobody;
+  };
   for (std::size_t i = 0; i < whole.plain.size(); ++i) {
     if (i % kChunk == 0) team.checkpoint();
     const Layout::Plain& row = whole.plain[i];
@@ -90,7 +97,7 @@ Frequencies count_rows(const Rows& rows, const double* weights, const RecallTabl
     const Piece piece{ranks[row.lo], ranks[row.hi], row.entry};
     if (!(weight > 0)) continue;
     data.status &= piece.lo == 0 || piece.hi == data.top();
-    Index& at = repeats.find(&piece, &piece + 1);
+    Index& at = earlier(&piece, &piece + 1);
     if (at == kNobody) {
       at = static_cast<Index>(layout.plain.size());
       layout.plain.push_back({piece.lo, piece.hi, piece.entry, next_row()});
@@ -109,7 +116,7 @@ Frequencies count_rows(const Rows& rows, const double* weights, const RecallTabl
       const Piece& piece = whole.pieces[i];
       own.push_back({ranks[piece.lo], ranks[piece.hi], piece.entry});
     }
-    Index& at = repeats.find(own.data(), own.data() + own.size());
+    Index& at = earlier(own.data(), own.data() + own.size());
     if (at == kNobody) {
       at = static_cast<Index>(layout.split.size());
       const auto first = static_cast<Index>(layout.pieces.size());

@@ -77,10 +77,14 @@ void Mixtures::arrange(const Problem& problem, std::size_t part, std::size_t par
     }
   };
   // Neighbouring rows share nodes, and in one block each would wait for the last to add to them.
-  for (std::size_t first = part * kSpread, n = problem.mixtures.size(); first < n;
-       first += parts * kSpread) {
-    interleaved<kRows>(first, std::min(first + kSpread, n),
-                       [&](std::size_t i) { place(problem.mixtures[i]); });
+  const std::size_t n = problem.mixtures.size();
+  const Partition turns(n, std::max(parts, count_parts(n * kMinPartWork / kSpread)));
+  for (std::size_t turn = part; turn < turns.size(); turn += parts) {
+    for (std::size_t first = turns.begin(turn), last = turns.end(turn); first < last;
+         first += kSpread) {
+      interleaved<kRows>(first, std::min(first + kSpread, last),
+                         [&](std::size_t i) { place(problem.mixtures[i]); });
+    }
   }
   renew(scratch_, 2 * longest + 8);
 }

@@ -20,6 +20,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "base/bits.hpp"
 #include "threads/passes.hpp"
 
 namespace recallsurv {
@@ -38,10 +39,10 @@ class Preconditioner::Group {
  public:
   Group(const Preconditioner& owner, std::size_t number)
       : number(number), length(owner.length_), first_step(number * length) {
-    const std::size_t n_segments = owner.n_groups_ * kLanes;
+    const unsigned shift = lowest_bit(owner.n_groups_ * kLanes);  // that is a power of two
     for (std::size_t k = 0; k < kLanes; ++k) {
-      first_[k] = segment(k) * owner.n_ / n_segments;
-      size_[k] = (segment(k) + 1) * owner.n_ / n_segments - first_[k];
+      first_[k] = segment(k) * owner.n_ >> shift;
+      size_[k] = ((segment(k) + 1) * owner.n_ >> shift) - first_[k];
     }
     last_real_ = Lanes::of([&](std::size_t k) { return size_[k] == length; });
   }

@@ -74,7 +74,7 @@ class LogSum {
     if (weight == 1 && probability > 1e-100) {
       product_ *= probability;
       if (product_ < 1e-200) flush();
-    } else if (weight > 0) {
+    } else if (weight > 0 && probability != 1) {
       sum_ += weight * std::log(probability);
     }
   }

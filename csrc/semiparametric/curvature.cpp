@@ -71,7 +71,7 @@ void Curvature::assemble(std::size_t n_cells, const Regression& model, const Coh
                                        zeros(off_diagonal_, n_nodes_),
                                        zeros(border_, n_nodes_ * width()),
                                        zeros(corner_, n_others_ * n_others_),
-                                       zeros(merged_, merge ? pair(0, n_nodes_) : 0),
+                                       zeros(merged_, merge ? n_nodes_ * (n_nodes_ + 1) / 2 : 0),
                                        zeros(required_, n_cells)};
   std::size_t size = 0;
   for (const PartialSums::Array& array : arrays) size += array.size;
@@ -84,15 +84,17 @@ void Curvature::assemble(std::size_t n_cells, const Regression& model, const Coh
     Sums sums;
     sums.diagonal_ = own[0], sums.off_diagonal_ = own[1], sums.border_ = own[2];
     sums.corner_ = own[3], sums.merged_ = own[4], sums.required_ = own[5];
-    sums.edges_ = &edges, sums.width_ = width(), sums.n_others_ = n_others_;
+    sums.edges_ = &edges, sums.n_nodes_ = n_nodes_, sums.width_ = width(),
+    sums.n_others_ = n_others_;
     add_rows(part, parts, sums);
     if (!merge) edges.swap(edges_[part]);
   });
 
   if (merge) edges_[0].clear();
-  for (Index b = 2; b < n_nodes_ && merge; ++b) {
-    for (Index a = 0; a + 1 < b; ++a) {
-      if (merged_[pair(a, b)] != 0) edges_[0].push_back({a, b, merged_[pair(a, b)]});
+  for (Index a = 0; a < n_nodes_ && merge; ++a) {
+    for (Index b = a + 2; b < n_nodes_; ++b) {
+      const double weight = merged_[pair(a, b, n_nodes_)];
+      if (weight != 0) edges_[0].push_back({a, b, weight});
     }
   }
   n_edges_ = 0;

@@ -52,7 +52,7 @@ class Curvature {
       if (b == a + 1) {
         off_diagonal_[a] += weight;
       } else if (merged_) {
-        merged_[pair(a, b)] += weight;
+        merged_[pair(a, b, n_nodes_)] += weight;
       } else {
         Edge& added = edges_->emplace_back();  // a temporary would be read back before it is stored
         added.a = a, added.b = b, added.weight = weight;
@@ -65,7 +65,7 @@ class Curvature {
     friend Curvature;
     double *diagonal_, *off_diagonal_, *border_, *corner_, *merged_, *required_;
     Buffer<Edge>* edges_;
-    std::size_t width_, n_others_;
+    std::size_t n_nodes_, width_, n_others_;
   };
 
   // Fills the matrix for `n_cells` working cells. add_rows(part, parts, sums) adds the terms of one
@@ -101,7 +101,10 @@ class Curvature {
     double inverse, multiplier;
   };
 
-  static std::size_t pair(std::size_t a, std::size_t b) { return b * (b - 1) / 2 + a; }
+  // The place of (a, b) in the upper triangle of an n x n matrix, row by row.
+  static std::size_t pair(std::size_t a, std::size_t b, std::size_t n) {
+    return a * (2 * n - a - 1) / 2 + b;
+  }
   template <class Visit>
   void each_edge(std::size_t part, std::size_t parts, Visit visit) const;
   void choose_coarse(const Face& face, const Buffer<double>& increment);

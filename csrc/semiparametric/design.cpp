@@ -107,22 +107,26 @@ void Design::add_product(std::size_t begin, std::size_t n, const double* coeffic
 
 void Design::add_transposed(std::size_t begin, std::size_t n, const double* weights,
                             double* out) const {
-  for (std::size_t k = 0; k < dense_.size(); ++k) {
-    out[dense_[k]] += long_dot(dense_column(k) + begin, weights, n);
-  }
+  vectorized([=] {
+    for (std::size_t k = 0; k < dense_.size(); ++k) {
+      out[dense_[k]] += long_dot(dense_column(k) + begin, weights, n);
+    }
+  });
   each_sparse(begin, n, [&](std::size_t i, Entry x) { out[x.column] += weights[i] * x.value; });
 }
 
 void Design::add_gram(std::size_t begin, std::size_t n, const double* weights, double* out,
                       std::size_t stride) const {
-  double weighted[kBlock];
-  for (std::size_t k = 0; k < dense_.size(); ++k) {
-    const double* x = dense_column(k) + begin;
-    for (std::size_t i = 0; i < n; ++i) weighted[i] = weights[i] * x[i];
-    for (std::size_t l = 0; l <= k; ++l) {
-      out[dense_[k] * stride + dense_[l]] += long_dot(weighted, dense_column(l) + begin, n);
+  vectorized([=] {
+    alignas(64) double weighted[kBlock];
+    for (std::size_t k = 0; k < dense_.size(); ++k) {
+      const double* x = dense_column(k) + begin;
+      for (std::size_t i = 0; i < n; ++i) weighted[i] = weights[i] * x[i];
+      for (std::size_t l = 0; l <= k; ++l) {
+        out[dense_[k] * stride + dense_[l]] += long_dot(weighted, dense_column(l) + begin, n);
+      }
     }
-  }
+  });
   each_sparse(begin, n, [&](std::size_t i, Entry x) {
     std::size_t seen = 0;
     each_entry(begin + i, [&](std::size_t c, double value) {

@@ -4,15 +4,14 @@
 #include <cmath>
 #include <type_traits>
 
-#include "base/linear.hpp"
+#include "npmle/terms.hpp"
 
 namespace recallsurv::semiparametric {
 namespace {
 
 constexpr std::size_t kBlock = Design::kBlock;
-// The parts of a pass take turns of this many blocks, since some kinds of row cost more than
-// others.
-constexpr std::size_t kTurn = 2, kTurnsBetweenChecks = 128;
+// Few parts take turns along the rows, since some kinds of row cost more than others.
+constexpr std::size_t kMinTurns = 32, kBlocksBetweenChecks = 256;
 // Beyond this log of a risk or of the baseline, their products are taken in logs.
 constexpr double kMaxPlainLog = 200;
 constexpr double kMaxLog = 600;                // survival is 0 long before a hazard of this log
@@ -79,11 +78,12 @@ class Likelihood::Row {
 // Calls task(begin, end, whether the rows are plain) on the blocks of one part of the rows.
 template <class Task>
 void Likelihood::each_block(std::size_t part, std::size_t parts, Team& team, Task task) const {
-  const std::size_t n_plain = cohort_.n_plain, n = cohort_.size(), turn = kTurn * kBlock;
-  for (std::size_t first = part * turn, count = 0; first < n; first += parts * turn) {
-    if (++count % kTurnsBetweenChecks == 0) team.checkpoint();
-    for (std::size_t begin = first, last = std::min(first + turn, n), end; begin < last;
+  const std::size_t n_plain = cohort_.n_plain, n = cohort_.size();
+  const Partition turns(n, parts > 1 ? std::max(parts, kMinTurns) : 1);
+  for (std::size_t turn = part, count = 0; turn < turns.size(); turn += parts) {
+    for (std::size_t begin = turns.begin(turn), last = turns.end(turn), end; begin < last;
          begin = end) {
+      if (++count % kBlocksBetweenChecks == 0) team.checkpoint();
       end = std::min({begin + kBlock, last, begin < n_plain ? n_plain : n});
       begin < n_plain ? task(begin, end, std::true_type{}) : task(begin, end, std::false_type{});
     }
@@ -151,6 +151,7 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work, do
   const bool in_logs = in_logs_;
   const double trial_below = trial_[0], trial_above = trial_[1];
   double value = 0;
+  LogSum logs;
   const auto between = [&](Index a, Index b) {
     return (cumulative[b].sum - cumulative[a].sum) + (cumulative[b].error - cumulative[a].error);
   };
@@ -251,11 +252,11 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work, do
       node_gradient[cohort_.entered[i]] +=
           weight * (entered > 0 ? hazard : times_risk(trial_below));
     }
-    value += weight * (kOdds ? std::log(chance * first_left * at_entry)
-                             : (chance == 1 ? 0 : std::log(chance)) - gain_between(entered, start));
+    logs.add(weight, kOdds ? chance * first_left * at_entry : chance);
+    if (!kOdds) value -= weight * gain_between(entered, start);
     work[i - begin] = derivative;
   }
-  return value;
+  return value + logs.total();
 }
 
 double Likelihood::evaluate(const Point& point, Team& team) {

@@ -375,13 +375,15 @@ Profile Solver::profile(bool trend, double* scores, Team& team) {
          [to = y[c].data(), from = product.data()](std::size_t k) { to[k] = from[k] / 2 - to[k]; });
   }
   team.run_chunks(p, kColumnsInCache, [&](std::size_t begin, std::size_t end) {
-    for (std::size_t d = 0; d < end; ++d) {
-      for (std::size_t c = std::max(begin, d); c < end; ++c) {
-        found.information[d * p + c] = found.information[c * p + d] +=
-            long_dot(nuisance[d].data(), y[c].data(), n) +
-            long_dot(y[d].data(), nuisance[c].data(), n);
+    vectorized([&] {
+      for (std::size_t d = 0; d < end; ++d) {
+        for (std::size_t c = std::max(begin, d); c < end; ++c) {
+          found.information[d * p + c] = found.information[c * p + d] +=
+              long_dot(nuisance[d].data(), y[c].data(), n) +
+              long_dot(y[d].data(), nuisance[c].data(), n);
+        }
       }
-    }
+    });
   });
   if (scores) likelihood_.find_scores(shape.value, nuisance, scores, team);
   return found;

@@ -18,7 +18,7 @@ constexpr std::size_t kMaxEndpointSets = 16;  // threads, each with sets of its 
 
 // Equal rows merge only within a part, so beyond 16 the parts are kept long.
 std::size_t count_merging_parts(std::size_t work) {
-  return std::max(std::min<std::size_t>(count_parts(work), 16), count_parts(work / 8));
+  return std::max(std::min<std::size_t>(count_parts(work * 2 / 3), 16), count_parts(work / 16));
 }
 
 Problem::Sides sides_of(const Problem& limits) {

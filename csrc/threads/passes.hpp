@@ -91,21 +91,19 @@ double max_of(Team& team, std::size_t n, Term term) {
   return fold(team, n, Larger(), term);
 }
 
-// A dot product on one thread, for vectors of a hundred values or more.
+// A dot product for vectors of a hundred values or more, to be called within `vectorized`.
 inline double long_dot(const double* a, const double* b, std::size_t n) {
-  return vectorized([=] {
-    using Four = Simd<double, 4>;
-    const auto product = [=](std::size_t i) { return Four::load(a + i) * Four::load(b + i); };
-    Four first{}, second{}, third{}, fourth{};
-    std::size_t i = 0;
-    for (; i + 16 <= n; i += 16) {
-      first += product(i), second += product(i + 4);
-      third += product(i + 8), fourth += product(i + 12);
-    }
-    double sum = ((first + second) + (third + fourth)).sum();
-    for (; i < n; ++i) sum += a[i] * b[i];
-    return sum;
-  });
+  using Four = Simd<double, 4>;
+  const auto product = [=](std::size_t i) { return Four::load(a + i) * Four::load(b + i); };
+  Four first{}, second{}, third{}, fourth{};
+  std::size_t i = 0;
+  for (; i + 16 <= n; i += 16) {
+    first += product(i), second += product(i + 4);
+    third += product(i + 8), fourth += product(i + 12);
+  }
+  double sum = ((first + second) + (third + fourth)).sum();
+  for (; i < n; ++i) sum += a[i] * b[i];
+  return sum;
 }
 
 // Resizes `values` to n zeros.
