@@ -14,7 +14,7 @@ namespace recallsurv {
 
 // One part of a problem's mixtures. The parts take turns along the list, since some kinds of row
 // cost more than others.
-class Mixtures {
+class alignas(64) Mixtures {
  public:
   void arrange(const Problem& problem, std::size_t part, std::size_t parts);
 

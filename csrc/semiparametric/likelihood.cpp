@@ -140,7 +140,7 @@ void Likelihood::accumulate(const Point& point) {
 // `work` holds each row's relative risk, on the scale of `cumulative_`, and gets the row's weighted
 // derivative in its linear predictor. Survival is relative to the row's first cut, so that it
 // underflows no sooner than it must.
-template <bool kOdds, bool kPlain>
+template <bool kOdds, bool kPlain, bool kLogs>
 double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work, double* node_gradient,
                             double* table_gradient) {
   const Cumulative* cumulative = cumulative_.data();
@@ -148,7 +148,6 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work, do
   const Index *working = working_.data(), top = top_;
   const auto last_node = static_cast<Index>(cohort_.n_cells());
   const bool estimated = estimated_, delayed = !cohort_.entered.empty();
-  const bool in_logs = in_logs_;
   const double trial_below = trial_[0], trial_above = trial_[1];
   double value = 0;
   LogSum logs;
@@ -172,13 +171,13 @@ double Likelihood::add_rows(std::size_t begin, std::size_t end, double* work, do
     const Index start = working[cuts[0].node];
     // The row's cumulative hazard or odds at a value of the baseline, and its gain between nodes.
     const auto times_risk = [=](double baseline) {
-      return in_logs ? std::exp(std::min(risk + baseline, kMaxLog)) : risk * baseline;
+      return kLogs ? std::exp(std::min(risk + baseline, kMaxLog)) : risk * baseline;
     };
     const auto gain_between = [&](Index a, Index b) {
-      if (!in_logs) return risk * between(a, b);
+      if (!kLogs) return risk * between(a, b);
       return a == b ? 0 : times_risk(cumulative[b].sum) * -std::expm1(-between(a, b));
     };
-    if (start == top || (in_logs && risk + cumulative[start].sum > kMaxLog)) return -kInf;
+    if (start == top || (kLogs && risk + cumulative[start].sum > kMaxLog)) return -kInf;
 
     double u = times_risk(cumulative[start].sum), left = kOdds ? 1 / (1 + u) : 1;
     const double first_left = left;
@@ -282,8 +281,11 @@ double Likelihood::evaluate(const Point& point, Team& team) {
       cohort_.design.add_product(begin, n, point.coefficients.data(), work);
       for (std::size_t i = 0; i < n && !in_logs_; ++i) work[i] = std::exp(work[i]);
       using Plain = decltype(plain);
-      own += model_.odds ? add_rows<true, Plain::value>(begin, end, work, sums[0], sums[1] + p)
-                         : add_rows<false, Plain::value>(begin, end, work, sums[0], sums[1] + p);
+      const auto add = in_logs_ ? (model_.odds ? &Likelihood::add_rows<true, Plain::value, true>
+                                               : &Likelihood::add_rows<false, Plain::value, true>)
+                                : (model_.odds ? &Likelihood::add_rows<true, Plain::value, false>
+                                               : &Likelihood::add_rows<false, Plain::value, false>);
+      own += (this->*add)(begin, end, work, sums[0], sums[1] + p);
       cohort_.design.add_transposed(begin, n, work, sums[1]);
     });
     *sums[2] += own;

@@ -98,7 +98,7 @@ class Likelihood {
   class Row;
 
   void accumulate(const Point& point);
-  template <bool kOdds, bool kPlain>
+  template <bool kOdds, bool kPlain, bool kLogs>
   double add_rows(std::size_t begin, std::size_t end, double* work, double* node_gradient,
                   double* table_gradient);
   template <bool kPlain>
