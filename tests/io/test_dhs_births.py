@@ -34,6 +34,11 @@ def test_the_codes_of_breastfeeding():
     assert reported.upper[dated].tolist() == [0.5, 6.5, 0.5, 10]
 
 
+def test_durations_are_refused_where_the_survey_did_not_ask_for_them():
+    with pytest.raises(DataError, match="m4: has no reported durations"):
+        rs.read_dhs(births(m4=[95, 93, 94, 93]), "weaning", durations=True)
+
+
 def test_a_child_who_is_dead_away_or_not_the_last_needs_no_answer():
     frame = births(m4=[95, 95, NAN, NAN, NAN], b5=[1, 1, 0, 1, 1], b9=[0, 4, NAN, 0, 0])
     with pytest.warns(DataWarning, match="m4: left out.* 1 row: row 4$"):

@@ -99,6 +99,7 @@ def read_dhs(
     durations : bool, default False
         Whether to use the reported months of breastfeeding or amenorrhoea, with the label "month".
         They are heaped, so by default only the current status is used, as in DHS's own tables.
+        Many surveys did not ask for the months of breastfeeding, and then this is refused.
 
     Returns
     -------

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.columns import Bools, Floats
-from ..._base.errors import Note, refuse
+from ..._base.errors import DataError, Note, refuse
 from ..._data.answers import Answers
 from ..._data.labels import NONE, NOT_YET
 from .coverage import SELECTED
@@ -109,6 +109,10 @@ def _read(
     if months is not None:
         # A duration is rounded to the month. One longer than the child's age is no answer.
         dated = (recall == NONE) & (months >= 0) & (months < _NO_DURATION) & (months - 0.5 < age)
+        # Otherwise only the shortest durations, those of 0, would be dated.
+        if not (dated & (months > 0)).any():
+            hint = "Leave out durations, to use the current status"
+            raise DataError("has no reported durations", recode.name(variable), hint=hint)
         recall, lower = np.where(dated, "month", recall), np.where(dated, months - 0.5, np.nan)
     notes = []
     if keep.sum() >= _MANY_BIRTHS and (recode["bidx"] == 1).all():
