@@ -110,6 +110,24 @@ def test_a_saved_fit_scores_one_row(name, tmp_path):
     assert found == pytest.approx(fit.loglik - fit.score(fit.data.subset(~one)), abs=1e-6)
 
 
+@pytest.mark.parametrize("kind", ["npmle", "cox", "competing"])
+def test_a_saved_step_curve_scores_whole_years_as_it_fitted_them(kind, tmp_path):
+    rng = np.random.default_rng(1)
+    age, event = rng.integers(15, 40, 400), np.floor(rng.lognormal(3, 0.2, 400))
+    had, x = event <= age, rng.integers(0, 2, 400)
+    said = np.where(had & (rng.exponential(20, 400) > age - event), event, np.nan)
+    covariates = {"x": x, "cause": np.where(had, x, np.nan)}
+    data = rs.Survey.from_completed_years(age, had, said, covariates=covariates)
+    recall = rs.PiecewiseRecall([0, 4.3, 9.6])
+    fit = {
+        "npmle": lambda: rs.fit_npmle(data, recall),
+        "cox": lambda: rs.fit_semiparametric(data, "x", recall),
+        "competing": lambda: rs.fit_competing(data, "cause", recall),
+    }[kind]()
+    fit.save(tmp_path / "fit.json")
+    assert rs.load(tmp_path / "fit.json").score(data) == pytest.approx(fit.loglik, rel=1e-9)
+
+
 @pytest.mark.filterwarnings("ignore::recallsurv.IdentifiabilityWarning")
 @pytest.mark.filterwarnings("ignore::recallsurv.ConvergenceWarning")
 @settings(max_examples=150, deadline=None, derandomize=True, phases=[Phase.generate])

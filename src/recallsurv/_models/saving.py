@@ -33,6 +33,7 @@ def describe_table(spec: TableSpec, fitted: PiecewiseRecall) -> Document:
         **describe_pieces(spec),
         "probabilities": [fitted._table[label] for label in spec.labels],
         "fixed": ~np.isnan(spec.fixed).any(axis=1),
+        "grid": spec.grid,
     }
 
 
@@ -41,8 +42,18 @@ def restore_table(saved: Node) -> tuple[TableSpec, PiecewiseRecall]:
     table = saved["probabilities"].matrix(len(labels), len(knots))
     saved["probabilities"].need(_are_probabilities(table[~np.isnan(table)]), "must be from 0 to 1")
     fixed = np.array([entry.flag() for entry in saved["fixed"].items(len(labels))], dtype=bool)
-    spec = TableSpec(labels, knots, np.where(fixed[:, None], table, np.nan), monotone)
+    grid = restore_grid(saved)
+    spec = TableSpec(labels, knots, np.where(fixed[:, None], table, np.nan), monotone, grid)
     return spec, spec.fitted(table)
+
+
+def restore_grid(saved: Node) -> Floats | None:
+    if "grid" not in saved or saved["grid"].value is None:
+        return None
+    points = saved["grid"].numbers()
+    rising = len(points) > 1 and np.isfinite(points).all() and (points[:-1] < points[1:]).all()
+    saved["grid"].need(rising, "must be two or more finite times, in order")
+    return points
 
 
 def describe_pieces(spec: TableSpec) -> Document:

@@ -19,6 +19,7 @@ def describe(fit: CompetingFit) -> Document:
     return {
         "causes": fit.causes,
         "cause_labels": fit._cause_labels,
+        "cause_covariate": fit._cause_name,
         "gap": fit.gap,
         "recall_gap": fit.recall_gap,
         "recall": fit._spec and fit.recall and describe_table(fit._spec, fit.recall),
@@ -35,6 +36,7 @@ def restore(saved: Node, shared: Document) -> Document:
         "must be distinct names or numbers",
     )
     words = saved["cause_labels"] if saved.value.get("cause_labels") else None
+    named = saved.value.get("cause_covariate") is not None
     cells = saved["cells"]
     mass = cells["mass"].numbers()
     lower, upper, cause = (cells[name].numbers(len(mass)) for name in ("lower", "upper", "cause"))
@@ -46,6 +48,7 @@ def restore(saved: Node, shared: Document) -> Document:
     return {
         "causes": causes,
         "_cause_labels": tuple(k.text() for k in words.items(len(causes))) if words else None,
+        "_cause_name": saved["cause_covariate"].text() if named else None,
         "lower": lower,
         "upper": upper,
         "mass": mass,

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ..._base.columns import Floats
 from ..._base.errors import Note
 from ..._base.json import Node
-from ..._models.saving import describe_table, is_distribution, restore_table
+from ..._models.saving import describe_table, is_distribution, restore_grid, restore_table
 from ..._results.files import Document, Format
 from ..._results.fit import NO_ESTIMATE, QUARTILES
 from ..._results.steps import StepCurve
@@ -54,19 +52,10 @@ def restore(saved: Node, shared: Document) -> Document:
         "support": support,
         "_support_size": size,
         "_spec": spec,
-        "_steps": StepCurve(**cells, grid=_grid(saved)),
+        "_steps": StepCurve(**cells, grid=restore_grid(saved)),
         "_saved_limits": _limits(saved["quartile_limits"]) if "quartile_limits" in saved else None,
         "_options": (saved["tolerance"].number(), saved["max_steps"].count(), support == "exact"),
     }
-
-
-def _grid(saved: Node) -> Floats | None:
-    if "grid" not in saved or saved["grid"].value is None:
-        return None
-    points = saved["grid"].numbers()
-    rising = len(points) > 1 and np.isfinite(points).all() and (points[:-1] < points[1:]).all()
-    saved["grid"].need(rising, "must be two or more finite times, in order")
-    return points
 
 
 def _limits(saved: Node) -> SavedLimits:
