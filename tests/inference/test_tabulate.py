@@ -166,3 +166,13 @@ def test_it_prints_as_a_report_and_is_a_frame():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rs.tabulate(women(), **{"by": "place", "times": 18, **arguments})
+
+
+def test_ages_before_anyone_was_observed_are_marked():
+    data = women()
+    late = data.subset((data.age > 17) & ~(data.lower < 17)).truncated(17)
+    for part in (data.subset(data.age >= 17).as_status(), late):
+        table = rs.tabulate(part, "place", [16, 17], fit=lognormal)
+        assert table.loc[ALL, ["cdf_16_mark", "cdf_17_mark"]].tolist() == ["extrapolated", ""]
+        assert "b: nobody was observed so young" in repr(table)
+    assert rs.tabulate(data, "place", [5], fit=lognormal).loc[ALL, "cdf_5_mark"] == ""

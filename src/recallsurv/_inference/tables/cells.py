@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.columns import Floats
+from ..._base.columns import Bools, Floats
 from ..._base.errors import Note
 from ..._data.sample import Sample
+from ..._data.status import current_status
 from ..._results.fit import Fit
 from ..bootstrap import bootstrap
 
@@ -21,6 +22,7 @@ NO_FIT, TOO_FEW, NOT_REACHED, FEW, CENSORED = (
     "few",
     "censored",
 )
+EXTRAPOLATED = "extrapolated"
 WITHHELD = (NO_FIT, TOO_FEW, NOT_REACHED)  # the cell has no number
 
 _RESAMPLES = 1000
@@ -56,7 +58,7 @@ def estimates(
 
 
 def marks(data: Sample, ages: Floats) -> list[str]:
-    """For cells that speak of these ages, their marks, which may be none or two."""
+    """For cells that speak of these ages, their marks, of which there may be several."""
     rows, people = data._rows, respondents(data)
     lower, upper = rows.windows()
     observed = np.where(upper < np.inf, upper, lower) if rows.age is None else rows.age
@@ -64,14 +66,23 @@ def marks(data: Sample, ages: Floats) -> list[str]:
     ends = np.where(data._rows.upper < np.inf, np.inf if rows.limit is None else rows.limit, lower)
     weights = data._weights()
     first_censored = (ends if weights is None else ends[weights > 0]).min()
-    found = []
+    earliest, found = _earliest(data, people > 0), []
     for age in ages - 1e-9 * np.abs(np.nan_to_num(ages, posinf=0, neginf=0)):
         censored = age > first_censored
         reached = people[observed >= age].sum() if censored else people.sum()
         if np.isnan(age) or reached < LEAST_PEOPLE:
             found.append(NO_FIT if np.isnan(age) else NOT_REACHED)
         else:
-            found.append(
-                " ".join([FEW] * bool(reached < ENOUGH_PEOPLE) + [CENSORED] * int(censored))
-            )
+            holds = {FEW: reached < ENOUGH_PEOPLE, CENSORED: censored, EXTRAPOLATED: age < earliest}
+            found.append(" ".join(mark for mark in holds if holds[mark]))
     return found
+
+
+def _earliest(data: Sample, used: Bools) -> float:
+    """The age below which the data say nothing of the curve, as with statuses or delayed entry."""
+    rows, status = data._rows, current_status(data)
+    if status is None:
+        first = -np.inf if rows.entry is None else rows.entry[used].min()
+    else:
+        first = (status[0] - (0 if rows.age_width is None else rows.age_width / 2))[used].min()
+    return float(first - 1e-8 * abs(first))

@@ -23,6 +23,7 @@ _MARKS = {
         "a: not all of the group have been observed to this age, and the rest are taken to follow "
         "those who have.",
     ),
+    cells.EXTRAPOLATED: ("{} b", "b: nobody was observed so young, so this is extrapolated."),
     cells.FEW: ("({})", f"( ): rests on {cells.LEAST_PEOPLE} to {cells.ENOUGH_PEOPLE - 1} people."),
     cells.NOT_REACHED: ("na", f"na: fewer than {cells.LEAST_PEOPLE} have reached this age."),
     cells.TOO_FEW: ("*", f"*: the group has fewer than {cells.LEAST_PEOPLE} people."),
@@ -96,7 +97,7 @@ def _shown(row: Any, name: str) -> tuple[str, str]:
         estimate, low, high = (f"{value:#.3g}" if small else f"{value:.1f}" for value in values)
     for mark in row[f"{name}_mark"].split():
         estimate = _MARKS[mark][0].format(estimate)
-    return estimate, "" if math.isnan(values[0]) else f"{low} to {high}"
+    return estimate, "" if math.isnan(values[1]) and math.isnan(values[2]) else f"{low} to {high}"
 
 
 def laid_out(table: Any, stacked: bool) -> tuple[Table, list[str]]:

@@ -46,6 +46,7 @@ def tabulate(
     Surveys (DHS), and those of a quantile go by the age at which it lies:
 
     - "censored": some of the group are younger, and are taken to follow the older.
+    - "extrapolated": nobody was observed so young, as with statuses or delayed entry.
     - "few": it rests on 25 to 49 people, of those who have reached the age.
     - "not_reached": fewer than 25 have reached the age. The cell is NaN.
     - "too_few": the group has fewer than 25 people. The cell is NaN.
