@@ -176,3 +176,15 @@ def test_ages_before_anyone_was_observed_are_marked():
         assert table.loc[ALL, ["cdf_16_mark", "cdf_17_mark"]].tolist() == ["extrapolated", ""]
         assert "b: nobody was observed so young" in repr(table)
     assert rs.tabulate(data, "place", [5], fit=lognormal).loc[ALL, "cdf_5_mark"] == ""
+
+
+def test_a_fit_of_competing_events_is_refused():
+    with pytest.raises(TypeError, match="not one for each cause"):
+        rs.tabulate(
+            women(),
+            "place",
+            [18],
+            fit=lambda data: rs.fit_competing(
+                data, np.where(data.recall == "year", 1 + data.age % 2, np.nan)
+            ),
+        )

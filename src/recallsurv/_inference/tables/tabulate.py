@@ -15,6 +15,7 @@ from ..._base.errors import IdentifiabilityWarning, Note, fits_quiet, plural, re
 from ..._base.extras import require
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
+from ..._estimators.competing.fit import CompetingFit
 from ..._estimators.parametric.estimate import fit_parametric
 from ..._results.fit import Fit, check_data
 from . import cells
@@ -140,6 +141,11 @@ def _checked(fitted: Any) -> Fit:
         raise TypeError(
             "fit must return one curve for a group, not a regression; to adjust for covariates, "
             "use the regression's standardize"
+        )
+    if isinstance(fitted, CompetingFit):
+        raise TypeError(
+            "fit must return one curve for a group, not one for each cause; fit_npmle gives that "
+            "of any event"
         )
     return fitted
 
