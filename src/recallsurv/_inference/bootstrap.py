@@ -68,7 +68,8 @@ def bootstrap(
     statistic : callable, optional
         A function from a fit to a number, an array or a dict of them, for the result's
         `statistic_ci`. Each resample is then also fitted in full, which is slower. That fit's data
-        are the same rows with other counts, or other weights. An executor needs it to pickle.
+        are the same rows with other counts, or other weights and no strata or clusters, so its own
+        errors ignore those. An executor needs the function to pickle.
     rng : int or numpy.random.Generator, optional
         A seed or a generator. It alone fixes the result, to the last bit.
     workers : int, optional
