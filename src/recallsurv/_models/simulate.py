@@ -255,7 +255,7 @@ def _chances(
     elif callable(recall):
         given = recall(elapsed, event)
     else:
-        raise TypeError(f"recall must be a recall model or a function, not {recall!r}")
+        raise TypeError(f"recall must be a recall model or a function, not {type(recall).__name__}")
     if not isinstance(given, Mapping) or not given:
         raise TypeError("the recall function must return a dict of label -> probability")
     if NOT_YET in map(clean_label, given):
