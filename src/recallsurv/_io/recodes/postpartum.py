@@ -112,7 +112,7 @@ def _read(
         # Otherwise only the shortest durations, those of 0, would be dated.
         if not (dated & (months > 0)).any():
             hint = "Leave out durations, to use the current status"
-            raise DataError("has no reported durations", recode.name(variable), hint=hint)
+            raise DataError("has no reported durations", variable, hint=hint, code="dhs")
         recall, lower = np.where(dated, "month", recall), np.where(dated, months - 0.5, np.nan)
     notes = []
     if keep.sum() >= _MANY_BIRTHS and (recode["bidx"] == 1).all():
