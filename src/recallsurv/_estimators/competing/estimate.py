@@ -91,7 +91,7 @@ def fit_competing(
         message = "the fixed recall probabilities give this answer no chance"
         raise DataError(message, "recall", sorted(found["impossible_rows"]))
     name, table = cause if isinstance(cause, str) else None, data._rows.covariates
-    words = table._labels.get(name) if table and name else None
+    words: Any = table._labels.get(name) if table and name else None
     unknown = int(data.counts[(by_row == NO_CAUSE) & (data._rows.upper < np.inf)].sum())
     ends = None
     if allocate_unknown and unknown:
