@@ -35,7 +35,7 @@ def test_the_codes_of_breastfeeding():
 
 
 def test_durations_are_refused_where_the_survey_did_not_ask_for_them():
-    with pytest.raises(DataError, match="m4: has no reported durations. Leave out"):
+    with pytest.raises(DataError, match=r"m4: has no reported durations\. Leave out"):
         rs.read_dhs(births(m4=[95, 93, 94, 93]), "weaning", durations=True)
 
 
