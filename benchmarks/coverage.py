@@ -523,7 +523,7 @@ def run(name, size, seed, runs):
         try:
             for measure, (kind, outcomes) in setting.measure(setting.simulate(size, rng), rng):
                 found.setdefault((measure, kind), []).append(np.ravel(outcomes).astype(float))
-        except ValueError:  # refused, which leaves the later measures without a result
+        except (ValueError, KeyError):  # refused, or a cause never occurs: no later result
             continue
     measures = {
         measure: [kind, (~np.isnan(rows)).sum(axis=0).tolist(), np.nansum(rows, axis=0).tolist()]

@@ -44,7 +44,7 @@ def by_age(data: Workload) -> Call:
 
 def recommended(data: Workload) -> Call:
     """The README's call."""
-    return by_age(data)
+    return with_recall(data, family="spline", formula=None)
 
 
 def checked(fit: Call) -> Call:

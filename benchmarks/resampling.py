@@ -43,10 +43,10 @@ def nhanes() -> fits.Call:
 
 
 def dhs() -> fits.Call:
-    """First union in the DHS Program's practice file, by a spline with recall by age."""
+    """First union in the DHS Program's practice file, by the README's call."""
     women = rs.read_dhs(FILES["dhs"], "first_union", lonely_psu="adjust")
-    adults, recall = women.subset(women.age >= 25), rs.LogisticRecall(by_age=True)
-    return lambda workers: rs.fit_parametric(adults, "spline", recall, workers=workers)
+    adults = women.subset(women.age >= 25)
+    return lambda workers: rs.fit_parametric(adults, "spline", workers=workers)
 
 
 JOBS = {"simulated": simulated, "nhanes": nhanes, "dhs": dhs}

@@ -33,7 +33,7 @@ def test_npmle(name, days):
     [
         ("simulated", "Weibull with logistic recall, 2,195 simulated rows"),
         ("nhanes", "logistic family with logistic recall, NHANES with its design"),
-        ("dhs", "spline with recall by age, the DHS practice file with its design"),
+        ("dhs", "the README's call, on the DHS practice file with its design"),
     ],
     ids=["simulated", "nhanes", "dhs"],
 )

@@ -217,7 +217,7 @@ def test_a_spline_that_is_vague_only_in_its_tail_has_no_note():
     assert not rs.fit_parametric(adults.truncated(upper=adults.age), "spline", recall).notes
 
 
-def test_first_sex_in_the_practice_file_is_barely_settled():
+def test_first_sex_in_the_practice_file_is_barely_identified():
     """Nearly all have had the event by 25, and an eighth give no usable age."""
     with pytest.warns(DataWarning, match="left out"):
         survey = rs.read_dhs(real_data.path("dhs_model_women"), "first_sex", lonely_psu="adjust")
@@ -226,7 +226,7 @@ def test_first_sex_in_the_practice_file_is_barely_settled():
         rs.fit_parametric(adults, "spline", rs.LogisticRecall(by_age=flag))
         for flag in (True, False)
     )
-    assert [note.code for note in by_age.notes] == ["vague_recall"]
+    assert [note.code for note in by_age.notes] == ["vague_recall", "several_maxima"]
     assert not plain.notes
     assert plain.median() > by_age.quantile_ci(0.5).high
 
@@ -465,5 +465,6 @@ def test_the_medians_of_a_damaged_practice_file():
     with pytest.warns(DataWarning, match="not used"):
         unions = rs.read_dhs(french, "first_union", lonely_psu="adjust")
     births = rs.read_dhs(frame.fillna({"v211": 9999}), "first_birth", lonely_psu="adjust")
-    medians = [rs.fit_parametric(s, "spline", workers=1).median() for s in (unions, births)]
-    assert_allclose(medians, [18.91, 19.54], atol=0.01)
+    for damaged, event in ((unions, "first_union"), (births, "first_birth")):
+        whole = rs.read_dhs(frame, event, lonely_psu="adjust")
+        assert_allclose(*(rs.fit_parametric(s, "spline").median() for s in (damaged, whole)))

@@ -30,7 +30,8 @@ class ParametricResampling(Resampling["ParametricFit"]):
     def run(self, batch: Batch) -> Floats:
         fit = self.fit
         bound = fit._model.bind(fit._needs_data("bootstrap"))
-        start = None if fit._unidentified.any() else bound.to_kernel(fit._point)
+        lost = fit._unidentified[fit._model.in_distribution].any() or np.isnan(fit._point).any()
+        start = None if lost else bound.to_kernel(fit._point)
         refits = bound.kernel.refit(bound.fixed, start, *batch.arguments())
         # Not a matrix product, whose rounding could depend on how many rows a batch has.
         values = np.zeros_like(refits)
