@@ -80,12 +80,26 @@ void Likelihood::accumulate_mass() {
   });
 }
 
+// Calls visit(i) on the runs of a part. Their upper ends come in no order, so among many cells it
+// first calls ahead(upper end) of a later run.
+template <class Visit, class Ahead>
+void Likelihood::each_run(std::size_t part, Visit visit, Ahead ahead) const {
+  const std::size_t first = first_run(part), last = first_run(part + 1);
+  if (problem_->n_cells < kCachedCells)
+    return vectorized([=] { interleaved<4>(first, last, visit); });
+  vectorized([=, runs = problem_->runs.data()] {
+    interleaved<4>(first, last, [&](std::size_t i) {
+      ahead(runs[std::min(i + kLookAhead / 4, last - 1)].hi);
+      visit(i);
+    });
+  });
+}
+
 template <bool kCurvature>
 void Likelihood::add_runs(std::size_t part, Sums sums) {
   const Prefix* prefix = prefix_.data();
   double *inverses = run_inverse_.data(), *curvatures = run_curvature_.data();
   const Problem::Run* runs = problem_->runs.data();
-  const std::size_t first = first_run(part), last = first_run(part + 1);
   const auto add = [=](std::size_t i) {
     const Problem::Run run = runs[i];
     const double inverse = 1 / between(prefix[run.lo], prefix[run.hi]);
@@ -98,15 +112,10 @@ void Likelihood::add_runs(std::size_t part, Sums sums) {
     sums.diagonal[run.lo] += curvature;
     sums.diagonal[run.hi] += curvature;
   };
-  // Only the whole support, which needs no curvature, has far ends that outgrow the cache.
-  if (kCurvature || problem_->n_cells < kCachedCells) {
-    return vectorized([=] { interleaved<4>(first, last, add); });
-  }
-  interleaved<4>(first, last, [=](std::size_t i) {
-    const Index later = runs[std::min(i + kLookAhead, last - 1)].hi;
-    prefetch(prefix + later);
-    prefetch(sums.nodes + later);
-    add(i);
+  each_run(part, add, [=](Index node) {
+    prefetch(prefix + node);
+    prefetch(sums.nodes + node);
+    if (kCurvature) prefetch(sums.diagonal + node);
   });
 }
 
@@ -296,14 +305,13 @@ void Likelihood::curvature_product(const Direction& direction, Direction& produc
   const Problem::Run* runs = problem_->runs.data();
   const double* curvatures = run_curvature_.data();
   add_rows({y, product.table.data(), nullptr, nullptr}, [&](std::size_t part, Sums into) {
-    vectorized([=, first = first_run(part), last = first_run(part + 1)] {
-      interleaved<4>(first, last, [&](std::size_t i) {
-        const Problem::Run run = runs[i];
-        const double weighted = curvatures[i] * (x[run.hi] - x[run.lo]);
-        into.nodes[run.hi] += weighted;
-        into.nodes[run.lo] -= weighted;
-      });
-    });
+    const auto add = [=](std::size_t i) {
+      const Problem::Run run = runs[i];
+      const double weighted = curvatures[i] * (x[run.hi] - x[run.lo]);
+      into.nodes[run.hi] += weighted;
+      into.nodes[run.lo] -= weighted;
+    };
+    each_run(part, add, [=](Index node) { prefetch(x + node), prefetch(into.nodes + node); });
     mixtures_[part].multiply(point_->table.data(), direction, into);
   });
   y[0] = y[n] = 0;

@@ -76,6 +76,8 @@ class Likelihood {
   void evaluate_terms();
   void subtract_limits(bool with_curvature);
   void accumulate_mass();
+  template <class Visit, class Ahead>
+  void each_run(std::size_t part, Visit visit, Ahead ahead) const;
   template <bool kCurvature>
   void add_runs(std::size_t part, Sums sums);
   template <class Remainder>
