@@ -1,10 +1,8 @@
 """A page from the docstrings of each name that begins a row of a table in api.md."""
 
-import importlib
 import inspect
-import pkgutil
 import re
-from functools import cache, cached_property
+from functools import cached_property
 from operator import attrgetter
 from pathlib import Path
 from types import FunctionType
@@ -27,17 +25,7 @@ MEMBERS = {
 }
 
 
-@cache
-def classes():
-    modules = [info.name for info in pkgutil.walk_packages(rs.__path__, "recallsurv.")]
-    found = (vars(importlib.import_module(name)) for name in modules if "cython" not in name)
-    return {k: v for names in found for k, v in names.items() if inspect.isclass(v)}
-
-
 def find(name):
-    """A class of results is not exported, so it is lent to the package to be shown under it."""
-    if name.partition(".")[0] not in dir(rs):
-        setattr(rs, name, classes()[name])
     return attrgetter(name)(rs)
 
 

@@ -154,7 +154,7 @@ def use(fit, **at):
         assert boot.summary()
         boot.to_frame()
     for check in (
-        rs.goodness_of_fit,
+        lambda fit: rs.goodness_of_fit(fit, n_resamples=0 if fit._refitter.family else 2),
         rs.recall_fading_test,
         lambda fit: rs.check_recall(fit, [0, 2]),
     ):

@@ -106,7 +106,9 @@ def goodness_of_fit(
     n_resamples = whole_number("n_resamples", n_resamples, 0, 10**9)
     if family:
         chances = chances.as_if_independent() if designed else chances
-    elif chances.labels == (NONE,) and not fit._variables:
+    elif not fit._has_estimate():
+        raise ValueError(f"there is no estimate to test. {' '.join(fit.notes)}")
+    elif set(chances.labels) <= {NONE} and not (fit._variables and chances.labels):
         raise ValueError("a step curve can follow any statuses, so there is nothing to test")
     else:
         n_resamples, chances = n_resamples or _STEP_RESAMPLES, chances.refitted(data) or chances
