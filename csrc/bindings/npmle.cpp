@@ -2,6 +2,7 @@
 #include "data/merged.hpp"
 #include "limits/limits.hpp"
 #include "npmle/solver.hpp"
+#include "recall/knots.hpp"
 
 namespace recallsurv::bindings {
 namespace {
@@ -80,6 +81,14 @@ Array<double> cuts(const RecallTable& table, const Array<double>& ages) {
   return found;
 }
 
+Array<double> occupied(const HeldRows& rows, const Optional<double>& weights, int none,
+                       std::size_t pieces, int workers) {
+  if (!rows.label || pieces == 0) throw std::invalid_argument("knots need answers and a piece");
+  const double* by_row = view(weights, rows.size);
+  return to_array(without_gil(
+      workers, [&](Team& team) { return occupied_pieces(rows, by_row, none, pieces, team); }));
+}
+
 }  // namespace
 
 void bind_npmle(py::module_& module) {
@@ -87,6 +96,7 @@ void bind_npmle(py::module_& module) {
   py::class_<CurveSummaries>(module, "Readings")
       .def(py::init<Numbers, Numbers, Numbers, Numbers, Numbers, double, double>());
   module.def("on_grid", &RecallTable::on_grid);
+  module.def("occupied_pieces", &occupied);
   module.def("recall_cuts", &cuts);
   module.def("npmle_limits", &limits);
   module.def("fit_npmle", &fit);

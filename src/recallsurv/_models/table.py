@@ -41,7 +41,11 @@ class TableSpec:
     ) -> TableSpec:
         answered = set(survey._totals(weights, workers)) - {NOT_YET}
         grid = answer_grid(survey, weights, workers)
-        knots = _spread_knots(survey, weights, None, grid) if model.knots is None else model.knots
+        knots = (
+            _spread_knots(survey, weights, None, grid, workers)
+            if model.knots is None
+            else model.knots
+        )
         labels = ordered([*answered, *model._table])
         check_limit(len(labels) * len(knots), MAX_TABLE_ENTRIES, "labels x pieces", "knots")
         fixed = np.full((len(labels), len(knots)), np.nan)
@@ -132,28 +136,16 @@ def default_knots(survey: Survey, weights: Floats | None, pieces: int | None = N
 
 
 def _spread_knots(
-    survey: Survey, weights: Floats | None, pieces: int | None, grid: Floats | None
+    survey: Survey,
+    weights: Floats | None,
+    pieces: int | None,
+    grid: Floats | None,
+    workers: int = 1,
 ) -> Floats:
     pieces = pieces or default_pieces(survey, weights)
-    # Positions pick rows out several times faster than a mask does.
-    dated = np.flatnonzero(survey._dated() if weights is None else survey._dated() & (weights > 0))
-    if not len(dated):
-        return np.zeros(1)
-    forgot = np.flatnonzero(survey._is(NONE))
-    event = (survey._rows.lower.take(dated) + survey._rows.upper.take(dated)) / 2
-    elapsed = survey.age.take(dated) - event
-    known, others = (
-        np.ones(len(rows)) if weights is None else weights.take(rows) for rows in (dated, forgot)
-    )
-    guessed = np.maximum(survey.age.take(forgot) - np.average(event, weights=known), 0)
-    mean = (elapsed @ known + guessed @ others) / (known.sum() + others.sum())
-    width = 2 * mean / pieces
-    if not 0 < width < np.inf:
-        return np.zeros(1)
-    # The small addition keeps an elapsed time that falls on a knot from rounding to either side.
-    piece = np.minimum(elapsed / width + 1e-9, pieces - 1).astype(np.intp)
-    used = np.flatnonzero(np.bincount(piece))
-    knots = used[1:] * width
+    none = survey._labels.index(NONE) if NONE in survey._labels else -1
+    rows = survey._rows._replace(entry=None, limit=None)  # truncation is no part of an answer
+    knots = _core.occupied_pieces(rows.kernel(), weights, none, pieces, workers)[1:]
     if grid is not None:
         units = np.maximum(np.ceil(knots / unit_of(grid) - _GRID_TOLERANCE), 1)
         knots = knots[np.unique(units, return_index=True)[1]]

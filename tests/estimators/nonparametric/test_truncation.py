@@ -374,3 +374,12 @@ def test_real_data(data, loglik, curve):
 def test_the_men_of_channing_house():
     with pytest.warns(rs.IdentifiabilityWarning, match="empties by 781.*no event by 782"):
         assert rs.fit_npmle(channing(1)).sf(781) == 0
+
+
+def test_the_default_knots_come_from_the_answers_and_not_from_their_limits():
+    fading = rs.LogisticRecall({"year": 0, "none": -2}, {"year": 0.1, "none": 0.1})
+    late = rs.simulate(
+        500, lambda n, rng: 12 * rng.weibull(10, n), fading, ages=(8, 21), rng=1, entry=(5, 11)
+    )
+    plain = rs.Survey(late.age, late.recall, late.lower, late.upper)
+    assert list(rs.fit_npmle(late).recall.knots) == list(rs.fit_npmle(plain).recall.knots)
