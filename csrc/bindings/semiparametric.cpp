@@ -9,7 +9,8 @@ namespace {
 
 using semiparametric::Estimate;
 using FilledColumn = std::tuple<Array<double>, double, double>;  // values, center, range
-// The upper end of each cell, the cumulative baseline there, the coefficients, tables and walls.
+// The upper end of each cell, the cumulative baseline there, the coefficients and tables, and
+// the times at which a risk set dies out.
 using Start = std::tuple<Array<double>, Array<double>, Array<double>, Array<double>, Array<double>>;
 
 struct HeldRegression : semiparametric::Regression {

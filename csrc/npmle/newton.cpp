@@ -46,8 +46,8 @@ void copy_gradient(const Likelihood& likelihood, Direction& residual) {
 }
 
 // Sets the masses to moved(j), normalised. An error in their sum would shift the whole gradient,
-// and so the gap. Each is therefore split into a multiple of 2^-40, and these add exactly, and a
-// remainder.
+// and so the gap. So each is split into a multiple of 2^-40 and a remainder, which are summed
+// separately: the multiples add exactly.
 template <class Moved>
 void set_mass(Buffer<double>& masses, Team& team, Moved moved) {
   constexpr double kSplit = 0x1p12;
@@ -91,7 +91,7 @@ void NewtonStep::begin(const Likelihood& likelihood, const Estimate& point) {
   copy_gradient(likelihood, residual_);
 }
 
-// Continues `step_` by the bounded steps of the cdf and of the table, each for `residual_`.
+// Adds to `step_` the ICM step and the table's constrained Newton step, for gradient `residual_`.
 void NewtonStep::choose_active_set(const Likelihood& likelihood, const Estimate& point,
                                    double tolerance) {
   preconditioner_.add_icm_step(residual_.cdf.data(), step_.cdf.data());
@@ -101,8 +101,8 @@ void NewtonStep::choose_active_set(const Likelihood& likelihood, const Estimate&
   for (std::size_t e = 0; e < target_.size(); ++e) step_.table[e] = target_[e] - point.table[e];
 }
 
-// Continues `step_` on the current face until residual' M^-1 residual falls to `goal`. Returns
-// false if a direction has negative curvature, so that the model has no maximum.
+// Continues `step_` on the current face until residual' M^-1 residual falls to `goal`, or for
+// kMaxCgSteps iterations. Returns false if a direction's curvature is not positive.
 bool NewtonStep::conjugate_gradients(Likelihood& likelihood, double goal) {
   Team& team = likelihood.team();
   likelihood.curvature_product(step_, product_);
@@ -124,7 +124,8 @@ bool NewtonStep::conjugate_gradients(Likelihood& likelihood, double goal) {
     }
     likelihood.curvature_product(direction_, product_);
     const double curvature = inner_product(direction_, product_, team);
-    // Along negative curvature, take a finite step and leave the rest to the bounds and the search.
+    // Along negative curvature, take a finite step and leave the rest to the bounds and the line
+    // search.
     const double length = norm / (curvature > 0 ? curvature : std::max(-curvature, 0.1 * norm));
     advance(step_, length, direction_, team);
     advance(residual_, -length, product_, team);
@@ -154,14 +155,14 @@ double NewtonStep::first_order_gain(const Likelihood& likelihood) {
 
 // Moves `point` by the longest of 1, 0.8, 0.4, 0.2, ... times the step that gains at least a
 // hundredth of the first-order `gain` (Armijo's rule). Returns that length, or 0 if it would be
-// below `shortest`.
+// below `shortest` or `gain` is not positive.
 double NewtonStep::line_search(const Likelihood& likelihood, double gain, double shortest,
                                Estimate& point) {
   if (!(gain > 0)) return 0;
   const double *mass = point.mass.data(), *change = mass_step_.data();
-  // If no mass or entry falls by more than 5%, the quadratic model is accurate and the check is
-  // skipped. That does not hold under truncation, where the curvature is a small difference of
-  // large terms.
+  // If the step is `unconstrained()` and no mass or entry falls by more than 5%, the quadratic
+  // model is accurate and Armijo's test is skipped. That does not hold under truncation, where the
+  // curvature is a small difference of large terms.
   bool check_gain = !unconstrained_ || likelihood.problem().truncated != Problem::kNeither ||
                     max_of(likelihood.team(), point.mass.size(),
                            [=](std::size_t j) { return -0.05 * mass[j] - change[j]; }) > 0;

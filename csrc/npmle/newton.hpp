@@ -26,16 +26,16 @@
 
 namespace recallsurv {
 
-// The EM (self-consistency) step. It converges slowly, but always gains, and quickly corrects a
-// mass that is wrong by orders of magnitude. `likelihood` has been evaluated at `point`. An
-// `overrelaxed` step moves the mass about twice as far; it may lose, and serves only to find a
-// start.
+// The EM (self-consistency) step. It converges slowly, but never lowers the likelihood, and quickly
+// corrects a mass that is wrong by orders of magnitude. `likelihood` has been evaluated at `point`.
+// An `overrelaxed` step squares each mass's multiplier, within limits, unless the problem is
+// `one_sided()`. It may lower the likelihood, and serves only to find a starting point.
 void em_step(const RecallTable& table, const Likelihood& likelihood, Estimate& point,
              bool overrelaxed = false);
 
-// The relative accuracy for the Newton equations: proportional to the gap, for quadratic
-// convergence, but no finer than it takes to reach the tolerance. Both arguments are relative to
-// the total weight.
+// The relative residual allowed in the Newton equations (the forcing term): proportional to the
+// gap, for quadratic convergence, but no finer than it takes to reach the tolerance, and at most
+// 0.5. Both arguments are relative to the total weight.
 inline double newton_accuracy(double gap, double tolerance) {
   return std::min(0.5, std::max(3 * gap, 0.4 * tolerance / gap));
 }
@@ -51,7 +51,8 @@ class NewtonStep {
   // `likelihood` has been evaluated at `point`, with curvature. The Newton equations are solved to
   // a relative `accuracy`, and the table to a gap of `tolerance`. Returns whether it moved.
   bool take(Likelihood& likelihood, double accuracy, double tolerance, Estimate& point);
-  // Whether the last step maximised a concave model on the first face that it tried.
+  // Whether, in the last step, conjugate gradients met only positive curvature and ended feasible
+  // on the first face. That face may have active bounds.
   bool unconstrained() const { return unconstrained_; }
   // Forgets the damping that earlier steps needed.
   void reset() { damping_ = 0; }

@@ -1,8 +1,8 @@
-// Both systems are solved by Gaussian elimination. Along one run of nodes each step would wait for
-// the last, so the cells are cut into segments, whose inner nodes are eliminated independently (a
-// partition method). A small system in the nodes between segments is then solved, and
-// each segment substitutes back.
+// Both systems are solved by Gaussian elimination. Its recurrence is serial, so the cells are cut
+// into segments, whose inner nodes are eliminated independently (a partition method). A small
+// system in the nodes between segments is then solved, and each segment substitutes back.
 //
+// An edge of weight w between nodes i and j is the term w (x[i] - x[j])^2 of the quadratic form.
 // When the elimination reaches node j, that node has a diagonal term s, a right-hand side r, an
 // edge of weight c to the segment's first node, and the edge t of cell j to the next node. So
 //
@@ -26,8 +26,8 @@
 namespace recallsurv {
 namespace {
 
-constexpr double kRigid = 1e200;
-// Added to c, relative to the total weight. It would otherwise decay to slow subnormal numbers.
+constexpr double kRigid = 1e200;  // a penalty weight that acts as infinity
+// This times the total weight is added to c, which would otherwise decay to slow subnormal numbers.
 constexpr double kMinEdge = 1e-40;
 constexpr int kMaxRounds = 200;
 
@@ -121,7 +121,7 @@ void Preconditioner::reset(const Buffer<double>& masses, const Likelihood& likel
     active[j] = mass[j] == 0 ? 1 : 0;
   });
   each_part(likelihood.team(), Partition(n), [=](std::size_t, std::size_t begin, std::size_t end) {
-    // Few empty cells have a gradient above the mean, so this branch is seldom taken.
+    // Few empty cells have a gradient of `total` or more, so the inner loop seldom runs.
     for (std::size_t j = begin; j < end; ++j) {
       if (!(active[j] * gradient[j] >= total)) continue;
       std::size_t best = j;
@@ -138,7 +138,8 @@ void Preconditioner::reset(const Buffer<double>& masses, const Likelihood& likel
 }
 
 // Factors A and eliminates. An active cell must go exactly to its bound, so its edge pairs x[j]
-// with x[j + 1] - shift. The edge to the first node collects the shifts, as its offset.
+// with x[j + 1] - shift. The edge to the first node collects the shifts, as its offset. In
+// the notation above, `own` is s, `rhs` is r, `edge` is c and `next_edge` is t.
 void Preconditioner::eliminate_icm(const Group& group, const double* gradient, const double* step) {
   const double* off_diagonal = likelihood_->off_diagonal().data();
   const double* diagonal = likelihood_->diagonal().data();
@@ -243,8 +244,8 @@ double Preconditioner::mass_step(const double* step, double* change) const {
 }
 
 // B has no diagonal terms, so its recurrence is a running sum: with variance = 1 / t, the inverse
-// of c is the sum of the variances of the segment's earlier cells. The variances are scaled so that
-// one factor, kIcmWeight, serves both solutions.
+// of c is the sum of the variances of the segment's earlier cells. The variances are multiplied by
+// kEmWeight / kIcmWeight, so that one factor, kIcmWeight, serves both solutions.
 void Preconditioner::factor_em() {
   each_group([this](const Group& group) {
     const double *mass = mass_, *active = active_.data(), *exposure = likelihood_->exposure();

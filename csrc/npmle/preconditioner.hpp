@@ -8,10 +8,10 @@
 //   x' B x = sum over cells j of (total weight / mass[j]) (x[j + 1] - x[j])^2.
 //
 // A has the exact terms of the rows that lie in one cell (t is `Likelihood::off_diagonal`) and only
-// the diagonal terms of the others (d is `Likelihood::diagonal`). With g the gradient, the maximum
-// of g' x - x' A x / 2 under lower bounds on the masses is the ICM step (Groeneboom and Wellner
-// 1992). B is the information of the complete data, and B^-1 g is the EM step; under truncation a
-// cell's exposure replaces the total weight.
+// the diagonal terms of the others (d is `Likelihood::diagonal`). With g the gradient, the x that
+// maximises g' x - x' A x / 2 under lower bounds on the masses is the ICM step (Groeneboom and
+// Wellner 1992). B is the information of the complete data, and B^-1 g is the EM step; under
+// truncation a cell's exposure replaces the total weight.
 //
 // A is close to the curvature for an x that oscillates from node to node, and B for a smooth x, so
 // the preconditioner is the sum
@@ -38,8 +38,8 @@ constexpr double kIcmWeight = 0.6, kEmWeight = 0.9;
 class Preconditioner {
  public:
   // Sets the bounds, and makes the empty cells active. Of each run of empty cells, the one with the
-  // largest gradient stays free if that exceeds the mean. If more were free, most would only become
-  // active again, at the cost of a solve each time.
+  // largest gradient stays free if that is at least the total weight. If more were free, most would
+  // only become active again, at the cost of a solve each time.
   void reset(const Buffer<double>& mass, const Likelihood& likelihood);
 
   // Adds to `step` the ICM step for `gradient`, the gradient of the quadratic model at `step`.
@@ -47,14 +47,14 @@ class Preconditioner {
   void add_icm_step(const double* gradient, double* step);
   // Whether `step` takes no free cell below its bound.
   bool feasible(const double* step) const;
-  // Writes the change of mass that `step` makes, exact in the active cells, and returns its gain to
-  // first order.
+  // Writes the change of mass that `step` makes, exactly the bound in cells that are active or
+  // would pass it. Returns the first-order change of the log-likelihood.
   double mass_step(const double* step, double* change) const;
 
   // z = M^-1 residual, in two calls, because conjugate gradients need residual . z before they can
-  // use z. The first eliminates, and returns that product.
+  // use z. The first does the forward elimination, and returns that product.
   double precondition(const double* residual);
-  // The second substitutes back, and sets direction = beta x direction + z.
+  // The second substitutes back, and sets direction = beta * direction + z.
   void add_preconditioned(double beta, double* direction);
 
  private:
@@ -69,18 +69,18 @@ class Preconditioner {
     Lanes inverse_pivot, to_next, to_first;  // of A
     Lanes em_inverse_pivot, em_to_next;      // of B, whose to_first is 1 - to_next
   };
-  // The terms of x[j] that a forward pass knows. During an ICM step, `em` is instead the least
-  // x[j + 1] - x[j] that the cell's bound allows.
+  // The constant term of x[j] after forward elimination, for A and for B. During an ICM step, `em`
+  // is instead the least x[j + 1] - x[j] that the cell's bound allows (-kRigid if it is active).
   struct Partial {
     Lanes icm, em;
   };
 
-  // The system that is left once the inner nodes of each segment are eliminated: again tridiagonal,
-  // in the nodes between segments.
+  // The Schur complement of the segments' inner nodes: a tridiagonal system in the nodes between
+  // segments.
   class Reduced {
    public:
-    // It adds edge (x[last] - x[first] - offset)^2 to the quadratic form, and diagonal terms and
-    // right-hand sides at its two ends.
+    // A segment adds edge * (x[last] - x[first] - offset)^2 to the quadratic form, and diagonal
+    // terms and right-hand sides at its two ends.
     struct Segment {
       double edge, offset, first_diagonal, last_diagonal, first_rhs, last_rhs;
     };

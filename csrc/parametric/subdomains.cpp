@@ -1,9 +1,9 @@
-// Divides the rows among boxes, so that a polynomial can stand for their log-likelihood in each.
+// Divides the rows among boxes, so that a polynomial can interpolate their log-likelihood in each.
 //
 // At given parameters, a row's log-likelihood depends on its pattern (its label, and which ends of
 // its window are finite) and on three coordinates:
 //   time      the window's first finite end;
-//   width     from there to its last finite end, so 0 for an exact time or a censored one;
+//   width     from there to its last finite end, so 0 if exact, left- or right-censored;
 //   elapsed   from that end to the interview.
 // For example, "in the year from 17 to 18", said at 30, is at time 17, width 1 and elapsed 12.
 //
@@ -11,7 +11,7 @@
 // nodes in fewer dimensions. So a sample of each pattern's rows is split
 //   1. where an end of the window passes a kink of the density, such as a spline's knot;
 //   2. by width, if many rows have the same one (exact times, months), which removes that axis;
-//   3. by whether the elapsed time is 0 (a window cut off by the interview), which removes that.
+//   3. by whether elapsed is 0 (a window cut off by the interview), which removes that axis.
 // A subdomain is the bounding box of one part. The boxes need not cover every row, and may overlap:
 // reduction_plan.cpp gives a row to the first that contains it, and the rest stay rows.
 #include "parametric/subdomains.hpp"
@@ -26,7 +26,7 @@ namespace {
 // Whether two widths differ by rounding alone.
 bool same_width(double a, double b) { return std::abs(a - b) <= 1e-11 * b; }
 
-// 0, and each width that more than a tenth of the sample has, judged from about 256 of its points.
+// 0, and each width that more than a tenth of the sample has, judged from up to 256 of its points.
 std::vector<double> common_widths(const std::vector<Coordinates>& sample) {
   std::vector<double> widths, common{0.0};
   for (std::size_t i = 0; i < sample.size(); i += 1 + sample.size() / 256)
@@ -110,8 +110,8 @@ Rows PseudoRows::view() const {
   return rows;
 }
 
-// The age at interview is the sum of the three, but any covariate would be a fourth coordinate. And
-// piecewise recall has a kink at every knot. Limits of truncation that bound a remembered date
+// The age at interview is the sum of the three coordinates, but any covariate would be a fourth.
+// Piecewise recall has a kink at every knot. Limits of truncation that bound a remembered date
 // would be two more coordinates.
 bool RowCoordinates::suffice(const Model& model) {
   return !model.has_covariates() && model.recall != RecallKind::kPiecewise && !model.bounded_dates;
@@ -142,7 +142,8 @@ std::vector<std::vector<Coordinates>> RowCoordinates::sample_by_pattern(const do
     if (!has_finite_end || !(weight_of(weights, row) > 0)) continue;
     const Coordinates point = reader(pattern)(row);
     // With an age known only to the year, the likelihood is a mean over that year. It has a kink
-    // where the year begins to overlap the window, so such rows are left out.
+    // where the year begins to overlap the window, so overlapping rows are not sampled, unless
+    // their elapsed time is 0.
     const bool overlaps = rows_.age_width && pattern & kEnd && point[kElapsedAxis] != 0 &&
                           point[kElapsedAxis] < 0.5 * rows_.age_width[0];
     if (point[kTimeAxis] > origin_ && !overlaps) samples[pattern].push_back(point);

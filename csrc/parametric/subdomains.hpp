@@ -14,7 +14,7 @@
 namespace recallsurv {
 
 // The time is a window's first finite end, and the width runs from there to its last finite end.
-// The elapsed time runs from that to the interview; it is 0 where the likelihood ignores it.
+// The elapsed time runs from that end to the interview; it is 0 where the likelihood ignores it.
 constexpr std::size_t kTimeAxis = 0, kElapsedAxis = 1, kWidthAxis = 2;
 
 // The affine map from a box to the cube [-2, 2]^3 of a sparse grid, after taking the log of time if
@@ -46,11 +46,12 @@ struct Subdomain : Box {
   CubeMap map{};
 
   static Subdomain bounding(std::size_t pattern, std::vector<Coordinates> sample, bool log_time);
-  // The subdomain of the sample's points in the lower or the upper half of the box.
+  // The subdomain of the sample's points in the lower or the upper half of the box, halved in the
+  // cube's coordinates.
   Subdomain half(std::size_t axis, bool upper) const;
 };
 
-// Rows that stand for points of subdomains, such as a grid's nodes, and not for people.
+// Synthetic rows at given points of subdomains, such as a grid's nodes.
 struct PseudoRows {
   std::vector<double> lower, upper, age, age_width;
   std::vector<std::uint8_t> label;
@@ -70,7 +71,8 @@ class RowCoordinates {
 
   std::size_t n_patterns() const { return kEnds * (1 + (recalled_ ? model_.n_labels : 0)); }
   static bool has_recall(std::size_t pattern) { return pattern >= kEnds; }
-  // Pattern 0 has no subdomain. It also takes a row whose age_width is not that of the first.
+  // A pattern with no finite end has no subdomain. A row whose age_width differs from row 0's is
+  // given such a pattern, 0.
   std::size_t pattern_of(std::size_t row) const {
     if (rows_.age_width && rows_.age_width[row] != rows_.age_width[0]) return 0;
     const std::size_t label = recalled_ ? static_cast<std::uint8_t>(rows_.label[row] + 1) : 0;
@@ -92,11 +94,11 @@ class RowCoordinates {
   // The inverse: the row with a pattern and coordinates.
   void append_row(std::size_t pattern, const Coordinates& point, PseudoRows& rows) const;
 
-  // From every `stride`-th row that has weight.
+  // Built from every `stride`-th row, skipping those without positive weight.
   std::vector<Subdomain> subdomains(const double* weights, std::size_t stride) const;
 
  private:
-  // pattern = (label + 1, or 0 without recall) x kEnds + the flags of the finite ends.
+  // pattern = (label + 1, or 0 without recall) * kEnds + the flags of the finite ends.
   static constexpr std::size_t kStart = 1, kEnd = 2, kEnds = 4;
 
   std::vector<std::vector<Coordinates>> sample_by_pattern(const double* weights,
@@ -104,7 +106,7 @@ class RowCoordinates {
 
   Rows rows_;
   const Model& model_;
-  double origin_;  // a window that starts here has no start
+  double origin_;  // the lower limit of the support; a lower end here counts as infinite
   bool recalled_;
 };
 

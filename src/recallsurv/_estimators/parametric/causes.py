@@ -115,7 +115,7 @@ def distribution_cause(bound: BoundModel, unidentified: Bools) -> str:
         )
     return (
         "The data do not settle the distribution: the likelihood keeps rising, or stays level, as "
-        "its parameters run off. Status data do this when the event is no commoner at later ages."
+        "its parameters diverge. Status data do this when the event is no commoner at later ages."
     )
 
 

@@ -34,7 +34,7 @@ class Start(NamedTuple):
     cumulative: Floats
     coefficients: Floats
     table: Floats
-    walls: Floats  # the times at which a risk set dies out
+    gaps: Floats  # the times at which a risk set dies out
 
 
 @dataclass(frozen=True)

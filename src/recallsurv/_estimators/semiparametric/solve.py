@@ -95,7 +95,7 @@ def _problems(bound: Bound, found: dict[str, Any], lost: Bools, covariance: Floa
             "when groups were seen at ages that do not overlap."
         )
         if bound.model == "odds" and bound.data.truncation is not None:
-            message += " With delayed entry, odds ratios also run off when few entered early."
+            message += " With delayed entry, odds ratios also diverge when few entered early."
         return [warned(message, NO_ESTIMATE, IdentifiabilityWarning)]
     if not found["converged"]:
         message = (

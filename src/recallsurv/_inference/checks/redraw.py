@@ -17,7 +17,7 @@ from ..._data.survey import Survey
 from ..._models.simulate import simulate_events
 from ..._results.chances import row_weights, status_ages
 from ..._results.fit import Fit
-from .sizes import limits_as_shares, row_by_row
+from .sizes import cdf_at_limits, row_by_row
 
 Draw = Callable[[np.random.Generator], Survey | Intervals]
 
@@ -89,7 +89,7 @@ class _WithinLimits:
 
     def _draw_events(self, n: int, rng: np.random.Generator, table: Covariates | None) -> Floats:
         assert self.people.truncation is not None
-        first, last = limits_as_shares(self.fit, self.people)
+        first, last = cdf_at_limits(self.fit, self.people)
         p = last - (last - first) * rng.random(n)
         event = self.fit.quantile(p, **row_by_row(self.fit, self.people))
         entry, limit = self.people.truncation

@@ -85,7 +85,7 @@ def row_by_row(fit: Fit, data: Data) -> dict[str, Any]:
     return {"covariates": data._used_covariates(), "paired": True} if fit._variables else {}
 
 
-def limits_as_shares(fit: Fit, data: Data) -> tuple[Floats, Floats]:
+def cdf_at_limits(fit: Fit, data: Data) -> tuple[Floats, Floats]:
     """The cdf at each row's truncation limits. An open one takes in a never share."""
     assert data.truncation is not None
     (entry, limit), at = data.truncation, row_by_row(fit, data)
@@ -106,7 +106,7 @@ def chances_by(fit: Fit, data: Data, times: Floats) -> Floats:
 def _given_sampled(fit: Fit, data: Data, chance: Floats) -> Floats:
     if data.truncation is None:
         return chance
-    first, last = limits_as_shares(fit, data)
+    first, last = cdf_at_limits(fit, data)
     return (np.clip(chance, first, last) - first) / np.where(last > first, last - first, 1)
 
 

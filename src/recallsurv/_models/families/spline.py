@@ -35,7 +35,7 @@ class Spline(Frozen):
     Parameters
     ----------
     knots : array_like, optional
-        Increasing times at which the curve may change its bend, the outer two included. By default
+        Increasing times at which the curve joins its cubics, the outer two included. By default
         they come from the data.
     df : int, default 4
         The degrees of freedom, one fewer than the knots. More give a more flexible curve. Data
