@@ -50,9 +50,13 @@ def sandwich(
         return naive @ total_variance(data, scores, len(naive)) @ naive, 0
     sums = cluster_totals(data, scores, len(naive)) if totals is None else totals()
     variance = cluster_variance(design, sums)
-    if occupied_clusters(data) < _MANY_CLUSTERS and np.isfinite(naive).all():
+    if has_few_clusters(data) and np.isfinite(naive).all():
         variance += _jackknife_excess(data, naive, information, sums)
     return naive @ variance @ naive, 0
+
+
+def has_few_clusters(data: Sample) -> bool:
+    return occupied_clusters(data) < _MANY_CLUSTERS
 
 
 def _jackknife_excess(

@@ -14,7 +14,7 @@ from ..._data.sample import Sample
 from ..._models.design_matrix import check_rank
 from ..._models.variables import INTERCEPT
 from ..._results.fit import NO_ESTIMATE
-from ..._results.sandwich import sandwich, too_few_clusters
+from ..._results.sandwich import has_few_clusters, sandwich, too_few_clusters
 from .model import Bound
 from .row_scores import row_scores
 from .scores import invert
@@ -148,10 +148,12 @@ def _by_design(
 ) -> Floats:
     """From the efficient scores, or by refitting each replicate.
 
-    The level of the baseline joins the coefficients as a last parameter, because a cluster's hold
-    on it is part of its leverage. Its score is orthogonal to theirs.
+    The level of the baseline joins the coefficients as a last parameter, because with few clusters
+    their influence on it is part of their leverage. Its score is orthogonal to theirs.
     """
-    by_row, size = np.column_stack([found["scores"], row_scores(bound, found)[0]]), len(naive)
+    few = has_few_clusters(bound.data)
+    level = row_scores(bound, found)[0] if few else np.zeros(len(bound.data))
+    by_row, size = np.column_stack([found["scores"], level]), len(naive)
 
     def refit(resampler: _core.Resampler, count: int) -> Floats:
         batch = resampler, 0, count, workers, None
