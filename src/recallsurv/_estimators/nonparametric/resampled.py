@@ -14,6 +14,7 @@ from ..._results.replicates import CellReplicates, Replicates, cube_root_rate
 from ..._results.steps import StepCurve
 
 _HORIZONS = 128
+_MANY_PEOPLE = 50_000
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,11 @@ def bootstrap_notes(curve: StepCurve, data: Sample) -> list[Note]:
             "restricted means take the curve as smooth there. The other intervals hold for any "
             "shape, so they span whole cells."
         )
+        if data._people >= _MANY_PEOPLE:
+            message += (
+                " With so many people, the error of that, or of recall that is constant within a "
+                'cell, may exceed the sampling error. Compare with fit_parametric(data, "spline").'
+            )
         return [Note(message, "wide_cells")]
     if not cube_root_rate(curve):
         return []
