@@ -445,7 +445,7 @@ def test_summary_frame_and_plot():
 def test_the_papers_command_writes_its_tables(tmp_path):
     pytest.importorskip("matplotlib")
     name = "papers-reproduced.md"
-    page = (PAPERS.parents[2] / "docs" / "validation" / name).read_text("utf-8")
+    page = (PAPERS.parents[1] / "docs" / "validation" / name).read_text("utf-8")
     (tmp_path / name).write_text(page.replace(" / ", " ? "), "utf-8")
     command = [sys.executable, PAPERS, "1976", "2015-bounds", "2015-tables", "--runs", "8"]
     subprocess.run(

@@ -33,7 +33,7 @@ from .saving import FORMAT
 from .scores import score_test
 from .status import StatusEstimates, StatusRegression
 
-_FEW_PEOPLE = 300  # for the test of proportionality
+_FEW_PEOPLE = 1000  # for the test of proportionality
 
 
 class SemiparametricFit(Regression):
@@ -281,7 +281,7 @@ class SemiparametricFit(Regression):
 
         This is the score test against log ratios that change in step with the share who have had
         the event. It is valid under a design. For status data the baseline is a spline in
-        this test. With other data of under 300 people it rejects somewhat too often.
+        this test. With other data of under 1,000 people it rejects somewhat too often.
 
         Parameters
         ----------
@@ -321,7 +321,7 @@ class SemiparametricFit(Regression):
         if smooth or self._people >= _FEW_PEOPLE:
             return test
         message = (
-            f"With under {_FEW_PEOPLE} people this p-value is somewhat small. If it is near the "
+            f"With under {_FEW_PEOPLE:,} people this p-value is somewhat small. If it is near the "
             "level, look at the groups' own curves with compare_groups."
         )
         return replace(test, notes=(*test.notes, Note(message, "small_sample")))
