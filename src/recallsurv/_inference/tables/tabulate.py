@@ -15,7 +15,6 @@ from ..._base.errors import IdentifiabilityWarning, Note, fits_quiet, plural, re
 from ..._base.extras import require
 from ..._data.intervals import Intervals
 from ..._data.survey import Survey
-from ..._estimators.competing.fit import CompetingFit
 from ..._estimators.parametric.estimate import fit_parametric
 from ..._results.fit import Fit, check_data
 from . import cells
@@ -142,7 +141,7 @@ def _checked(fitted: Any) -> Fit:
             "fit must return one curve for a group, not a regression; to adjust for covariates, "
             "use the regression's standardize"
         )
-    if isinstance(fitted, CompetingFit):
+    if hasattr(fitted, "causes"):
         raise TypeError(
             "fit must return one curve for a group, not one for each cause; fit_npmle gives that "
             "of any event"
