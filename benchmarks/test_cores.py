@@ -12,6 +12,7 @@ import pytest
 import workloads
 from tables import duration, record
 from test_size import JOBS, workload
+from timing import MANY, Job, run
 from workloads import scaled
 
 from recallsurv import _core
@@ -49,5 +50,9 @@ def test_serial_fraction(job):
     call = fit(workload(make, rows))
     runs = [(cpu_seconds(call, 1), simulated(call, CORES)) for _ in range(3)]
     one, (many, serial) = (min(times) for times in zip(*runs, strict=True))
-    row = {"job": job, "1 thread": duration(one), "serial": f"{serial:.0%}"}
+    timed = Job("", job, call)
+    run([timed])
+    gain = f"{timed.one.seconds / timed.many.seconds:.2f}x"
+    row = {"job": job, "1 thread": duration(one), f"{MANY}, measured": gain}
+    row["serial"] = f"{serial:.0%}"
     record(f"{rows:,} rows on {CORES} cores", {**row, "estimated speed-up": f"{one / many:.1f}x"})
