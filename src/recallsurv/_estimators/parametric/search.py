@@ -27,7 +27,7 @@ Found = dict[str, Any]  # what the kernel's `fit` returns
 # local minima near 0, so a fall within `_SLOPE_VALLEY` of that may be followed by a rise.
 _SLOPES = np.array([-16, -6, -2.5, -1, 0, 1, 2.5, 6, 16])
 _SLOPE_VALLEY = 2
-_NEVER_LOG_ODDS = np.array([NO_SHARE, -4, -3, -2, -1, 0, 1, 2])
+_NEVER_LOG_ODDS = (NO_SHARE, -4, -3, -2, -1, 0, 1, 2)
 # A standard error under which the data identify the parameter, in the units of its grid.
 _PRECISE_SLOPE, _PRECISE_NEVER = 0.2, 0.1
 _NEAR, _FAR = 3, 15  # below the highest log-likelihood
@@ -177,7 +177,7 @@ def _never_profile(bound: BoundModel, first: Found) -> Iterator[_Profile]:
         return
     index = model.at["never"].start
     if np.isnan(model.fixed[index]) and not _stderr(first, index) < _PRECISE_NEVER:
-        grid = _NEVER_LOG_ODDS[0 if model.never.plain else 1 :]
+        grid = np.array(_NEVER_LOG_ODDS[0 if model.never.plain else 1 :], dtype=np.float64)
         yield _Profile(index, grid, None, 0, np.inf)
 
 
