@@ -31,7 +31,7 @@ _NEVER_LOG_ODDS = (NO_SHARE, -4, -3, -2, -1, 0, 1, 2)
 # A standard error under which the data identify the parameter, in the units of its grid.
 _PRECISE_SLOPE, _PRECISE_NEVER = 0.2, 0.1
 _NEAR, _FAR = 3, 15  # below the highest log-likelihood
-_SOME_ROWS = 500
+_SOME_ROWS, _MANY_STEPS = 500, 200
 # A profile of many rows is taken on this many, or on more if need be to have `_FEWEST_INFORMATIVE`
 # that bear on its parameter.
 _PROFILE_ROWS, _FEWEST_INFORMATIVE = 5000, 200
@@ -148,6 +148,8 @@ def _points(
                 start = last + (value - last[index]) * profile.direction
                 start[index] = value
             found = bound.kernel.fit(weights, fixed, workers, start, rough=value != NO_SHARE)
+            if not peaks and not found["converged"] and found["iterations"] >= _MANY_STEPS:
+                return  # holding this parameter does not help, and such fits are slow
             if not has_curve(bound, found):
                 continue
             last, loglik = found["parameters"], found["loglik"]
