@@ -9,10 +9,12 @@ from tables import record
 from timing import THREADS, Job, race, run
 from workloads import scaled
 
+import recallsurv as rs
+
 # The workload, the arguments of fit_parametric, and SurPyval's name for the family.
 FAMILIES = {
     "Weibull with a never share": ("with_never", {"never": True}, "Weibull"),
-    "spline, 4 degrees of freedom": ("recall", {"family": "spline"}, "RoystonParmar"),
+    "spline, 4 degrees of freedom": ("recall", {"family": rs.Spline(df=4)}, "RoystonParmar"),
     "Gompertz": ("recall", {"family": "gompertz"}, "Gompertz"),
     "gamma": ("recall", {"family": "gamma"}, "Gamma"),
     "generalized gamma": ("recall", {"family": "gengamma"}, "GeneralizedGamma"),
