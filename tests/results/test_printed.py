@@ -87,7 +87,7 @@ def test_shading_over_whole_years_holds_the_curve_between_birthdays():
     assert shaded.contains_point((fit.median(interpolate=True) - 0.01, 0.5))
 
 
-@pytest.mark.parametrize(("n", "codes"), [(200, ["small_sample"]), (300, [])])
+@pytest.mark.parametrize(("n", "codes"), [(300, ["small_sample"]), (1000, [])])
 def test_the_test_of_proportionality_says_when_people_are_few(n, codes):
     test = rs.fit_semiparametric(in_whole_years(n), "group").proportionality_test()
     assert [note.code for note in test.notes] == codes

@@ -32,6 +32,7 @@ _NEVER_LOG_ODDS = (NO_SHARE, -4, -3, -2, -1, 0, 1, 2)
 _PRECISE_SLOPE, _PRECISE_NEVER = 0.2, 0.1
 _NEAR, _FAR = 3, 15  # below the highest log-likelihood
 _SOME_ROWS, _MANY_STEPS = 500, 200
+_DIVERGED = 1e4  # on the kernel's scale, where parameters are of order 1
 # A profile of many rows is taken on this many, or on more if need be to have `_FEWEST_INFORMATIVE`
 # that bear on its parameter.
 _PROFILE_ROWS, _FEWEST_INFORMATIVE = 5000, 200
@@ -61,6 +62,8 @@ def maxima(bound: BoundModel, workers: int) -> list[Found]:
     found = [first]
     if first["obstacle"] or first["loglik"] == -np.inf:
         return found
+    if first["iterations"] >= _MANY_STEPS and np.abs(first["parameters"]).max() > _DIVERGED:
+        return found  # the likelihood has no maximum, and fits so far out are slow
     profiles = [*_slope_profiles(bound, first), *_never_profile(bound, first)]
     # A higher maximum in one parameter changes the profiles of the others.
     searched: dict[int, Found] = {}

@@ -57,9 +57,13 @@ class RiskCurve(Steps):
             rise = np.maximum(level - before, 0)
             return np.log1p(rise / (1 / risk + before)) if self.odds else risk * rise
 
+    def _cdf(self, risk: Floats, *levels: Any) -> Floats:
+        with np.errstate(invalid="ignore"):  # NumPy 1.24's expm1 may warn of NaN
+            return -np.expm1(-self._minus_log_sf(risk, *levels))
+
     def within(self, cells: Any, passed: Any = 0) -> Floats:
         levels = self.cumulative[cells], self.cumulative[passed]
-        return -np.expm1(-self._minus_log_sf(self.risk, *levels))
+        return self._cdf(self.risk, *levels)
 
     def beyond(self, cells: Any, passed: Any = 0) -> Floats:
         levels = self.cumulative[cells], self.cumulative[passed]
@@ -89,7 +93,7 @@ class RiskCurve(Steps):
 
     @cached_property
     def below(self) -> Floats:
-        return -np.expm1(-self._minus_log_sf(self.risk[..., None], self.cumulative))
+        return self._cdf(self.risk[..., None], self.cumulative)
 
     @cached_property
     def mass(self) -> Floats:  # type: ignore[override]
