@@ -429,7 +429,7 @@ def test_a_mens_file(event, tmp_path):
     by_hand = {k: f"m{k}" for k in ("v005", "v008", "v011", "v021", "v509", "v510")}
     for source, columns in (
         (path, None),
-        (io.StringIO(men.to_csv()), None),
+        (io.StringIO(men.to_csv(float_format="%.17g")), None),
         (men, by_hand),
         (couples, {"v011": "mv011"}),
     ):

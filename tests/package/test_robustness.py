@@ -153,6 +153,8 @@ def use(fit, **at):
         boot = rs.bootstrap(fit, 4, rng=0, workers=2, **at)
         assert boot.summary()
         boot.to_frame()
+    if "RECALLSURV_FUZZ_FITS" in os.environ and fit.data.counts.sum() > 1e12:
+        return  # the checks' fits then diverge, which takes minutes under a sanitizer
     for check in (
         lambda fit: rs.goodness_of_fit(fit, n_resamples=0 if fit._refitter.family else 2),
         rs.recall_fading_test,
