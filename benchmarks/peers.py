@@ -37,6 +37,7 @@ def in_r(
     script = f"""
         suppressMessages(library({package}))
         x <- matrix(readBin("x", "double", file.size("x") / 8), ncol = {len(columns)})
+        setwd(tempdir())
         set.seed(0)
         {setup}
         requests <- file("stdin", "r")
