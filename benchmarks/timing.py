@@ -83,7 +83,9 @@ class Program(Runner):
 
     def once(self) -> float:
         self.process.stdin.write("\n")
-        seconds, self.result = map(float, self.call().split())
+        while (line := self.call()).startswith("warning"):  # icenReg prints some
+            pass
+        seconds, self.result = map(float, line.split())
         return seconds
 
     def close(self) -> None:
