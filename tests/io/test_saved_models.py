@@ -1,7 +1,8 @@
-"""Files of format version 2.
+"""Files of format versions 2 and 3.
 
-The files in saved/version-2 were written from the simulated CASES below, and values.txt has what
-the fits gave before they were saved. They stand for users' files: never write them again.
+The files in saved/version-2 and saved/version-3 were written from the simulated cases below, and
+values.txt has what the fits gave before they were saved.
+They stand for users' files: never write them again.
 """
 
 from pathlib import Path
@@ -84,4 +85,25 @@ def test_the_files_give_their_values(case):
     lines = dict(line.split(maxsplit=1) for line in (SAVED / "values.txt").read_text().splitlines())
     fit = rs.load(SAVED / f"{case}.json")
     np.testing.assert_allclose(values(fit), np.array(lines[case].split(), float), rtol=1e-7)
+    assert "200 rows" in fit.summary()
+
+
+THIRD = SAVED.with_name("version-3")
+THIRD_CASES = {
+    **{case: CASES[case] for case in ("whole-years", "spline", "cox", "competing")},
+    "cox-status": lambda: rs.fit_semiparametric(survey().as_status(), "g"),
+    "misdating": lambda: rs.fit_parametric(survey(), never=True, misdating=rs.Misdating(noise=0.1)),
+}
+
+
+def third_values(fit):
+    at = {"covariates": {"g": 1}} if fit._variables else {}
+    return [fit.loglik, fit.median(**at), fit.cdf(11, **at), len(fit.notes)]
+
+
+@pytest.mark.parametrize("case", THIRD_CASES)
+def test_version_3_files_give_their_values(case):
+    lines = dict(line.split(maxsplit=1) for line in (THIRD / "values.txt").read_text().splitlines())
+    fit = rs.load(THIRD / f"{case}.json")
+    np.testing.assert_allclose(third_values(fit), np.array(lines[case].split(), float), rtol=1e-7)
     assert "200 rows" in fit.summary()
